@@ -1,0 +1,84 @@
+"""The `ncnet` command: parse, call the library, print."""
+
+import importlib
+import os
+import sys
+
+import click
+
+from ncnode import __version__
+from ncnode.errors import InputError, RunError, printable, suggest
+
+_COMMANDS = (
+    "run", "up", "ctl", "show", "solve", "check", "trace", "report", "generate", "experiment",
+    "deploy",
+)  # fmt: skip
+
+
+class _Commands(click.Group):
+    """Imports `launcher.cli.NAME` only when NAME runs, so that no command pays for another."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in _COMMANDS:
+            raise InputError(f"no command {cmd_name!r}{suggest(cmd_name, _COMMANDS)}")
+        command: click.Command = importlib.import_module(f"launcher.cli.{cmd_name}").command
+        return command
+
+
+def _print_version(ctx: click.Context, _option: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from ncnode.field import KERNEL
+
+        click.echo(f"ncnet {__version__} (field kernel: {KERNEL})")
+        ctx.exit()
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_print_version,
+    help="Show the version and the field kernel in use.",
+)
+def ncnet() -> None:
+    """Launch network-coding overlays, break their links and study their packets.
+
+    Start with: ncnet run butterfly
+    """
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"ncnet: {printable(message)}", file=sys.stderr)
+    return status
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run one command. Returns 0 done, 1 fell short, 2 bad input or 130 interrupted."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        status = ncnet.main(arguments, prog_name="ncnet", standalone_mode=False)
+        sys.stdout.flush()
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        return _fail(" ".join(error.format_message().split()), 2)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except RunError as error:
+        return _fail(str(error), 1)
+    except (click.Abort, KeyboardInterrupt):
+        return _fail("interrupted", 130)
+    except BrokenPipeError:
+        # Without this, Python complains once more when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        return _fail(f"{where}{error.strerror or error}", 1)
+    return status or 0

@@ -1,0 +1,47 @@
+"""A network as read, and a multicast on it. Describing is separate from running."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ncnode.impairment import Impairment
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A unit link: it carries one symbol a step, from `tail` to `head`."""
+
+    id: int
+    """Its index in `Network.links`."""
+    tail: str
+    head: str
+    cost: float = 1.0
+    coding_cost: float = 1.0
+    impairment: Impairment = field(default_factory=Impairment)
+
+
+@dataclass(frozen=True)
+class Network:
+    """Nodes and unit links, with whatever the file says about a multicast."""
+
+    name: str
+    nodes: tuple[str, ...]
+    links: tuple[Link, ...]
+    source: str | None = None
+    sinks: tuple[str, ...] = ()
+    rate: int | None = None
+    positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Where to draw nodes: x to the right and y upward, as longitude and latitude go."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """Other names that a node answers to, such as its id in a file that labels it."""
+    notes: tuple[str, ...] = ()
+    """What the reader dropped or assumed, a sentence each."""
+
+
+@dataclass(frozen=True)
+class Multicast:
+    """A source, sinks and a rate that max-flow allows on `network`."""
+
+    network: Network
+    source: str
+    sinks: tuple[str, ...]
+    rate: int

@@ -1,0 +1,1 @@
+"""Running an overlay: its processes, its console commands and its simulator."""

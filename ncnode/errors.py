@@ -1,0 +1,24 @@
+"""The two ways that a command fails, each with a message fit to show as it is."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, option or command is wrong. Exit status 2."""
+
+
+class RunError(RuntimeError):
+    """The input was fine, but the run fell short. Exit status 1."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A clause that names the entry of `known` nearest to `word`, or nothing if none is near."""
+    spelling = {entry.casefold(): entry for entry in known}
+    nearest = difflib.get_close_matches(word.casefold(), spelling, n=1, cutoff=0.5)
+    return f"; did you mean {spelling[nearest[0]]!r}?" if nearest else ""
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so that a name cannot steer a terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

@@ -1,0 +1,1 @@
+"""The protocol, with no sockets, no clock and no global randomness."""

@@ -1,0 +1,1 @@
+"""Bundled networks (`*.toml`) and fault scenarios (`*.scenario`)."""
