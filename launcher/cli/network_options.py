@@ -1,0 +1,65 @@
+"""The arguments that name a network and a multicast on it, shared by the commands."""
+
+import functools
+import secrets
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from launcher.network import Network, choose_multicast, load_network
+from ncnode.errors import printable
+
+Command = Callable[..., Any]
+
+network_argument = click.argument("network")
+source_option = click.option("--source", metavar="NODE", help="The source, in place of the file's.")
+sink_option = click.option(
+    "--sink", "sinks", metavar="NODE", multiple=True, help="A sink, in place of the file's. Repeat."
+)
+rate_option = click.option(
+    "--rate",
+    type=int,
+    metavar="R",
+    help="Symbols a step. Default: the file's for its own sinks, or else the highest possible.",
+)
+random_sinks_option = click.option(
+    "--random-sinks",
+    type=int,
+    metavar="K",
+    help="Pick K sinks that can take the rate by the seed, and a source if none is named.",
+)
+seed_option = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**63 - 1),
+    metavar="N",
+    default=lambda: secrets.randbelow(2**32),
+    help="Fixes every random choice. Default: drawn, and reported.",
+)
+
+
+def print_notes(network: Network) -> None:
+    """Tell standard error what the reader dropped or assumed."""
+    for note in network.notes:
+        click.echo(f"note: {printable(note)}", err=True)
+
+
+def with_multicast_arguments(command: Command) -> Command:
+    """Add NETWORK, --source, --sink, --rate, --random-sinks and --seed, passed on as typed."""
+    options = (source_option, sink_option, rate_option, random_sinks_option, seed_option)
+    for add in reversed((network_argument, *options)):
+        command = add(command)
+    return command
+
+
+def multicast_options(command: Command) -> Command:
+    """Add the arguments that name a multicast, and call `command` with `multicast` and `seed`."""
+
+    @functools.wraps(command)
+    def call(*arguments: Any, network: str, seed: int, **options: Any) -> Any:
+        choice = {key: options.pop(key) for key in ("source", "sinks", "rate", "random_sinks")}
+        multicast = choose_multicast(load_network(network), seed=seed, **choice)
+        print_notes(multicast.network)
+        return command(*arguments, multicast=multicast, seed=seed, **options)
+
+    return with_multicast_arguments(call)

@@ -1,0 +1,24 @@
+"""Networks: the model, the file formats, generators, and the choice of a multicast."""
+
+from launcher.network.load import bundled_networks, load_network
+from launcher.network.model import Link, Multicast, Network
+from launcher.network.multicast import (
+    choose_ends,
+    choose_multicast,
+    has_cycle,
+    link_ends,
+    resolve_node,
+)
+
+__all__ = [
+    "Link",
+    "Multicast",
+    "Network",
+    "bundled_networks",
+    "choose_ends",
+    "choose_multicast",
+    "has_cycle",
+    "link_ends",
+    "load_network",
+    "resolve_node",
+]

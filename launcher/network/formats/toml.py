@@ -1,0 +1,114 @@
+"""The project's own network file."""
+
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from launcher.network.limits import MAX_CAPACITY, MAX_RATE, check_size
+from launcher.network.model import Link, Network
+from launcher.network.values import cost_value, count_of, located, node_name, quote, whole_number
+from ncnode.errors import InputError, suggest
+from ncnode.impairment import Impairment
+from ncnode.units import parse_bit_rate, parse_seconds, parse_share
+
+FORMAT = 1
+
+_IMPAIRMENTS: Mapping[str, tuple[str, Callable[[str], float]]] = {
+    "delay": ("delay_s", parse_seconds),
+    "jitter": ("jitter_s", parse_seconds),
+    "loss": ("loss", parse_share),
+    "duplicate": ("duplicate", parse_share),
+    "corrupt": ("corrupt", parse_share),
+    "bandwidth": ("bandwidth_bps", parse_bit_rate),
+}
+_FILE_KEYS = ("format", "source", "sinks", "rate", "links")
+_LINK_KEYS = ("from", "to", "capacity", "both_ways", "cost", "coding_cost", *_IMPAIRMENTS)
+
+
+def read(text: str, name: str) -> Network:
+    """The network in `text`."""
+    try:
+        table = tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+    if table.get("format", FORMAT) != FORMAT:
+        raise InputError(f"format {quote(table['format'])} is unknown; this version reads {FORMAT}")
+    _check_keys(table, _FILE_KEYS)
+    links, notes = _read_links(table.get("links"))
+    nodes = dict.fromkeys(end for link in links for end in (link.tail, link.head))
+    check_size(len(nodes), len(links))
+    sinks = table.get("sinks", [])
+    if not isinstance(sinks, list):
+        raise InputError(f'sinks must be a list such as ["t1", "t2"], not {quote(sinks)}')
+    return Network(
+        name,
+        tuple(nodes),
+        tuple(links),
+        source=_known_node(table["source"], nodes, "source") if "source" in table else None,
+        sinks=tuple(_known_node(sink, nodes, "sinks") for sink in sinks),
+        rate=whole_number(table["rate"], "rate", MAX_RATE) if "rate" in table else None,
+        notes=notes,
+    )
+
+
+def _check_keys(table: Mapping[str, Any], known: Collection[str]) -> None:
+    for key in table:
+        if key not in known:
+            hint = suggest(key, known) or f"; the keys are {', '.join(known)}"
+            raise InputError(f"unknown key {quote(key)}{hint}")
+
+
+def _known_node(value: object, nodes: Collection[str], key: str) -> str:
+    with located(key):
+        name = node_name(value)
+        if name not in nodes:
+            raise InputError(f"no link touches {name!r}{suggest(name, nodes)}")
+    return name
+
+
+def _read_links(entries: object) -> tuple[list[Link], tuple[str, ...]]:
+    if not isinstance(entries, list) or not entries:
+        raise InputError('needs a list of links, such as links = [["s", "t"]]')
+    links: list[Link] = []
+    loops = 0
+    for number, entry in enumerate(entries, 1):
+        with located(f"link {number}"):
+            added = _unit_links(entry, len(links))
+        loops += not added
+        links += added
+        check_size(0, len(links))
+    return links, (f"Dropped {count_of(loops, 'self-loop')}.",) if loops else ()
+
+
+def _unit_links(entry: object, first_id: int) -> list[Link]:
+    """The unit links of one entry: those from `from` to `to`, then any that run back."""
+    if isinstance(entry, list) and len(entry) == 2:
+        entry = {"from": entry[0], "to": entry[1]}
+    if not isinstance(entry, dict):
+        raise InputError(f'expected ["a", "b"] or {{ from = "a", to = "b" }}, not {quote(entry)}')
+    _check_keys(entry, _LINK_KEYS)
+    if "from" not in entry or "to" not in entry:
+        raise InputError("needs both 'from' and 'to'")
+    tail, head = node_name(entry["from"]), node_name(entry["to"])
+    capacity = whole_number(entry.get("capacity", 1), "capacity", MAX_CAPACITY)
+    both_ways = entry.get("both_ways", False)
+    if not isinstance(both_ways, bool):
+        raise InputError(f"both_ways must be true or false, not {quote(both_ways)}")
+    cost = cost_value(entry.get("cost", 1))
+    coding_cost = cost_value(entry.get("coding_cost", 1), "coding_cost")
+    impairment = _impairment(entry)
+    ends = [(tail, head)] * capacity + [(head, tail)] * (capacity * both_ways)
+    return [
+        Link(number, *pair, cost, coding_cost, impairment)
+        for number, pair in enumerate(ends, first_id)
+        if tail != head
+    ]
+
+
+def _impairment(entry: Mapping[str, object]) -> Impairment:
+    fields: dict[str, Any] = {}
+    for key, (field, parse) in _IMPAIRMENTS.items():
+        if key in entry:
+            with located(key):
+                fields[field] = parse(str(entry[key]))
+    return Impairment(**fields)

@@ -1,0 +1,68 @@
+"""Checks on the single values that files and callers supply."""
+
+import reprlib
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Real
+from typing import TypeGuard
+
+from launcher.network.limits import MAX_COST, MAX_NAME_CHARS
+from ncnode.errors import InputError
+
+_REPR = reprlib.Repr()
+_REPR.maxstring = _REPR.maxother = 80
+
+
+def quote(value: object) -> str:
+    """`value` as a message shows it, cut short if it is long."""
+    return _REPR.repr(value)
+
+
+def count_of(count: int, noun: str) -> str:
+    """`count` and `noun`, in the singular or the plural."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Start the message of any InputError raised inside with `place`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def node_name(value: object) -> str:
+    """The name that a string or a number stands for. Accents count the same however composed."""
+    if not (isinstance(value, str) or is_number(value)):
+        raise InputError(f"a node's name must be text or a number, not {quote(value)}")
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    name = unicodedata.normalize("NFC", str(value)).strip()
+    if not name:
+        raise InputError("a node's name is empty")
+    if len(name) > MAX_NAME_CHARS:
+        raise InputError(f"the name {quote(name)} is over the limit of {MAX_NAME_CHARS} characters")
+    if not name.isprintable() and any(unicodedata.category(char) == "Cs" for char in name):
+        raise InputError(f"the name {quote(name)} is not valid Unicode")
+    return name
+
+
+def whole_number(value: object, what: str, most: int, least: int = 1) -> int:
+    """`value` if it is a whole number from `least` to `most`."""
+    if is_number(value) and least <= value <= most and value % 1 == 0:
+        return int(value)
+    raise InputError(f"{what} must be a whole number from {least} to {most:,}, not {quote(value)}")
+
+
+def cost_value(value: object, what: str = "cost") -> float:
+    """`value` if it can be a cost."""
+    if is_number(value) and 0 <= value <= MAX_COST:
+        return float(value)
+    raise InputError(f"{what} must be a number from 0 to {MAX_COST:,.0f}, not {quote(value)}")
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    """Whether `value` is a number of Python's or numpy's. True and False are not."""
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -1,0 +1,48 @@
+"""Walks over a set of unit links."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import TypeVar
+
+Links = Mapping[int, tuple[str, str]]
+"""Each unit link's tail and head, by its id."""
+
+Vertex = TypeVar("Vertex", bound=Hashable)
+
+
+def reachable(arcs: Iterable[tuple[Vertex, Vertex]], starts: Iterable[Vertex]) -> dict[Vertex, int]:
+    """Everything that `arcs` lead to from `starts`, nearest first, with its distance in hops."""
+    heads = defaultdict(list)
+    for tail, head in arcs:
+        heads[tail].append(head)
+    hops = dict.fromkeys(starts, 0)
+    queue = list(hops)
+    for tail in queue:
+        for head in heads[tail]:
+            if head not in hops:
+                hops[head] = hops[tail] + 1
+                queue.append(head)
+    return hops
+
+
+def reached_links(links: Links, source: str) -> dict[int, tuple[str, str]]:
+    """The links that `source` can feed, ascending, without self-loops or links into it."""
+    reached = reachable(links.values(), [source])
+    return {
+        link: (tail, head)
+        for link, (tail, head) in sorted(links.items())
+        if tail in reached and head not in (source, tail)
+    }
+
+
+def has_node_cycle(links: Links) -> bool:
+    """Whether some walk along `links` comes back to the node where it began."""
+    sorter: TopologicalSorter[str] = TopologicalSorter()
+    for tail, head in links.values():
+        sorter.add(head, tail)
+    try:
+        sorter.prepare()
+    except CycleError:
+        return True
+    return False
