@@ -1,9 +1,9 @@
 """Max-flow on unit links, by Dinic's algorithm."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 
-from ncnode.graph.links import Links
+from ncnode.graph.links import Links, Vertex
 from ncnode.site import Turns
 
 
@@ -39,11 +39,19 @@ class FlowGraph:
         while flow < most and (onward := self._shortest_arcs(start, end, spare)):
             while flow < most and (path := self._take_path(start, end, onward, spare)):
                 amount = min(most - flow, *(spare[arc] for arc in path))
-                for arc in path:
-                    spare[arc] -= amount
-                    spare[arc ^ 1] += amount
+                _push(path, amount, spare)
                 flow += amount
         return flow
+
+    def fan_out(self, source: Hashable, candidates: Iterable[Vertex]) -> Iterator[Vertex]:
+        """Each candidate that one more path reaches, arc-disjoint from those to earlier ones."""
+        start = self._index[source]
+        spare = self._capacity.copy()
+        for candidate in candidates:
+            end = self._index[candidate]
+            if onward := self._shortest_arcs(start, end, spare):
+                _push(self._take_path(start, end, onward, spare), 1, spare)
+                yield candidate
 
     def _shortest_arcs(self, start: int, end: int, spare: list[int]) -> dict[int, list[int]]:
         """For each vertex, its arcs that lead a hop nearer `end`; empty if `start` has none."""
@@ -84,6 +92,12 @@ class FlowGraph:
             else:
                 break
         return path
+
+
+def _push(path: list[int], amount: int, spare: list[int]) -> None:
+    for arc in path:
+        spare[arc] -= amount
+        spare[arc ^ 1] += amount
 
 
 def _turn_arcs(links: Links, turns: Turns, source: str) -> Iterable[tuple[Hashable, Hashable]]:

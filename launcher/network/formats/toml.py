@@ -1,6 +1,8 @@
 """The project's own network file."""
 
+import json
 import tomllib
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -49,6 +51,22 @@ def read(text: str, name: str) -> Network:
         rate=whole_number(table["rate"], "rate", MAX_RATE) if "rate" in table else None,
         notes=notes,
     )
+
+
+def write(network: Network) -> str:
+    """The file of a generated network: its multicast and links, without costs or impairments."""
+    lines = [
+        f"format = {FORMAT}",
+        f"source = {json.dumps(network.source)}",
+        f"sinks = {json.dumps(network.sinks)}",
+        f"rate = {network.rate}",
+        "links = [",
+    ]
+    for ends, capacity in Counter((link.tail, link.head) for link in network.links).items():
+        tail, head = map(json.dumps, ends)
+        wide = f"{{ from = {tail}, to = {head}, capacity = {capacity} }}"
+        lines.append(f"  {wide}," if capacity > 1 else f"  [{tail}, {head}],")
+    return "\n".join([*lines, "]", ""])
 
 
 def _check_keys(table: Mapping[str, Any], known: Collection[str]) -> None:

@@ -1,0 +1,67 @@
+"""`ncnet generate`: print a network of one of the known families."""
+
+import click
+
+from launcher.cli.network_options import seed_option
+from launcher.network import Network, generate
+from launcher.network.formats import toml
+
+
+@click.group()
+def command() -> None:
+    """Print a network: random, complete, cascade or combination.
+
+    For example: ncnet generate random --nodes 50 --seed 1 > mine.toml
+    """
+
+
+def _print(network: Network, arguments: str) -> int:
+    click.echo(f"# ncnet generate {arguments}\n{toml.write(network)}", nl=False)
+    return 0
+
+
+@command.command("random")
+@click.option("--nodes", default=50, show_default=True, help="Source, relays and sinks in all.")
+@click.option("--links", type=int, help="Default: 1.7 a relay, and R a sink.")
+@click.option("--sinks", type=int, help="Default: a fifth of the nodes.")
+@click.option("--rate", default=5, metavar="R", show_default=True, help="Each sink's max-flow.")
+@seed_option
+def random_command(nodes: int, links: int | None, sinks: int | None, rate: int, seed: int) -> int:
+    """An acyclic network like the bundled random-50-a."""
+    if sinks is None:
+        sinks = max(1, nodes // 5)
+    if links is None:
+        relays = nodes - sinks - 1
+        links = relays + sinks * rate + (relays - rate) * 7 // 10
+    network = generate.random_network(nodes, links, sinks, rate, seed)
+    return _print(
+        network,
+        f"random --nodes {nodes} --links {links} --sinks {sinks} --rate {rate} --seed {seed}",
+    )
+
+
+@command.command("complete")
+@click.option("--nodes", default=15, show_default=True, help="Source, relays and sinks in all.")
+@click.option("--sinks", type=int, help="Default: 10, or two thirds of under 15 nodes.")
+def complete_command(nodes: int, sinks: int | None) -> int:
+    """A link from each node to every later one."""
+    network = generate.complete_network(nodes, sinks)
+    return _print(network, f"complete --nodes {nodes} --sinks {len(network.sinks)}")
+
+
+@command.command("cascade")
+@click.option("--copies", default=7, show_default=True, help="Butterflies in the tree.")
+@click.option("--wide", is_flag=True, help="Double each middle link, so that none must code.")
+def cascade_command(copies: int, wide: bool) -> int:
+    """A binary tree of butterflies."""
+    network = generate.cascade_network(copies, wide=wide)
+    return _print(network, f"cascade --copies {copies}{' --wide' * wide}")
+
+
+@command.command("combination")
+@click.option("--relays", default=6, show_default=True, help="Relays that the hub feeds.")
+@click.option("--rate", default=3, metavar="R", show_default=True, help="Relays to each sink.")
+def combination_command(relays: int, rate: int) -> int:
+    """A sink for every choice of R relays."""
+    network = generate.combination_network(relays, rate)
+    return _print(network, f"combination --relays {relays} --rate {rate}")
