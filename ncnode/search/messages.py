@@ -1,0 +1,118 @@
+"""The three messages of the waves. docs/waves.md gives each field's meaning in each kind of wave.
+
+Arrays travel as little-endian bytes. The decoders take untrusted input and raise ValueError.
+"""
+
+from dataclasses import asdict
+from enum import IntEnum
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ncnode.search.settings import SearchSettings
+
+ELEMENT = np.dtype("<u2")
+"""A field element, whatever the field."""
+COST = np.dtype("<f8")
+WHOLE = np.dtype("<u4")
+
+KEEP_NONE = -1
+
+
+class Kind(IntEnum):
+    """What a wave is for."""
+
+    MEASURE = 0
+    """Find the rate that coding everywhere reaches."""
+    COUNT = 1
+    """Count the things that the source wants to name."""
+    NUMBER = 2
+    """Give each of them a number."""
+    GA = 3
+    """One generation of the genetic algorithm."""
+    ANNEAL = 4
+    """One generation of the annealing."""
+    SWEEP = 5
+    """Try to take inputs away from the best candidate's coding links."""
+    DRAW = 6
+    """Try coefficients in GF(2^8) for the best candidate."""
+    INSTALL = 7
+    """Install one of those draws."""
+
+
+class Optimize(NamedTuple):
+    """The paper's optimize signal (D1): forward once on each link, ahead of the first pilot."""
+
+    rate: int
+    search: str
+    seed: int
+    generations: int
+    population: int
+    patience: int
+    field_bits: int
+    minimize: str
+    operators: str
+    crossover: float
+    mutation: float
+    tournament: int
+    sweep: bool
+
+    @classmethod
+    def of(cls, settings: SearchSettings, rate: int) -> Self:
+        """The signal for `settings`, with the paper's values filled in."""
+        filled = {
+            "crossover": float(settings.crossover),
+            "mutation": float(settings.mutation_rate),
+            "tournament": settings.tournament_size,
+        }
+        return cls(rate=rate, **asdict(settings) | filled)
+
+    def settings(self) -> SearchSettings:
+        fields = self._asdict()
+        del fields["rate"]
+        return SearchSettings(**fields)
+
+
+class Pilot(NamedTuple):
+    """A wave's forward message."""
+
+    kind: int
+    generation: int
+    """Search waves so far, this one included."""
+    field_bits: int
+    rate: int
+    keep: int
+    """The candidate of the previous wave that is the best so far, or KEEP_NONE."""
+    coordination: bytes
+    """What the source tells every node; its layout depends on `kind`."""
+    vectors: bytes
+    """One pilot vector of `rate` elements for each candidate."""
+
+    def vector_array(self) -> NDArray[np.uint16]:
+        """The pilot vectors, as [candidates, rate]."""
+        if self.rate < 1:
+            raise ValueError(f"a pilot of rate {self.rate}")
+        return np.frombuffer(self.vectors, ELEMENT).reshape(-1, self.rate)
+
+
+class Fitness(NamedTuple):
+    """A wave's backward message. Its first four fields repeat the pilot's."""
+
+    kind: int
+    generation: int
+    field_bits: int
+    rate: int
+    costs: bytes
+    """The fitness vector: a float64 for each candidate. Empty stands for all zeros."""
+    detail: bytes
+    """What else goes back; its layout depends on `kind`."""
+
+    def cost_array(self) -> NDArray[np.float64]:
+        """The fitness vector, infinite where a sink cannot decode; empty if all are zero."""
+        return np.frombuffer(self.costs, COST)
+
+
+WaveMessage = Optimize | Pilot | Fitness
+
+WAVE_MESSAGES: dict[int, type] = {16: Optimize, 17: Pilot, 18: Fitness}
