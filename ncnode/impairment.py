@@ -1,6 +1,5 @@
 """What is wrong with a link, whether a network file or a console command says so."""
 
-import random
 from dataclasses import dataclass, fields
 
 from ncnode.errors import InputError
@@ -21,7 +20,7 @@ class Impairment:
     jitter_s: float = 0.0
     """Each datagram waits up to this much longer than `delay_s`, so jitter also reorders."""
     bandwidth_bps: float | None = None
-    """Bits of payload a second. None is unpaced, and 0 lets no payload through."""
+    """Bits of payload a second. None is unpaced, and 0 lets nothing through."""
 
     def __post_init__(self) -> None:
         if not all(0 <= share <= 1 for share in (self.loss, self.duplicate, self.corrupt)):
@@ -36,6 +35,7 @@ class Impairment:
         values = ((field, getattr(self, field.name)) for field in fields(self))
         return {field.name: value for field, value in values if value != field.default}
 
-    def delay(self, rng: random.Random) -> float:
-        """How long one datagram waits."""
-        return self.delay_s + self.jitter_s * rng.random()
+    @property
+    def blocks(self) -> bool:
+        """Whether no datagram gets through."""
+        return self.down or self.bandwidth_bps == 0

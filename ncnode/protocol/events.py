@@ -1,0 +1,140 @@
+"""What a node tells whoever is listening. Nothing in the protocol waits for a listener."""
+
+import re
+from dataclasses import asdict, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened at one node."""
+
+    def as_record(self) -> dict[str, Any]:
+        """The event as plain values, under its class's name in snake case."""
+        kind = re.sub(r"(?<=.)(?=[A-Z])", "_", type(self).__name__).lower()
+        return {"event": kind, **asdict(self)}
+
+
+@dataclass(frozen=True)
+class LinkChanged(Event):
+    """A link's tail found it down, up, or leading to a node that has restarted."""
+
+    link: int
+    head: str
+    change: str
+    silent_seconds: float
+
+
+@dataclass(frozen=True)
+class MessageRefused(Event):
+    """An authentic message broke the protocol."""
+
+    link: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class EpochOpened(Event):
+    """The source began an epoch, for a repair or because it was told to optimize."""
+
+    epoch: int
+    repair: bool
+    cause: str
+    detect_seconds: float
+
+
+@dataclass(frozen=True)
+class SinksReached(Event):
+    """The source learnt which sinks this epoch's links do not reach."""
+
+    epoch: int
+    cut_off: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Stranded(Event):
+    """The source has reached no sink at all for as long as it was told to wait."""
+
+    cut_off: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class SearchImproved(Event):
+    """The search has a new best cost."""
+
+    epoch: int
+    generation: int
+    best: float
+
+
+@dataclass(frozen=True)
+class CodePart(Event):
+    """A node installed its part of a code: each outgoing link in use, with its inputs."""
+
+    epoch: int
+    code: int
+    outputs: tuple[tuple[int, tuple[int, ...]], ...]
+
+
+@dataclass(frozen=True)
+class CodeInstalled(Event):
+    """Every node has its part of a code, and data now uses it."""
+
+    epoch: int
+    code: int
+    rate: int
+    coding_links: int
+    links: int
+    final: bool
+    """False for the code that carries data while the search runs."""
+    planned: bool
+    """The turns are those that came with the order to optimize."""
+    generations: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class MarkReached(Event):
+    """The source waits, at a generation or a share of the bytes, to be told to proceed."""
+
+    unit: str
+    mark: float
+
+
+@dataclass(frozen=True)
+class TransferStarted(Event):
+    """The first byte is leaving the source."""
+
+    transfer: int
+    name: str
+
+
+@dataclass(frozen=True)
+class DecodingResumed(Event):
+    """A sink decoded its first new bytes of an epoch."""
+
+    epoch: int
+    last_epoch: int
+    stall_seconds: float
+
+
+@dataclass(frozen=True)
+class Received(Event):
+    """A sink checked all its bytes. Only a complete transfer has a file."""
+
+    transfer: int
+    file: str | None
+    bytes: int
+    sha256: str
+    complete: bool
+
+
+@dataclass(frozen=True)
+class TransferEnded(Event):
+    """Every sink has sent its receipt, or stayed cut off for too long."""
+
+    transfer: int
+    bytes: int
+    sha256: str
+    cut_off: tuple[str, ...]
+    damaged: tuple[str, ...]

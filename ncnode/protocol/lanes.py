@@ -1,0 +1,174 @@
+"""One ordered stream of messages over a link: what waits to leave, and what arrived early.
+
+A link has two lanes each way, control and data, so that control never waits behind data. Lanes
+last one epoch: a new epoch discards whatever the old one left in them.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import msgpack
+
+from ncnode.protocol.datagram import FRAGMENT, LAST
+
+MAX_MESSAGE_BYTES = 64 << 20
+REORDER_SEGMENTS = 256
+"""How far a sender may run ahead of its oldest unacknowledged segment."""
+FLIGHT_SEGMENTS = 24
+"""With both lanes full, one 64-bit acknowledgement still covers everything in flight."""
+CATCH_UP_S = 0.02
+"""A paced lane that is woken late makes up for this much lost time, and no more."""
+
+_BIN_HEADER_BYTES = 3
+
+Encoded = bytes | memoryview
+
+
+@dataclass(slots=True)
+class Segment:
+    """A message, or a fragment of one, from when it is queued until it is acknowledged."""
+
+    sequence: int
+    flags: int
+    encoded: Encoded
+    payload_bytes: float
+    urgent: bool
+    """Data waits on it, so its loss must be noticed quickly."""
+    queued_at: float
+    sent_at: float = 0.0
+    due_at: float = 0.0
+
+
+class Outbox:
+    """The sending half of a lane. It splits long messages, paces them and keeps the window."""
+
+    __slots__ = (
+        "_flags", "_flight", "_flight_bytes", "_free_at", "_next", "_room", "_unacked", "waiting",
+    )  # fmt: skip
+
+    def __init__(self, flags: int, room_bytes: int) -> None:
+        self.waiting: deque[Segment] = deque()
+        self._flags = flags
+        self._room = room_bytes
+        self._next = 0
+        self._unacked: dict[int, None] = {}
+        self._flight = 0
+        self._flight_bytes = 0
+        self._free_at = -math.inf
+
+    @property
+    def used(self) -> bool:
+        """Whether anything was ever taken from this lane."""
+        return self._next > len(self.waiting) or bool(self._unacked)
+
+    def put(self, encoded: Encoded, payload_bytes: int, urgent: bool, now: float) -> None:
+        """Queue a message, of which `payload_bytes` count against the link's rate."""
+        size = len(encoded)
+        if size <= self._room:
+            self.waiting.append(
+                Segment(self._next, self._flags, encoded, payload_bytes, urgent, now)
+            )
+            self._next += 1
+            return
+        step = self._room - _BIN_HEADER_BYTES
+        for start in range(0, size, step):
+            piece = encoded[start : start + step]
+            flags = self._flags | FRAGMENT | (LAST if start + step >= size else 0)
+            share = payload_bytes * len(piece) / size
+            packed = msgpack.packb(piece, buf_size=self._room)
+            self.waiting.append(Segment(self._next, flags, packed, share, urgent, now))
+            self._next += 1
+
+    def is_open(self, window_bytes: int) -> bool:
+        """Whether the first waiting segment fits the window. One always fits an empty one."""
+        if not self._unacked:
+            return True
+        segment = self.waiting[0]
+        if segment.sequence >= next(iter(self._unacked)) + REORDER_SEGMENTS:
+            return False
+        return not self._flight or (
+            self._flight < FLIGHT_SEGMENTS
+            and self._flight_bytes + len(segment.encoded) <= window_bytes
+        )
+
+    def half_full(self, window_bytes: int) -> bool:
+        """Whether it is time to ask for an acknowledgement, before the window closes."""
+        return 2 * self._flight >= FLIGHT_SEGMENTS or 2 * self._flight_bytes >= window_bytes
+
+    def paced_until(self, bytes_per_s: float, now: float) -> float:
+        """When the first waiting segment has crossed a link of this rate.
+
+        If that is `now` or before, the link's time is booked and the caller must take it.
+        """
+        segment = self.waiting[0]
+        crossed_at = max(self._free_at, segment.queued_at) + segment.payload_bytes / bytes_per_s
+        if crossed_at <= now:
+            self._free_at = max(crossed_at, now - CATCH_UP_S)
+        return crossed_at
+
+    def take(self) -> Segment:
+        """Put the first waiting segment in flight."""
+        segment = self.waiting.popleft()
+        self._unacked[segment.sequence] = None
+        self._flight += 1
+        self._flight_bytes += len(segment.encoded)
+        return segment
+
+    def acknowledge(self, segment: Segment) -> None:
+        """Forget a segment that arrived."""
+        self._flight -= 1
+        self._flight_bytes -= len(segment.encoded)
+        del self._unacked[segment.sequence]
+
+    def resend(self, segment: Segment, now: float) -> None:
+        """Queue a lost segment ahead of everything that follows it in the lane."""
+        self._flight -= 1
+        self._flight_bytes -= len(segment.encoded)
+        segment.queued_at = min(now, self.waiting[0].queued_at) if self.waiting else now
+        place = sum(other.sequence < segment.sequence for other in self.waiting)
+        self.waiting.insert(place, segment)
+
+
+class Inbox:
+    """The receiving half of a lane. It gives each message once, whole and in order."""
+
+    __slots__ = ("_early", "_next", "_partial")
+
+    def __init__(self) -> None:
+        self._next = 0
+        self._early: dict[int, tuple[int, Encoded]] = {}
+        self._partial = bytearray()
+
+    @property
+    def used(self) -> bool:
+        """Whether anything ever arrived on this lane."""
+        return bool(self._next or self._early)
+
+    def take(self, sequence: int, flags: int, encoded: Encoded) -> list[Encoded]:
+        """The messages that this segment completes. ValueError if it breaks the rules."""
+        if sequence == self._next and not self._early and not flags & FRAGMENT:
+            self._next += 1
+            return [encoded]
+        if sequence >= self._next + REORDER_SEGMENTS:
+            raise ValueError("a segment is beyond the window")
+        if sequence >= self._next:
+            self._early[sequence] = flags, encoded
+        messages: list[Encoded] = []
+        while self._next in self._early:
+            flags, encoded = self._early.pop(self._next)
+            self._next += 1
+            if not flags & FRAGMENT:
+                messages.append(encoded)
+                continue
+            self._append(encoded)
+            if flags & LAST:
+                messages.append(memoryview(self._partial))
+                self._partial = bytearray()
+        return messages
+
+    def _append(self, fragment: Encoded) -> None:
+        piece = msgpack.unpackb(fragment, max_array_len=0, max_map_len=0)
+        if type(piece) is not bytes or len(self._partial) + len(piece) > MAX_MESSAGE_BYTES:
+            raise ValueError("a fragment is malformed, or its message too long")
+        self._partial += piece
