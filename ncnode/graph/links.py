@@ -46,3 +46,28 @@ def has_node_cycle(links: Links) -> bool:
     except CycleError:
         return True
     return False
+
+
+def components(links: Links, source: str) -> list[list[str]]:
+    """The strongly connected components that `source` reaches, upstream first (Kosaraju)."""
+    heads, tails = defaultdict(list), defaultdict(list)
+    for tail, head in links.values():
+        heads[tail].append(head)
+        tails[head].append(tail)
+    finished, seen, stack = [], {source}, [source]
+    while stack:
+        if not heads[stack[-1]]:
+            finished.append(stack.pop())
+        elif (head := heads[stack[-1]].pop()) not in seen:
+            seen.add(head)
+            stack.append(head)
+    found = []
+    for root in reversed(finished):
+        if root in seen:
+            seen.remove(root)
+            found.append([root])
+            for node in found[-1]:
+                joined = [tail for tail in dict.fromkeys(tails[node]) if tail in seen]
+                seen.difference_update(joined)
+                found[-1] += joined
+    return found

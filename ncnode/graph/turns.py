@@ -1,29 +1,63 @@
-"""Turns that form no cycle."""
+"""Turns that form no cycle, and still carry the rate."""
 
+import random
 from collections import defaultdict
 from collections.abc import Sequence
 
 from ncnode.graph.flow import max_flows
-from ncnode.graph.links import Links, has_node_cycle, reachable, reached_links
+from ncnode.graph.links import Links, components, reachable, reached_links
+from ncnode.graph.order import order_links
 from ncnode.site import Turns
+
+_EFFORT = 200_000
+"""Attempts at one rate, times links, times sinks. It counts work, so the answer needs no clock."""
+_FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 4, 100
 
 
 def choose_turns(links: Links, source: str, sinks: Sequence[str], rate: int) -> tuple[Turns, int]:
-    """Cycle-free turns, and the rate up to `rate` that they carry to every sink in reach."""
+    """Cycle-free turns, and the rate that they carry to every sink: the highest found up to `rate`.
+
+    Sinks out of the source's reach are ignored; with none in reach, the rate is 0. Only turns
+    between two links that each lie on a cycle are ever forbidden. The answer depends on the
+    order of neither `links` nor `sinks`.
+    """
     links = reached_links(links, source)
-    hops = reachable(links.values(), [source])
-    sinks = [sink for sink in sinks if hops.get(sink)]
-    cyclic = has_node_cycle(links)
-    place = {link: (hops[tail], link) for link, (tail, _) in links.items()}
-    into = defaultdict(list)
-    for link, (_, head) in links.items():
-        into[head].append(link)
-    turns: Turns = {
-        link: tuple(feeder for feeder in into[tail] if not cyclic or place[feeder] < place[link])
-        for link, (tail, _) in links.items()
-    }
-    turns = prune_turns(links, turns, source, sinks)
-    return turns, min(max_flows(links, source, sinks, turns=turns, limit=rate).values(), default=0)
+    sinks = sorted({head for _, head in links.values()}.intersection(sinks))
+    feeding = reachable(((head, tail) for tail, head in links.values()), sinks)
+    links = {link: ends for link, ends in links.items() if ends[1] in feeding}
+    highest = min(max_flows(links, source, sinks, limit=rate).values(), default=0)
+
+    order: list[int] = []
+    carried, wanted = 0, highest
+    while carried < highest:
+        if found := _find_order(links, source, sinks, wanted):
+            order, carried = found, wanted
+        else:
+            highest = wanted - 1
+        wanted = (carried + highest + 1) // 2
+    return prune_turns(links, _agreeing_turns(links, order), source, sinks), carried
+
+
+def _find_order(links: Links, source: str, sinks: Sequence[str], rate: int) -> list[int] | None:
+    parts = components(links, source)
+    if all(len(part) == 1 for part in parts):
+        place = {node: index for index, (node,) in enumerate(parts)}
+        return sorted(links, key=lambda link: place[links[link][0]])
+    affordable = _EFFORT // (len(links) * len(sinks))
+    for attempt in range(min(max(affordable, _FEWEST_ATTEMPTS), _MOST_ATTEMPTS)):
+        if order := order_links(links, parts, source, sinks, rate, random.Random(attempt)):
+            return order
+    return None
+
+
+def _agreeing_turns(links: Links, order: Sequence[int]) -> Turns:
+    arrived: defaultdict[str, list[int]] = defaultdict(list)
+    turns = {}
+    for link in order:
+        tail, head = links[link]
+        turns[link] = tuple(arrived[tail])
+        arrived[head].append(link)
+    return turns
 
 
 def prune_turns(links: Links, turns: Turns, source: str, sinks: Sequence[str]) -> Turns:
