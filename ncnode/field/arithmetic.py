@@ -1,5 +1,6 @@
 """The fields GF(2) to GF(2^16), on whichever kernel this machine has."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -7,10 +8,10 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ncnode.field import tables as _kernel
+from ncnode.field.kernels import choose_kernel
 from ncnode.field.tables import Elements, tables
 
-KERNEL = "numpy"
+KERNEL, _kernel = choose_kernel(os.environ.get("NCNODE_KERNEL", ""))
 product = _kernel.product
 
 # The Conway polynomials, which galois also uses. Each is primitive: x generates the field.

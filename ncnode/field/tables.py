@@ -52,8 +52,16 @@ def _powers_of_x(polynomial: int, count: int) -> Elements:
 tables = cache(Tables)
 
 
+def _common_shape(inputs: Sequence[Elements]) -> tuple[int, ...]:
+    if any(vectors.ndim != 2 or vectors.shape != inputs[0].shape for vectors in inputs):
+        raise ValueError("the arrays' shapes do not agree")
+    return inputs[0].shape
+
+
 def mix(polynomial: int, coefficients: Elements, inputs: Sequence[Elements], out: Elements) -> None:
     """Fill `out[o, n]` with the sum over i of `coefficients[n, o, i] * inputs[i][n]`."""
+    if coefficients.shape[0] != _common_shape(inputs)[0]:
+        raise ValueError("the arrays' shapes do not agree")
     field = tables(polynomial)
     out.fill(0)
     for index, vectors in enumerate(inputs):
@@ -65,8 +73,8 @@ def mix(polynomial: int, coefficients: Elements, inputs: Sequence[Elements], out
 def rank(polynomial: int, inputs: Sequence[Elements], out: NDArray[np.int64]) -> None:
     """Fill `out[n]` with the rank of the matrix whose row i is `inputs[i][n]`."""
     field = tables(polynomial)
+    batch = np.arange(_common_shape(inputs)[0])
     rows = np.stack(inputs, axis=1) & field.units
-    batch = np.arange(len(rows))
     out.fill(0)
     # A pivot row cancels itself along with the rest, so no row is ever moved or marked.
     while rows.shape[2]:
@@ -93,7 +101,7 @@ def product(matrix: bytes, symbols: Sequence[bytes | memoryview]) -> list[bytes]
     # bytearray.translate is twice as fast as that of bytes, which also looks for changes.
     column = [bytearray(symbol) for symbol in symbols]
     if len(set(map(len, column))) > 1:
-        raise ValueError("the symbols differ in length")
+        raise ValueError("the inputs differ in length")
     outputs = []
     for start in range(0, len(matrix), len(column)):
         total = np.zeros(len(column[0]), np.uint8)
