@@ -1,0 +1,73 @@
+"""The options that steer a search, shared by the commands that run one."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from launcher.planning.exact import DEFAULT_TIME_LIMIT_S
+from ncnode.errors import InputError
+from ncnode.search.settings import OBJECTIVES, OPERATORS, SearchSettings
+from ncnode.units import parse_seconds
+
+_DEFAULTS = SearchSettings()
+
+
+def _read_time_limit(_context: click.Context, _option: click.Parameter, text: str) -> float:
+    try:
+        return parse_seconds(f"{text}s" if text[-1:].isdigit() else text)
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def _setting(flag: str, kind: Any, metavar: str | None, text: str) -> Callable[[Any], Any]:
+    """An option for the field of `SearchSettings` that has its name, which checks the range."""
+    default = getattr(_DEFAULTS, flag.removeprefix("--").replace("-", "_"))
+    return click.option(
+        flag, type=kind, metavar=metavar, default=default, show_default=True, help=text
+    )
+
+
+_OPTIONS = (
+    _setting(
+        "--minimize",
+        click.Choice(OBJECTIVES),
+        None,
+        "Coding links, coding nodes, or the coding links' total coding_cost.",
+    ),
+    _setting("--generations", int, "N", "At most N waves. A search also stops at zero cost."),
+    _setting("--population", int, "N", "Candidates in a wave."),
+    _setting("--patience", int, "N", "Stop after N generations without gain; 0 for never."),
+    _setting("--field-bits", int, "M", "Pilots are in GF(2^M), for M from 1 to 16."),
+    _setting("--operators", click.Choice(OPERATORS), None, "The GA's representation."),
+    _setting("--crossover", float, "P", "The chance that the GA crosses a pair over."),
+    _setting("--mutation", float, "P", "The GA's mutation rate. Default: 0.012 block, 0.006 bit."),
+    _setting("--tournament", int, "N", "The GA's tournament size. Default: 100 block, 10 bit."),
+    click.option(
+        "--sweep/--no-sweep",
+        default=_DEFAULTS.sweep,
+        show_default=True,
+        help="End the search with the greedy sweep.",
+    ),
+    click.option(
+        "--time-limit",
+        "time_limit_s",
+        metavar="TIME",
+        default=f"{DEFAULT_TIME_LIMIT_S:g}s",
+        show_default=True,
+        callback=_read_time_limit,
+        help="How long exact may take, such as 30s or 5min.",
+    ),
+    click.option(
+        "--subgraph",
+        type=click.Choice(["min-cost"]),
+        help="Search only the links of least total cost: the paper's two-stage method.",
+    ),
+)
+
+
+def search_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add options named as the fields of `SearchSettings`, and `time_limit_s` and `subgraph`."""
+    for add in reversed(_OPTIONS):
+        command = add(command)
+    return command

@@ -1,0 +1,1 @@
+"""Planning in one process: the solvers, the checker and the experiments."""

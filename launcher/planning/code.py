@@ -1,0 +1,179 @@
+"""A code as `result.json` holds it: writing it, reading it back, and what it costs."""
+
+import json
+import math
+import os
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import Any
+
+from launcher.network import Network, link_ends
+from ncnode.errors import InputError
+from ncnode.graph import max_flows
+from ncnode.site import Turns
+
+RESULT_FORMAT = 1
+
+
+class MisfitError(InputError):
+    """The result is well formed, but its code is not one of this network."""
+
+
+@dataclass(frozen=True, slots=True)
+class SavedCode:
+    """A result's code, by the ids of the network that it was read against."""
+
+    code: Turns
+    rate: int
+    source: str | None
+    sinks: tuple[str, ...]
+    coding_links: int | None
+    """As the result claims."""
+
+
+def coding_links(code: Turns) -> list[int]:
+    """The links that combine two or more inputs."""
+    return [link for link, inputs in code.items() if len(inputs) > 1]
+
+
+def count_coding_links(code: Turns) -> int:
+    return len(coding_links(code))
+
+
+def code_cost(network: Network, code: Turns, minimize: str) -> float:
+    """The number of coding `links` or `nodes`, or the coding links' total `cost`."""
+    links = [network.links[link] for link in coding_links(code)]
+    if minimize == "cost":
+        return math.fsum(link.coding_cost for link in links)
+    return len({link.tail for link in links} if minimize == "nodes" else links)
+
+
+def has_turn_cycle(code: Turns) -> bool:
+    """Whether some link feeds itself. The overlay cannot run such a code."""
+    try:
+        TopologicalSorter(code).prepare()
+    except CycleError:
+        return True
+    return False
+
+
+def describe_code(network: Network, code: Turns) -> list[dict[str, Any]]:
+    """The `code` of a result."""
+    links = (network.links[link] for link in sorted(code))
+    return [
+        {"id": link.id, "from": link.tail, "to": link.head, "inputs": list(code[link.id])}
+        for link in links
+    ]
+
+
+def read_result(path: str | os.PathLike[str], network: Network) -> SavedCode:
+    """A saved code that the overlay can install on `network`. `path` may be a run's folder."""
+    result = load_result(path)
+    try:
+        saved = parse_result(result, network)
+        if has_turn_cycle(saved.code):
+            raise MisfitError("the code's turns form a cycle, so the overlay cannot run it")
+        if saved.source is not None:
+            flows = max_flows(link_ends(network), saved.source, saved.sinks, turns=saved.code)
+            for sink, flow in flows.items():
+                if flow < saved.rate:
+                    raise MisfitError(f"sink {sink!r} gets rate {flow}, not {saved.rate}")
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+    return saved
+
+
+def load_result(path: str | os.PathLike[str]) -> Any:
+    """The JSON of a result file, or of the one in a run's folder."""
+    file = Path(path)
+    try:
+        file = file / "result.json" if file.is_dir() else file
+        # From bytes, json also takes the UTF-16 and byte order marks that Windows shells write.
+        return json.loads(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}") from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"{file}, line {error.lineno}: not JSON: {error.msg}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{file} is not a result in JSON") from None
+
+
+def parse_result(result: Any, network: Network) -> SavedCode:
+    """The code in `result`, which is untrusted. Whether it carries its rate is not checked."""
+    if not isinstance(result, Mapping) or not isinstance(result.get("code"), list):
+        raise InputError("not a result: it has no list named 'code'")
+    version = _whole(result, "format", least=1) if "format" in result else RESULT_FORMAT
+    if version > RESULT_FORMAT:
+        raise InputError(f"format {version} is newer than this ncnet reads; upgrade ncnode")
+    rate = _whole(result, "rate", least=1)
+    claimed = _whole(result, "coding_links", least=0) if "coding_links" in result else None
+    source, sinks = result.get("source"), result.get("sinks", [])
+    if not isinstance(source, str | None) or not _is_list_of(sinks, str):
+        raise InputError("'source' must be a name, and 'sinks' a list of names")
+    for position, entry in enumerate(result["code"], 1):
+        if not _is_link(entry):
+            raise InputError(f"entry {position} of 'code' needs an id, from, to and inputs")
+    for name in sinks if source is None else (source, *sinks):
+        if name not in network.nodes:
+            raise MisfitError(f"{network.name} has no node {name!r}")
+    code = _fit(result["code"], network)
+    return SavedCode(code, rate, source, tuple(dict.fromkeys(sinks)), claimed)
+
+
+def _whole(result: Mapping[str, Any], key: str, least: int) -> int:
+    value = result.get(key)
+    if type(value) is not int or value < least:
+        raise InputError(f"{key!r} must be a whole number, {least} or more")
+    return value
+
+
+def _is_list_of(value: object, *types: type) -> bool:
+    return isinstance(value, list | tuple) and all(type(item) in types for item in value)
+
+
+def _is_link(entry: object) -> bool:
+    return (
+        isinstance(entry, Mapping)
+        and _is_list_of([entry.get("from"), entry.get("to")], str)
+        and _is_list_of([entry.get("id")], int, str)
+        and _is_list_of(entry.get("inputs"), int, str)
+    )
+
+
+def _fit(entries: list[Mapping[str, Any]], network: Network) -> Turns:
+    links = _match_links(entries, network)
+    code = {}
+    for entry in entries:
+        for feeder in entry["inputs"]:
+            if feeder not in links or network.links[links[feeder]].head != entry["from"]:
+                raise MisfitError(
+                    f"input {feeder!r} of link {entry['id']!r} does not arrive at {entry['from']!r}"
+                )
+        code[links[entry["id"]]] = tuple(sorted({links[feeder] for feeder in entry["inputs"]}))
+    return dict(sorted(code.items()))
+
+
+def _match_links(entries: list[Mapping[str, Any]], network: Network) -> dict[int | str, int]:
+    """Each entry's link in `network`: that of the same id, or else a free one with its ends.
+
+    So a result outlives a reordering of its network's file, and other tools may use other ids.
+    """
+    if len({entry["id"] for entry in entries}) < len(entries):
+        raise MisfitError("two links of the code have the same id")
+    ends = link_ends(network)
+    wanted = {entry["id"]: (entry["from"], entry["to"]) for entry in entries}
+    links = {name: name for name, pair in wanted.items() if ends.get(name) == pair}
+    free = defaultdict(list)
+    for link in sorted(ends.keys() - links.keys(), reverse=True):
+        free[ends[link]].append(link)
+    for name, (tail, head) in wanted.items():
+        if name not in links:
+            if not free[tail, head]:
+                raise MisfitError(
+                    f"the code uses more links from {tail!r} to {head!r} than {network.name} has"
+                )
+            links[name] = free[tail, head].pop()
+    return links

@@ -1,0 +1,30 @@
+"""The turns that a solver may choose from."""
+
+from collections import defaultdict
+
+from launcher.network import Multicast
+from ncnode.errors import RunError
+from ncnode.graph import Links, choose_turns, prune_turns
+from ncnode.site import Turns
+
+
+def permitted_turns(multicast: Multicast, links: Links) -> Turns:
+    """The cycle-free turns that the overlay would permit among `links`."""
+    turns, carried = choose_turns(links, multicast.source, multicast.sinks, multicast.rate)
+    if carried < multicast.rate:
+        raise RunError(
+            f"found no cycle-free turns that carry rate {multicast.rate}; try --rate {carried}"
+        )
+    return turns
+
+
+def all_turns(multicast: Multicast, links: Links) -> Turns:
+    """Every turn among `links` that could help, whether or not they form cycles."""
+    into = defaultdict(list)
+    for link, (tail, head) in links.items():
+        if tail != head:
+            into[head].append(link)
+    turns = {
+        link: tuple(into[links[link][0]]) for arriving in list(into.values()) for link in arriving
+    }
+    return prune_turns(links, turns, multicast.source, multicast.sinks)
