@@ -27,18 +27,46 @@ def order_links(
     source: str,
     sinks: Sequence[str],
     rate: int,
-    rng: random.Random,
+    attempt: int,
 ) -> list[int] | None:
     """One attempt at an order of `links` whose agreeing turns carry `rate` to every sink.
 
     `components` are the strongly connected ones, upstream first. Max-flow must allow `rate`.
+    Each `attempt` shuffles the links anew. Every other one also places them at random instead of
+    ready ones first, which is slower but gets past what the first way always runs into.
     """
+    rng = random.Random(attempt)
     order = _Order(links, source, rng)
     flows = [order.route(sink, rate) for sink in sinks]
     for component in components:
-        if not _Placer(order, flows, component).place_all():
+        if not _Placer(order, flows, component).place_all(rng if attempt % 2 else None):
             return None
-    return order.placed
+    return _weave_in_idle_links(links, components, order.placed, set().union(*flows))
+
+
+def _weave_in_idle_links(
+    links: Links, components: Sequence[Sequence[str]], placed: list[int], used: set[int]
+) -> list[int]:
+    """Move each link that no flow uses up to just after the last used link into its tail.
+
+    Left at the end, such links could feed none of the used ones, and the search would lose
+    detours that save coding links. Used links go by depth, which keeps the waves short.
+    """
+    part = {node: index for index, nodes in enumerate(components) for node in nodes}
+    leaves = {link: part[tail] != part[head] for link, (tail, head) in links.items()}
+    depth: dict[int, tuple[int, int]] = {}
+    deepest: dict[str, tuple[int, int]] = {}
+    for link in placed:
+        if link in used or leaves[link]:
+            tail, head = links[link]
+            depth[link] = (deepest.get(tail, (0, 0))[0] + 1, 0)
+            deepest[head] = max(deepest.get(head, (0, 0)), depth[link])
+    for link in placed:
+        if link not in depth:
+            tail, head = links[link]
+            depth[link] = (deepest[tail][0], deepest[tail][1] + 1)
+            deepest.setdefault(head, depth[link])
+    return sorted(placed, key=lambda link: (part[links[link][0]], leaves[link], depth[link]))
 
 
 class _Order:
@@ -135,12 +163,15 @@ class _Placer:
         self._changed = deque(self._fed)
         """Nodes at which a link may have become ready."""
 
-    def place_all(self) -> bool:
+    def place_all(self, at_random: random.Random | None) -> bool:
         while True:
-            self._place_ready()
+            if not at_random:
+                self._place_ready()
             frontier = [link for node in self._fed for link in self._open_links(node)]
             if not frontier:
                 break
+            if at_random:
+                at_random.shuffle(frontier)
             used = set().union(*self._flows)
             if any(self._force(link) for link in frontier if link in used):
                 continue

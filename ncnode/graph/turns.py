@@ -1,6 +1,5 @@
 """Turns that form no cycle, and still carry the rate."""
 
-import random
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -45,7 +44,7 @@ def _find_order(links: Links, source: str, sinks: Sequence[str], rate: int) -> l
         return sorted(links, key=lambda link: place[links[link][0]])
     affordable = _EFFORT // (len(links) * len(sinks))
     for attempt in range(min(max(affordable, _FEWEST_ATTEMPTS), _MOST_ATTEMPTS)):
-        if order := order_links(links, parts, source, sinks, rate, random.Random(attempt)):
+        if order := order_links(links, parts, source, sinks, rate, attempt):
             return order
     return None
 
