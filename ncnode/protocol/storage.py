@@ -1,0 +1,46 @@
+"""What the protocol needs of the places where content comes from and goes to."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+
+class Content(Protocol):
+    """Bytes to multicast. A stream's `available` grows until it has `ended`."""
+
+    name: str
+    datagrams: bool
+    available: int
+    ended: bool
+    floor: int
+    """Bytes before this offset can no longer be read."""
+
+    def read(self, offset: int, length: int) -> bytes:
+        """Exactly `length` bytes."""
+
+    def advance(self, taken: int, needed_from: int) -> None:
+        """Learn how far the source has read, and the least offset that it still needs."""
+
+    def close(self) -> None: ...
+
+
+class Store(Protocol):
+    """Where a sink puts one transfer, in any order."""
+
+    backlog: int
+    """Bytes that are ready for a consumer which has not yet taken them."""
+
+    def write(self, offset: int, data: bytes) -> None: ...
+
+    def read(self, offset: int, length: int) -> bytes: ...
+
+    def advance(self, start: int, data: bytes) -> None:
+        """Learn the next bytes in order. `start` jumps if the source no longer had some."""
+
+    def commit(self) -> str | None:
+        """Keep the content, which is whole. Returns its file, if it has one."""
+
+    def discard(self) -> None: ...
+
+
+OpenStore = Callable[[str, bool], Store]
+"""Opens a store, given an Offer's `name` and `datagrams`."""

@@ -1,0 +1,33 @@
+"""The source's use of a survey: from what the nodes sighted to the turns that each is posted."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from ncnode.graph import Links
+from ncnode.protocol.messages import Posting, Sighting
+from ncnode.site import Turns
+
+
+def surveyed_links(sightings: Sequence[Sighting]) -> Links:
+    """The live links that the source reaches, each with its tail and head."""
+    heads = {link: sighting.node for sighting in sightings for link in sighting.incoming}
+    return {
+        link: (sighting.node, heads[link])
+        for sighting in sightings
+        for link in sighting.outgoing
+        if link in heads
+    }
+
+
+def postings(links: Links, turns: Turns) -> tuple[Posting, ...]:
+    """`turns`, sorted by the node that each concerns."""
+    inputs: dict[str, list[int]] = defaultdict(list)
+    outputs: dict[str, list[tuple[int, tuple[int, ...]]]] = defaultdict(list)
+    for link in sorted(turns):
+        tail, head = links[link]
+        outputs[tail].append((link, tuple(turns[link])))
+        inputs[head].append(link)
+    return tuple(
+        Posting(node, tuple(inputs[node]), tuple(outputs[node]))
+        for node in sorted(inputs.keys() | outputs.keys())
+    )

@@ -1,0 +1,164 @@
+"""A node behind its links' impairments. The daemon and the simulator both drive this.
+
+Faults act where a datagram arrives. So every datagram really crosses the socket, a trace shows
+the very bytes that a fault dropped, and the node cannot tell an injected fault from a real one.
+"""
+
+import heapq
+import random
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from ncnode.config import Address
+from ncnode.impairment import Impairment
+from ncnode.protocol.datagram import Drop, Header, read_header
+from ncnode.protocol.node import Node
+
+MAX_DELAYED = 8192
+"""Datagrams that may be waiting out a delay at one node."""
+
+
+class Tap(Protocol):
+    """Sees every datagram as it crossed the socket."""
+
+    def sent(self, link: int, datagram: bytes, to: Address) -> None: ...
+
+    def arrived(self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None) -> None:
+        """The node took `datagram` or dropped it. Any delay is over by now."""
+
+
+@dataclass(slots=True)
+class LinkEnd:
+    """One end of a link: where the other is, what is wrong with it, and its traffic."""
+
+    address: Address
+    rng: random.Random
+    impairment: Impairment = field(default_factory=Impairment)
+    is_impaired: bool = False
+    sent: int = 0
+    sent_bytes: int = 0
+    received: int = 0
+    dropped: int = 0
+
+
+class Station:
+    """Call `handle` with each datagram, then `poll`, and `poll` again by the `deadline`."""
+
+    def __init__(self, node: Node, transmit: Callable[[bytes, Address], object]) -> None:
+        self.node = node
+        self.tap: Tap | None = None
+        self.drops: Counter[Drop] = Counter()
+        self.ends: dict[int, LinkEnd] = {}
+        self._transmit = transmit
+        self._delayed: list[tuple[float, int, Header, bytes, Address]] = []
+        self._arrivals = 0
+        config = node.config
+        for link in config.links:
+            rng = random.Random(f"{config.seed} {link.id} {link.outgoing}")
+            self.ends[link.id] = LinkEnd(link.address, rng)
+            self.impair(link.id, link.impairment)
+
+    @property
+    def deadline(self) -> float:
+        deadline = self.node.deadline
+        return min(deadline, self._delayed[0][0]) if self._delayed else deadline
+
+    def impair(self, link: int, impairment: Impairment) -> None:
+        """Replace the impairment of `link`."""
+        end = self.ends[link]
+        end.impairment, end.is_impaired = impairment, bool(impairment.changes())
+        # As on real equipment, a node knows a link's speed and length, but not its faults.
+        channel = self.node.touch(link)
+        channel.bytes_per_s = impairment.bandwidth_bps / 8 if impairment.bandwidth_bps else None
+        channel.round_trip.expect(2 * (impairment.delay_s + impairment.jitter_s))
+
+    def handle(self, datagram: bytes, sender: Address, now: float) -> Drop | None:
+        """Take in an untrusted datagram. Returns why, if it is not of this protocol."""
+        header = read_header(datagram)
+        if isinstance(header, Drop):
+            self._account(None, datagram, sender, header)
+            return header
+        end = self.ends.get(header.link)
+        if end is None or not end.is_impaired:
+            self._account(header.link, datagram, sender, self.node.handle(header, datagram, now))
+            return None
+        faults, rng = end.impairment, end.rng
+        for _ in range(2 if rng.random() < faults.duplicate else 1):
+            delay_s = faults.delay_s + faults.jitter_s * rng.random()
+            if not delay_s:
+                self._arrive(header, datagram, sender, now)
+            elif len(self._delayed) >= MAX_DELAYED:
+                self._account(header.link, datagram, sender, Drop.OVERFLOW)
+            else:
+                self._arrivals += 1
+                entry = now + delay_s, self._arrivals, header, datagram, sender
+                heapq.heappush(self._delayed, entry)
+        return None
+
+    def poll(self, now: float) -> None:
+        """Let in the datagrams whose delay is over, and transmit whatever the node has."""
+        while self._delayed and self._delayed[0][0] <= now:
+            _, _, header, datagram, sender = heapq.heappop(self._delayed)
+            self._arrive(header, datagram, sender, now)
+        self.node.poll(now, self._emit)
+
+    def describe_links(self) -> list[dict[str, Any]]:
+        """Each link as this end sees it, in plain values."""
+        return [
+            {
+                "link": link,
+                "outgoing": (channel := self.node.channels[link]).outgoing,
+                "alive": channel.pulse.alive,
+                "impairment": end.impairment.changes(),
+                "sent": end.sent,
+                "sent_bytes": end.sent_bytes,
+                "received": end.received,
+                "dropped": end.dropped,
+                "resent": channel.resent,
+            }
+            for link, end in self.ends.items()
+        ]
+
+    def _arrive(self, header: Header, datagram: bytes, sender: Address, now: float) -> None:
+        end = self.ends[header.link]
+        faults, rng = end.impairment, end.rng
+        drop: Drop | None
+        if faults.blocks:
+            drop = Drop.DOWN
+        elif rng.random() < faults.loss:
+            drop = Drop.LOSS
+        elif rng.random() < faults.corrupt:
+            drop = self._hand_over_damaged(datagram, rng, now) and Drop.CORRUPT
+        else:
+            drop = self.node.handle(header, datagram, now)
+        self._account(header.link, datagram, sender, drop)
+
+    def _hand_over_damaged(self, datagram: bytes, rng: random.Random, now: float) -> Drop | None:
+        damaged = bytearray(datagram)
+        damaged[rng.randrange(len(damaged))] ^= 1 << rng.randrange(8)
+        header = read_header(datagram := bytes(damaged))
+        return header if isinstance(header, Drop) else self.node.handle(header, datagram, now)
+
+    def _account(
+        self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None
+    ) -> None:
+        end = None if link is None else self.ends.get(link)
+        if drop:
+            self.drops[drop] += 1
+            if end:
+                end.dropped += 1
+        elif end:
+            end.received += 1
+        if self.tap:
+            self.tap.arrived(link if end else None, datagram, sender, drop)
+
+    def _emit(self, link: int, datagram: bytes) -> None:
+        end = self.ends[link]
+        end.sent += 1
+        end.sent_bytes += len(datagram)
+        if self.tap:
+            # Before the socket, so that no receipt can be stamped earlier than its sending.
+            self.tap.sent(link, datagram, end.address)
+        self._transmit(datagram, end.address)
