@@ -1,6 +1,6 @@
 """Networks: the model, the file formats, generators, and the choice of a multicast."""
 
-from launcher.network.load import bundled_networks, load_network
+from launcher.network.load import NetworkSpec, bundled_networks, load_network
 from launcher.network.model import Link, Multicast, Network
 from launcher.network.multicast import (
     choose_ends,
@@ -14,6 +14,7 @@ __all__ = [
     "Link",
     "Multicast",
     "Network",
+    "NetworkSpec",
     "bundled_networks",
     "choose_ends",
     "choose_multicast",

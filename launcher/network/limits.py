@@ -2,7 +2,7 @@
 
 from ncnode.errors import InputError
 
-MAX_FILE_BYTES = 64 << 20
+MAX_FILE_BYTES = 32 << 20
 MAX_NESTING = 32
 """Brackets, braces or elements inside one another."""
 MAX_NODES = 100_000

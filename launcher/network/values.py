@@ -16,6 +16,8 @@ _REPR.maxstring = _REPR.maxother = 80
 
 def quote(value: object) -> str:
     """`value` as a message shows it, cut short if it is long."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
     return _REPR.repr(value)
 
 

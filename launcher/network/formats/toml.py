@@ -1,13 +1,21 @@
 """The project's own network file."""
 
 import json
+import re
 import tomllib
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from launcher.network.limits import MAX_CAPACITY, MAX_RATE, check_size
+from launcher.network.limits import (
+    MAX_CAPACITY,
+    MAX_NAME_CHARS,
+    MAX_RATE,
+    check_nesting,
+    check_size,
+)
 from launcher.network.model import Link, Network
+from launcher.network.text import check_brackets
 from launcher.network.values import cost_value, count_of, located, node_name, quote, whole_number
 from ncnode.errors import InputError, suggest
 from ncnode.impairment import Impairment
@@ -23,16 +31,20 @@ _IMPAIRMENTS: Mapping[str, tuple[str, Callable[[str], float]]] = {
     "corrupt": ("corrupt", parse_share),
     "bandwidth": ("bandwidth_bps", parse_bit_rate),
 }
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*",
+    re.DOTALL,
+)
+_DOTTED = re.compile(r"\.[\w \t.-]*")
+_PERFECT = Impairment()
 _FILE_KEYS = ("format", "source", "sinks", "rate", "links")
 _LINK_KEYS = ("from", "to", "capacity", "both_ways", "cost", "coding_cost", *_IMPAIRMENTS)
 
 
 def read(text: str, name: str) -> Network:
     """The network in `text`."""
-    try:
-        table = tomllib.loads(text)
-    except ValueError as error:
-        raise InputError(f"not valid TOML: {error}") from None
+    table = _parse(text)
     if table.get("format", FORMAT) != FORMAT:
         raise InputError(f"format {quote(table['format'])} is unknown; this version reads {FORMAT}")
     _check_keys(table, _FILE_KEYS)
@@ -67,6 +79,20 @@ def write(network: Network) -> str:
         wide = f"{{ from = {tail}, to = {head}, capacity = {capacity} }}"
         lines.append(f"  {wide}," if capacity > 1 else f"  [{tail}, {head}],")
     return "\n".join([*lines, "]", ""])
+
+
+def _parse(text: str) -> dict[str, Any]:
+    code = _STRING_OR_COMMENT.sub("", text)
+    check_brackets(code)
+    # A dotted key nests too, and tomllib takes quadratic time over a long one.
+    check_nesting(max((key[0].count(".") for key in _DOTTED.finditer(code)), default=0))
+    if any(len(word[0]) > MAX_NAME_CHARS for word in re.finditer(r"\w+", code)):
+        raise InputError(f"a key or number is over the limit of {MAX_NAME_CHARS} characters")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = "; use straight quotes" if re.search("[\u2018\u201c\u201d]", code) else ""
+        raise InputError(f"not valid TOML: {error}{hint}") from None
 
 
 def _check_keys(table: Mapping[str, Any], known: Collection[str]) -> None:
@@ -129,4 +155,4 @@ def _impairment(entry: Mapping[str, object]) -> Impairment:
         if key in entry:
             with located(key):
                 fields[field] = parse(str(entry[key]))
-    return Impairment(**fields)
+    return Impairment(**fields) if fields else _PERFECT

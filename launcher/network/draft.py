@@ -1,0 +1,218 @@
+"""What the nodes and edges of other people's formats mean here, said once for all of them."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from launcher.network.limits import MAX_CAPACITY, check_size
+from launcher.network.model import Link, Network
+from launcher.network.values import cost_value, count_of, located, node_name, quote, whole_number
+from ncnode.errors import InputError
+from ncnode.impairment import Impairment
+
+Attributes = Mapping[str, Any]
+"""A node's or an edge's attributes, by keys in lower case."""
+
+_COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("x", "y"))
+_COSTS = ("cost", "weight", "metric")
+_UNDERSTOOD = {"id", "key", "source", "target", "capacity", "unit_links", "coding_cost"}
+_LEAST_BIT_RATE = 10
+"""A bare capacity of 10 or 100 may well be in Gbit/s or Mbit/s. One of 2 or 3 is a count."""
+_PERFECT = Impairment()
+
+
+@dataclass(frozen=True, slots=True)
+class _Edge:
+    tail: str
+    head: str
+    directed: bool
+    attributes: Attributes
+    place: str
+
+
+class Draft:
+    """Collects nodes by id, and edges between ids, until the whole file is known."""
+
+    def __init__(self, *, named_by_label: bool) -> None:
+        self.notes: list[str] = []
+        self._named_by_label = named_by_label
+        self._nodes: dict[str, Attributes] = {}
+        self._edges: list[_Edge] = []
+
+    def __contains__(self, node: str) -> bool:
+        return node in self._nodes
+
+    def declare_node(self, node: object, attributes: Attributes) -> None:
+        """Add a node that may appear only once."""
+        if node_name(node) in self._nodes:
+            raise InputError(f"two nodes have the id {quote(node)}")
+        self.mention_node(node, attributes)
+
+    def mention_node(self, node: object, attributes: Attributes | None = None) -> str:
+        """Add a node or more of its attributes, and return its id as text."""
+        name = node_name(node)
+        known = self._nodes.setdefault(name, {})
+        if attributes:
+            self._nodes[name] = {**known, **attributes}
+        check_size(len(self._nodes), 0)
+        return name
+
+    def add_edge(
+        self, tail: object, head: object, attributes: Attributes, *, directed: bool, place: str
+    ) -> None:
+        """Add an edge. `place` says where the file has it, for messages."""
+        if tail is None or head is None:
+            raise InputError("an edge needs both a source and a target")
+        self._edges.append(_Edge(node_name(tail), node_name(head), directed, attributes, place))
+        check_size(0, len(self._edges))
+
+    def finish(self, name: str) -> Network:
+        """The network, with a note for each thing dropped or assumed."""
+        if not self._nodes:
+            raise InputError("it holds no nodes")
+        labels = {node: _label(attributes) for node, attributes in self._nodes.items()}
+        names = self._names(labels)
+        taken = set(names.values())
+        uses = Counter(labels.values())
+        aliases = {label: names[node] for node, label in labels.items() if uses[label] == 1} | names
+        places = ((names[node], _position(attributes)) for node, attributes in self._nodes.items())
+        links = self._links(names)
+        return Network(
+            name,
+            tuple(names.values()),
+            links,
+            positions={node: place for node, place in places if place},
+            aliases={
+                alias: node for alias, node in aliases.items() if alias and alias not in taken
+            },
+            notes=tuple(self.notes),
+        )
+
+    def _names(self, labels: Mapping[str, str]) -> dict[str, str]:
+        """Each id's name: its label, with the id added where labels clash."""
+        if not self._named_by_label:
+            return {node: node for node in labels}
+        uses = Counter(label or node for node, label in labels.items())
+        names = {
+            node: f"{label}#{node}" if uses[label] > 1 else label or node
+            for node, label in labels.items()
+        }
+        if len(set(names.values())) < len(names):
+            self.notes.append("Nodes are named by id, since their labels clash.")
+            return {node: node for node in labels}
+        if shared := [names[node] for node, label in labels.items() if uses[label] > 1]:
+            self.notes.append(
+                f"Added the id to {count_of(len(shared), 'label')} that nodes share, "
+                f"as in {shared[0]!r}."
+            )
+        if 0 < (unlabelled := sum(not label for label in labels.values())) < len(labels):
+            self.notes.append(f"Named {count_of(unlabelled, 'node')} with no label by id.")
+        if any(node in uses and node != name for node, name in names.items()):
+            self.notes.append("Some labels are also other nodes' ids. A name means the label.")
+        return names
+
+    def _links(self, names: Mapping[str, str]) -> tuple[Link, ...]:
+        keys = Counter(key for edge in self._edges for key in edge.attributes)
+        cost_key = next((key for key in _COSTS if key in keys), "cost")
+        count_key = self._count_key(keys)
+        links: list[Link] = []
+        for edge in self._edges:
+            with located(edge.place):
+                for end in (edge.tail, edge.head):
+                    if end not in names:
+                        raise InputError(f"an edge ends at {end!r}, which is no node's id")
+                if edge.tail != edge.head:
+                    _spell_out(edge, names, cost_key, count_key, links)
+        self._note_edges(keys, cost_key)
+        return tuple(links)
+
+    def _count_key(self, keys: Mapping[str, int]) -> str:
+        """The attribute that counts an edge's unit links."""
+        if "unit_links" in keys or "capacity" not in keys:
+            return "unit_links"
+        for edge in self._edges:
+            capacity = edge.attributes.get("capacity", 1)
+            if _number(capacity) not in range(_LEAST_BIT_RATE):
+                self.notes.append(
+                    f"A capacity such as {quote(capacity)} may be a bit rate, so each edge is one "
+                    "unit link. To count unit links, give edges 'unit_links'."
+                )
+                return "unit_links"
+        self.notes.append("Took each capacity for a count of unit links, since all are under 10.")
+        return "capacity"
+
+    def _note_edges(self, keys: Mapping[str, int], cost_key: str) -> None:
+        loops = sum(edge.tail == edge.head for edge in self._edges)
+        undirected = sum(not edge.directed and edge.tail != edge.head for edge in self._edges)
+        if undirected:
+            self.notes.append(f"Read {count_of(undirected, 'undirected edge')} as a link each way.")
+        if loops:
+            self.notes.append(f"Dropped {count_of(loops, 'self-loop')}.")
+        if cost_key != "cost":
+            self.notes.append(f"Took each edge's {cost_key} for its cost.")
+        if cost_key in keys and (costless := len(self._edges) - keys[cost_key]):
+            self.notes.append(f"Gave a cost of 1 to {count_of(costless, 'edge')} with none.")
+        if ignored := [key for key in keys if key != cost_key and key not in _UNDERSTOOD]:
+            listed = ", ".join(map(quote, ignored[:8])) + (", ..." if ignored[8:] else "")
+            self.notes.append(f"Ignored on edges: {listed}.")
+
+
+def lower_keys(pairs: Iterable[tuple[object, Any]]) -> dict[str, Any]:
+    """`pairs` as `Attributes`, without those that have no value."""
+    return {
+        str(key).lower(): value
+        for key, value in pairs
+        if value is not None and not (isinstance(value, str) and not value.strip())
+    }
+
+
+def _spell_out(
+    edge: _Edge, names: Mapping[str, str], cost_key: str, count_key: str, links: list[Link]
+) -> None:
+    """Add the unit links of `edge` to `links`."""
+    count = whole_number(_number(edge.attributes.get(count_key, 1)), count_key, MAX_CAPACITY)
+    cost = cost_value(_number(edge.attributes.get(cost_key, 1)), cost_key)
+    coding_cost = cost_value(_number(edge.attributes.get("coding_cost", 1)), "coding_cost")
+    tail, head = names[edge.tail], names[edge.head]
+    for ends in [(tail, head)] * count + [(head, tail)] * (0 if edge.directed else count):
+        links.append(Link(len(links), *ends, cost, coding_cost, _PERFECT))
+    check_size(0, len(links))
+
+
+def _number(value: object) -> object:
+    """`value` as a number, if it is text that spells one."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
+def _label(attributes: Attributes) -> str:
+    """A node's label on one line, or nothing if it has none that can serve as a name."""
+    label = attributes.get("label", attributes.get("name"))
+    try:
+        return " ".join(node_name(label).split())
+    except InputError:
+        return ""
+
+
+def _position(attributes: Attributes) -> tuple[float, float] | None:
+    pairs = [(attributes.get(x), attributes.get(y)) for x, y in _COORDINATES]
+    pos = attributes.get("pos")
+    candidates: list[Any] = [*pairs, pos.rstrip("!").split(",") if isinstance(pos, str) else pos]
+    for pair in candidates:
+        try:
+            x, y = float(pair[0]), float(pair[1])
+        except (TypeError, ValueError, LookupError, OverflowError):
+            continue
+        if math.isfinite(x * x + y * y):
+            return x, y
+    return None
+
+
+def screen_position(x: object, y: object) -> Attributes:
+    """The attributes of a place in a drawing tool, whose y runs downward."""
+    number = _number(y)
+    return {"pos": (x, -number)} if isinstance(number, float) else {}

@@ -1,0 +1,94 @@
+"""From a file as people save it to clean text. All input passes through here, untrusted."""
+
+import codecs
+import re
+from pathlib import Path
+
+from launcher.network.limits import MAX_FILE_BYTES, check_nesting
+from ncnode.errors import InputError
+
+# UTF-32 comes first, since its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_PACKED = {
+    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"version https://git-lfs": "a Git LFS pointer; fetch the file that it stands for",
+}
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]{1,40})["']""")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+
+
+def read_text(path: Path) -> tuple[str, list[str]]:
+    """The text of a file or pipe with plain line ends, and a note if its encoding was a guess."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(error.strerror or str(error)) from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    for start, what in _PACKED.items():
+        if data.startswith(start):
+            raise InputError(f"this is {what}")
+    text, notes = _decode(data)
+    # DOS tools end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL.search(text):
+        raise InputError(f"line {line_at(text, control.start())} holds binary data, not text")
+    if not text.strip():
+        raise InputError("the file is empty")
+    return text, notes
+
+
+def _decode(data: bytes) -> tuple[str, list[str]]:
+    if encoding := _marked_encoding(data):
+        return _decode_as(data, encoding), []
+    try:
+        return data.decode(), []
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    if (declared := _DECLARED.match(data)) and not declared[1].lower().startswith(b"utf"):
+        return _decode_as(data, declared[1].decode()), []
+    note = f"Line {line} is not UTF-8, so the file was read as Windows-1252."
+    return _decode_as(data, "cp1252"), [note]
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 with no mark shows itself by the zero byte beside each ASCII character.
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > 4 * min(even, odd) + 1:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode_as(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}; save the file as UTF-8") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"line {line} is not text in {encoding}; save the file as UTF-8") from None
+
+
+def line_at(text: str, offset: int) -> int:
+    """The line, counted from 1, that holds `text[offset]`."""
+    return text.count("\n", 0, offset) + 1
+
+
+def check_brackets(code: str) -> None:
+    """Refuse deep nesting before a recursive parser meets it. `code` holds no strings."""
+    depth = 0
+    for bracket in re.finditer(r"[][{}]", code):
+        depth += 1 if bracket[0] in "[{" else -1
+        check_nesting(depth)
