@@ -75,8 +75,8 @@ def choose_multicast(
     if random_sinks is not None:
         count = whole_number(random_sinks, "--random-sinks", MAX_NODES)
         picked, sinks = _pick_ends(network, source, count, rate, random.Random(seed))
-        if source is None:
-            notes.append(f"No source was named, so seed {seed} picked {picked!r}.")
+        also = f", and the source {picked!r}, since none was named" if source is None else ""
+        notes.append(f"Seed {seed} picked the sinks{also}.")
         source = picked
     if source is None or not sinks:
         missing = "source; give --source" if source is None else "sinks; give --sink"

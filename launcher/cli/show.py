@@ -1,0 +1,96 @@
+"""`ncnet show`: what was read from a network."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from launcher.cli.network_options import print_notes, with_multicast_arguments
+from launcher.network import choose_ends, choose_multicast, load_network
+from launcher.network.picture import draw, picture_kind
+from launcher.network.summary import Summary, summarise
+from launcher.network.values import count_of
+from ncnode.errors import InputError, printable
+
+_MOST_NAMES = 12
+
+
+@click.command()
+@with_multicast_arguments
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object, with every name.")
+@click.option(
+    "--picture",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Draw the network into FILE: .png, .svg or .pdf.",
+)
+def command(
+    network: str,
+    source: str | None,
+    sinks: Sequence[str],
+    rate: int | None,
+    random_sinks: int | None,
+    seed: int,
+    as_json: bool,
+    picture: Path | None,
+) -> int:
+    """Show what was read: counts, cycles, each sink's max-flow.
+
+    NETWORK is a bundled name, or a file: TOML, GML, GraphML, DOT, node-link JSON, SNDlib,
+    Rocketfuel weights or an edge list. It needs no source or sinks.
+    """
+    kind = picture_kind(picture) if picture else ""
+    read = load_network(network)
+    start, ends = choose_ends(read, source, sinks)
+    if (start and ends) or random_sinks is not None or rate is not None:
+        multicast = choose_multicast(
+            read, source=source, sinks=sinks, rate=rate, random_sinks=random_sinks, seed=seed
+        )
+        read, start, ends, rate = (
+            multicast.network,
+            multicast.source,
+            multicast.sinks,
+            multicast.rate,
+        )
+    summary = summarise(read, start, ends, rate)
+    if picture:
+        _save(picture, draw(read, start, ends, kind))
+    print_notes(read)
+    click.echo(
+        json.dumps(asdict(summary)) if as_json else "\n".join(map(printable, _lines(summary)))
+    )
+    return 0
+
+
+def _save(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def _lines(summary: Summary) -> Iterator[str]:
+    counts = f"{count_of(summary.nodes, 'node')}, {count_of(summary.links, 'unit link')}"
+    yield f"{summary.name}: {counts}, {'with cycles' if summary.cyclic else 'acyclic'}"
+    if summary.source is None or not summary.sinks:
+        yield f"nodes: {_some(summary.node_names)}"
+    yield f"source: {summary.source or 'none named; give --source, or --random-sinks K'}"
+    if summary.unreachable:
+        yield f"out of its reach: {_some(summary.unreachable)}"
+    if summary.rate and summary.cycle_free_rate != summary.rate:
+        yield (
+            f"rate: {summary.rate}, but turns with no cycle were found "
+            f"only for rate {summary.cycle_free_rate}"
+        )
+    elif summary.rate:
+        yield f"rate: {summary.rate}"
+    yield "sinks:" if summary.sinks else "sinks: none named; give --sink, or --random-sinks K"
+    width = max(map(len, summary.sinks), default=0)
+    for sink, flow in summary.sinks.items():
+        yield f"  {sink}" if flow is None else f"  {sink:{width}}  max-flow {flow}"
+
+
+def _some(names: Sequence[str]) -> str:
+    rest = f" and {len(names) - _MOST_NAMES:,} more" if names[_MOST_NAMES:] else ""
+    return ", ".join(map(repr, names[:_MOST_NAMES])) + rest

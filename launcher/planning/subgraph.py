@@ -1,0 +1,160 @@
+"""The first stage of the paper's two-stage method: the least-cost links that carry the rate.
+
+With coding, sinks share a link without competing for it. So the model buys whole links, and asks
+for one flow for each sink within what was bought. SCIP solves it, through OR-Tools.
+"""
+
+import queue
+import threading
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from math import fsum
+from typing import Any, NamedTuple
+
+from launcher.network import Multicast, link_ends
+from ncnode.errors import InputError, RunError
+from ncnode.graph import choose_turns, prune_turns, reached_links
+from ncnode.site import Turns
+
+TIME_LIMIT_S = 120
+MAX_FLOW_VARIABLES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Subgraph:
+    """Links that carry a multicast's full rate with no cycle of turns."""
+
+    turns: Turns
+    cost: float
+    """The sum over the links in `turns`."""
+    caveat: str | None = None
+    """Why `cost` is not proven to be the least, as a sentence for the user; None when it is."""
+
+
+class _Arc(NamedTuple):
+    tail: Hashable
+    head: Hashable
+    cost: float = 0.0
+    links: Sequence[int] = ()
+    """The interchangeable links that the arc stands for. With none, it is a turn, and free."""
+
+
+def min_cost_subgraph(multicast: Multicast) -> Subgraph:
+    """The least-cost set of unit links that carries the rate to every sink, and turns on it.
+
+    Rarely, that set can carry the rate only round a cycle of turns. Then turns are chosen on the
+    whole network first, the cheapest links under them are taken, and `caveat` says so.
+    """
+    source, sinks, rate = multicast.source, multicast.sinks, multicast.rate
+    links = reached_links(link_ends(multicast.network), source)
+    bought, caveat = _buy(_link_arcs(multicast, links), multicast)
+    turns, carried = choose_turns({link: links[link] for link in bought}, source, sinks, rate)
+    if carried < rate:
+        least = _cost(multicast, bought)
+        turns, carried = choose_turns(links, source, sinks, rate)
+        if carried < rate:
+            raise RunError(
+                f"found no cycle-free turns for rate {rate}, only for rate {carried}; "
+                f"give --rate {carried}"
+            )
+        bought, _ = _buy(_turn_arcs(multicast, turns), multicast)
+        turns = prune_turns({link: links[link] for link in bought}, turns, source, sinks)
+        caveat = (
+            f"No cycle-free turns were found on the links of cost {least:g}, so these links cost "
+            f"{_cost(multicast, turns):g}, which is not proven to be the least."
+        )
+    return Subgraph(turns, _cost(multicast, turns), caveat)
+
+
+def _cost(multicast: Multicast, links: Iterable[int]) -> float:
+    return fsum(multicast.network.links[link].cost for link in links)
+
+
+def _link_arcs(multicast: Multicast, links: Iterable[int]) -> list[_Arc]:
+    """Arcs between nodes. Parallel links of one cost share an arc, or the solver would try each."""
+    alike = defaultdict(list)
+    for link in map(multicast.network.links.__getitem__, links):
+        alike[link.tail, link.head, link.cost].append(link.id)
+    return [_Arc(*key, group) for key, group in alike.items()]
+
+
+def _turn_arcs(multicast: Multicast, turns: Turns) -> list[_Arc]:
+    """Arcs that allow only `turns`: each link runs from an entry of its own to an exit."""
+    arcs = []
+    for link in map(multicast.network.links.__getitem__, turns):
+        entry = ("entry", link.id) if turns[link.id] else multicast.source
+        arcs.append(_Arc(entry, ("exit", link.id), link.cost, [link.id]))
+        arcs += [_Arc(("exit", feeder), entry) for feeder in turns[link.id]]
+        if link.head in multicast.sinks:
+            arcs.append(_Arc(("exit", link.id), link.head))
+    return arcs
+
+
+def _buy(arcs: Sequence[_Arc], multicast: Multicast) -> tuple[list[int], str | None]:
+    """The cheapest links among `arcs`, and a caveat if time ran out before that was proven."""
+    from ortools.linear_solver import pywraplp
+
+    if len(arcs) * len(multicast.sinks) > MAX_FLOW_VARIABLES:
+        raise InputError(
+            f"too large for a least-cost subgraph: {len(arcs):,} links times "
+            f"{len(multicast.sinks):,} sinks is over the limit of {MAX_FLOW_VARIABLES:,}"
+        )
+    solver = pywraplp.Solver.CreateSolver("SCIP")
+    # The solver's tolerances are absolute, so costs that are all tiny are scaled up.
+    unit = min(1.0, max(arc.cost for arc in arcs) or 1.0)
+    counts = {}
+    for index, arc in enumerate(arcs):
+        if arc.links:
+            counts[index] = solver.IntVar(0, min(len(arc.links), multicast.rate), "")
+            solver.Objective().SetCoefficient(counts[index], arc.cost / unit)
+    flows = [_add_flow(solver, arcs, counts, multicast, sink) for sink in multicast.sinks]
+
+    parameters = pywraplp.MPSolverParameters()
+    parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, 0.0)
+    status = _solve(solver, parameters)
+    if status not in (solver.OPTIMAL, solver.FEASIBLE):
+        raise RunError(f"found no subgraph for rate {multicast.rate} within {TIME_LIMIT_S} s")
+    bought: list[int] = []
+    for index, count in counts.items():
+        # The solver may buy a link that costs nothing, and then not use it.
+        if any(flow[index].solution_value() > 1e-9 for flow in flows):
+            bought += arcs[index].links[: round(count.solution_value())]
+    if status == solver.OPTIMAL:
+        return bought, None
+    bound = solver.Objective().BestBound() * unit
+    return (
+        bought,
+        f"The solver stopped after {TIME_LIMIT_S} s; the least cost is at least {bound:g}.",
+    )
+
+
+def _add_flow(
+    solver: Any, arcs: Sequence[_Arc], counts: Mapping[int, Any], multicast: Multicast, sink: str
+) -> list[Any]:
+    """One sink's flow on each arc. It may be fractional: whole capacities imply a whole flow."""
+    balance: defaultdict[Hashable, Any] = defaultdict(lambda: solver.Constraint(0, 0))
+    balance[sink].SetBounds(multicast.rate, multicast.rate)
+    flows = [solver.NumVar(0, multicast.rate, "") for _ in arcs]
+    for arc, flow in zip(arcs, flows, strict=True):
+        balance[arc.head].SetCoefficient(flow, 1)
+        if arc.tail != multicast.source:
+            balance[arc.tail].SetCoefficient(flow, -1)
+    for index, count in counts.items():
+        room = solver.Constraint(0, solver.infinity())
+        room.SetCoefficient(count, 1)
+        room.SetCoefficient(flows[index], -1)
+    return flows
+
+
+def _solve(solver: Any, parameters: Any) -> int:
+    """Solve in a thread, since Python cannot take Ctrl-C while its own thread is inside SCIP."""
+    solver.SetTimeLimit(round(TIME_LIMIT_S * 1000))
+    solver.SetSolverSpecificParametersAsString("misc/catchctrlc = FALSE")
+    status: queue.SimpleQueue[int] = queue.SimpleQueue()
+    threading.Thread(target=lambda: status.put(solver.Solve(parameters)), daemon=True).start()
+    try:
+        return status.get()
+    except KeyboardInterrupt:
+        solver.InterruptSolve()
+        raise
