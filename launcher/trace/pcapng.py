@@ -1,0 +1,137 @@
+"""The blocks of a trace file. docs/traces.md describes the layout.
+
+Sections are big-endian, in which a packet's two timestamp words are one 64-bit integer.
+"""
+
+import ipaddress
+import json
+import struct
+from collections.abc import Iterator
+
+from launcher.network.model import Network
+from ncnode import __version__
+from ncnode.capture import RECEIVED, SENT, Envelope
+from ncnode.config import Address
+from ncnode.errors import printable
+
+FORMAT = 1
+APPLICATION = b"ncnode "
+
+SECTION, INTERFACE, STATISTICS, PACKET = 0x0A0D0D0A, 1, 5, 6
+BYTE_ORDER = 0x1A2B3C4D
+COMMENT = 1
+SECTION_APPLICATION = 4
+INTERFACE_NAME, INTERFACE_DESCRIPTION, INTERFACE_RESOLUTION = 2, 3, 9
+PACKET_FLAGS = 2
+INBOUND, OUTBOUND = 1, 2
+
+DROPPED = "dropped: "
+"""Opens the comment of a dropped packet. The reason follows."""
+CLOSED, CAPPED = "closed", "size cap reached"
+"""The comment of the last block: why nothing follows."""
+
+BLOCK_START = struct.Struct(">II")
+"""Type and length."""
+PACKET_START = struct.Struct(">IIIQ")
+"""Type, length, interface and time."""
+
+_RAW_IP = 101
+_NANOSECONDS = b"\x09"
+_UDP, _HOPS = 17, 64
+
+IpAddress = ipaddress.IPv4Address | ipaddress.IPv6Address
+
+
+def opening(network: Network, level: str) -> bytes:
+    """The section header, an interface for each link, and one for datagrams on no link."""
+    about = {"format": FORMAT, "network": network.name[:1000], "level": level}
+    options = {COMMENT: _json(about), SECTION_APPLICATION: APPLICATION + __version__.encode()}
+    blocks = [_block(SECTION, struct.pack(">IHHq", BYTE_ORDER, 1, 0, -1), options)]
+    for link in network.links:
+        ends = {"link": link.id, "from": link.tail, "to": link.head}
+        blocks.append(_interface(printable(f"{link.tail} -> {link.head}"), ends))
+    blocks.append(_interface("no link", {"link": None}))
+    return b"".join(blocks)
+
+
+def ending(why: str, time_ns: int) -> bytes:
+    """The last block of a trace that was not cut off."""
+    return _block(STATISTICS, struct.pack(">IQ", 0, time_ns), {COMMENT: why.encode()})
+
+
+def packet_wrapping(
+    interface: int, address: Address, envelope: Envelope, kept_bytes: int
+) -> tuple[bytes, bytes, bytes]:
+    """A packet block but for two parts: it reads first, time, second, datagram, third."""
+    _, outcome, peer, length = envelope
+    ends = (address, peer) if outcome == SENT else (peer, address)
+    headers = _ip_and_udp(*ends, length)
+    options = {PACKET_FLAGS: struct.pack(">I", OUTBOUND if outcome == SENT else INBOUND)}
+    if outcome not in (SENT, RECEIVED):
+        options[COMMENT] = (DROPPED + outcome).encode()
+    second = struct.pack(">II", len(headers) + kept_bytes, len(headers) + length) + headers
+    third = bytes(-kept_bytes % 4) + _options(options)
+    size = PACKET_START.size + len(second) + kept_bytes + len(third) + 4
+    return struct.pack(">III", PACKET, size, interface), second, third + size.to_bytes(4)
+
+
+def read_options(encoded: bytes) -> Iterator[tuple[int, bytes]]:
+    """The code and value of each option at the end of a block."""
+    at = 0
+    while at + 4 <= len(encoded):
+        code, size = struct.unpack_from(">HH", encoded, at)
+        yield code, encoded[at + 4 : at + 4 + size]
+        at += 4 + size + -size % 4
+
+
+def _json(record: object) -> bytes:
+    return json.dumps(record).encode()
+
+
+def _interface(name: str, description: object) -> bytes:
+    options = {
+        INTERFACE_NAME: name.encode(),
+        INTERFACE_DESCRIPTION: _json(description),
+        INTERFACE_RESOLUTION: _NANOSECONDS,
+    }
+    return _block(INTERFACE, struct.pack(">HHI", _RAW_IP, 0, 0), options)
+
+
+def _options(options: dict[int, bytes]) -> bytes:
+    encoded = (
+        struct.pack(">HH", code, len(value)) + value + bytes(-len(value) % 4)
+        for code, value in options.items()
+    )
+    return b"".join(encoded) + bytes(4)
+
+
+def _block(kind: int, fields: bytes, options: dict[int, bytes]) -> bytes:
+    body = fields + _options(options)
+    size = BLOCK_START.size + len(body) + 4
+    return BLOCK_START.pack(kind, size) + body + size.to_bytes(4)
+
+
+def _ip_and_udp(sender: Address, receiver: Address, length: int) -> bytes:
+    """The headers that a socket does not show, rebuilt from what it does."""
+    source, destination = _host(sender), _host(receiver)
+    udp = struct.pack(">HHH", sender[1], receiver[1], length + 8)
+    if source.version == destination.version == 4:
+        start = struct.pack(">BxHxxxxBB", 0x45, length + 28, _HOPS, _UDP)
+        hosts = source.packed + destination.packed
+        checksum = -int.from_bytes(start + hosts) % 0xFFFF
+        return start + checksum.to_bytes(2) + hosts + udp + bytes(2)
+    start = struct.pack(">BxxxHBB", 0x60, length + 8, _UDP, _HOPS)
+    # UDP's checksum is not computed, and IPv6 forbids the zero that says so.
+    return start + _as_ipv6(source) + _as_ipv6(destination) + udp + b"\xff\xff"
+
+
+def _host(address: Address) -> IpAddress:
+    try:
+        host = ipaddress.ip_address(address[0])
+    except ValueError:
+        return ipaddress.IPv4Address(0)
+    return getattr(host, "ipv4_mapped", None) or host
+
+
+def _as_ipv6(host: IpAddress) -> bytes:
+    return host.packed if host.version == 6 else bytes(10) + b"\xff\xff" + host.packed

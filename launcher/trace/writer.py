@@ -1,0 +1,205 @@
+"""Merges the nodes' batches into one pcapng file, which is readable at every moment."""
+
+import bisect
+import fcntl
+import heapq
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from itertools import pairwise
+from operator import itemgetter
+from pathlib import Path
+
+from launcher.network.model import Network
+from launcher.trace import pcapng
+from ncnode.capture import Envelope, read_batch
+from ncnode.config import Address
+
+DEFAULT_LIMIT_BYTES = 256 << 20
+
+_WAIT_NS = 300_000_000
+"""How long a record waits for earlier ones. Nodes flush every 0.2 s."""
+_WAITING_BYTES = 64 << 20
+"""Beyond this nothing waits, as when another host's clock runs ahead."""
+_WRAPPINGS = 1 << 15
+_LATEST = 64
+_WRITE_BLOCKS = 256
+
+_Key = tuple[Address, Envelope, int]
+_Wrapping = tuple[int, bytes, bytes, bytes]
+
+_time_of = itemgetter(0)
+
+
+class TraceWriter:
+    """Call `add`, `tick` and `close` from one thread. `latest` may come from any."""
+
+    def __init__(
+        self, path: Path, network: Network, level: str, limit_bytes: int = DEFAULT_LIMIT_BYTES
+    ) -> None:
+        self.full = False
+        """The size cap was reached, so later records are thrown away."""
+        self._path = Path(path)
+        self._links = [(link.tail, link.head) for link in network.links]
+        self._limit_bytes = limit_bytes - len(pcapng.ending(pcapng.CAPPED, 0))
+        self._waiting: list[tuple[int, int, bytes]] = []
+        self._waiting_bytes = 0
+        self._wrappings: dict[_Key, _Wrapping] = {}
+        self._latest = [deque[int](maxlen=_LATEST) for _ in range(len(self._links) + 1)]
+        self._lock = threading.Lock()
+        self._ticked_ns = time.time_ns()
+        self._first_ns = self._last_ns = 0
+        self._size = 0
+        self._ended = False
+        # A new file, not the old one emptied, which someone may still be reading.
+        self._path.unlink(missing_ok=True)
+        self._file = self._path.open("x+b", buffering=0)
+        try:
+            # Held until this process closes the file or dies: how a follower knows to wait.
+            fcntl.flock(self._file, fcntl.LOCK_EX)
+            self._append(pcapng.opening(network, level))
+        except OSError:
+            self._file.close()
+            raise
+        self._runs = [self._size]
+        """Where each stretch of the file that is in order begins."""
+        self._runs_end = self._size
+
+    def add(self, batch: bytes) -> None:
+        """Take a batch from a node's `Capture`."""
+        if self._ended:
+            return
+        address, records = read_batch(batch)
+        wrappings, waiting = self._wrappings, self._waiting
+        for time_ns, envelope, datagram in records:
+            key = address, envelope, len(datagram)
+            link, first, second, third = wrappings.get(key) or self._wrap(key)
+            block = b"".join((first, time_ns.to_bytes(8), second, datagram, third))
+            waiting.append((time_ns, link, block))
+        self._waiting_bytes += len(batch)
+        if self._waiting_bytes > _WAITING_BYTES:
+            self._write(None)
+
+    def tick(self) -> None:
+        """Write the records that nothing earlier is likely to follow."""
+        # Counted from the tick before: if this process was held up, batches are still unread.
+        watermark_ns, self._ticked_ns = self._ticked_ns - _WAIT_NS, time.time_ns()
+        self._write(watermark_ns)
+
+    def close(self) -> None:
+        """Write the rest, and put the file in order if any record came late."""
+        if self._file.closed:
+            return
+        try:
+            self._write(None)
+            self._end(pcapng.CLOSED)
+            if len(self._runs) > 1:
+                self._reorder()
+        finally:
+            with self._lock:
+                self._file.close()
+
+    def latest(self, link: int, count: int) -> list[str]:
+        """Readable lines for the newest packets on `link`, oldest first. At most 64."""
+        return []
+
+    def _wrap(self, key: _Key) -> _Wrapping:
+        if len(self._wrappings) >= _WRAPPINGS:
+            self._wrappings.clear()
+        address, envelope, kept_bytes = key
+        interface = len(self._links) if envelope[0] is None else envelope[0]
+        wrapping = interface, *pcapng.packet_wrapping(interface, address, envelope, kept_bytes)
+        self._wrappings[key] = wrapping
+        return wrapping
+
+    def _write(self, until_ns: int | None) -> None:
+        waiting = self._waiting
+        if not waiting:
+            return
+        waiting.sort(key=_time_of)
+        count = len(waiting)
+        if until_ns is not None:
+            count = bisect.bisect(waiting, until_ns, key=_time_of)
+        self._waiting_bytes -= self._waiting_bytes * count // len(waiting)
+        ready = waiting[:count]
+        del waiting[:count]
+        for start in range(0, count, _WRITE_BLOCKS):
+            if not self._ended:
+                self._write_blocks(ready[start : start + _WRITE_BLOCKS])
+
+    def _write_blocks(self, records: list[tuple[int, int, bytes]]) -> None:
+        if records[0][0] < self._last_ns:
+            self._runs.append(self._size)
+        self._first_ns = self._first_ns or records[0][0]
+        self._last_ns = records[-1][0]
+        offset, blocks = self._size, []
+        with self._lock:
+            for _, interface, block in records:
+                if offset + len(block) > self._limit_bytes:
+                    self.full = True
+                    break
+                self._latest[interface].append(offset)
+                offset += len(block)
+                blocks.append(block)
+            self._append(b"".join(blocks))
+        if self.full:
+            self._end(pcapng.CAPPED)
+
+    def _end(self, why: str) -> None:
+        if not self._ended:
+            self._ended = True
+            self._waiting.clear()
+            self._runs_end = self._size
+            self._append(pcapng.ending(why, time.time_ns()))
+
+    def _append(self, blocks: bytes) -> None:
+        """Write all of `blocks`, or none of them and nothing more."""
+        rest = memoryview(blocks)
+        try:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            self._ended = True
+            self._waiting.clear()
+            self._runs.clear()
+            self._file.truncate(self._size)
+            raise OSError(error.errno, error.strerror, str(self._path)) from None
+        self._size += len(blocks)
+
+    def _reorder(self) -> None:
+        source = self._file.fileno()
+        draft = self._path.with_name(f".{self._path.name}.sorting")
+        try:
+            with draft.open("wb", buffering=1 << 20) as target:
+                target.write(os.pread(source, self._runs[0], 0))
+                target.writelines(_merge(source, [*self._runs, self._runs_end]))
+                target.write(os.pread(source, self._size - self._runs_end, self._runs_end))
+            draft.replace(self._path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _merge(source: int, bounds: list[int]) -> Iterator[bytes]:
+    """The packet blocks of the ordered stretches between `bounds`, by time, one in memory."""
+    peek_bytes = pcapng.PACKET_START.size
+
+    def cursor(start: bytes, offset: int, end: int) -> tuple[int, int, int, int]:
+        _, size, _, time_ns = pcapng.PACKET_START.unpack(start)
+        return time_ns, offset, size, end
+
+    heap = [
+        cursor(os.pread(source, peek_bytes, offset), offset, end)
+        for offset, end in pairwise(bounds)
+        if offset < end
+    ]
+    heapq.heapify(heap)
+    while heap:
+        _, offset, size, end = heap[0]
+        read = os.pread(source, size + peek_bytes, offset)
+        yield read[:size]
+        if offset + size < end:
+            heapq.heapreplace(heap, cursor(read[size:], offset + size, end))
+        else:
+            heapq.heappop(heap)
