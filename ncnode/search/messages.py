@@ -5,7 +5,7 @@ Arrays travel as little-endian bytes. The decoders take untrusted input and rais
 
 from dataclasses import asdict
 from enum import IntEnum
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from ncnode.search.settings import SearchSettings
 
 ELEMENT = np.dtype("<u2")
 """A field element, whatever the field."""
-COST = np.dtype("<f8")
+REAL = np.dtype("<f8")
 WHOLE = np.dtype("<u4")
 
 KEEP_NONE = -1
@@ -61,7 +61,7 @@ class Optimize(NamedTuple):
     @classmethod
     def of(cls, settings: SearchSettings, rate: int) -> Self:
         """The signal for `settings`, with the paper's values filled in."""
-        filled = {
+        filled: dict[str, Any] = {
             "crossover": float(settings.crossover),
             "mutation": float(settings.mutation_rate),
             "tournament": settings.tournament_size,
@@ -106,11 +106,14 @@ class Fitness(NamedTuple):
     costs: bytes
     """The fitness vector: a float64 for each candidate. Empty stands for all zeros."""
     detail: bytes
-    """What else goes back; its layout depends on `kind`."""
+    """Further float64s, whose meaning depends on `kind`. Empty stands for all zeros."""
 
     def cost_array(self) -> NDArray[np.float64]:
         """The fitness vector, infinite where a sink cannot decode; empty if all are zero."""
-        return np.frombuffer(self.costs, COST)
+        return np.frombuffer(self.costs, REAL)
+
+    def detail_array(self) -> NDArray[np.float64]:
+        return np.frombuffer(self.detail, REAL)
 
 
 WaveMessage = Optimize | Pilot | Fitness

@@ -1,0 +1,91 @@
+"""The distributed searches in one process: the overlay's own objects, joined by a queue."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from launcher.network.model import Multicast
+from ncnode.graph import Links
+from ncnode.search import Follower, Improved, Installed, Leader, SearchSettings
+from ncnode.search.messages import Fitness, WaveMessage
+from ncnode.site import LocalCode, Site, Turns
+
+
+@dataclass(frozen=True, slots=True)
+class DistributedResult:
+    code: Turns
+    """Each link in use, with its inputs."""
+    rate: int
+    history: list[tuple[int, float]]
+    """The generation and the best cost, each time that it fell."""
+    generations: int
+
+
+def sites(
+    links: Links,
+    turns: Turns,
+    source: str,
+    sinks: Sequence[str],
+    coding_costs: Mapping[int, float],
+) -> dict[str, Site]:
+    """What each node that takes part would know. `turns` must already be pruned."""
+    inputs: dict[str, list[int]] = defaultdict(list)
+    outputs: dict[str, dict[int, tuple[int, ...]]] = defaultdict(dict)
+    for link in sorted(turns):
+        tail, head = links[link]
+        outputs[tail][link] = turns[link]
+        inputs[head].append(link)
+    wanted = set(sinks)
+    return {
+        name: Site(
+            name,
+            is_source=name == source,
+            is_sink=name in wanted,
+            inputs=tuple(inputs[name]),
+            turns=outputs[name],
+            coding_cost={link: coding_costs[link] for link in outputs[name]},
+        )
+        for name in [source, *inputs]
+    }
+
+
+def solve_distributed(
+    multicast: Multicast,
+    turns: Turns,
+    settings: SearchSettings,
+    progress: Callable[[int, float], None] | None = None,
+) -> DistributedResult:
+    """The code that the overlay would install. `progress` gets each generation and best cost."""
+    links = {link.id: (link.tail, link.head) for link in multicast.network.links}
+    costs = {link.id: link.coding_cost for link in multicast.network.links}
+    places = sites(links, turns, multicast.source, multicast.sinks, costs)
+    queue: deque[tuple[int, WaveMessage]] = deque()
+    codes: dict[str, LocalCode] = {}
+    history: list[tuple[int, float]] = []
+
+    def send(link: int, message: WaveMessage) -> None:
+        queue.append((link, message))
+
+    def report(event: Improved | Installed) -> None:
+        if isinstance(event, Improved):
+            history.append((event.generation, event.best))
+        else:
+            codes[multicast.source] = event.code
+
+    leader = Leader(places[multicast.source], settings, multicast.rate, send, report, interim=False)
+    nodes = {
+        name: leader if site.is_source else Follower(site, send, partial(codes.__setitem__, name))
+        for name, site in places.items()
+    }
+    while leader.ready:
+        leader.advance()
+        while queue:
+            link, message = queue.popleft()
+            tail, head = links[link]
+            nodes[tail if isinstance(message, Fitness) else head].handle(link, message)
+        if progress is not None:
+            progress(leader.generation, history[-1][1])
+    used = {link: output.inputs for code in codes.values() for link, output in code.outputs.items()}
+    rate = codes[multicast.source].rate
+    return DistributedResult(dict(sorted(used.items())), rate, history, leader.generation)

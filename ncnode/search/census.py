@@ -1,0 +1,136 @@
+"""Waves that size up the network without describing it: its rate, and numbers for its parts."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from itertools import accumulate
+
+import numpy as np
+
+from ncnode.search.blocks import Genes
+from ncnode.search.messages import WHOLE, Fitness, Kind, Pilot
+from ncnode.search.share import Junction, Share
+from ncnode.search.steps import Evaluation, Step, add, pack, pack_wholes, unpack_wholes
+from ncnode.search.waves import Programme, Source, Wave, total
+
+_MEASURE_DRAWS = 4
+
+
+class Subject(IntEnum):
+    """What a COUNT wave counts."""
+
+    SINKS = 0
+    CODING_TURNS = 1
+    """The active turns of the best candidate's coded blocks."""
+
+
+def measure(source: Source) -> Programme[int]:
+    """Lower the rate to what coding everywhere reaches, and return the number of blocks."""
+    size = source.rate + 2
+    reports = yield Wave(source.random_pilots(Kind.MEASURE, b"", 16, _MEASURE_DRAWS), size)
+    blocks, *sinks_by_rank = total([each.detail for each in reports], size)
+    source.rate = max(1, next((rank for rank, sinks in enumerate(sinks_by_rank) if sinks), 0))
+    source.note(float(total([each.costs for each in reports], _MEASURE_DRAWS)[0]))
+    return int(blocks)
+
+
+class Measure(Evaluation):
+    def begin(self, pilot: Pilot) -> None:
+        super().begin(pilot)
+        self.detail_size = pilot.rate + 2
+        self._rank = 0
+
+    def propose(self, pilot: Pilot) -> Genes:
+        return np.ones((self.candidates, self.share.blocks.turns), np.bool_)
+
+    def judge(self, ranks: np.ndarray, rate: int) -> bytes:
+        self._rank = int(ranks.max())
+        return b""
+
+    def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
+        own = np.zeros(self.detail_size)
+        own[0] = len(junction.outputs) * junction.merges
+        own[1 + self._rank] = not junction.outputs
+        detail = add([pack(own), *[each.detail for each in reports]])
+        return self.to_first(junction, self.report(self.total_costs(junction, reports), detail))
+
+
+def number(source: Source, subject: Subject) -> Programme[int]:
+    """Count backward, then hand out consecutive numbers forward. Returns how many there are."""
+    reports = yield Wave(source.pilots(Kind.COUNT, pack_wholes(subject)), 1)
+    counts = [_count(each) for each in reports]
+    if sum(counts):
+        yield Wave(_share_out(source.pilots(Kind.NUMBER, b"")[0], 0, counts))
+    return sum(counts)
+
+
+class Count(Step):
+    def begin(self, pilot: Pilot) -> None:
+        self.subject = Subject(*unpack_wholes(pilot.coordination, 1))
+        super().begin(pilot)
+        self.detail_size = 1
+        self.items: dict[Junction, list[int]] = {}
+        """What each junction counted of its own: turns, or for a decoder one 0."""
+        self.beyond: dict[Junction, list[int]] = {}
+        """What each output reported."""
+
+    def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
+        self.items[junction] = self._own_items(junction)
+        self.beyond[junction] = [_count(each) for each in reports]
+        return self.to_first(junction, self.report(detail=pack([self.total(junction)])))
+
+    def total(self, junction: Junction) -> int:
+        return len(self.items[junction]) + sum(self.beyond[junction])
+
+    def _own_items(self, junction: Junction) -> list[int]:
+        if self.subject == Subject.SINKS:
+            return [] if junction.outputs else [0]
+        if not junction.merges:
+            return []
+        best, blocks = self.share.best, self.share.blocks
+        coding = best & blocks.coded(best)[blocks.owner]
+        return [turn for turn in range(junction.turns.start, junction.turns.stop) if coding[turn]]
+
+
+class Number(Step):
+    """The junctions that counted to one input take its numbers in turn."""
+
+    same_coordination = False
+
+    def __init__(self, share: Share, count: Count) -> None:
+        super().__init__(share)
+        self._counted = count
+        self._subject: Subject | None = None
+        self._items: dict[int, int] = {}
+
+    def begin(self, pilot: Pilot) -> None:
+        unpack_wholes(pilot.coordination, 1)
+        if not self._counted.detail_size:
+            raise ValueError("a numbering with no count before it")
+        super().begin(pilot)
+        self._subject, self._items = self._counted.subject, {}
+
+    def items(self, subject: Subject) -> dict[int, int]:
+        """This node's items, by their numbers."""
+        if subject != self._subject:
+            raise ValueError(f"the {subject.name.lower().replace('_', ' ')} have no numbers")
+        return self._items
+
+    def forward(self, junction: Junction, pilots: Sequence[Pilot]) -> Sequence[Pilot]:
+        counted, earlier = self._counted, self.share.junctions[: junction.index]
+        (first,) = unpack_wholes(pilots[0].coordination, 1)
+        first += sum(
+            counted.total(each) for each in earlier if each.inputs[0] == junction.inputs[0]
+        )
+        self._items.update(enumerate(counted.items[junction], first))
+        return _share_out(pilots[0], first + len(counted.items[junction]), counted.beyond[junction])
+
+
+def _share_out(pilot: Pilot, first: int, counts: Sequence[int]) -> list[Pilot]:
+    *firsts, end = accumulate(counts, initial=first)
+    if end > np.iinfo(WHOLE).max:
+        raise ValueError("more things counted than there are numbers")
+    return [pilot._replace(coordination=pack_wholes(each)) for each in firsts]
+
+
+def _count(report: Fitness) -> int:
+    return int(total([report.detail], 1)[0])

@@ -1,0 +1,186 @@
+"""Every node but the source: waits link by link, and hands each junction's work to the Step.
+
+Waves never overlap. An input reports only after every output that it feeds has, so when the
+source has all its reports, every link has carried its pilot and its report.
+"""
+
+from collections.abc import Callable
+
+from ncnode.search.census import Count, Measure, Number
+from ncnode.search.ga import Breed
+from ncnode.search.install import Draw, Install
+from ncnode.search.messages import (
+    ELEMENT,
+    KEEP_NONE,
+    Fitness,
+    Kind,
+    Optimize,
+    Pilot,
+    WaveMessage,
+)
+from ncnode.search.share import Junction, Share, junctions
+from ncnode.search.steps import Step, check_report, merge
+from ncnode.search.sweep import Sweep
+from ncnode.site import LocalCode, Site
+
+
+class Follower:
+    """A relay's or a sink's part in the waves of one epoch."""
+
+    def __init__(
+        self,
+        site: Site,
+        send: Callable[[int, WaveMessage], None],
+        install: Callable[[LocalCode], None],
+    ) -> None:
+        self._site = site
+        self._send = send
+        self._install = install
+        self._junctions = junctions(site)
+        self._fed_by = {
+            link: [each for each in self._junctions if link in each.inputs] for link in site.inputs
+        }
+        self._feeding = {link: each for each in self._junctions for link in each.outputs}
+        self._signal: Optimize | None = None
+        self._signalled: set[int] = set()
+        self._share: Share | None = None
+        self._steps: dict[int, Step] = {}
+        self._step: Step
+        """That of the wave in flight, or else of the last."""
+
+        self._first: Pilot | None = None
+        """The first pilot of the wave in flight."""
+        self._pilots: dict[int, Pilot] = {}
+        self._reports: dict[int, Fitness] = {}
+        self._replies: dict[int, dict[int, Fitness]] = {}
+        """For an input that feeds several junctions, what each has reported so far."""
+        self._links_due = [len(each.inputs) + len(each.outputs) for each in self._junctions]
+        self._due: list[int] = []
+        """The messages that each junction still awaits: pilots first, then reports."""
+        self._junctions_due = 0
+
+    def handle(self, link: int, message: WaveMessage) -> None:
+        """Take a message from a neighbour. Raises ValueError if it makes no sense."""
+        if isinstance(message, Pilot):
+            self._handle_pilot(link, message)
+        elif isinstance(message, Fitness):
+            self._handle_report(link, message)
+        else:
+            self._handle_signal(link, message)
+
+    def blocks(self) -> list[dict[str, object]]:
+        """For each outgoing link with a choice, the inputs that the best candidate gives it."""
+        if (share := self._share) is None:
+            return []
+        views: list[dict[str, object]] = []
+        for block, link in enumerate(share.links):
+            feeders, active = self._site.turns[link], share.best[share.blocks.span(block)]
+            inputs = [feeders[place] for place in active.nonzero()[0]]
+            views.append({"link": link, "feeders": list(feeders), "inputs": inputs})
+        return views
+
+    def _handle_signal(self, link: int, signal: Optimize) -> None:
+        if link not in self._fed_by or link in self._signalled:
+            raise ValueError(f"an optimize signal out of place on link {link}")
+        if self._signal is None:
+            self._share = Share(self._site, self._junctions, signal.settings())
+            self._steps = _steps(self._share, self._install)
+            self._step = Step(self._share)
+            self._signal = signal
+            for output in self._feeding:
+                self._send(output, signal)
+        elif signal != self._signal:
+            raise ValueError("two optimize signals differ")
+        self._signalled.add(link)
+
+    def _handle_pilot(self, link: int, pilot: Pilot) -> None:
+        if link not in self._signalled or link in self._pilots:
+            raise ValueError(f"a pilot out of place on link {link}")
+        if (first := self._first) is None:
+            self._begin(pilot)
+        elif (
+            pilot[:5] != first[:5]
+            or len(pilot.vectors) != len(first.vectors)
+            or len(pilot.coordination) != len(first.coordination)
+            or (self._step.same_coordination and pilot.coordination != first.coordination)
+        ):
+            raise ValueError(f"the pilot on link {link} is not of this wave")
+        self._pilots[link] = pilot
+        for junction in self._fed_by[link]:
+            self._due[junction.index] -= 1
+            if self._due[junction.index] == len(junction.outputs):
+                self._fire(junction)
+
+    def _begin(self, pilot: Pilot) -> None:
+        assert self._signal is not None
+        step = self._steps.get(pilot.kind)
+        if step is None or not 1 <= pilot.rate <= self._signal.rate:
+            raise ValueError(f"a pilot of kind {pilot.kind} and rate {pilot.rate}")
+        if len(pilot.vectors) % (ELEMENT.itemsize * pilot.rate):
+            raise ValueError("a pilot that ends in part of a vector")
+        if pilot.keep != KEEP_NONE:
+            if not 0 <= pilot.keep < self._step.candidates:
+                raise ValueError(f"the last wave had no candidate {pilot.keep}")
+            self._step.keep(pilot.keep)
+        try:
+            step.begin(pilot)
+        except ValueError:
+            step.candidates = 0
+            raise
+        self._step, self._first = step, pilot
+        self._due = self._links_due.copy()
+        self._junctions_due = len(self._junctions)
+
+    def _fire(self, junction: Junction) -> None:
+        pilots = self._step.forward(junction, [self._pilots[link] for link in junction.inputs])
+        for link, pilot in zip(junction.outputs, pilots, strict=True):
+            self._send(link, pilot)
+        if not junction.outputs:
+            self._reply(junction)
+
+    def _handle_report(self, link: int, report: Fitness) -> None:
+        junction = self._feeding.get(link)
+        if (
+            junction is None
+            or self._first is None
+            or self._due[junction.index] > len(junction.outputs)
+            or link in self._reports
+        ):
+            raise ValueError(f"a fitness vector out of place on link {link}")
+        check_report(report, self._first, self._step.candidates, self._step.detail_size)
+        self._reports[link] = report
+        self._due[junction.index] -= 1
+        if not self._due[junction.index]:
+            self._reply(junction)
+
+    def _reply(self, junction: Junction) -> None:
+        replies = self._step.backward(junction, [self._reports[link] for link in junction.outputs])
+        self._junctions_due -= 1
+        if not self._junctions_due:
+            self._step.end()
+            self._first, self._pilots, self._reports = None, {}, {}
+        for link, reply in zip(junction.inputs, replies, strict=True):
+            if len(fed := self._fed_by[link]) == 1:
+                self._send(link, reply)
+                continue
+            parts = self._replies.setdefault(link, {})
+            parts[junction.index] = reply
+            if len(parts) == len(fed):
+                del self._replies[link]
+                self._send(link, merge([parts[each.index] for each in fed]))
+
+
+def _steps(share: Share, install: Callable[[LocalCode], None]) -> dict[int, Step]:
+    count, draw = Count(share), Draw(share)
+    numbers = Number(share, count)
+    steps: dict[int, Step] = {
+        Kind.MEASURE: Measure(share),
+        Kind.COUNT: count,
+        Kind.NUMBER: numbers,
+        Kind.SWEEP: Sweep(share, numbers),
+        Kind.DRAW: draw,
+        Kind.INSTALL: Install(share, draw, install),
+    }
+    if share.settings.search != "none":
+        steps[Kind.GA] = Breed(share)
+    return steps

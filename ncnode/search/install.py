@@ -1,0 +1,166 @@
+"""From the best candidate to a code: draw coefficients in GF(2^8), then install one draw."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ncnode.errors import RunError
+from ncnode.field import Elements, gf
+from ncnode.search.blocks import Genes
+from ncnode.search.messages import Fitness, Kind, Pilot
+from ncnode.search.share import Junction, Share, Stream
+from ncnode.search.steps import Evaluation, Step, pack, pack_wholes, unpack_wholes
+from ncnode.search.waves import Installed, Programme, Source, Wave, total
+from ncnode.site import LocalCode, Output
+
+_BITS = 8
+_DRAWS = 150
+_MOST_ATTEMPTS = 1000
+_TALLY_SIZE = 3
+_USES, _LINKS, _CODING_LINKS = range(_TALLY_SIZE)
+
+
+def install(source: Source, number: int, *, final: bool) -> Programme[None]:
+    """Install the best candidate as code `number`."""
+    vectors = yield from _find_draw(source)
+    reports = yield Wave(source.pilots(Kind.INSTALL, pack_wholes(number), _BITS), _TALLY_SIZE)
+    outputs = {
+        link: Output((), bytes(vector.tolist()))
+        for link, vector, report in zip(source.links, vectors, reports, strict=True)
+        if _is_used(report)
+    }
+    tally = total([each.detail for each in reports], _TALLY_SIZE)
+    if final and source.settings.minimize == "links":
+        source.note(float(tally[_CODING_LINKS]))
+    code = LocalCode(number, source.rate, outputs, ())
+    links = int(tally[_LINKS]) + len(outputs)
+    source.report(Installed(code, int(tally[_CODING_LINKS]), links, final))
+
+
+def _find_draw(source: Source) -> Programme[Elements]:
+    """The source's vectors in a draw that every sink can decode.
+
+    With many sinks, nearly every fresh draw fails at one of them. So each further attempt varies
+    the draw that failed at the fewest.
+    """
+    rng, kept = source.generator(Stream.DRAW), None
+    for attempt in range(_MOST_ATTEMPTS):
+        draws = _vary(kept, (_DRAWS, len(source.links) * source.rate), rng)
+        vectors = draws.reshape(_DRAWS, -1, source.rate).swapaxes(0, 1)
+        reports = yield Wave(source.pilots(Kind.DRAW, pack_wholes(attempt), _BITS, vectors))
+        starved = total([each.costs for each in reports], _DRAWS)
+        source.keep = best = int(starved.argmin())
+        if not starved[best]:
+            return vectors[:, best]
+        kept = draws[best]
+    raise RunError(f"found no coefficients in GF(2^8) that reach rate {source.rate} at every sink")
+
+
+def _vary(kept: Elements | None, shape: tuple[int, int], rng: np.random.Generator) -> Elements:
+    """Nonzero elements: all fresh, or `kept` with a share redrawn that halves from row to row."""
+    fresh = rng.integers(1, 1 << _BITS, shape, np.uint16)
+    if kept is None:
+        return fresh
+    shares = 0.5 ** (np.arange(shape[0]) % 12)
+    return np.where(rng.random(shape) < shares[:, None], fresh, kept)
+
+
+def _is_used(report: Fitness) -> bool:
+    return bool(total([report.detail], _TALLY_SIZE)[_USES])
+
+
+class Draw(Evaluation):
+    def __init__(self, share: Share) -> None:
+        super().__init__(share)
+        self._rng = share.generator(Stream.DRAW)
+        self._draws: Elements = np.empty(0, np.uint16)
+        self._used: dict[Junction, Elements] = {}
+        self._received: list[Elements] = []
+        self.kept: int | None = None
+
+    def begin(self, pilot: Pilot) -> None:
+        (attempt,) = unpack_wholes(pilot.coordination, 1)
+        if pilot.field_bits != _BITS or not pilot.vectors or (attempt and self.kept is None):
+            raise ValueError("a draw must be in GF(2^8), and fresh unless one was kept")
+        Step.begin(self, pilot)
+        if not attempt:
+            # Starting afresh makes the final code the same with and without an interim one.
+            self._rng = self.share.generator(Stream.DRAW)
+        kept = self._draws[self.kept] if attempt else None
+        self._draws = _vary(kept, (self.candidates, self.share.blocks.turns), self._rng)
+        self.field, self.kept = gf(_BITS), None
+
+    def keep(self, candidate: int) -> None:
+        self.kept = candidate
+
+    def judge(self, ranks: np.ndarray, rate: int) -> bytes:
+        return pack(ranks < rate)
+
+    def carry(self, junction: Junction, pilots: Sequence[Pilot]) -> list[bytes]:
+        if not junction.outputs:
+            self._received = [pilot.vector_array() for pilot in pilots]
+        return super().carry(junction, pilots)
+
+    def coefficients(self, junction: Junction, inputs: Sequence[Elements]) -> Elements:
+        """An input that carries nothing is left out, and a lone input is copied."""
+        carrying = np.stack([vectors.any(axis=1) for vectors in inputs], axis=1)
+        active: Genes = self.share.best[junction.turns].reshape(-1, len(inputs)) & carrying[:, None]
+        drawn = self._draws[:, junction.turns].reshape(active.shape)
+        self._used[junction] = np.where(active.sum(axis=2, keepdims=True) > 1, drawn, 1) * active
+        return self._used[junction]
+
+    def outputs(self, junction: Junction) -> list[Output]:
+        """Each output of `junction` in the kept draw."""
+        if not junction.merges:
+            return [Output(junction.inputs, b"\x01")] * len(junction.outputs)
+        return [
+            Output(
+                tuple(junction.inputs[i] for i in row.nonzero()[0]), bytes(row[row > 0].tolist())
+            )
+            for row in self._used[junction][self.kept]
+        ]
+
+    def independent_inputs(self) -> tuple[int, ...]:
+        """The sink's first inputs that are independent in the kept draw."""
+        prefixes = np.arange(len(self._received))[:, None]
+        rows = [each[self.kept] * (prefixes >= i) for i, each in enumerate(self._received)]
+        gains = np.diff(self.field.rank(rows), prepend=0)
+        return tuple(self.share.site.inputs[i] for i in gains.nonzero()[0])
+
+
+class Install(Step):
+    """Prunes backward: a link is used if a sink decodes it or a used link takes it in."""
+
+    def __init__(self, share: Share, draw: Draw, install: Callable[[LocalCode], None]) -> None:
+        super().__init__(share)
+        self.detail_size = _TALLY_SIZE
+        self._draw = draw
+        self._install = install
+
+    def begin(self, pilot: Pilot) -> None:
+        (self._number,) = unpack_wholes(pilot.coordination, 1)
+        if self._draw.kept is None or pilot.rate != self._draw.nothing.rate:
+            raise ValueError("an install with no draw to install")
+        self._decodes = self._draw.independent_inputs() if self.share.site.is_sink else ()
+        if self.share.site.is_sink and len(self._decodes) != pilot.rate:
+            raise ValueError("an install of a draw that this sink cannot decode")
+        super().begin(pilot)
+        self._outputs: dict[int, Output] = {}
+
+    def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
+        offered = zip(junction.outputs, self._draw.outputs(junction), reports, strict=True)
+        used = {link: output for link, output, report in offered if _is_used(report)}
+        self._outputs.update(used)
+        needed = {link for output in used.values() for link in output.inputs}
+        needed.update(() if junction.outputs else self._decodes)
+        coding = [link for link, output in used.items() if len(output.inputs) > 1]
+        tallies = np.zeros((len(junction.inputs), _TALLY_SIZE))
+        tallies[0] = total([each.detail for each in reports], _TALLY_SIZE)
+        tallies[0, _LINKS] += len(used)
+        tallies[0, _CODING_LINKS] += len(coding)
+        tallies[:, _USES] = [link in needed for link in junction.inputs]
+        return [self.report(detail=pack(tally)) for tally in tallies]
+
+    def end(self) -> None:
+        outputs = dict(sorted(self._outputs.items()))
+        self._install(LocalCode(self._number, self.nothing.rate, outputs, self._decodes))

@@ -1,0 +1,100 @@
+"""A node's share of the search: its junctions, its blocks, and its part of the best."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ncnode.field import Elements, Field
+from ncnode.search import kernel
+from ncnode.search.blocks import Blocks, Genes, Reals
+from ncnode.search.settings import SearchSettings
+from ncnode.site import Site
+
+_POOL_OFFSETS = 1021
+
+
+class Stream(IntEnum):
+    """Each use of randomness has its own generator, so that no wave disturbs another kind."""
+
+    PILOTS = 0
+    SEARCH = 1
+    SWEEP = 2
+    DRAW = 3
+
+
+def generator(seed: int, name: str, stream: Stream) -> np.random.Generator:
+    return np.random.default_rng([stream, *name.encode(errors="surrogatepass"), seed])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Junction:
+    """Outgoing links with the same feeders. They fire together, once those feeders have.
+
+    A relay of an acyclic network has one. A sink's decoder is a junction with no outputs.
+    """
+
+    index: int
+    inputs: tuple[int, ...]
+    outputs: tuple[int, ...]
+    turns: slice
+    """Its columns among the node's genes, output by output; empty unless it merges."""
+
+    @property
+    def merges(self) -> bool:
+        return len(self.inputs) > 1 and bool(self.outputs)
+
+
+def junctions(site: Site) -> list[Junction]:
+    """In the order of their first outputs, with a sink's decoder last."""
+    fed: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for link in sorted(site.turns):
+        fed[site.turns[link]].append(link)
+    found: list[Junction] = []
+    start = 0
+    for inputs, outputs in [*fed.items(), *[(site.inputs, [])] * site.is_sink]:
+        stop = start + (len(inputs) * len(outputs) if len(inputs) > 1 else 0)
+        found.append(Junction(len(found), inputs, tuple(outputs), slice(start, stop)))
+        start = stop
+    return found
+
+
+class Share:
+    """What the waves of one epoch have in common at one node."""
+
+    def __init__(self, site: Site, parts: list[Junction], settings: SearchSettings) -> None:
+        self.site = site
+        self.junctions = parts
+        self.settings = settings
+        self.links = [link for junction in parts if junction.merges for link in junction.outputs]
+        """The outgoing link of each block."""
+        self.blocks = Blocks([len(site.turns[link]) for link in self.links])
+        by_cost = settings.minimize == "cost"
+        self.prices = np.array(
+            [site.coding_cost[link] if by_cost else 1 for link in self.links], float
+        )
+        self.best: Genes = np.ones(self.blocks.turns, np.bool_)
+        self._rng = self.generator(Stream.PILOTS)
+        self._pool: Elements = np.empty(0, np.uint16)
+        self._pool_order = 0
+        self._offset = 0
+        self._stride = int(self._rng.integers(1, _POOL_OFFSETS))
+
+    def generator(self, stream: Stream) -> np.random.Generator:
+        return generator(self.settings.seed, self.site.name, stream)
+
+    def weigh(self, genes: Genes, field: Field) -> tuple[Elements, Reals]:
+        """Coefficients for `genes`, random where a block is coded, and each candidate's cost."""
+        coefficients, costs = np.empty(genes.shape, np.uint16), np.empty(len(genes))
+        random = self._nonzero_elements(genes.size, field.order)
+        kernel.weigh(genes, self.blocks.sizes, self.prices, random, coefficients, costs)
+        return coefficients, np.minimum(costs, 1) if self.settings.minimize == "nodes" else costs
+
+    def _nonzero_elements(self, count: int, order: int) -> Elements:
+        """A window that moves over one long draw: a call of the generator would cost more."""
+        if order != self._pool_order or len(self._pool) < count + _POOL_OFFSETS:
+            self._pool = self._rng.integers(1, order, count + _POOL_OFFSETS, np.uint16)
+            self._pool_order = order
+        self._offset = (self._offset + self._stride) % _POOL_OFFSETS
+        return self._pool[self._offset : self._offset + count]
