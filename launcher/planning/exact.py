@@ -2,22 +2,29 @@
 
 Each block is coded or copies one input, and each sink draws a 0/1 flow through the turns that
 this leaves open. On a cyclic network the permitted turns come first, being the easier problem.
-Then every turn is allowed, so long as those in use form no cycle.
+Then all turns give a bound, and perhaps a better code, which counts only if it is cycle-free.
 """
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from launcher.network import Multicast, link_ends
-from launcher.planning.code import code_cost
+from launcher.planning.code import code_cost, has_turn_cycle
+from launcher.planning.distributed import solve_distributed
 from launcher.planning.greedy import minimal1
 from launcher.planning.turns import all_turns
 from ncnode.errors import InputError
 from ncnode.graph import choose_turns
+from ncnode.search.settings import SearchSettings
 from ncnode.site import Turns
 
 DEFAULT_TIME_LIMIT_S = 60.0
+
+_PROVING_SHARE = 0.75
+"""CP-SAT works upward from the bound, so when cut short it has no good code. The rest of the time
+then goes to annealing."""
+_ANNEALING_GENERATIONS = (12, 36, 110, 330, 1000)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,11 +40,11 @@ class ExactSolution:
     @property
     def proven(self) -> bool:
         """Whether the cost meets the bound."""
-        return math.isclose(self.cost, self.lower_bound, rel_tol=1e-9)
+        return self.cost == self.lower_bound
 
     @property
     def optimal(self) -> bool:
-        """Whether no cycle-free code on these links costs less: a result's `optimal`."""
+        """Whether no code on these links costs less: a result's `optimal`."""
         return self.proven and self.all_turns
 
 
@@ -54,19 +61,25 @@ def solve_exact(
     """
     if not time_limit_s >= 0:
         raise InputError(f"the time limit must be 0 or more seconds, not {time_limit_s}")
-    deadline = time.monotonic() + time_limit_s
-    code = minimal1(multicast, turns, minimize, seed)
-    best = ExactSolution(code, code_cost(multicast.network, code, minimize), 0, all_turns=True)
-    if best.proven:
-        return best
-    best = _improve(best, multicast, turns, minimize, deadline, seed)
-    if not best.cost or (wider := _widen(multicast, turns)) == turns:
-        return best
-    if best.proven:
-        widest = _improve(best, multicast, wider, minimize, deadline, seed)
-        if widest.proven or widest.cost < best.cost:
-            return widest
-    return replace(best, all_turns=False)
+    started = time.monotonic()
+    search = _Search(multicast, minimize, seed, minimal1(multicast, turns, minimize, seed))
+    bound = search.bound(turns, started + _PROVING_SHARE * time_limit_s)
+    if not _meets(search.cost, bound):
+        search.anneal(turns, started + time_limit_s)
+    wider = _widen(multicast, turns) if bound else turns
+    if wider == turns:
+        return search.solution(bound, all_turns=True)
+    if _meets(search.cost, bound):
+        wider_bound = search.bound(wider, started + time_limit_s)
+        if not _meets(search.cost, wider_bound):
+            search.bound(wider, started + time_limit_s, ordered=True)
+        if _meets(search.cost, wider_bound) or not _meets(bound, search.cost):
+            return search.solution(wider_bound, all_turns=True)
+    return search.solution(bound, all_turns=False)
+
+
+def _meets(cost: float, bound: float) -> bool:
+    return cost <= bound or math.isclose(cost, bound, rel_tol=1e-9)
 
 
 def _widen(multicast: Multicast, turns: Turns) -> Turns:
@@ -77,19 +90,41 @@ def _widen(multicast: Multicast, turns: Turns) -> Turns:
     return all_turns(multicast, links)
 
 
-def _improve(
-    best: ExactSolution,
-    multicast: Multicast,
-    turns: Turns,
-    minimize: str,
-    deadline: float,
-    seed: int,
-) -> ExactSolution:
-    """`best` or a cheaper code on `turns`, with the bound for those turns."""
-    from launcher.planning.sat_model import search
+class _Search:
+    """The cheapest cycle-free code so far, and the ways to better it."""
 
-    code, bound = search(multicast, turns, minimize, deadline, seed)
-    if code is not None and (cost := code_cost(multicast.network, code, minimize)) < best.cost:
-        best = replace(best, code=code, cost=cost)
-    best = replace(best, lower_bound=min(bound, best.cost))
-    return replace(best, lower_bound=best.cost) if best.proven else best
+    def __init__(self, multicast: Multicast, minimize: str, seed: int, code: Turns) -> None:
+        self._multicast, self._minimize, self._seed = multicast, minimize, seed
+        self._code, self.cost = code, code_cost(multicast.network, code, minimize)
+
+    def bound(self, turns: Turns, deadline: float, ordered: bool = False) -> float:
+        """Run CP-SAT on `turns`, keep its code if that is better, and return its lower bound."""
+        if not self.cost or time.monotonic() >= deadline:
+            return 0
+        from launcher.planning.sat_model import search
+
+        code, bound = search(self._multicast, turns, self._minimize, self._seed, deadline, ordered)
+        if code is not None and not has_turn_cycle(code):
+            self._offer(code)
+        return bound
+
+    def anneal(self, turns: Turns, deadline: float) -> None:
+        """Anneal for ever more generations, while the next run looks set to end in time."""
+        last_s = 0.0
+        for generations in _ANNEALING_GENERATIONS:
+            started = time.monotonic()
+            if not self.cost or started + 3 * last_s >= deadline:
+                return
+            settings = SearchSettings("anneal", self._seed, generations, minimize=self._minimize)
+            found = solve_distributed(self._multicast, turns, settings)
+            if found.rate == self._multicast.rate:
+                self._offer(found.code)
+            last_s = time.monotonic() - started
+
+    def solution(self, bound: float, all_turns: bool) -> ExactSolution:
+        bound = self.cost if _meets(self.cost, bound) else bound
+        return ExactSolution(self._code, self.cost, bound, all_turns)
+
+    def _offer(self, code: Turns) -> None:
+        if (cost := code_cost(self._multicast.network, code, self._minimize)) < self.cost:
+            self._code, self.cost = code, cost

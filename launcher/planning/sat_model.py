@@ -11,7 +11,6 @@ from ortools.sat.python import cp_model
 from ortools.sat.python.cp_model import IntVar, LinearExpr
 
 from launcher.network import Multicast, link_ends
-from launcher.planning.code import has_turn_cycle
 from launcher.planning.flows import Flows, Turn
 from ncnode.errors import RunError
 from ncnode.graph import prune_turns
@@ -22,7 +21,7 @@ _POLL_S = 0.1
 
 
 class _Model:
-    def __init__(self, multicast: Multicast, turns: Turns) -> None:
+    def __init__(self, multicast: Multicast, turns: Turns, ordered: bool) -> None:
         self.multicast, self.turns = multicast, turns
         self.sat = cp_model.CpModel()
         self.coded: dict[int, IntVar] = {}
@@ -34,7 +33,7 @@ class _Model:
                 copies = {(feeder, link): self.sat.new_bool_var("") for feeder in inputs}
                 self.sat.add_exactly_one(self.coded[link], *copies.values())
                 self.copies |= copies
-        if has_turn_cycle(turns):
+        if ordered:
             self._order_links()
 
     def _order_links(self) -> None:
@@ -109,10 +108,13 @@ def _whole_weights(costs: Sequence[float]) -> tuple[list[int], Fraction]:
 
 
 def search(
-    multicast: Multicast, turns: Turns, minimize: str, deadline: float, seed: int
+    multicast: Multicast, turns: Turns, minimize: str, seed: int, deadline: float, ordered: bool
 ) -> tuple[Turns | None, float]:
-    """The best cycle-free code found on `turns` by the deadline, if any, and a lower bound."""
-    model = _Model(multicast, turns)
+    """The best code found on `turns` by the deadline, if any, and a lower bound.
+
+    With `ordered`, both are of codes whose turns form no cycle, which is much harder to solve.
+    """
+    model = _Model(multicast, turns, ordered)
     for sink in multicast.sinks:
         if time.monotonic() >= deadline:
             return None, 0

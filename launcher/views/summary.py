@@ -1,14 +1,15 @@
-"""A result's code in plain lines, for the terminal."""
+"""Results in plain lines, for the terminal."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from launcher.network.values import count_of
 from ncnode.errors import printable
 
 
 def code_lines(result: Mapping[str, Any]) -> list[str]:
-    """A line for each coding link, naming its inputs. None if every link only copies."""
+    """A line for each coding link, naming its inputs. There are none if every link copies."""
     names = _link_names(result["code"])
     lines = []
     for link in result["code"]:
@@ -16,6 +17,37 @@ def code_lines(result: Mapping[str, Any]) -> list[str]:
             *others, last = (names[feeder] for feeder in link["inputs"])
             lines.append(f"{names[link['id']]} combines {', '.join(others)} and {last}")
     return lines
+
+
+def solution_lines(result: Mapping[str, Any]) -> list[str]:
+    """What `ncnet solve` found, and how good that is known to be."""
+    found = count_of(result["coding_links"], "coding link")
+    if result["minimize"] == "nodes":
+        found += f" at {count_of(result['cost'], 'node')}"
+    elif result["minimize"] == "cost":
+        found += f" of cost {result['cost']:.10g}"
+    effort = f", {count_of(result['generations'], 'generation')}" if "generations" in result else ""
+    lines = [
+        f"Rate {result['rate']} to {count_of(len(result['sinks']), 'sink')} with {found} "
+        f"({result['method']}, seed {result['seed']}{effort})",
+        *(f"  {line}" for line in code_lines(result)),
+    ]
+    if result["link_cost"] is not None:
+        lines.append(f"The subgraph's links cost {result['link_cost']:.10g}.")
+    return lines + _proof_lines(result)
+
+
+def _proof_lines(result: Mapping[str, Any]) -> list[str]:
+    scope = result.get("bound_for", "all turns").replace("permitted", "the permitted")
+    if result["link_cost"] is not None:
+        scope += " of the subgraph"
+    if result["optimal"] or result.get("lower_bound") == result["cost"]:
+        return [f"Proven optimal over {scope}."]
+    if "lower_bound" in result:
+        return [
+            f"Not proven optimal: the lower bound over {scope} is {result['lower_bound']:.10g}."
+        ]
+    return []
 
 
 def _link_names(code: Sequence[Mapping[str, Any]]) -> dict[int, str]:
@@ -26,3 +58,17 @@ def _link_names(code: Sequence[Mapping[str, Any]]) -> dict[int, str]:
         + (f" (id {link['id']})" if parallel[link["from"], link["to"]] > 1 else "")
         for link in code
     }
+
+
+def table_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Rows that share their keys, under a header: text to the left and numbers to the right."""
+    columns = []
+    for key, first in rows[0].items():
+        cells = [key, *(_cell(row[key]) for row in rows)]
+        justify = str.ljust if isinstance(first, str) else str.rjust
+        columns.append([justify(cell, max(map(len, cells))) for cell in cells])
+    return ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]
+
+
+def _cell(value: object) -> str:
+    return f"{value:.2f}" if isinstance(value, float) else printable(str(value))

@@ -1,0 +1,42 @@
+"""`ncnet check`: verify a result."""
+
+import json
+
+import click
+
+from launcher.cli.network_options import network_argument
+from launcher.network.values import count_of
+from launcher.planning import check
+from ncnode.errors import printable
+
+
+@click.command("check")
+@network_argument
+@click.argument("result")
+@click.option("--source", metavar="NODE", help="The source, in place of the result's.")
+@click.option(
+    "--sink", "sinks", metavar="NODE", multiple=True, help="A sink, in place of the result's."
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the verdict as one JSON object.")
+def command(
+    network: str, result: str, source: str | None, sinks: tuple[str, ...], as_json: bool
+) -> int:
+    """Verify a result by max-flow and by transfer-matrix rank.
+
+    RESULT is a result.json, a run's folder, or what ncnet solve --json printed. The exit status
+    is 1 if the code is invalid.
+    """
+    verdict = check(network, result, source=source, sinks=sinks)
+    if as_json:
+        click.echo(json.dumps(verdict))
+    elif verdict["valid"]:
+        click.echo(
+            f"valid: {count_of(verdict['coding_links'], 'coding link')}; max-flow and rank reach "
+            f"rate {verdict['rate']} at {count_of(len(verdict['sinks']), 'sink')}"
+        )
+        if not verdict["cycle_free"]:
+            click.echo("The turns form a cycle, so the overlay cannot run this code.")
+    else:
+        for fault in verdict["faults"]:
+            click.echo(f"invalid: {printable(fault)}")
+    return 0 if verdict["valid"] else 1

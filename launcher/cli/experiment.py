@@ -1,0 +1,54 @@
+"""`ncnet experiment`: rerun one of the paper's experiments."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from launcher.cli.progress import progress_bar
+from launcher.planning.experiments import EXPERIMENTS, Plan, local_pool, run_experiment
+from launcher.views.summary import table_lines
+from ncnode.errors import printable
+
+
+@click.command("experiment")
+@click.argument("name", type=click.Choice(list(EXPERIMENTS)), metavar="NAME")
+@click.argument("networks", metavar="[NETWORK]...", nargs=-1)
+@click.option("--method", "methods", metavar="M", multiple=True, help="Only this method. Repeat.")
+@click.option("--trials", type=int, metavar="N", help="Trials a row. Default: 30, or 3 for table2.")
+@click.option(
+    "--generations", type=int, metavar="N", help="Waves a search. Default: 1000, or 20 for table2."
+)
+@click.option("--sweep/--no-sweep", default=True, help="End searches with the greedy sweep.")
+@click.option("--seed", default=1, show_default=True, metavar="N", help="The first trial's seed.")
+@click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="runs/experiments",
+    show_default=True,
+    metavar="DIR",
+    help="Where the results go. Trials that are already there are not run again.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
+def command(name: str, jobs: int | None, out: Path, as_json: bool, **plan: Any) -> int:
+    """Rerun one of the paper's three experiments.
+
+    \b
+    table1     Coding links by method: block-wise, bit-wise, minimal1, minimal2,
+               distributed-ga, anneal, exact.
+    table2     Time per generation: algebraic, maxflow, overlay.
+    two-stage  The least-cost subgraph and then the GA, on Rocketfuel files.
+
+    Each writes a CSV and a plot. After an interruption, the same command resumes.
+    """
+    with local_pool(jobs) as pool, progress_bar(name, "trials") as show:
+        report = run_experiment(EXPERIMENTS[name], Plan(**plan), out, pool, show)
+    files = list(map(str, report.files))
+    if as_json:
+        click.echo(json.dumps({"format": 1, "summary": report.summary, "files": files}))
+    else:
+        click.echo("\n".join(table_lines(report.summary)))
+        click.echo(printable(f"Wrote {', '.join(files)}"))
+    return 0

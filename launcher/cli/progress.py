@@ -1,0 +1,42 @@
+"""A count of work done, on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_LOG_EVERY_S = 10.0
+
+
+@contextmanager
+def progress_bar(title: str, unit: str | None) -> Iterator[Callable[[int, int], None]]:
+    """A function to call with the work done and the total: a bar on a terminal, or else lines.
+
+    Work that cannot be counted has no `unit`.
+    """
+    if not sys.stderr.isatty():
+        yield _logger(title, unit)
+        return
+
+    from rich import progress
+    from rich.console import Console
+
+    columns: list[str | progress.ProgressColumn] = [title, progress.BarColumn()]
+    if unit:
+        columns += progress.MofNCompleteColumn(), unit
+    columns.append(progress.TimeElapsedColumn())
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _logger(title: str, unit: str | None) -> Callable[[int, int], None]:
+    due = 0.0
+
+    def log(done: int, total: int) -> None:
+        nonlocal due
+        if done == total or time.monotonic() >= due:
+            due = time.monotonic() + _LOG_EVERY_S
+            print(f"{title}: {done}/{total} {unit}", file=sys.stderr, flush=True)
+
+    return log
