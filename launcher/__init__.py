@@ -1,1 +1,40 @@
-"""The launcher."""
+"""Launch network-coding overlays, break their links, and plan codes.
+
+    from launcher import Overlay
+
+    with Overlay("butterfly", seed=1) as overlay:
+        overlay.optimize()
+        result = overlay.send("notes.txt")
+
+The names in `__all__` are the public interface. Everything else may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ncnode.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from launcher.network import Network, load_network
+    from launcher.overlay.api import Overlay
+    from launcher.overlay.plan import SearchOptions
+
+__all__ = ["InputError", "Network", "Overlay", "RunError", "SearchOptions", "load_network"]
+
+_HOMES = {
+    "Network": "launcher.network",
+    "Overlay": "launcher.overlay.api",
+    "SearchOptions": "launcher.overlay.plan",
+    "load_network": "launcher.network",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that each command loads only what it needs."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'launcher' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

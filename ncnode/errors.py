@@ -1,6 +1,7 @@
 """The two ways that a command fails, each with a message fit to show as it is."""
 
 import difflib
+import errno
 from collections.abc import Iterable
 
 
@@ -17,6 +18,21 @@ def suggest(word: str, known: Iterable[str]) -> str:
     spelling = {entry.casefold(): entry for entry in known}
     nearest = difflib.get_close_matches(word.casefold(), spelling, n=1, cutoff=0.5)
     return f"; did you mean {spelling[nearest[0]]!r}?" if nearest else ""
+
+
+def describe_os_error(error: OSError) -> str:
+    """What the system refused, and about which file, without an error number."""
+    where = f"{error.filename}: " if error.filename else ""
+    if error.errno == errno.ENOSPC:
+        return f"{where}the disk is full (no space left on device)"
+    return f"{where}{error.strerror or error}"
+
+
+def first_cause(error: BaseException) -> BaseException:
+    """The first exception inside the groups that trio's nurseries wrap around it."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return error
 
 
 def printable(text: str) -> str:

@@ -25,7 +25,9 @@ class Tap(Protocol):
 
     def sent(self, link: int, datagram: bytes, to: Address) -> None: ...
 
-    def arrived(self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None) -> None:
+    def arrived(
+        self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None
+    ) -> None:
         """The node took `datagram` or dropped it. Any delay is over by now."""
 
 
@@ -104,8 +106,26 @@ class Station:
             self._arrive(header, datagram, sender, now)
         self.node.poll(now, self._emit)
 
-    def describe_links(self) -> list[dict[str, Any]]:
-        """Each link as this end sees it, in plain values."""
+    def status(self) -> dict[str, Any]:
+        """The node's state and counts, in plain values."""
+        node = self.node
+        status: dict[str, Any] = {
+            "epoch": node.epoch_number,
+            "links": self._describe_links(),
+            "drops": {str(reason): count for reason, count in self.drops.items()},
+            "blocks": node.follower.blocks() if node.follower else None,
+        }
+        if receiving := node.branch.receiving:
+            status |= {"transfer": receiving.transfer, "decoded_bytes": receiving.held_bytes}
+        if node.source and node.source.leader:
+            status["generation"] = node.source.leader.generation
+        if node.source and (sending := node.source.sending):
+            content = sending.content
+            status |= {"transfer": sending.transfer, "sent_bytes": sending.taken}
+            status["size_bytes"] = content.available if content.ended else None
+        return status
+
+    def _describe_links(self) -> list[dict[str, Any]]:
         return [
             {
                 "link": link,

@@ -8,9 +8,7 @@ from ncnode.errors import InputError
 _QUANTITY = re.compile(r"\s*([0-9]{1,20}\.?[0-9]{0,20}|\.[0-9]{1,20})\s*([a-z%/]*)\s*")
 
 _BYTES = {"": 1, "b": 1} | {
-    prefix + tail: 1024**power
-    for power, prefix in enumerate("kmgt", 1)
-    for tail in ("", "b", "ib")
+    prefix + tail: 1024**power for power, prefix in enumerate("kmgt", 1) for tail in ("", "b", "ib")
 }
 _SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0}
 _BITS_PER_SECOND = {

@@ -7,7 +7,7 @@ import sys
 import click
 
 from ncnode import __version__
-from ncnode.errors import InputError, RunError, printable, suggest
+from ncnode.errors import InputError, RunError, describe_os_error, printable, suggest
 
 _COMMANDS = (
     "run", "up", "ctl", "show", "solve", "check", "trace", "report", "generate", "experiment",
@@ -79,6 +79,5 @@ def main(arguments: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
-        where = f"{error.filename}: " if error.filename else ""
-        return _fail(f"{where}{error.strerror or error}", 1)
+        return _fail(describe_os_error(error), 1)
     return status or 0

@@ -34,6 +34,15 @@ class MessageRefused(Event):
 
 
 @dataclass(frozen=True)
+class VersionRefused(Event):
+    """Datagrams from a neighbour's address are of another wire version."""
+
+    peer: str
+    theirs: int
+    ours: int
+
+
+@dataclass(frozen=True)
 class EpochOpened(Event):
     """The source began an epoch, for a repair or because it was told to optimize."""
 

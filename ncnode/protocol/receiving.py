@@ -42,7 +42,7 @@ class Receiving:
     @property
     def has_work(self) -> bool:
         """Whether a gap was filled, and bytes behind it wait to be hashed."""
-        return self._in_order() > self._hashed
+        return self._in_order() > self._hashed and not self.congested
 
     def skip_to(self, floor: int) -> None:
         """Give up the bytes before `floor`. If any are missing, the digest will not match."""

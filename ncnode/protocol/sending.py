@@ -39,8 +39,11 @@ class Sending:
         self.suspend()
         self._window = window
         content = self.content
+        content.advance(self.taken, content.floor)
         finished = tuple(self.receipts)
-        return Offer(self.transfer, content.name, content.datagrams, window, content.floor, finished)
+        return Offer(
+            self.transfer, content.name, content.datagrams, window, content.floor, finished
+        )
 
     def suspend(self) -> None:
         """End an epoch. Whatever it had not delivered is lost with it."""

@@ -151,6 +151,9 @@ class Source:
         leader = self.leader
         while leader and leader.ready and self._may_pass("gen", leader.generation):
             leader.advance()
+        if leader and leader.done:
+            # A fault that was meant for the search is better late than never.
+            self._may_pass("gen", math.inf)
         if self._home.now >= self._stranded_at:
             self._stranded_at = math.inf
             self._home.report(events.Stranded(self._config.sinks))

@@ -26,10 +26,12 @@ class Content(Protocol):
 class Store(Protocol):
     """Where a sink puts one transfer, in any order."""
 
-    backlog: int
-    """Bytes that are ready for a consumer which has not yet taken them."""
+    @property
+    def backlog(self) -> int:
+        """Bytes that are ready for a consumer which has not yet taken them."""
 
-    def write(self, offset: int, data: bytes) -> None: ...
+    def write(self, offset: int, data: bytes) -> None:
+        """Keep bytes. If they are the next in order, `advance` follows and `read` will not."""
 
     def read(self, offset: int, length: int) -> bytes: ...
 

@@ -1,0 +1,155 @@
+"""What `run` and `up` share: their options, and the life of the overlay that they start."""
+
+import contextlib
+import json
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from launcher.cli.network_options import multicast_options
+from launcher.cli.search_options import search_options
+from launcher.network import Multicast
+from launcher.overlay.api import TRACE_LEVELS, Overlay
+from launcher.overlay.plan import OVERLAY_SEARCHES, SearchOptions
+from launcher.trace import DEFAULT_LIMIT_BYTES
+from launcher.views.progress import narrate
+from launcher.views.terminal import summary_lines
+from ncnode.errors import InputError
+from ncnode.units import parse_bit_rate, parse_bytes, parse_seconds
+
+Command = Callable[..., Any]
+
+
+def quantity(parse: Callable[[str], Any]) -> Command:
+    """A callback that reads an option with `parse`."""
+
+    def read(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+        try:
+            return None if text is None else parse(text)
+        except InputError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return read
+
+
+def _seconds(text: str) -> float:
+    return parse_seconds(f"{text}s" if text[-1:].isdigit() else text)
+
+
+def overlay_options(timeout: str) -> Callable[[Command], Command]:
+    """Add the options that `make_overlay` and `running` take. `timeout` is the default one."""
+    options = (
+        multicast_options,
+        click.option(
+            "--search",
+            type=click.Choice(OVERLAY_SEARCHES),
+            default=OVERLAY_SEARCHES[0],
+            show_default=True,
+            help="ga is the paper's; none codes everywhere.",
+        ),
+        click.option("--code", metavar="RESULT", help="Install a saved code, and do not search."),
+        search_options,
+        click.option(
+            "--out",
+            type=click.Path(path_type=Path),
+            metavar="DIR",
+            help="The run's folder, new or empty. Default: a new one under runs/.",
+        ),
+        click.option(
+            "--link-rate",
+            metavar="RATE",
+            callback=quantity(parse_bit_rate),
+            help="Each unit link's payload rate, such as 8Mbit. Default: unpaced.",
+        ),
+        click.option(
+            "--symbol-bytes",
+            metavar="N",
+            callback=quantity(parse_bytes),
+            help="Payload bytes in a symbol. Default: 8K, or what fits a datagram.",
+        ),
+        click.option(
+            "--fault",
+            "faults",
+            metavar="'WHEN COMMAND'",
+            multiple=True,
+            help="A console command at start, 2.5s, gen=20 or sent=30%. Repeat.",
+        ),
+        click.option("--scenario", metavar="FILE", help="Such faults, one a line."),
+        click.option(
+            "--timeout",
+            "timeout_s",
+            metavar="TIME",
+            default=timeout,
+            show_default=True,
+            callback=quantity(_seconds),
+            help="How long to wait for a sink that is cut off.",
+        ),
+        click.option(
+            "--silence",
+            "silence_s",
+            metavar="TIME",
+            callback=quantity(_seconds),
+            help="Silence on a busy link that means failure. Default: by the nodes for each core.",
+        ),
+        click.option(
+            "--trace",
+            type=click.Choice(TRACE_LEVELS),
+            default="headers",
+            show_default=True,
+            help="What trace.pcapng holds. headers cuts data payloads short.",
+        ),
+        click.option(
+            "--trace-limit",
+            "trace_limit_bytes",
+            metavar="SIZE",
+            default=f"{DEFAULT_LIMIT_BYTES >> 20}M",
+            show_default=True,
+            callback=quantity(parse_bytes),
+            help="Capture stops at this size.",
+        ),
+        click.option("--json", "as_json", is_flag=True, help="Print result.json, not a summary."),
+    )
+
+    def add_all(command: Command) -> Command:
+        for add in reversed(options):
+            command = add(command)
+        return command
+
+    return add_all
+
+
+def make_overlay(multicast: Multicast, **options: Any) -> Overlay:
+    """An overlay that has been checked and planned, but not started."""
+    search: Any = {key: options.pop(key) for key in SearchOptions.__optional_keys__}
+    overlay = Overlay(multicast, **options)
+    overlay.plan(**search)
+    return overlay
+
+
+@contextlib.contextmanager
+def running(
+    overlay: Overlay, as_json: bool, quiet: frozenset[str] = frozenset(), stdout_taken: bool = False
+) -> Iterator[None]:
+    """Start the overlay and narrate it. However it ends, stop it and print what it achieved."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    overlay.start()
+    hear_out = narrate(overlay, quiet)
+    try:
+        yield
+    finally:
+        overlay.close()
+        hear_out()
+        result = overlay.result()
+        lines = [json.dumps(result)] if as_json else summary_lines(result, overlay.folder)
+        print("\n".join(lines), file=sys.stderr if stdout_taken else sys.stdout)
+
+
+def _interrupt(number: int, _frame: object) -> None:
+    # A second one ends the launcher at once, and the fork server then ends the nodes.
+    signal.signal(number, signal.SIG_DFL)
+    raise KeyboardInterrupt

@@ -1,0 +1,91 @@
+"""What the nodes last said of themselves, put together for the whole overlay."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from launcher.network import Multicast
+from launcher.overlay.supervisor import Process
+from ncnode.records import Record
+from ncnode.site import Turns
+
+Processes = Mapping[str, Process]
+
+
+def describe_nodes(multicast: Multicast, processes: Processes) -> list[dict[str, Any]]:
+    """Each node's process."""
+    roles = {multicast.source: "source"} | dict.fromkeys(multicast.sinks, "sink")
+    return [
+        {
+            "name": node,
+            "role": roles.get(node, "relay"),
+            "state": process.state,
+            "pid": process.pid,
+            "port": process.address[1],
+            "blocks": process.status.get("blocks"),
+        }
+        for node, process in processes.items()
+    ]
+
+
+def describe_links(multicast: Multicast, processes: Processes, code: Turns) -> list[dict[str, Any]]:
+    """Each unit link, from what its two ends report, and never from what they were told."""
+    ends: dict[tuple[int, bool], Record] = {
+        (end["link"], end["outgoing"]): end
+        for process in processes.values()
+        for end in process.status.get("links", ())
+    }
+    seen: Counter[tuple[str, str]] = Counter()
+    described = []
+    for link in multicast.network.links:
+        seen[link.tail, link.head] += 1
+        tail, head = ends.get((link.id, True), {}), ends.get((link.id, False), {})
+        heard = [
+            end
+            for end, node in ((tail, link.tail), (head, link.head))
+            if end and processes[node].state == "running"
+        ]
+        failed = processes[link.tail].state == "dead" or not tail.get("alive", True)
+        inputs = code.get(link.id)
+        use = "idle" if inputs is None else "coding" if len(inputs) > 1 else "copying"
+        described.append(
+            {
+                "id": link.id,
+                "from": link.tail,
+                "to": link.head,
+                "link": seen[link.tail, link.head],
+                "state": "failed" if failed else use,
+                "impairment": (heard or [tail])[0].get("impairment", {}),
+                "confirmed": len(heard) == 2 and tail["impairment"] == head["impairment"],
+                "sent": tail.get("sent", 0),
+                "sent_bytes": tail.get("sent_bytes", 0),
+                "dropped": tail.get("dropped", 0) + head.get("dropped", 0),
+                "resent": tail.get("resent", 0) + head.get("resent", 0),
+            }
+        )
+    return described
+
+
+def describe_progress(multicast: Multicast, processes: Processes, transfer: int) -> dict[str, Any]:
+    """How far the search and transfer number `transfer` have come."""
+
+    def counted(node: str, key: str) -> Any:
+        status = processes[node].status
+        return status.get(key) if status.get("transfer") == transfer else 0
+
+    source = multicast.source
+    return {
+        "generation": processes[source].status.get("generation", 0),
+        "transfer": transfer,
+        "sent_bytes": counted(source, "sent_bytes") or 0,
+        "size_bytes": counted(source, "size_bytes") or None,
+        "decoded_bytes": {sink: counted(sink, "decoded_bytes") or 0 for sink in multicast.sinks},
+    }
+
+
+def count_drops(processes: Processes) -> dict[str, int]:
+    """Dropped datagrams by reason, in each node's latest life. `kernel` is a full socket."""
+    drops: Counter[str] = Counter()
+    for process in processes.values():
+        drops.update(process.status.get("drops", {}))
+    return dict(sorted(drops.items()))

@@ -1,0 +1,278 @@
+"""A running overlay: its processes, what they report, and the files that record it.
+
+The launcher starts nodes, gives the source its orders, injects faults and listens. It carries no
+pilots, fitness or data, and never tells a node that a link has failed.
+"""
+
+import contextlib
+import os
+import secrets
+import signal
+import threading
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from launcher.overlay import folder as files
+from launcher.overlay import readings
+from launcher.overlay.commands import Command
+from launcher.overlay.hosts import LOOPBACK, Host
+from launcher.overlay.journal import Event, Journal
+from launcher.overlay.ledger import Ledger
+from launcher.overlay.schedule import Schedule
+from launcher.overlay.supervisor import Supervisor
+from launcher.overlay.wiring import Wiring
+from launcher.trace import TraceWriter
+from ncnode.config import MTU_DATAGRAM_BYTES
+from ncnode.errors import describe_os_error
+from ncnode.protocol.datagram import KEY_BYTES
+from ncnode.records import Record
+
+_MIN_SAMPLE_S = 0.1
+_SAMPLE_PER_NODE_S = 0.01
+_MIN_SOURCE_WAIT_S = 3.0
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What a run writes, and the streams that it joins."""
+
+    trace: str
+    trace_limit_bytes: int
+    pipes: Mapping[str, int]
+    """The descriptor that the source reads, and the one that a sink writes."""
+    gateways: Mapping[str, int]
+    """The loopback port at which each sink hands out datagrams."""
+
+
+class Run:
+    """Every field that the dispatching thread writes is guarded by `changed`."""
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        outputs: Outputs,
+        folder: Path,
+        placement: Mapping[str, Host],
+        schedule: Schedule,
+    ) -> None:
+        self.multicast = multicast = wiring.multicast
+        self.folder = folder
+        self.changed = threading.Condition()
+        self.journal = Journal(folder / files.EVENTS)
+        self.ledger = Ledger(multicast, wiring.tuning.seed)
+        self.orders = 0
+        self.transfers = 0
+        self.send_refusal: str | None = None
+        self.gateway_port: int | None = None
+        self.trace: TraceWriter | None = None
+        self._wiring = wiring
+        self._outputs = outputs
+        self._schedule = schedule
+        self._key = secrets.token_bytes(KEY_BYTES)
+        self._file_names = files.file_names(multicast.sinks)
+        self._capturing = outputs.trace != "off"
+        self._crashes: dict[str, str] = {}
+        self._stopping = threading.Event()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
+        self.supervisor = Supervisor(placement, self.changed, self._on_record, self._on_tick)
+        self.processes = self.supervisor.processes
+
+    @property
+    def sending(self) -> bool:
+        return self.ledger.transfers_ended < self.transfers
+
+    @property
+    def searching(self) -> bool:
+        return self.ledger.searching or self.ledger.orders < self.orders
+
+    def start(self) -> None:
+        """Start every node, and return once all of them listen."""
+        multicast, outputs = self.multicast, self._outputs
+        network = multicast.network
+        if self._capturing:
+            path = self.folder / files.TRACE
+            self.trace = TraceWriter(path, network, outputs.trace, outputs.trace_limit_bytes)
+        self.supervisor.spawn(network.nodes, outputs.pipes)
+        self.journal.started_at = time.time()
+        self.journal.write(
+            {
+                "event": "started",
+                "format": files.FOLDER_FORMAT,
+                "unix_time": self.journal.started_at,
+                "network": network.name,
+                "seed": self._wiring.tuning.seed,
+                "source": multicast.source,
+                "sinks": multicast.sinks,
+                "rate": multicast.rate,
+                "nodes": network.nodes,
+                "links": [(link.tail, link.head) for link in network.links],
+                "positions": dict(network.positions),
+            }
+        )
+        self._configure(network.nodes)
+        self._watcher.start()
+
+    def nodes(self) -> dict[str, dict[str, Any]]:
+        """The content of `nodes.json`."""
+        return {
+            node: {"pid": process.pid, "port": process.address[1]}
+            | ({} if process.address[0] == LOOPBACK else {"host": process.address[0]})
+            for node, process in self.processes.items()
+        }
+
+    def result(self) -> dict[str, Any]:
+        """The content of `result.json`."""
+        with self.changed:
+            result = self.ledger.result(self.transfers)
+            gateway = self.processes[self.multicast.source].status.get("gateway")
+            more = {"nodes": self.nodes(), "drops": readings.count_drops(self.processes)}
+            return result | more | ({"gateway": gateway} if gateway else {})
+
+    def tell_source(self, request: Record) -> None:
+        self.supervisor.tell(self.multicast.source, request)
+
+    def impair(self, command: Command) -> list[str]:
+        """Apply a link command at both ends. Returns the nodes that did not confirm it."""
+        requests = {
+            node: {"do": "impair", "links": {link: new.changes() for link, new in news.items()}}
+            for node, news in self._wiring.impair(command).items()
+        }
+        return self.supervisor.ask(requests)
+
+    def act_on_nodes(self, verb: str, nodes: tuple[str, ...]) -> None:
+        """Kill, restart, pause or resume processes."""
+        supervisor = self.supervisor
+        if verb == "resume":
+            supervisor.resume(nodes)
+            return
+        # Their last packets would otherwise be missing from the trace.
+        supervisor.ask({node: {"do": "flush"} for node in nodes})
+        if verb == "pause":
+            supervisor.pause(nodes)
+            return
+        supervisor.kill(nodes)
+        if verb == "restart":
+            supervisor.spawn(nodes, {})
+            self._configure(nodes)
+
+    def close(self) -> None:
+        """Stop every process and finish the folder."""
+        self._stopping.set()
+        with contextlib.ExitStack() as steps:
+            steps.callback(self.journal.close)
+            steps.callback(files.remove_parts, self.folder)
+            if self.trace:
+                steps.callback(self.trace.close)
+            steps.callback(self.supervisor.close)
+            if self._watcher.is_alive():
+                self._watcher.join()
+                self._sample()
+                for fault in self._schedule.pending:
+                    self.journal.write({"event": "fault_unused", "fault": fault.text})
+                self.journal.write({"event": "stopped", "failure": self.supervisor.failure})
+                files.write_json(self.folder / files.RESULT, self.result())
+
+    def _configure(self, nodes: Iterable[str]) -> None:
+        addresses = {node: process.address for node, process in self.processes.items()}
+        datagram_bytes = MTU_DATAGRAM_BYTES
+        if all(host == LOOPBACK for host, _ in addresses.values()):
+            capacity_bytes = min(process.capacity_bytes for process in self.processes.values())
+            datagram_bytes = self._wiring.loopback_datagram_bytes(capacity_bytes)
+        folder, requests = self.folder.absolute(), {}
+        for node in nodes:
+            name, port = self._file_names.get(node), self._outputs.gateways.get(node)
+            requests[node] = {
+                "do": "start",
+                "config": asdict(self._wiring.config(node, addresses, datagram_bytes)),
+                "key": self._key,
+                "folder": os.fspath(folder / files.RECEIVED / name if name else folder),
+                "gateway": port and (LOOPBACK, port),
+                "trace": self._outputs.trace if self._capturing else "off",
+            }
+        self.supervisor.ask(requests)
+        files.write_json(self.folder / files.NODES, self.nodes())
+
+    def _on_record(self, node: str, record: Record) -> None:
+        if record["event"] == "packets":
+            if self.trace:
+                self.trace.add(record["batch"])
+            return
+        event: Event = record | {"node": node, "time": self.journal.elapsed(record.get("time"))}
+        match event["event"]:
+            case "mark_reached":
+                self._schedule.reach(event["unit"], event["mark"])
+            case "received":
+                event["file"] = files.relative(event["file"], self.folder.absolute())
+            case "gateway_opened":
+                self.gateway_port = event["address"][1]
+            case "send_refused":
+                self.transfers -= 1
+                self.send_refusal = f"cannot send {event['reason']}"
+            case "node_crashed":
+                self._crashes[node] = event["reason"]
+            case "node_exited":
+                if self._stopping.is_set():
+                    return
+                self._on_exit(node, event)
+        for logged in self.ledger.take(event):
+            self.journal.write(logged)
+
+    def _on_exit(self, node: str, event: Event) -> None:
+        status = event["status"]
+        if node in self._crashes:
+            event["reason"] = f"crashed with {self._crashes.pop(node)}"
+        elif status is None:
+            event["reason"] = "was lost with its host"
+        elif status < 0:
+            event["reason"] = f"was killed by signal {-status} ({signal.strsignal(-status)})"
+        else:
+            event["reason"] = f"exited with status {status}"
+        if node == self.multicast.source:
+            self.supervisor.fail(f"the source {node!r} {event['reason']}, so the run is over")
+        elif node in self._outputs.pipes and (self.sending or not self.transfers):
+            self.supervisor.fail(f"sink {node!r} {event['reason']}, and its output cannot go on")
+
+    def _on_tick(self) -> None:
+        if self.trace:
+            self.trace.tick()
+
+    def _watch(self) -> None:
+        """Sample the nodes while they work, and see to the limits that no event announces."""
+        interval_s = max(_MIN_SAMPLE_S, _SAMPLE_PER_NODE_S * len(self.processes))
+        was_busy = False
+        while not self._stopping.wait(interval_s):
+            busy = self.searching or self.sending
+            try:
+                if busy or was_busy:
+                    self._sample()
+                if busy:
+                    self._check_source()
+                self._check_trace()
+            except OSError as error:
+                self.supervisor.fail(describe_os_error(error))
+            was_busy = busy
+
+    def _sample(self) -> None:
+        self.supervisor.refresh(self.processes)
+        with self.changed:
+            sample = readings.describe_progress(self.multicast, self.processes, self.transfers)
+            links = readings.describe_links(self.multicast, self.processes, self.ledger.code)
+        sample["link_bytes"] = [link["sent_bytes"] for link in links]
+        files.append_line(self.folder / files.SAMPLES, {"time": self.journal.elapsed()} | sample)
+
+    def _check_source(self) -> None:
+        source, tuning = self.multicast.source, self._wiring.tuning
+        wait_s = max(tuning.timeout_s, _MIN_SOURCE_WAIT_S + 2 * tuning.silence_s)
+        since = self.processes[source].waiting_since
+        if since is not None and time.monotonic() > since + wait_s:
+            self.supervisor.fail(f"the source {source!r} has not answered for {wait_s:.0f}s")
+
+    def _check_trace(self) -> None:
+        if self._capturing and self.trace and self.trace.full:
+            self._capturing = False
+            self.journal.write({"event": "trace_full", "bytes": self._outputs.trace_limit_bytes})
+            for node in self.processes:
+                self.supervisor.tell(node, {"do": "stop_capture"})

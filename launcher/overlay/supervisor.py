@@ -1,0 +1,225 @@
+"""The nodes' processes: starting, signalling and asking them, and hearing what they report."""
+
+import itertools
+import queue
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+from launcher.overlay.hosts import Host
+from ncnode.config import Address
+from ncnode.errors import RunError, describe_os_error
+from ncnode.records import Record
+
+_QUEUED_READS = 256
+_TICK_S = 0.1
+_START_WAIT_S = 120.0
+_ANSWER_WAIT_S = 2.0
+_STOP_WAIT_S = 1.0
+_WAIT_PER_NODE_S = 0.005
+
+
+@dataclass
+class Process:
+    """One node, through all its lives."""
+
+    host: Host
+    state: str = "dead"
+    """`starting`, `running`, `paused` or `dead`."""
+    pid: int = 0
+    address: Address = ("", 0)
+    capacity_bytes: int = 0
+    status: Record = field(default_factory=dict)
+    """The last that it reported."""
+    asked: int = 0
+    answered: int = 0
+    waiting_since: float | None = None
+    """When it was asked the oldest question that it has not answered."""
+    doomed: bool = False
+    """Its exit was ordered, and so is no news."""
+
+
+class Supervisor:
+    """One thread hands each record to `on_record`, holding `changed`, and then notifies it.
+
+    That thread never writes to a host, so a host that is blocked on writing cannot block it.
+    """
+
+    def __init__(
+        self,
+        placement: Mapping[str, Host],
+        changed: threading.Condition,
+        on_record: Callable[[str, Record], None],
+        on_tick: Callable[[], None],
+    ) -> None:
+        self.processes = {node: Process(host) for node, host in placement.items()}
+        self.failure: str | None = None
+        """Why the run cannot go on."""
+        self._changed = changed
+        self._on_record = on_record
+        self._on_tick = on_tick
+        self._tickets = itertools.count(1)
+        self._hosts = list(dict.fromkeys(placement.values()))
+        self._inbox: queue.Queue[Iterable[tuple[str, Record]] | None] = queue.Queue(_QUEUED_READS)
+        self._dispatcher = threading.Thread(target=self._dispatch, daemon=True)
+        self._dispatcher.start()
+        for host in self._hosts:
+            threading.Thread(target=self._listen, args=[host], daemon=True).start()
+
+    def fail(self, reason: str) -> None:
+        """End the run. The first reason stands."""
+        with self._changed:
+            self.failure = self.failure or reason
+            self._changed.notify_all()
+
+    def spawn(self, nodes: Iterable[str], pipes: Mapping[str, int]) -> None:
+        """Start processes, and wait until they listen. Each then awaits its `start` request."""
+        chosen = {node: self.processes[node] for node in nodes}
+        for node, process in chosen.items():
+            process.state, process.doomed, process.status = "starting", False, {}
+            process.answered, process.waiting_since = process.asked, None
+            process.host.send(
+                "spawn", node, {"host": process.host.address, "pipe": pipes.get(node)}
+            )
+        self._wait(chosen, lambda process: process.state != "starting", _START_WAIT_S)
+        for node, process in chosen.items():
+            if process.state != "running":
+                raise RunError(self.failure or f"node {node!r} did not start")
+
+    def tell(self, node: str, request: Record) -> None:
+        """Send a request, and do not wait."""
+        self.processes[node].host.send("tell", node, request)
+
+    def ask(self, requests: Mapping[str, Record], wait: bool = True) -> list[str]:
+        """Send requests that are each answered by a status. Returns the nodes that gave none."""
+        ticket = next(self._tickets)
+        asked = {node: self.processes[node] for node in requests}
+        for node, process in asked.items():
+            if process.state != "dead":
+                process.asked = max(process.asked, ticket)
+                process.waiting_since = process.waiting_since or time.monotonic()
+                self.tell(node, requests[node] | {"ticket": ticket})
+        if wait:
+            self._wait(
+                asked,
+                lambda each: each.answered >= ticket or each.state != "running",
+                _ANSWER_WAIT_S,
+            )
+        return [node for node, process in asked.items() if process.answered < ticket]
+
+    def refresh(self, nodes: Iterable[str]) -> None:
+        """Bring statuses up to date. A node that still owes an answer is not asked again."""
+        idle = (node for node in nodes if self.processes[node].waiting_since is None)
+        self.ask({node: {"do": "status"} for node in idle})
+
+    def kill(self, nodes: Iterable[str]) -> None:
+        """Kill processes, and wait until they are gone."""
+        living = self._signal(nodes, signal.SIGKILL, "dead")
+        self._wait(living, lambda process: process.state == "dead", _START_WAIT_S)
+
+    def pause(self, nodes: Iterable[str]) -> None:
+        self._signal(nodes, signal.SIGSTOP, "paused")
+
+    def resume(self, nodes: Iterable[str]) -> None:
+        self._signal(nodes, signal.SIGCONT, "running")
+
+    def close(self) -> None:
+        """Ask every node to stop, kill those that do not, and hear them all out."""
+        try:
+            self.resume(node for node, each in self.processes.items() if each.state == "paused")
+            for node, process in self.processes.items():
+                process.doomed = True
+                self.tell(node, {"do": "stop"})
+            self._wait(self.processes, lambda process: process.state == "dead", _STOP_WAIT_S)
+        finally:
+            for host in self._hosts:
+                host.close()
+            self._dispatcher.join(_START_WAIT_S)
+
+    def _signal(self, nodes: Iterable[str], number: int, state: str) -> dict[str, Process]:
+        with self._changed:
+            living = {n: self.processes[n] for n in nodes if self.processes[n].state != "dead"}
+            for process in living.values():
+                if state == "dead":
+                    process.doomed = True
+                else:
+                    process.state = state
+        for node, process in living.items():
+            process.host.send("signal", node, int(number))
+        return living
+
+    def _wait(
+        self, processes: Mapping[str, Process], is_done: Callable[[Process], bool], wait_s: float
+    ) -> None:
+        pending = list(processes.values())
+
+        def all_done() -> bool:
+            while pending and is_done(pending[-1]):
+                pending.pop()
+            return not pending
+
+        with self._changed:
+            self._changed.wait_for(all_done, wait_s + _WAIT_PER_NODE_S * len(pending))
+
+    def _listen(self, host: Host) -> None:
+        try:
+            while (records := host.read()) is not None:
+                self._inbox.put(records)
+        finally:
+            nodes = [node for node, process in self.processes.items() if process.host is host]
+            self._inbox.put([(node, {"event": "node_exited", "status": None}) for node in nodes])
+            self._inbox.put(None)
+
+    def _dispatch(self) -> None:
+        listening, tick_at = len(self._hosts), 0.0
+        while listening:
+            try:
+                records = self._inbox.get(timeout=_TICK_S)
+            except queue.Empty:
+                records = ()
+            listening -= records is None
+            with self._changed:
+                for node, record in records or ():
+                    self._guarded(self._take, node, record)
+                self._changed.notify_all()
+            if time.monotonic() >= tick_at:
+                tick_at = time.monotonic() + _TICK_S
+                self._guarded(self._on_tick)
+
+    def _guarded(self, function: Callable[..., None], *arguments: object) -> None:
+        """This thread must live on whatever happens, or every wait would hang."""
+        try:
+            function(*arguments)
+        except OSError as error:
+            self.fail(describe_os_error(error))
+        except Exception as error:
+            self.fail(f"the launcher failed: {error!r}")
+
+    def _take(self, node: str, record: Record) -> None:
+        process = self.processes[node]
+        match record["event"]:
+            case "listening":
+                process.state, process.pid = "running", record["pid"]
+                process.address, process.capacity_bytes = (
+                    record["address"],
+                    record["capacity_bytes"],
+                )
+            case "status":
+                process.status = record["status"]
+                process.answered = max(process.answered, record["ticket"])
+                process.waiting_since = (
+                    None if process.answered >= process.asked else time.monotonic()
+                )
+            case "node_failed":
+                self.fail(f"node {node!r}: {record['reason']}")
+                if process.state == "starting":
+                    process.state = "dead"
+                self._on_record(node, record)
+            case "node_exited":
+                if process.state != "dead":
+                    process.state = "dead"
+                    self._on_record(node, record | {"expected": process.doomed})
+            case _:
+                self._on_record(node, record)

@@ -1,0 +1,170 @@
+"""Events, replies and results as plain lines. Every name passes through `printable`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from launcher.overlay.folder import TRACE
+from launcher.trace import wireshark_command
+from launcher.views.summary import code_lines
+from ncnode.errors import printable
+from ncnode.units import format_bytes
+
+Record = Mapping[str, Any]
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:g} {noun}{'' if count == 1 else 's'}"
+
+
+def event_text(event: Record) -> str | None:
+    """What a person watching a run should be told of `event`, if anything."""
+    node = event.get("node")
+    match event["event"]:
+        case "started":
+            return f"{counted(len(event['nodes']), 'node')} listening, seed {event['seed']}"
+        case "command" if event["verb"] not in ("status", "links", "nodes"):
+            return f"> {event['command']}"
+        case "epoch_opened" if event["repair"]:
+            silence = event["detect_seconds"]
+            return f"repair: {event['cause']}" + f", silent for {_time(silence)}" * bool(silence)
+        case "sinks_reached" if event["cut_off"]:
+            return f"cut off: {', '.join(event['cut_off'])}"
+        case "search_improved":
+            return f"generation {event['generation']}: best so far {event['best']:g}"
+        case "code_installed":
+            code = f"rate {event['rate']} with {counted(event['coding_links'], 'coding link')}"
+            return f"code installed: {code}" if event["final"] else f"coding everywhere: {code}"
+        case "gateway_opened":
+            return "gateway open on UDP {} port {}".format(*event["address"])
+        case "transfer_started":
+            return f"sending {event['name']}"
+        case "received":
+            verdict = "whole" if event["complete"] else "which do not match the source's"
+            return f"{node} has {format_bytes(event['bytes'])}, {verdict}"
+        case "transfer_ended" if event["cut_off"]:
+            return f"gave up on {', '.join(event['cut_off'])}"
+        case "node_exited" if not event["expected"]:
+            return f"warning: node {node!r} {event['reason']}"
+        case "message_refused":
+            return f"warning: node {node!r} refused a message: {event['reason']}"
+        case "fault_failed":
+            return f"warning: fault {event['fault']!r} failed: {event['reason']}"
+        case "fault_unused":
+            return f"warning: the run ended before fault {event['fault']!r}"
+        case "trace_full":
+            return f"warning: the trace has reached {format_bytes(event['bytes'])}; capture stops"
+    return None
+
+
+def event_line(event: Record) -> str | None:
+    text = event_text(event)
+    return text and f"{event['time']:7.2f}s  {printable(text)}"
+
+
+def summary_lines(result: Record, folder: Path) -> list[str]:
+    """How a run ended."""
+    lines = []
+    if result["code"]:
+        proof = ", proven optimal" if result["optimal"] and result["coding_links"] else ""
+        coding = counted(result["coding_links"], "coding link")
+        lines.append(f"Rate {result['rate']} with {coding} of {len(result['code'])} in use{proof}")
+        lines += [f"  {line}" for line in code_lines(result)]
+    if "link_cost" in result:
+        lines.append(f"Subgraph: link cost {result['link_cost']:g}")
+    if (search := result["optimize"]) and search["seconds"] is not None:
+        took = f"{counted(search['generations'], 'generation')} in {_time(search['seconds'])}"
+        lines.append(f"Search: {search['search']}, {took}, seed {result['seed']}")
+    if result["transmit"]:
+        lines += _transfer_lines(result["transmit"], folder)
+    if gateway := result.get("gateway"):
+        taken = counted(gateway["accepted"], "datagram")
+        lines.append(f"Gateway: {taken} taken, {gateway['dropped']} dropped")
+    for repair in result["repairs"]:
+        code = f"rate {repair['rate']}, {counted(repair['coding_links'], 'coding link')}"
+        lines.append(f"Repair: {repair['cause']}: stall {_time(repair['stall_seconds'])}, {code}")
+    if drops := _drops(result["drops"]):
+        lines.append(f"Dropped datagrams: {drops}")
+    lines.append(f"Folder: {folder}")
+    if (folder / TRACE).exists():
+        lines.append(f"Packets: {wireshark_command(folder / TRACE)}")
+    return [printable(line) for line in lines]
+
+
+def reply_lines(reply: Record) -> list[str]:
+    """The answer to a console command."""
+    if "status" in reply:
+        return [printable(line) for line in _status_lines(reply["status"])]
+    if "links" in reply:
+        head = "id", "from", "to", "link", "state", "sent", "dropped", "resent", "faults"
+        return _table(head, (link | {"faults": _faults(link)} for link in reply["links"]))
+    if "nodes" in reply:
+        return _table(("name", "role", "state", "pid", "port"), reply["nodes"])
+    line = f"ok: {reply['command']}"
+    if "changed" in reply:
+        line += f" ({counted(len(reply['changed']), 'link')})"
+    if reply.get("unconfirmed"):
+        line += f"; not confirmed by {', '.join(reply['unconfirmed'])}"
+    return [printable(line)]
+
+
+def _transfer_lines(transfer: Record, folder: Path) -> list[str]:
+    size, seconds = transfer["bytes"], transfer["seconds"]
+    line = "Transfer: unfinished"
+    if seconds is not None:
+        line = f"Transfer: {format_bytes(size)} in {_time(seconds)}"
+        line += f", {size * 8 / seconds / 1e6:.1f} Mbit/s to each sink" if size and seconds else ""
+    width = max(len(printable(name)) for name in transfer["sinks"])
+    lines = [line]
+    for name, sink in transfer["sinks"].items():
+        file = f"  {folder / sink['file']}" if sink["file"] else ""
+        verdict = "whole" if sink["complete"] else "INCOMPLETE"
+        lines.append(f"  {printable(name):{width}}  {verdict}{file}")
+    return lines
+
+
+def _status_lines(status: Record) -> list[str]:
+    coding = counted(status["coding_links"], "coding link")
+    code = f"rate {status['rate']}, {coding}" if status["rate"] else "no code yet"
+    lines = [f"epoch {status['epoch']}: {code}, {counted(status['repairs'], 'repair')}"]
+    if status["searching"]:
+        best = "" if status["best"] is None else f", best so far {status['best']:g}"
+        lines.append(f"searching: generation {status['generation']}{best}")
+    if status["sending"]:
+        lines.append(f"sending: {format_bytes(status['sent_bytes'])} sent")
+    if status["transfer"]:
+        decoded = status["decoded_bytes"].items()
+        lines += [f"  {sink} has {format_bytes(size)}" for sink, size in decoded]
+    if status["cut_off"]:
+        lines.append(f"cut off: {', '.join(status['cut_off'])}")
+    if drops := _drops(status["drops"]):
+        lines.append(f"dropped datagrams: {drops}")
+    return lines
+
+
+def _faults(link: Record) -> str:
+    words = []
+    for name, value in link["impairment"].items():
+        if name == "down":
+            words.append(name)
+        elif name == "bandwidth_bps":
+            words.append(f"bandwidth={value / 1e6:g}Mbit")
+        elif name.endswith("_s"):
+            words.append(f"{name.removesuffix('_s')}={value * 1000:g}ms")
+        else:
+            words.append(f"{name}={value * 100:g}%")
+    return " ".join(words + ["(unconfirmed)"] * (bool(words) and not link["confirmed"]))
+
+
+def _drops(drops: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {reason}" for reason, count in drops.items() if count)
+
+
+def _time(seconds: float) -> str:
+    return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.2f} s"
+
+
+def _table(head: Sequence[str], records: Iterable[Record]) -> list[str]:
+    rows = [list(head), *([printable(str(record[key])) for key in head] for record in records)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -1,0 +1,179 @@
+"""A node on a real socket and the real clock, under trio."""
+
+import logging
+import math
+import select
+import socket
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import trio
+
+from ncnode.config import Address, NodeConfig
+from ncnode.content.files import FileStore
+from ncnode.content.gateway import DatagramStore, GatewayContent, GatewayOutlet
+from ncnode.content.pipes import PipeContent, PipedStore, PipeOutlet
+from ncnode.protocol.datagram import WIRE_VERSION, Drop, wire_version
+from ncnode.protocol.events import Event, VersionRefused
+from ncnode.protocol.node import Node
+from ncnode.protocol.storage import Content, Store
+from ncnode.station import Station
+from ncnode.udp import MAX_DATAGRAM_BYTES, capacity_bytes, kernel_drops
+
+_DRAIN_DATAGRAMS = 64
+_LINGER_S = 0.1
+_YIELD_EVERY_S = 0.2
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where a node may write."""
+
+    folder: Path
+    """A sink's files, and the unnamed files that hold streams."""
+    pipe: int | None = None
+    """A descriptor that also gets a sink's bytes."""
+    gateway: Address | None = None
+    """Where a sink hands out the gateway's datagrams."""
+
+
+class Daemon:
+    """Await `run`. Another task may then act on `station`, and must call `step` afterwards."""
+
+    def __init__(
+        self,
+        config: NodeConfig,
+        key: bytes,
+        sock: socket.socket,
+        outputs: Outputs,
+        report: Callable[[Event], None],
+        last_epoch: int = 0,
+    ) -> None:
+        incoming = sum(not link.outgoing for link in config.links)
+        node = Node(
+            config,
+            key,
+            time.monotonic(),
+            boot=time.time_ns() // 1000,
+            window_bytes=max(1, capacity_bytes(sock) // max(1, incoming)),
+            report=report,
+            open_store=self._open_store if config.is_sink else None,
+            last_epoch=last_epoch,
+        )
+        self.station = Station(node, self._transmit)
+        self.outputs = outputs
+        self.gateway: GatewayContent | None = None
+        self._socket = sock
+        self._report = report
+        self._pipe_outlet = None if outputs.pipe is None else PipeOutlet(outputs.pipe)
+        self._gateway_outlet = outputs.gateway and GatewayOutlet(outputs.gateway)
+        self._streams = 0
+        self._wait = trio.CancelScope()
+        self._poller = select.poll()
+        self._poller.register(sock, select.POLLIN)
+        self._unrefused = {link.address: link.peer for link in config.links}
+
+    async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
+        """Serve until cancelled. A file that is not whole by then is removed."""
+        try:
+            async with trio.open_nursery() as self._nursery:
+                for outlet in (self._pipe_outlet, self._gateway_outlet):
+                    if outlet:
+                        self._nursery.start_soon(self._pump, outlet.drain)
+                task_status.started()
+                while True:
+                    self._wait = self._until_deadline()
+                    with self._wait:
+                        await trio.lowlevel.wait_readable(self._socket)
+                    self._serve_burst()
+        finally:
+            self.station.node.branch.close()
+
+    def give_way_to(self, descriptor: int) -> None:
+        """End a burst as soon as `descriptor` is readable, so that it never waits behind data."""
+        self._poller.register(descriptor, select.POLLIN)
+
+    def step(self) -> None:
+        """Act on a change that did not come from the socket."""
+        self.station.poll(time.monotonic())
+        self._wait.deadline = self._until_deadline().relative_deadline + trio.current_time()
+
+    def transmit(self, content: Content) -> None:
+        """At the source, multicast `content`, and keep it filled if it is a stream."""
+        source = self.station.node.source
+        assert source is not None
+        self.station.node.now = time.monotonic()
+        source.transmit(content)
+        if isinstance(content, GatewayContent):
+            self.gateway = content
+        if isinstance(content, GatewayContent | PipeContent):
+            self._nursery.start_soon(self._pump, content.fill)
+
+    def status(self) -> dict[str, Any]:
+        """The station's status, and what only a real socket has."""
+        status = self.station.status()
+        status["drops"]["kernel"] = kernel_drops(self._socket)
+        if self.gateway:
+            status["gateway"] = {"accepted": self.gateway.accepted, "dropped": self.gateway.dropped}
+        return status
+
+    def _until_deadline(self) -> trio.CancelScope:
+        return trio.move_on_after(max(0.0, self.station.deadline - time.monotonic()))
+
+    async def _pump(self, pump: Callable[[Callable[[], None]], Awaitable[None]]) -> None:
+        self._streams += 1
+        try:
+            await pump(self.step)
+        finally:
+            self._streams -= 1
+
+    def _serve_burst(self) -> None:
+        """Serve the socket for as long as it stays busy and nothing else calls.
+
+        A trip through trio's scheduler costs more than a wave's own work in most nodes. So between
+        datagrams this waits in a bare poll, unless a stream's task needs the scheduler.
+        """
+        station, clock, wait = self.station, time.monotonic, self._poller.poll
+        receive, only_socket = self._socket.recvfrom, [(self._socket.fileno(), select.POLLIN)]
+        yield_at = clock() + _YIELD_EVERY_S
+        while True:
+            now = clock()
+            try:
+                for _ in range(_DRAIN_DATAGRAMS):
+                    datagram, sender = receive(MAX_DATAGRAM_BYTES)
+                    if station.handle(datagram, sender, now) is Drop.VERSION:
+                        self._refuse_version(datagram, sender)
+            except BlockingIOError:
+                pass
+            now = clock()
+            station.poll(now)
+            if self._streams or now > yield_at:
+                return
+            due_s = station.deadline - now
+            ready = wait(math.ceil(1000 * max(0.0, min(due_s, _LINGER_S))))
+            if ready != only_socket and (ready or due_s > _LINGER_S):
+                return
+
+    def _transmit(self, datagram: bytes, address: Address) -> None:
+        try:
+            self._socket.sendto(datagram, address)
+        except OSError as error:
+            # No route, no buffer or a firewall: to the link, all of these are loss.
+            _log.debug("cannot send to %s: %s", address, error)
+
+    def _refuse_version(self, datagram: bytes, sender: Address) -> None:
+        if peer := self._unrefused.pop(sender[:2], None):
+            self._report(VersionRefused(peer, wire_version(datagram) or 0, WIRE_VERSION))
+
+    def _open_store(self, name: str, datagrams: bool) -> Store:
+        folder = self.outputs.folder
+        if datagrams:
+            return DatagramStore(folder, self._gateway_outlet)
+        if self._pipe_outlet:
+            return PipedStore(folder, name, self._pipe_outlet)
+        return FileStore(folder, name)

@@ -1,0 +1,178 @@
+"""Starts one machine's nodes by forking, so that they share one copy of the imports.
+
+Run as `python -m ncnode.forkserver FD`. On that Unix socket it takes `[verb, node, argument]`:
+
+    spawn   {host, pipe}   fork the node, on the port that it had before if it had one
+    tell    request        pass a request to it
+    signal  number         signal it
+
+It writes back `[node, record]` for all that a node reports, and for its exit. When the socket
+closes, however the launcher ended, every node is killed.
+"""
+
+import contextlib
+import ctypes
+import gc
+import os
+import resource
+import selectors
+import signal
+import socket
+import sys
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+from ncnode import managed
+from ncnode.errors import describe_os_error
+from ncnode.field import gf
+from ncnode.protocol.datagram import KEY_BYTES, Seal
+from ncnode.records import Record, RecordReader, pack
+from ncnode.udp import MAX_DATAGRAM_BYTES, bind
+
+_PR_SET_PDEATHSIG = 1
+_MAX_DESCRIPTORS = 1 << 20
+_MAX_UNSENT_BYTES = 64 << 20
+
+
+@dataclass
+class _Child:
+    node: str
+    pid: int
+    control: socket.socket
+    reader: RecordReader
+    unsent: bytearray = field(default_factory=bytearray)
+    """Requests that a paused node has not read. Waiting for it would stop the other nodes'."""
+
+
+class ForkServer:
+    """Forks and watches nodes, and carries their control. It never touches their datagrams."""
+
+    def __init__(self, launcher: socket.socket) -> None:
+        self._launcher = launcher
+        self._requests = RecordReader(launcher)
+        self._sockets: dict[str, socket.socket] = {}
+        self._children: dict[str, _Child] = {}
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(launcher, selectors.EVENT_READ)
+        self._libc = ctypes.CDLL(None)
+
+    def serve(self) -> None:
+        """Run until the launcher goes."""
+        try:
+            with contextlib.suppress(ConnectionError):
+                while self._serve_once():
+                    pass
+        finally:
+            for child in self._children.values():
+                os.kill(child.pid, signal.SIGKILL)
+            for child in self._children.values():
+                os.waitpid(child.pid, 0)
+
+    def _serve_once(self) -> bool:
+        for key, ready in self._selector.select():
+            child: _Child | None = key.data
+            if child is None:
+                requests = self._requests.read()
+                if requests is None:
+                    return False
+                for request in requests:
+                    self._obey(*request)
+            elif ready & selectors.EVENT_READ:
+                self._listen(child)
+            else:
+                self._write(child)
+        return True
+
+    def _obey(self, verb: str, node: str, argument: Any) -> None:
+        child = self._children.get(node)
+        if verb == "spawn":
+            try:
+                self._spawn(node, argument["host"], argument["pipe"])
+            except OSError as error:
+                reason = f"cannot start: {describe_os_error(error)}"
+                self._report(node, {"event": "node_failed", "reason": reason})
+        elif verb == "signal" and child:
+            os.kill(child.pid, argument)
+        elif verb == "tell" and child and len(child.unsent) < _MAX_UNSENT_BYTES:
+            child.unsent += pack(argument)
+            self._write(child)
+
+    def _spawn(self, node: str, host: str, pipe: int | None) -> None:
+        # The server keeps the socket, so that no other program can take a dead node's port.
+        if node not in self._sockets:
+            self._sockets[node] = bind((host, 0))
+        ours, theirs = socket.socketpair()
+        parent = os.getpid()
+        with theirs:
+            gc.freeze()
+            pid = os.fork()
+            if not pid:
+                self._become_node(parent, self._sockets[node], theirs, pipe)
+        if pipe is not None:
+            os.close(pipe)
+        ours.setblocking(False)
+        self._children[node] = child = _Child(node, pid, ours, RecordReader(ours))
+        self._selector.register(ours, selectors.EVENT_READ, child)
+
+    def _become_node(
+        self, parent: int, sock: socket.socket, control: socket.socket, pipe: int | None
+    ) -> NoReturn:
+        status = 1
+        try:
+            if sys.platform == "linux":
+                # Even a paused node dies if this server is killed.
+                self._libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+            _close_all_but(sock.fileno(), control.fileno(), *([] if pipe is None else [pipe]))
+            with contextlib.suppress(BlockingIOError):
+                while True:
+                    sock.recv(MAX_DATAGRAM_BYTES)  # These were sent to its last life.
+            if os.getppid() == parent:
+                status = managed.serve(sock, control, pipe)
+        finally:
+            os._exit(status)
+
+    def _listen(self, child: _Child) -> None:
+        records = child.reader.read()
+        if records is not None:
+            self._launcher.sendall(b"".join(pack((child.node, record)) for record in records))
+            return
+        self._selector.unregister(child.control)
+        child.control.close()
+        del self._children[child.node]
+        status = os.waitstatus_to_exitcode(os.waitpid(child.pid, 0)[1])
+        self._report(child.node, {"event": "node_exited", "status": status})
+
+    def _write(self, child: _Child) -> None:
+        try:
+            del child.unsent[: child.control.send(child.unsent)]
+        except BlockingIOError:
+            pass
+        except ConnectionError:
+            child.unsent.clear()
+        wanted = selectors.EVENT_READ | (selectors.EVENT_WRITE if child.unsent else 0)
+        self._selector.modify(child.control, wanted, child)
+
+    def _report(self, node: str, record: Record) -> None:
+        self._launcher.sendall(pack((node, record)))
+
+
+def _close_all_but(*kept: int) -> None:
+    first = 3
+    for descriptor in sorted(kept):
+        os.closerange(first, descriptor)
+        first = descriptor + 1
+    os.closerange(first, os.sysconf("SC_OPEN_MAX"))
+
+
+def _warm_up() -> None:
+    """Build once what every node would otherwise build, and keep, for itself."""
+    gf(8), gf(16)
+    Seal(bytes(KEY_BYTES)).verify(bytes(128))
+
+
+if __name__ == "__main__":
+    _warm_up()
+    with contextlib.suppress(ValueError):
+        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, _MAX_DESCRIPTORS), hard))
+    ForkServer(socket.socket(fileno=int(sys.argv[1]))).serve()

@@ -1,0 +1,176 @@
+"""A node that a launcher runs: it takes requests on a control socket and reports events there.
+
+The first request is `start`, with the configuration and the key. The node lives no longer than
+the control socket does.
+"""
+
+import contextlib
+import os
+import socket
+import time
+import traceback
+from pathlib import Path
+
+import trio
+
+from ncnode.capture import Capture
+from ncnode.config import NodeConfig
+from ncnode.content.files import FileContent, RandomContent
+from ncnode.content.gateway import GatewayContent
+from ncnode.content.pipes import PipeContent
+from ncnode.daemon import Daemon, Outputs
+from ncnode.errors import RunError, describe_os_error, first_cause
+from ncnode.impairment import Impairment
+from ncnode.protocol.source import Order, Source
+from ncnode.protocol.storage import Content
+from ncnode.records import Record, RecordReader, pack
+from ncnode.search import SearchSettings
+from ncnode.udp import capacity_bytes
+
+_FLUSH_EVERY_S = 0.2
+
+
+def serve(sock: socket.socket, control: socket.socket, pipe: int | None) -> int:
+    """Run one node until it is told to stop. `pipe` is the stream that it reads or writes."""
+    node = _ManagedNode(sock, control, pipe)
+    try:
+        trio.run(node.run)
+    except BaseException as group:
+        with contextlib.suppress(OSError):
+            node.tell(_explain(first_cause(group)))
+        return 1
+    return 0
+
+
+def _explain(error: BaseException) -> Record:
+    """A failure of the surroundings ends the run. A crash is one more fault to heal."""
+    if isinstance(error, OSError):
+        return {"event": "node_failed", "reason": describe_os_error(error)}
+    if isinstance(error, RunError):
+        return {"event": "node_failed", "reason": str(error)}
+    reason = traceback.format_exception_only(error)[-1].strip()
+    lines = "".join(traceback.format_exception(error))
+    return {"event": "node_crashed", "reason": reason, "traceback": lines}
+
+
+class _ManagedNode:
+    def __init__(self, sock: socket.socket, control: socket.socket, pipe: int | None) -> None:
+        self._socket = sock
+        self._control = control
+        self._pipe = pipe
+        self._capture: Capture | None = None
+
+    def tell(self, record: Record) -> None:
+        self._control.sendall(pack(record | {"time": time.time()}))
+
+    async def run(self) -> None:
+        self.tell(
+            {
+                "event": "listening",
+                "pid": os.getpid(),
+                "address": self._socket.getsockname()[:2],
+                "capacity_bytes": capacity_bytes(self._socket),
+            }
+        )
+        reader = RecordReader(self._control)
+        async with trio.open_nursery() as self._nursery:
+            while not self._nursery.cancel_scope.cancel_called:
+                await trio.lowlevel.wait_readable(self._control)
+                requests = reader.read()
+                for request in [{"do": "stop"}] if requests is None else requests:
+                    await self._obey(request)
+
+    async def _obey(self, request: Record) -> None:
+        if request["do"] == "stop":
+            self._nursery.cancel_scope.cancel()
+            return
+        if request["do"] == "start":
+            await self._start(request)
+        else:
+            self._daemon.station.node.now = time.monotonic()
+            self._act(request)
+        self._daemon.step()
+        if "ticket" in request:
+            status = self._daemon.status()
+            self.tell({"event": "status", "ticket": request["ticket"], "status": status})
+
+    async def _start(self, request: Record) -> None:
+        config = NodeConfig.from_record(request["config"])
+        outputs = Outputs(
+            Path(request["folder"]), self._pipe if config.is_sink else None, request["gateway"]
+        )
+        self._daemon = daemon = Daemon(
+            config, request["key"], self._socket, outputs, lambda e: self.tell(e.as_record())
+        )
+        daemon.give_way_to(self._control.fileno())
+        if request["trace"] != "off":
+            daemon.station.tap = self._capture = Capture(
+                config.address,
+                request["trace"],
+                lambda batch: self.tell({"event": "packets", "batch": batch}),
+            )
+            self._nursery.start_soon(self._flush_often)
+        await self._nursery.start(daemon.run)
+
+    def _act(self, request: Record) -> None:
+        daemon = self._daemon
+        match request["do"]:
+            case "impair":
+                for link, changes in request["links"].items():
+                    daemon.station.impair(link, Impairment(**changes))
+            case "flush":
+                self._flush()
+            case "stop_capture":
+                daemon.station.tap = self._capture = None
+            case "mark":
+                self._source().marks = {unit: list(at) for unit, at in request["marks"].items()}
+            case "proceed":
+                self._source().proceed()
+            case "optimize":
+                self._optimize(request["order"])
+            case "send":
+                if request["order"]:
+                    self._optimize(request["order"])
+                self._send(request)
+            case "end_gateway" if daemon.gateway:
+                daemon.gateway.end()
+
+    def _source(self) -> Source:
+        source = self._daemon.station.node.source
+        assert source is not None
+        return source
+
+    def _optimize(self, order: Record) -> None:
+        self._source().optimize(Order(**order | {"settings": SearchSettings(**order["settings"])}))
+
+    def _send(self, request: Record) -> None:
+        folder = self._daemon.outputs.folder
+        content: Content
+        try:
+            if "file" in request:
+                content = FileContent(Path(request["file"]))
+            elif "bytes" in request:
+                content = RandomContent(request["bytes"], request["seed"])
+            elif "gateway" in request:
+                content = gateway = GatewayContent(request["gateway"], folder)
+                self.tell({"event": "gateway_opened", "address": gateway.address})
+            else:
+                assert self._pipe is not None
+                content = PipeContent(self._pipe, folder)
+        except OSError as error:
+            self.tell({"event": "send_refused", "reason": describe_os_error(error)})
+            return
+        self._daemon.transmit(content)
+
+    def _flush(self) -> None:
+        if self._capture and self._capture.pending:
+            self._capture.flush()
+
+    async def _flush_often(self) -> None:
+        try:
+            while self._capture:
+                await trio.sleep(_FLUSH_EVERY_S)
+                self._flush()
+        finally:
+            with contextlib.suppress(OSError):
+                self._flush()
