@@ -38,7 +38,7 @@ class Draft:
     def __init__(self, *, named_by_label: bool) -> None:
         self.notes: list[str] = []
         self._named_by_label = named_by_label
-        self._nodes: dict[str, Attributes] = {}
+        self._nodes: dict[str, dict[str, Any]] = {}
         self._edges: list[_Edge] = []
 
     def __contains__(self, node: str) -> bool:
@@ -53,9 +53,7 @@ class Draft:
     def mention_node(self, node: object, attributes: Attributes | None = None) -> str:
         """Add a node or more of its attributes, and return its id as text."""
         name = node_name(node)
-        known = self._nodes.setdefault(name, {})
-        if attributes:
-            self._nodes[name] = {**known, **attributes}
+        self._nodes.setdefault(name, {}).update(attributes or {})
         check_size(len(self._nodes), 0)
         return name
 

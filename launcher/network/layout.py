@@ -100,6 +100,12 @@ def _layered(
     for node, layer in depth.items():
         layers[layer].append(node)
     across = _order_layers(layers, neighbours)
+    if 2 < len(layers) == len(depth) <= len(pairs):
+        # One node a layer, as in a complete network: in a straight line the links would overlap.
+        turn = math.pi / (len(layers) - 1)
+        return {
+            node: ((-1) ** i * math.sin(i * turn), -math.cos(i * turn)) for node, i in depth.items()
+        }
     widest = max(12, round(2 * math.sqrt(len(depth))))
     places: dict[str, Point] = {}
     top = 0.0
@@ -160,6 +166,23 @@ def _order_layers(
                 ]
                 pull[node] = fmean(behind) if behind else across.get(node, 0.0)
             nodes.sort(key=pull.__getitem__)
-            step = math.sqrt(widest / len(nodes)) if nodes else 0
+            step = math.sqrt(widest / len(nodes))
             across |= {node: (i - (len(nodes) - 1) / 2) * step for i, node in enumerate(nodes)}
+    for _ in range(_SWEEPS):
+        for nodes in layers:
+            wishes = [fmean([across[n] for n in neighbours[node]] or [0]) for node in nodes]
+            across |= zip(nodes, _spaced(wishes, math.sqrt(widest / len(nodes))), strict=True)
     return across
+
+
+def _spaced(wishes: Sequence[float], step: float) -> list[float]:
+    """The places nearest to `wishes` that keep their order, at least `step` apart."""
+    runs: list[tuple[float, int]] = []
+    for index, wish in enumerate(wishes):
+        total, count = wish - index * step, 1
+        while runs and runs[-1][0] / runs[-1][1] > total / count:
+            earlier = runs.pop()
+            total, count = total + earlier[0], count + earlier[1]
+        runs.append((total, count))
+    shifts = (total / count for total, count in runs for _ in range(count))
+    return [shift + index * step for index, shift in enumerate(shifts)]

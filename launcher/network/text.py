@@ -22,6 +22,9 @@ _PACKED = {
     b"version https://git-lfs": "a Git LFS pointer; fetch the file that it stands for",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]{1,40})["']""")
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(0x80, 0x100)
+}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -56,8 +59,12 @@ def _decode(data: bytes) -> tuple[str, list[str]]:
         line = data.count(b"\n", 0, error.start) + 1
     if (declared := _DECLARED.match(data)) and not declared[1].lower().startswith(b"utf"):
         return _decode_as(data, declared[1].decode()), []
-    note = f"Line {line} is not UTF-8, so the file was read as Windows-1252."
-    return _decode_as(data, "cp1252"), [note]
+    # Only the bytes that are not UTF-8 are guessed at, since two editors may have had the file.
+    text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
+    if unknown := re.search("[\udc80-\udcff]", text):
+        line = line_at(text, unknown.start())
+        raise InputError(f"line {line} is neither UTF-8 nor Windows-1252; save the file as UTF-8")
+    return text, [f"Line {line} is not UTF-8, so such text was read as Windows-1252."]
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -1,4 +1,4 @@
-"""Sliding nodes along their rows, so that fewer straight links cross each other or run through a node."""
+"""Sliding nodes along their rows, so that fewer links cross or run through a node."""
 
 from collections.abc import Mapping, Sequence
 

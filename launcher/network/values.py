@@ -10,6 +10,8 @@ from typing import TypeGuard
 from launcher.network.limits import MAX_COST, MAX_NAME_CHARS
 from ncnode.errors import InputError
 
+_INVISIBLE = {0x00A0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None}
+"""Spaces that text pasted from a page or a spreadsheet brings along."""
 _REPR = reprlib.Repr()
 _REPR.maxstring = _REPR.maxother = 80
 
@@ -41,7 +43,7 @@ def node_name(value: object) -> str:
         raise InputError(f"a node's name must be text or a number, not {quote(value)}")
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    name = unicodedata.normalize("NFC", str(value)).strip()
+    name = unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).strip()
     if not name:
         raise InputError("a node's name is empty")
     if len(name) > MAX_NAME_CHARS:

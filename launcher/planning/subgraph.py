@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from launcher.network import Multicast, link_ends
 from ncnode.errors import InputError, RunError
-from ncnode.graph import choose_turns, prune_turns, reached_links
+from ncnode.graph import Links, choose_turns, prune_turns, reachable, reached_links
 from ncnode.site import Turns
 
 TIME_LIMIT_S = 120
@@ -64,7 +64,32 @@ def min_cost_subgraph(multicast: Multicast) -> Subgraph:
             f"No cycle-free turns were found on the links of cost {least:g}, so these links cost "
             f"{_cost(multicast, turns):g}, which is not proven to be the least."
         )
+    turns = prune_turns(links, _loosen(links, turns), source, sinks)
     return Subgraph(turns, _cost(multicast, turns), caveat)
+
+
+def _loosen(links: Links, turns: Turns) -> Turns:
+    """`turns` without those straight back, and with every other that closes no cycle.
+
+    A least-cost subgraph has no link to spare, so one forbidden turn can force a link to code.
+    """
+    into = defaultdict(list)
+    for link in turns:
+        into[links[link][1]].append(link)
+    onward = [
+        (feeder, link)
+        for link in turns
+        for feeder in into[links[link][0]]
+        if links[feeder][0] != links[link][1]
+    ]
+    permitted = [(feeder, link) for feeder, link in onward if feeder in turns[link]]
+    for feeder, link in onward:
+        if feeder not in turns[link] and feeder not in reachable(permitted, [link]):
+            permitted.append((feeder, link))
+    inputs: dict[int, tuple[int, ...]] = dict.fromkeys(turns, ())
+    for feeder, link in sorted(permitted):
+        inputs[link] += (feeder,)
+    return inputs
 
 
 def _cost(multicast: Multicast, links: Iterable[int]) -> float:

@@ -211,5 +211,6 @@ class _Placer:
                 order.take_back()
                 return False
         self._fed[head] = None
-        self._changed.append(head)
+        if head not in self._changed:
+            self._changed.append(head)
         return True

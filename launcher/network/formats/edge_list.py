@@ -154,6 +154,8 @@ def _is_title(row: Row, below: Sequence[Row]) -> bool:
         return False
     if not set(row.cells[:2]).isdisjoint(names):
         return False
+    if len(row.cells) == 2 and any(_column_name(cell) in _NUMERIC_COLUMNS for cell in row.cells):
+        raise row.error("the header must name both a 'from' and a 'to' column")
     if not _looks_like_link(row) or (len(row.cells) == 2 and all(map(looks_numeric, names))):
         return True
     if len(row.cells) == 2 and all(len(other.cells) > 2 for other in below):

@@ -13,7 +13,7 @@ SPACES = " "
 
 _NUMBER = re.compile(r"[-+]?(?:\d|[.,]\d)[\d.,]*(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
-_WORD = re.compile(r'"([^"]*)"|(\{.*\S)|(#.*)|(\S+)')
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\{.*\S)|(#.*)|(\S+)')
 
 
 class Row(NamedTuple):
