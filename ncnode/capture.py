@@ -14,8 +14,8 @@ from ncnode.protocol.datagram import DATA, Drop
 SENT = "sent"
 RECEIVED = "received"
 
-CUT_BYTES = 256
-"""What the `headers` level keeps of a data datagram, or of a stranger's."""
+CUT_BYTES = 384
+"""What `headers` keeps of a data datagram or a stranger's: enough for the longest vector."""
 
 _BATCH_BYTES = 96 << 10
 _RECORD_BYTES = 64

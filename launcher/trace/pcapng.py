@@ -1,6 +1,6 @@
 """The blocks of a trace file. docs/traces.md describes the layout.
 
-Sections are big-endian, in which a packet's two timestamp words are one 64-bit integer.
+They are little-endian on every machine. Wireshark takes only its own byte order from a pipe.
 """
 
 import ipaddress
@@ -15,10 +15,9 @@ from ncnode.config import Address
 from ncnode.errors import printable
 
 FORMAT = 1
-APPLICATION = b"ncnode "
 
 SECTION, INTERFACE, STATISTICS, PACKET = 0x0A0D0D0A, 1, 5, 6
-BYTE_ORDER = 0x1A2B3C4D
+BYTE_ORDER_MARK = (0x1A2B3C4D).to_bytes(4, "little")
 COMMENT = 1
 SECTION_APPLICATION = 4
 INTERFACE_NAME, INTERFACE_DESCRIPTION, INTERFACE_RESOLUTION = 2, 3, 9
@@ -30,10 +29,11 @@ DROPPED = "dropped: "
 CLOSED, CAPPED = "closed", "size cap reached"
 """The comment of the last block: why nothing follows."""
 
-BLOCK_START = struct.Struct(">II")
+BLOCK_START = struct.Struct("<II")
 """Type and length."""
-PACKET_START = struct.Struct(">IIIQ")
-"""Type, length, interface and time."""
+PACKET_START = struct.Struct("<IIIII")
+"""Type, length, interface, and the high and low words of the time."""
+TIME = struct.Struct("<II")
 
 _RAW_IP = 101
 _NANOSECONDS = b"\x09"
@@ -45,8 +45,8 @@ IpAddress = ipaddress.IPv4Address | ipaddress.IPv6Address
 def opening(network: Network, level: str) -> bytes:
     """The section header, an interface for each link, and one for datagrams on no link."""
     about = {"format": FORMAT, "network": network.name[:1000], "level": level}
-    options = {COMMENT: _json(about), SECTION_APPLICATION: APPLICATION + __version__.encode()}
-    blocks = [_block(SECTION, struct.pack(">IHHq", BYTE_ORDER, 1, 0, -1), options)]
+    options = {COMMENT: _json(about), SECTION_APPLICATION: f"ncnode {__version__}".encode()}
+    blocks = [_block(SECTION, BYTE_ORDER_MARK + struct.pack("<HHq", 1, 0, -1), options)]
     for link in network.links:
         ends = {"link": link.id, "from": link.tail, "to": link.head}
         blocks.append(_interface(printable(f"{link.tail} -> {link.head}"), ends))
@@ -56,7 +56,9 @@ def opening(network: Network, level: str) -> bytes:
 
 def ending(why: str, time_ns: int) -> bytes:
     """The last block of a trace that was not cut off."""
-    return _block(STATISTICS, struct.pack(">IQ", 0, time_ns), {COMMENT: why.encode()})
+    return _block(
+        STATISTICS, bytes(4) + TIME.pack(*divmod(time_ns, 1 << 32)), {COMMENT: why.encode()}
+    )
 
 
 def packet_wrapping(
@@ -66,20 +68,20 @@ def packet_wrapping(
     _, outcome, peer, length = envelope
     ends = (address, peer) if outcome == SENT else (peer, address)
     headers = _ip_and_udp(*ends, length)
-    options = {PACKET_FLAGS: struct.pack(">I", OUTBOUND if outcome == SENT else INBOUND)}
+    options = {PACKET_FLAGS: struct.pack("<I", OUTBOUND if outcome == SENT else INBOUND)}
     if outcome not in (SENT, RECEIVED):
         options[COMMENT] = (DROPPED + outcome).encode()
-    second = struct.pack(">II", len(headers) + kept_bytes, len(headers) + length) + headers
+    second = struct.pack("<II", len(headers) + kept_bytes, len(headers) + length) + headers
     third = bytes(-kept_bytes % 4) + _options(options)
     size = PACKET_START.size + len(second) + kept_bytes + len(third) + 4
-    return struct.pack(">III", PACKET, size, interface), second, third + size.to_bytes(4)
+    return struct.pack("<III", PACKET, size, interface), second, third + size.to_bytes(4, "little")
 
 
 def read_options(encoded: bytes) -> Iterator[tuple[int, bytes]]:
     """The code and value of each option at the end of a block."""
     at = 0
     while at + 4 <= len(encoded):
-        code, size = struct.unpack_from(">HH", encoded, at)
+        code, size = struct.unpack_from("<HH", encoded, at)
         yield code, encoded[at + 4 : at + 4 + size]
         at += 4 + size + -size % 4
 
@@ -94,12 +96,12 @@ def _interface(name: str, description: object) -> bytes:
         INTERFACE_DESCRIPTION: _json(description),
         INTERFACE_RESOLUTION: _NANOSECONDS,
     }
-    return _block(INTERFACE, struct.pack(">HHI", _RAW_IP, 0, 0), options)
+    return _block(INTERFACE, struct.pack("<HHI", _RAW_IP, 0, 0), options)
 
 
 def _options(options: dict[int, bytes]) -> bytes:
     encoded = (
-        struct.pack(">HH", code, len(value)) + value + bytes(-len(value) % 4)
+        struct.pack("<HH", code, len(value)) + value + bytes(-len(value) % 4)
         for code, value in options.items()
     )
     return b"".join(encoded) + bytes(4)
@@ -108,7 +110,7 @@ def _options(options: dict[int, bytes]) -> bytes:
 def _block(kind: int, fields: bytes, options: dict[int, bytes]) -> bytes:
     body = fields + _options(options)
     size = BLOCK_START.size + len(body) + 4
-    return BLOCK_START.pack(kind, size) + body + size.to_bytes(4)
+    return BLOCK_START.pack(kind, size) + body + size.to_bytes(4, "little")
 
 
 def _ip_and_udp(sender: Address, receiver: Address, length: int) -> bytes:

@@ -8,6 +8,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 from operator import itemgetter
 from pathlib import Path
@@ -42,7 +43,7 @@ class TraceWriter:
         self.full = False
         """The size cap was reached, so later records are thrown away."""
         self._path = Path(path)
-        self._links = [(link.tail, link.head) for link in network.links]
+        self._links = network.links
         self._limit_bytes = limit_bytes - len(pcapng.ending(pcapng.CAPPED, 0))
         self._waiting: list[tuple[int, int, bytes]] = []
         self._waiting_bytes = 0
@@ -53,31 +54,33 @@ class TraceWriter:
         self._first_ns = self._last_ns = 0
         self._size = 0
         self._ended = False
+        self._runs: list[int] = []
+        """Where each stretch of packets that is in order begins."""
+        self._runs_end = 0
         # A new file, not the old one emptied, which someone may still be reading.
         self._path.unlink(missing_ok=True)
         self._file = self._path.open("x+b", buffering=0)
         try:
             # Held until this process closes the file or dies: how a follower knows to wait.
-            fcntl.flock(self._file, fcntl.LOCK_EX)
+            with suppress(OSError):
+                fcntl.flock(self._file, fcntl.LOCK_EX)
             self._append(pcapng.opening(network, level))
         except OSError:
             self._file.close()
             raise
-        self._runs = [self._size]
-        """Where each stretch of the file that is in order begins."""
-        self._runs_end = self._size
+        self._runs.append(self._size)
 
     def add(self, batch: bytes) -> None:
         """Take a batch from a node's `Capture`."""
         if self._ended:
             return
         address, records = read_batch(batch)
-        wrappings, waiting = self._wrappings, self._waiting
+        wrappings, waiting, pack_time = self._wrappings, self._waiting, pcapng.TIME.pack
         for time_ns, envelope, datagram in records:
             key = address, envelope, len(datagram)
             link, first, second, third = wrappings.get(key) or self._wrap(key)
-            block = b"".join((first, time_ns.to_bytes(8), second, datagram, third))
-            waiting.append((time_ns, link, block))
+            stamp = pack_time(time_ns >> 32, time_ns & 0xFFFFFFFF)
+            waiting.append((time_ns, link, b"".join((first, stamp, second, datagram, third))))
         self._waiting_bytes += len(batch)
         if self._waiting_bytes > _WAITING_BYTES:
             self._write(None)
@@ -103,7 +106,20 @@ class TraceWriter:
 
     def latest(self, link: int, count: int) -> list[str]:
         """Readable lines for the newest packets on `link`, oldest first. At most 64."""
-        return []
+        from launcher.trace.decoding import Decoder
+        from launcher.trace.lines import line
+        from launcher.trace.reader import read_packet
+
+        if count < 1 or not 0 <= link < len(self._links):
+            return []
+        with self._lock:
+            offsets = () if self._file.closed else self._latest[link]
+            blocks = [_read_block(self._file.fileno(), offset) for offset in offsets]
+        # All of them are decoded, since a fragment's type is in an earlier one.
+        decoder, links = Decoder(), {link: self._links[link]}
+        packets = [read_packet(block, 0, links) for block in blocks]
+        decoded = [(packet, decoder.decode(packet)) for packet in packets]
+        return [line(*each, self._first_ns) for each in decoded[-count:]]
 
     def _wrap(self, key: _Key) -> _Wrapping:
         if len(self._wrappings) >= _WRAPPINGS:
@@ -164,6 +180,9 @@ class TraceWriter:
             self._ended = True
             self._waiting.clear()
             self._runs.clear()
+            for offsets in self._latest:
+                while offsets and offsets[-1] >= self._size:
+                    offsets.pop()
             self._file.truncate(self._size)
             raise OSError(error.errno, error.strerror, str(self._path)) from None
         self._size += len(blocks)
@@ -181,13 +200,18 @@ class TraceWriter:
             draft.unlink(missing_ok=True)
 
 
+def _read_block(source: int, offset: int) -> bytes:
+    _, size = pcapng.BLOCK_START.unpack(os.pread(source, pcapng.BLOCK_START.size, offset))
+    return os.pread(source, size, offset)
+
+
 def _merge(source: int, bounds: list[int]) -> Iterator[bytes]:
     """The packet blocks of the ordered stretches between `bounds`, by time, one in memory."""
     peek_bytes = pcapng.PACKET_START.size
 
     def cursor(start: bytes, offset: int, end: int) -> tuple[int, int, int, int]:
-        _, size, _, time_ns = pcapng.PACKET_START.unpack(start)
-        return time_ns, offset, size, end
+        _, size, _, high, low = pcapng.PACKET_START.unpack(start)
+        return high << 32 | low, offset, size, end
 
     heap = [
         cursor(os.pread(source, peek_bytes, offset), offset, end)

@@ -1,0 +1,112 @@
+"""`ncnet trace`: read, filter and summarise a run's packets."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from launcher.trace import lines, pcapng, wireshark_command
+from launcher.trace.decoding import TYPES, Content, Decoder
+from launcher.trace.reader import Ending, Packet, TraceReader
+from launcher.trace.selection import Selection
+from launcher.trace.totals import Totals
+from ncnode.errors import InputError, printable
+
+_NOTES = {
+    Ending.CAPPED: "reached its size cap, so the rest of the run is not in it",
+    Ending.GROWING: "is still being written; --follow waits for the rest",
+    Ending.UNCLOSED: "was never closed, so the run's last packets may be missing",
+    Ending.CUT_OFF: "is cut off in the middle of a packet; every one before that was read",
+}
+
+
+@click.command("trace", epilog=f"Types: {', '.join(TYPES)}.")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path, readable=False))
+@click.option("--node", "nodes", metavar="NODE", multiple=True, help="Packets to or from a node.")
+@click.option(
+    "--link", "links", metavar="LINK", multiple=True, help="A link: 3, 'z w' or 'z w link=2'."
+)
+@click.option("--type", "types", metavar="TYPE", multiple=True, help="A type, as listed below.")
+@click.option(
+    "--verdict",
+    "verdicts",
+    metavar="V",
+    multiple=True,
+    help="sent, received, dropped, or a reason such as loss.",
+)
+@click.option(
+    "--generation", "generations", metavar="N", multiple=True, help="A generation: 20 or 20-25."
+)
+@click.option("--since", metavar="TIME", help="From this long after the first packet, as 2.5s.")
+@click.option("--until", metavar="TIME", help="Up to this long after the first packet.")
+@click.option("--vectors", is_flag=True, help="Add each candidate's pilot vector or fitness.")
+@click.option("--totals", is_flag=True, help="Print each link's counts instead of packets.")
+@click.option("--follow", is_flag=True, help="Wait for more packets until the run ends.")
+@click.option("--jsonl", is_flag=True, help="Print one JSON object a line, as pandas reads.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object that lists them.")
+@click.option("--wireshark", is_flag=True, help="Print the command that opens it in Wireshark.")
+def command(
+    folder: Path,
+    vectors: bool,
+    totals: bool,
+    follow: bool,
+    jsonl: bool,
+    as_json: bool,
+    wireshark: bool,
+    **filters: Any,
+) -> int:
+    """Read, filter and summarise a run's packets.
+
+    DIR is a run's folder, or a trace file. A packet must pass every filter. Repeat a filter to
+    allow several values.
+    """
+    if as_json + jsonl + wireshark > 1:
+        raise InputError("choose one of --json, --jsonl and --wireshark")
+    with TraceReader(folder, sys.stdout.flush if follow else None) as trace:
+        if wireshark:
+            print(wireshark_command(trace.path, live=trace.is_growing()))
+            return 0
+        selection = Selection(trace.links, **filters)
+        if totals:
+            counts = Totals(selection.links)
+            for packet, content, selected in _read(trace, selection):
+                counts.add(packet, content, selected)
+            records, text = iter(counts.records()), counts.lines()
+        else:
+            chosen = ((p, c) for p, c, selected in _read(trace, selection) if selected)
+            records = (lines.record(*each, trace.start_ns, vectors) for each in chosen)
+            text = (_text(*each, trace.start_ns, vectors) for each in chosen)
+        if as_json:
+            _print_object("links" if totals else "packets", records)
+        else:
+            sys.stdout.writelines(f"{x}\n" for x in (map(json.dumps, records) if jsonl else text))
+    sys.stdout.flush()
+    if note := _NOTES.get(trace.ending):
+        click.echo(f"ncnet: {printable(str(trace.path))} {note}", err=True)
+    return 0
+
+
+def _read(trace: TraceReader, selection: Selection) -> Iterator[tuple[Packet, Content, bool]]:
+    decoder = Decoder()
+    for packet in trace:
+        content = decoder.decode(packet)
+        time_s = (packet.time_ns - trace.start_ns) / 1e9
+        yield packet, content, selection.admits(packet, content, time_s)
+
+
+def _text(packet: Packet, content: Content, start_ns: int, vectors: bool) -> str:
+    line = f"{packet.frame:>7} {lines.line(packet, content, start_ns)}"
+    return "\n          ".join([line, *lines.vector_lines(content)]) if vectors else line
+
+
+def _print_object(key: str, records: Iterable[dict[str, Any]]) -> None:
+    """Print a record at a time, since a trace may not fit in memory."""
+    sys.stdout.write(f'{{"format": {pcapng.FORMAT}, "{key}": [')
+    try:
+        for place, record in enumerate(records):
+            sys.stdout.write(f"{',' if place else ''}\n{json.dumps(record)}")
+    finally:
+        sys.stdout.write("\n]}\n")

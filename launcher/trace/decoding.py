@@ -1,0 +1,170 @@
+"""What each packet of a trace says, even if it is cut short, a fragment or junk.
+
+ncnode.lua follows the same rules for Wireshark.
+"""
+
+from collections import defaultdict, deque
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, get_type_hints
+
+import msgpack
+
+from launcher.trace.reader import Packet
+from ncnode.protocol import codec
+from ncnode.protocol.datagram import (
+    BACKWARD,
+    DATA,
+    FRAGMENT,
+    HEADER_BYTES,
+    LAST,
+    NO_SEGMENT,
+    PROMPT,
+    TAG_BYTES,
+    Drop,
+    Header,
+    read_header,
+)
+from ncnode.protocol.lanes import MAX_MESSAGE_BYTES, REORDER_SEGMENTS
+from ncnode.protocol.messages import MESSAGES
+
+TYPES = (
+    *(kind.__name__.lower() for kind in MESSAGES.values()),
+    "ack",
+    "probe",
+    "fragment",
+    "junk",
+)
+"""A `fragment` is one whose message began before the trace did, or is missing from it."""
+
+_FORGED = (Drop.FOREIGN, Drop.VERSION, Drop.DAMAGED)
+_HINTS = {code: get_type_hints(kind) for code, kind in MESSAGES.items()}
+_BIN_HEADER_BYTES = {0xC4: 2, 0xC5: 3}
+_WHOLE_MESSAGES = 8
+"""A lane keeps so many reassembled messages for the arrivals and resends that follow."""
+_LANES = 12
+"""Lanes remembered for each link: its four, in the last three epochs."""
+
+
+class Content(NamedTuple):
+    """What a packet says."""
+
+    header: Header | None
+    type: str
+    fields: dict[str, Any]
+    """The message's fields: all, or the leading ones if it is cut short or not yet whole."""
+    part: int | None = None
+    """Which fragment of its message this is, from 1."""
+
+
+@dataclass(slots=True)
+class _LongMessage:
+    first: int
+    last: int
+    type: str
+    leading: dict[str, Any]
+    pieces: bytearray | None
+    """None once it is whole, or once it never can be."""
+    whole: dict[str, Any] | None = None
+
+
+@dataclass(slots=True)
+class _Lane:
+    """Reassembles in the order of first sendings, which no fault can disturb."""
+
+    next: int = 0
+    open: _LongMessage | None = None
+    recent: deque[_LongMessage] = field(default_factory=lambda: deque(maxlen=REORDER_SEGMENTS))
+
+    def end_message(self, sequence: int) -> None:
+        if sequence >= self.next:
+            if self.open:
+                self.open.pieces = None
+            self.next, self.open = sequence + 1, None
+
+    def add(self, header: Header, piece: bytes, is_cut: bool) -> None:
+        if header.sequence == self.next:
+            message = self.open or self._begin(piece)
+            message.last = self.next
+            if is_cut or len(message.pieces or b"") > MAX_MESSAGE_BYTES:
+                message.pieces = None
+            if message.pieces is not None:
+                message.pieces += piece
+                if header.flags & LAST:
+                    message.whole = _read_whole(bytes(message.pieces))[1]
+            self.next += not header.flags & LAST
+        if header.flags & LAST:
+            self.end_message(header.sequence)
+
+    def describe(self, header: Header) -> Content:
+        for message in reversed(self.recent):
+            if message.first <= header.sequence <= message.last:
+                fields = (header.flags & LAST and message.whole) or message.leading
+                return Content(header, message.type, fields, header.sequence - message.first + 1)
+        return Content(header, "fragment", {})
+
+    def _begin(self, piece: bytes) -> _LongMessage:
+        if len(self.recent) >= _WHOLE_MESSAGES:
+            self.recent[-_WHOLE_MESSAGES].whole = None
+        self.open = _LongMessage(self.next, self.next, *_read_leading(piece), bytearray())
+        self.recent.append(self.open)
+        return self.open
+
+
+class Decoder:
+    """Give it a trace's packets in order, since a fragment's meaning is in earlier ones."""
+
+    def __init__(self) -> None:
+        self._lanes: dict[int, dict[tuple[int, int, int], _Lane]] = defaultdict(dict)
+
+    def decode(self, packet: Packet) -> Content:
+        """What `packet` claims to be. A trace holds no key, so its tag goes unchecked."""
+        header = read_header(packet.datagram)
+        if isinstance(header, Drop):
+            return Content(None, "junk", {})
+        segment = packet.datagram[HEADER_BYTES : packet.length - TAG_BYTES]
+        if segment == NO_SEGMENT:
+            return Content(header, "probe" if header.flags & PROMPT else "ack", {})
+        is_cut = len(segment) < packet.length - HEADER_BYTES - TAG_BYTES
+        lane = self._lane(packet, header)
+        if not header.flags & FRAGMENT:
+            lane.end_message(header.sequence)
+            return Content(header, *(_read_leading if is_cut else _read_whole)(segment))
+        if not segment or segment[0] not in _BIN_HEADER_BYTES:
+            return Content(header, "junk", {})
+        lane.add(header, segment[_BIN_HEADER_BYTES[segment[0]] :], is_cut)
+        return lane.describe(header)
+
+    def _lane(self, packet: Packet, header: Header) -> _Lane:
+        if packet.link is None or packet.reason in _FORGED:
+            return _Lane()
+        lanes = self._lanes[packet.link.id]
+        key = header.flags & (BACKWARD | DATA), header.boot, header.epoch
+        lanes[key] = lane = lanes.pop(key, None) or _Lane()
+        if len(lanes) > _LANES:
+            del lanes[next(iter(lanes))]
+        return lane
+
+
+def _read_whole(encoded: bytes) -> tuple[str, dict[str, Any]]:
+    try:
+        message = codec.decode(encoded)
+    except ValueError:
+        return "junk", {}
+    return type(message).__name__.lower(), message._asdict()
+
+
+def _read_leading(start: bytes) -> tuple[str, dict[str, Any]]:
+    """The type of the message that begins with `start`, and the plain fields that fit in it."""
+    unpacker = msgpack.Unpacker(max_buffer_size=len(start) + 1, max_array_len=0, max_map_len=0)
+    unpacker.feed(start)
+    name, fields = "junk", {}
+    with suppress(ValueError, msgpack.OutOfData):
+        count, code = unpacker.read_array_header(), unpacker.unpack()
+        if type(code) is int and code in _HINTS and count == len(_HINTS[code]) + 1:
+            name = MESSAGES[code].__name__.lower()
+            for key, hint in _HINTS[code].items():
+                if type(value := unpacker.unpack()) is not hint:
+                    break
+                fields[key] = value
+    return name, fields

@@ -1,0 +1,176 @@
+"""A packet as one readable line, or as one record of plain values."""
+
+import math
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+from launcher.trace.decoding import Content
+from launcher.trace.reader import Packet
+from ncnode.config import Address
+from ncnode.errors import printable
+from ncnode.protocol.datagram import BACKWARD, FRAGMENT, LAST
+from ncnode.search.messages import KEEP_NONE, Kind
+
+_WAVES = {kind.value: kind.name.lower() for kind in Kind}
+_VECTORS = ("coordination", "detail")
+"""Like the pilot and fitness vectors, these are too long for a packet's line."""
+_QUIET = ("field_bits", "rate")
+"""Every wave message repeats these, so its line leaves them out."""
+_VALUE_CHARS = 60
+
+
+def line(packet: Packet, content: Content, start_ns: int) -> str:
+    """The time since `start_ns`, the verdict, the link, the size and the message."""
+    verdict = f"{packet.verdict}:{packet.reason}" if packet.reason else packet.verdict
+    text = (
+        f"{(packet.time_ns - start_ns) / 1e9:10.6f}  {verdict:<16} {_route(packet, content):<22}"
+        f" {packet.length:>5} B  {' '.join(_words(content))}"
+    )
+    return text if text.isprintable() else printable(text)
+
+
+def vector_lines(content: Content) -> Iterator[str]:
+    """A line for each candidate's pilot vector or fitness, and for what else a wave carries."""
+    values = _message_values(content, vectors=True)
+    for candidate, vector in enumerate(values.get("vectors", ())):
+        yield f"candidate {candidate}: {' '.join(map(str, vector))}"
+    for candidate, cost in enumerate(values.get("costs", ())):
+        yield f"candidate {candidate}: {cost:g}"
+    if detail := values.get("detail"):
+        yield f"detail: {' '.join(map(_spell, detail))}"
+    if coordination := values.get("coordination"):
+        yield f"coordination: {coordination}"
+
+
+def record(packet: Packet, content: Content, start_ns: int, vectors: bool) -> dict[str, Any]:
+    """The same as flat values for JSON, which has no infinity: that becomes null."""
+    link, header = packet.link, content.header
+    about = {
+        "frame": packet.frame,
+        "time_s": (packet.time_ns - start_ns) / 1e9,
+        "verdict": packet.verdict,
+        "reason": packet.reason,
+        "link": link and link.id,
+        "from": link and link.tail,
+        "to": link and link.head,
+        "backward": header and bool(header.flags & BACKWARD),
+        "sender": _address(packet.sender),
+        "receiver": _address(packet.receiver),
+        "bytes": packet.length,
+        "type": content.type,
+        "epoch": header and header.epoch,
+        "number": header and header.number,
+        "acked": header and header.acked,
+        "sequence": None if content.type in ("ack", "probe") else header and header.sequence,
+        "part": content.part,
+    }
+    values = _message_values(content, vectors)
+    return about | {
+        f"{content.type}_{name}" if name in about else name: _finite(value)
+        for name, value in values.items()
+    }
+
+
+def _route(packet: Packet, content: Content) -> str:
+    link, header = packet.link, content.header
+    if link is None:
+        return f"{_address(packet.sender)} -> {_address(packet.receiver)}"
+    arrow = "<-" if header and header.flags & BACKWARD else "->"
+    return f"link {link.id:<3} {link.tail} {arrow} {link.head}"
+
+
+def _address(address: Address) -> str:
+    host, port = address
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def _words(content: Content) -> Iterator[str]:
+    yield content.type
+    header = content.header
+    if header is None:
+        return
+    yield f"epoch={header.epoch} number={header.number}"
+    if content.type in ("ack", "probe"):
+        yield f"acked={header.acked}"
+        return
+    yield f"sequence={header.sequence}"
+    if header.flags & FRAGMENT:
+        yield f"part={content.part or '?'}{',last' if header.flags & LAST else ''}"
+    values = _message_values(content, vectors=False)
+    if values.get("keep") == KEEP_NONE:
+        del values["keep"]
+    for name, value in values.items():
+        if not ("kind" in values and name in _QUIET):
+            yield f"{name}={_brief(value)}"
+
+
+def _brief(value: Any) -> str:
+    text = _spell(value)
+    return text if len(text) <= _VALUE_CHARS else text[: _VALUE_CHARS - 3] + "..."
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list):
+        return f"[{','.join(map(_spell, value[:_VALUE_CHARS]))}]"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _message_values(content: Content, vectors: bool) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name, value in content.fields.items():
+        if name == "kind":
+            values[name] = _WAVES.get(value, value)
+        elif name == "vector":
+            values[name] = list(value)
+        elif name == "payloads":
+            values["steps"] = len(value)
+        elif name == "vectors":
+            values |= _pilot_values(value, content.fields["rate"], vectors)
+        elif name == "costs":
+            values |= _fitness_values(value, vectors)
+        elif vectors or name not in _VECTORS:
+            values[name] = _reals(value) if name == "detail" else _plain(value)
+    return values
+
+
+def _pilot_values(encoded: bytes, rate: int, vectors: bool) -> dict[str, Any]:
+    if not 0 < 2 * rate <= len(encoded) or len(encoded) % (2 * rate):
+        return {}
+    values: dict[str, Any] = {"candidates": len(encoded) // (2 * rate)}
+    if vectors:
+        values["vectors"] = list(map(list, struct.iter_unpack(f"<{rate}H", encoded)))
+    return values
+
+
+def _fitness_values(encoded: bytes, vectors: bool) -> dict[str, Any]:
+    costs = _reals(encoded)
+    # An empty fitness vector stands for all zeros.
+    values: dict[str, Any] = {"best": min(costs, default=0.0)}
+    if costs:
+        values["candidates"] = len(costs)
+    if vectors:
+        values["costs"] = costs
+    return values
+
+
+def _reals(encoded: bytes) -> list[float]:
+    return list(struct.unpack_from(f"<{len(encoded) // 8}d", encoded))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return value.hex()
+    if hasattr(value, "_asdict"):
+        return {name: _plain(each) for name, each in value._asdict().items()}
+    return list(map(_plain, value)) if isinstance(value, tuple) else value
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return list(map(_finite, value)) if isinstance(value, list) else value

@@ -1,0 +1,433 @@
+-- Wireshark dissector for ncnode's datagrams, wire version 1. For Lua 5.2 to 5.4.
+--
+--   wireshark -X lua_script:ncnode.lua -r trace.pcapng
+--
+-- It also reads an ordinary capture, which lacks only the verdicts and the names of the links.
+-- Tags are not checked, because no trace holds the key.
+
+local ncnode = Proto("ncnode", "ncnode network coding")
+
+local START = "\x9d\x01\xce"
+local HEADER_BYTES, TAG_BYTES = 76, 18
+local BACKWARD, PROMPT, DATA, FRAGMENT, LAST = 1, 2, 4, 8, 16
+local MAX_NESTING = 6
+local FORGED = { foreign = true, version = true, damaged = true }
+
+local WAVES = {
+  [0] = "measure", "count", "number", "ga", "anneal", "sweep", "draw", "install",
+}
+
+-- Each message's code, name and fields in order. A field is a whole number unless it says otherwise.
+local MESSAGES = {
+  [1] = "open survey:bool",
+  [2] = "echo child:bool sinks:list sightings:list",
+  [3] = "settle",
+  [4] = "assign postings:list",
+  [5] = "settled useful:bool",
+  [6] = "alarm link tail:text head:text change:text silent_s:real",
+  [7] = "offer transfer name:text datagrams:bool window floor finished:list",
+  [8] = "accept transfer holdings:list",
+  [9] = "symbols code transfer offset length vector:bytes payloads:list",
+  [10] = "progress transfer decoded",
+  [11] = "digest transfer size sha256:bytes",
+  [12] = "receipt transfer sink:text whole:bool",
+  [13] = "close transfer",
+  [16] = "optimize rate search:text seed generations population patience field_bits minimize:text"
+    .. " operators:text crossover:real mutation:real tournament sweep:bool",
+  [17] = "pilot kind generation field_bits rate keep:signed coordination:bytes vectors:bytes",
+  [18] = "fitness kind generation field_bits rate costs:bytes detail:bytes",
+}
+
+---------------------------------------------------------------------------------------------------
+-- Fields
+
+local fields = {
+  verdict = ProtoField.string("ncnode.verdict", "Verdict"),
+  reason = ProtoField.string("ncnode.reason", "Dropped because"),
+  ends = ProtoField.string("ncnode.ends", "Link's ends"),
+  type = ProtoField.string("ncnode.type", "Type"),
+  cut = ProtoField.bool("ncnode.cut", "Cut short by the capture"),
+  version = ProtoField.uint8("ncnode.version", "Wire version"),
+  link = ProtoField.uint32("ncnode.link", "Link"),
+  flags = ProtoField.uint8("ncnode.flags", "Flags", base.HEX),
+  backward = ProtoField.bool("ncnode.backward", "Backward", 8, nil, BACKWARD),
+  prompt = ProtoField.bool("ncnode.prompt", "Acknowledge at once", 8, nil, PROMPT),
+  data = ProtoField.bool("ncnode.data", "Data lane", 8, nil, DATA),
+  fragment = ProtoField.bool("ncnode.fragment", "Fragment", 8, nil, FRAGMENT),
+  last = ProtoField.bool("ncnode.last", "Last fragment", 8, nil, LAST),
+  boot = ProtoField.uint64("ncnode.boot", "Sender's boot"),
+  number = ProtoField.uint64("ncnode.number", "Datagram number"),
+  peer_boot = ProtoField.uint64("ncnode.peer_boot", "Receiver's boot"),
+  epoch = ProtoField.uint64("ncnode.epoch", "Epoch"),
+  acked = ProtoField.uint64("ncnode.acked", "Highest number received"),
+  acked_bits = ProtoField.uint64("ncnode.acked_bits", "Numbers received", base.HEX),
+  window_bytes = ProtoField.uint32("ncnode.window_bytes", "Window"),
+  sequence = ProtoField.uint64("ncnode.sequence", "Sequence"),
+  part = ProtoField.uint32("ncnode.part", "Part of its message"),
+  tag = ProtoField.bytes("ncnode.tag", "Tag"),
+  -- These mean the same in several messages. Every other field is ncnode.MESSAGE.FIELD.
+  kind = ProtoField.string("ncnode.kind", "Kind of wave"),
+  generation = ProtoField.uint64("ncnode.generation", "Generation"),
+  transfer = ProtoField.uint64("ncnode.transfer", "Transfer"),
+  vector = ProtoField.bytes("ncnode.vector", "Coding vector"),
+  fitness = ProtoField.double("ncnode.fitness", "Fitness"),
+  best = ProtoField.double("ncnode.best", "Best fitness"),
+  payload = ProtoField.bytes("ncnode.payload", "Payload"),
+}
+local SHARED = { kind = true, generation = true, transfer = true, vector = true }
+local IN_SUMMARY = { kind = true, generation = true, transfer = true, offset = true }
+
+local HEADER_NUMBERS = {
+  { "boot", 9, 8 }, { "number", 18, 8 }, { "peer_boot", 27, 8 }, { "epoch", 36, 8 },
+  { "acked", 45, 8 }, { "acked_bits", 54, 8 }, { "window_bytes", 63, 4 },
+}
+
+local FIELD_MAKERS = {
+  whole = ProtoField.uint64, signed = ProtoField.int64, real = ProtoField.double,
+  bool = ProtoField.bool, text = ProtoField.string, list = ProtoField.string,
+  bytes = ProtoField.bytes,
+}
+
+local function make_schema(description)
+  local schema = { name = description:match("%S+") }
+  for name, form in description:gmatch(" ([%w_]+):?(%a*)") do
+    form = form == "" and "whole" or form
+    local key = SHARED[name] and name or schema.name .. "." .. name
+    fields[key] = fields[key] or FIELD_MAKERS[form]("ncnode." .. key, name)
+    schema[#schema + 1] = { name = name, form = form, field = fields[key] }
+  end
+  return schema
+end
+
+local schemas = {}
+for code, description in pairs(MESSAGES) do
+  schemas[code] = make_schema(description)
+end
+ncnode.fields = fields
+
+local frame_interface = Field.new("frame.interface_name")
+local frame_description = Field.new("frame.interface_description")
+local frame_direction = Field.new("frame.packet_flags_direction")
+local frame_comment = Field.new("frame.comment")
+
+local function has(flags, flag)
+  return flags % (2 * flag) >= flag
+end
+
+local function digits(number)
+  return string.format("%.0f", number)
+end
+
+-- Node names are untrusted, and tshark prints to a terminal.
+local function printable(text)
+  local function spell(char)
+    return string.format("\\x%02x", char:byte(-1))
+  end
+  return (text:gsub("[\0-\31\127]", spell):gsub("\194[\128-\159]", spell))
+end
+
+---------------------------------------------------------------------------------------------------
+-- msgpack. A value is { form, range, value }; a list's value holds its items.
+
+local SIZED = {
+  [0xc4] = { "bytes", 1 }, [0xc5] = { "bytes", 2 }, [0xc6] = { "bytes", 4 },
+  [0xcb] = { "real", 8 },
+  [0xcc] = { "whole", 1 }, [0xcd] = { "whole", 2 }, [0xce] = { "whole", 4 }, [0xcf] = { "whole", 8 },
+  [0xd0] = { "signed", 1 }, [0xd1] = { "signed", 2 }, [0xd2] = { "signed", 4 },
+  [0xd3] = { "signed", 8 },
+  [0xd9] = { "text", 1 }, [0xda] = { "text", 2 }, [0xdb] = { "text", 4 },
+  [0xdc] = { "list", 2 }, [0xdd] = { "list", 4 },
+}
+
+-- A value's form, its number or else its size, and the offset after that. Nil if there is none.
+local function read_start(tvb, at, stop)
+  if at >= stop then return nil end
+  local byte = tvb(at, 1):uint()
+  if byte < 0x80 then return "whole", UInt64.new(byte), at + 1 end
+  if byte >= 0xe0 then return "signed", tvb(at, 1):int64(), at + 1 end
+  if byte >= 0x90 and byte < 0xa0 then return "list", byte - 0x90, at + 1 end
+  if byte >= 0xa0 and byte < 0xc0 then return "text", byte - 0xa0, at + 1 end
+  if byte == 0xc2 or byte == 0xc3 then return "bool", byte == 0xc3, at + 1 end
+  local sized = SIZED[byte]
+  if not sized or at + 1 + sized[2] > stop then return nil end
+  local form, range, after = sized[1], tvb(at + 1, sized[2]), at + 1 + sized[2]
+  if form == "whole" then return form, range:uint64(), after end
+  if form == "signed" then return form, range:int64(), after end
+  if form == "real" then return form, range:float(), after end
+  return form, range:uint(), after
+end
+
+-- The value at `at` and the offset after it. A list that is cut short has its whole items only.
+local function read_value(tvb, at, stop, depth)
+  local form, value, after = read_start(tvb, at, stop)
+  if not form or depth > MAX_NESTING then return nil end
+  if form == "list" then
+    local items = {}
+    while #items < value do
+      local item, item_end = read_value(tvb, after, stop, depth + 1)
+      if not item or item.cut then break end
+      items[#items + 1], after = item, item_end
+    end
+    local cut = #items < value
+    return { form = form, range = tvb(at, after - at), value = items, size = value, cut = cut }, after
+  elseif form == "bytes" or form == "text" then
+    if after + value > stop then return nil end
+    -- An empty range at the very end of a buffer is an error, so point at the length instead.
+    local range = value > 0 and tvb(after, value) or tvb(at, 1)
+    local raw = value > 0 and tvb:raw(after, value) or ""
+    return { form = form, range = range, value = raw, size = value }, after + value
+  end
+  return { form = form, range = tvb(at, after - at), value = value }, after
+end
+
+local function spell_value(item)
+  if item.form == "list" then
+    local words = {}
+    for place, each in ipairs(item.value) do words[place] = spell_value(each) end
+    return "[" .. table.concat(words, ",") .. "]"
+  end
+  if item.form == "bytes" then return item.size .. " bytes" end
+  return item.form == "text" and printable(item.value) or tostring(item.value)
+end
+
+---------------------------------------------------------------------------------------------------
+-- Messages
+
+local function show_pilot_vectors(tree, item, values)
+  local size = 2 * values.rate:tonumber()
+  if size == 0 or item.size % size ~= 0 then return end
+  tree:set_text("Pilot vectors: " .. digits(item.size / size))
+  if not tree:referenced(fields.vector) then return end
+  for at = 0, item.size - 1, size do
+    local elements = {}
+    for offset = at, at + size - 1, 2 do
+      local low, high = item.value:byte(offset + 1, offset + 2)
+      elements[#elements + 1] = digits(low + 256 * high)
+    end
+    tree:add(fields.vector, item.range(at, size))
+      :set_text("Candidate " .. digits(at / size) .. ": " .. table.concat(elements, " "))
+  end
+end
+
+local function show_costs(tree, item)
+  local count = math.floor(item.size / 8)
+  -- An empty fitness vector stands for all zeros.
+  local best = count > 0 and math.huge or 0
+  local wanted = tree:referenced(fields.fitness)
+  tree:set_text("Fitness vector: " .. (count > 0 and digits(count) .. " candidates" or "all zeros"))
+  for candidate = 0, count - 1 do
+    local cost = Struct.unpack("<d", item.value, 8 * candidate + 1)
+    best = math.min(best, cost)
+    if wanted then
+      tree:add(fields.fitness, item.range(8 * candidate, 8), cost)
+        :set_text(string.format("Candidate %d: %g", candidate, cost))
+    end
+  end
+  tree:add(fields.best, item.range, best):set_generated()
+  return string.format("best=%g", best)
+end
+
+local function show_payloads(tree, item)
+  tree:set_text("Payloads: " .. digits(item.size))
+  for _, payload in ipairs(item.value) do
+    tree:add(fields.payload, payload.range)
+  end
+end
+
+-- What to add beneath a field. Each may return words for the summary.
+local DETAILS = {
+  vectors = show_pilot_vectors,
+  costs = show_costs,
+  payloads = show_payloads,
+  vector = function(_, item) return item.size > 0 and "vector=" .. item.range:bytes():tohex(true) end,
+}
+
+local function show_field(tree, entry, item)
+  local value = item.value
+  if entry.name == "kind" then
+    value = WAVES[value:tonumber()] or tostring(value)
+  elseif entry.form == "text" or entry.form == "list" then
+    value = spell_value(item)
+  elseif entry.form == "signed" then
+    value = Int64.new(value)
+  elseif entry.form == "bytes" then
+    return tree:add(entry.field, item.size > 0 and item.range or item.range(0, 0))
+  end
+  return tree:add(entry.field, item.range, value), value
+end
+
+-- Shows as much of the message as lies before `stop`. Returns its type and its summary.
+local function show_message(tree, tvb, at, stop)
+  local form, count, after = read_start(tvb, at, stop)
+  if form ~= "list" then return "junk", {} end
+  local code_form, code, offset = read_start(tvb, after, stop)
+  local schema = code_form == "whole" and schemas[code:tonumber()]
+  if not schema or count ~= #schema + 1 then return "junk", {} end
+  local subtree = tree:add(tvb(at, stop - at), "Message: " .. schema.name)
+  local values, words = {}, {}
+  for _, entry in ipairs(schema) do
+    local item
+    item, offset = read_value(tvb, offset, stop, 1)
+    local fits = item and (item.form == entry.form or item.form == "whole" and entry.form == "signed")
+    if not fits or item.cut and entry.name ~= "payloads" then break end
+    local shown, value = show_field(subtree, entry, item)
+    values[entry.name] = value
+    if IN_SUMMARY[entry.name] then
+      words[#words + 1] = entry.name .. "=" .. tostring(value)
+    elseif DETAILS[entry.name] then
+      words[#words + 1] = DETAILS[entry.name](shown, item, values) or nil
+    end
+  end
+  return schema.name, words
+end
+
+---------------------------------------------------------------------------------------------------
+-- Fragments. They are joined in the order of their first sendings, which no fault can disturb.
+
+local lanes, long_message_of
+
+function ncnode.init()
+  lanes, long_message_of = {}, {}
+end
+
+local function find_lane(tvb, flags, reason)
+  if FORGED[reason or ""] then return { next = 0, messages = {} } end
+  local key = tvb:raw(3, 4) .. tvb:raw(9, 8) .. tvb:raw(36, 8)
+    .. (has(flags, BACKWARD) and "<" or ">") .. (has(flags, DATA) and "data" or "control")
+  lanes[key] = lanes[key] or { next = 0, messages = {} }
+  return lanes[key]
+end
+
+local function end_message(lane, sequence)
+  if sequence >= lane.next then
+    lane.next, lane.open = sequence + 1, nil
+  end
+end
+
+local function add_fragment(lane, sequence, is_last, piece, is_cut)
+  if sequence == lane.next then
+    local message = lane.open or { first = sequence, leading = piece, pieces = {} }
+    lane.open, lane.messages[sequence] = message, message
+    if is_cut then message.pieces = nil end
+    if message.pieces then
+      table.insert(message.pieces, piece)
+      if is_last then message.whole, message.pieces = table.concat(message.pieces), nil end
+    end
+    if not is_last then lane.next = sequence + 1 end
+  end
+  if is_last then end_message(lane, sequence) end
+  return lane.messages[sequence]
+end
+
+-- The last fragment shows its whole message. The others show what the first one holds.
+local function show_fragment(tree, message, sequence, is_last)
+  if not message or message.leading == "" then return "fragment", {} end
+  local whole = is_last and message.whole
+  local tvb = ByteArray.new(whole or message.leading, true)
+    :tvb(whole and "Whole message" or "First fragment")
+  local part = sequence - message.first + 1
+  tree:add(fields.part, part):set_generated()
+  local name, words = show_message(tree, tvb, 0, tvb:len())
+  words[#words + 1] = "part=" .. digits(part) .. (is_last and ",last" or "")
+  return name, words
+end
+
+---------------------------------------------------------------------------------------------------
+-- Datagrams
+
+local function show_header(tree, tvb)
+  local header = tree:add(tvb(0, HEADER_BYTES), "Header")
+  header:add(fields.version, tvb(1, 1))
+  header:add(fields.link, tvb(3, 4))
+  local flags = header:add(fields.flags, tvb(7, 1))
+  for _, name in ipairs({ "backward", "prompt", "data", "fragment", "last" }) do
+    flags:add(fields[name], tvb(7, 1))
+  end
+  for _, number in ipairs(HEADER_NUMBERS) do
+    header:add(fields[number[1]], tvb(number[2], number[3]))
+  end
+  return header
+end
+
+local function show_datagram(tree, tvb, pinfo, reason)
+  local header, flags = show_header(tree, tvb), tvb(7, 1):uint()
+  local tag_at = tvb:reported_len() - TAG_BYTES
+  local stop = math.min(tvb:len(), tag_at)
+  if tvb:len() == tvb:reported_len() then header:add(fields.tag, tvb(tag_at + 2, TAG_BYTES - 2)) end
+  if tag_at == HEADER_BYTES + 1 and tvb(HEADER_BYTES, 1):uint() == 0xc0 then
+    return has(flags, PROMPT) and "probe" or "ack", { "acked=" .. tostring(tvb(45, 8):uint64()) }
+  end
+  header:add(fields.sequence, tvb(68, 8))
+  local sequence, is_last = tvb(68, 8):uint64():tonumber(), has(flags, LAST)
+  local lane = not pinfo.visited and find_lane(tvb, flags, reason)
+  if not has(flags, FRAGMENT) then
+    if lane then end_message(lane, sequence) end
+    return show_message(tree, tvb, HEADER_BYTES, stop)
+  end
+  local form, _, at = read_start(tvb, HEADER_BYTES, stop)
+  if form ~= "bytes" or at >= stop then return "junk", {} end
+  if lane then
+    long_message_of[pinfo.number] =
+      add_fragment(lane, sequence, is_last, tvb:raw(at, stop - at), stop < tag_at)
+  end
+  return show_fragment(tree, long_message_of[pinfo.number], sequence, is_last)
+end
+
+-- What the trace says of this frame: its verdict, the reason for a drop, and its link's name.
+local function read_record()
+  local description, direction = frame_description(), frame_direction()
+  if not (description and direction and description.value:find('^{"link": ')) then return nil end
+  local ends = frame_interface()
+  ends = ends and not description.value:find('^{"link": null') and printable(ends.value)
+  for _, comment in ipairs({ frame_comment() }) do
+    local reason = comment.value:match("^dropped: (%a+)$")
+    if reason then return "dropped", reason, ends end
+  end
+  return direction.value == 2 and "sent" or "received", nil, ends
+end
+
+local function dissect(tvb, pinfo, root)
+  local verdict, reason, ends = read_record()
+  local is_ours = tvb:len() > HEADER_BYTES and tvb:reported_len() > HEADER_BYTES + TAG_BYTES
+    and tvb:raw(0, #START) == START
+  -- In a trace, junk is ours too: another dissector would only call it malformed.
+  if not (is_ours or verdict) then return false end
+  local tree = root:add(ncnode, tvb())
+  if verdict then tree:add(fields.verdict, verdict):set_generated() end
+  if reason then tree:add(fields.reason, reason):set_generated() end
+  if ends then tree:add(fields.ends, ends):set_generated() end
+  if tvb:len() < tvb:reported_len() then tree:add(fields.cut, true):set_generated() end
+  local name, words = "junk", {}
+  if is_ours then
+    name, words = show_datagram(tree, tvb, pinfo, reason)
+    table.insert(words, 1, "epoch=" .. tostring(tvb(36, 8):uint64()))
+  end
+  tree:add(fields.type, name):set_generated()
+  table.insert(words, 1, name)
+  if is_ours then
+    local direction = has(tvb(7, 1):uint(), BACKWARD) and " back" or ""
+    table.insert(words, 1, "link " .. digits(tvb(3, 4):uint()) .. (ends and " (" .. ends .. ")" or "") .. direction)
+  end
+  if verdict then table.insert(words, 1, verdict .. (reason and ":" .. reason or "")) end
+  pinfo.cols.protocol:set("ncnode")
+  pinfo.cols.info:set(table.concat(words, " "))
+  return true
+end
+
+---------------------------------------------------------------------------------------------------
+-- Nodes listen on any port, and Wireshark tries a port's usual protocol before any heuristic.
+-- So stand in front of those protocols, and hand them whatever is not ours.
+
+local udp_ports, usual = DissectorTable.get("udp.port"), {}
+
+function ncnode.dissector(tvb, pinfo, root)
+  if dissect(tvb, pinfo, root) then return tvb:len() end
+  local other = usual[pinfo.match_uint]
+  return other and other:call(tvb, pinfo, root) or 0
+end
+
+for port = 1024, 65535 do
+  usual[port] = udp_ports:get_dissector(port)
+  if usual[port] then udp_ports:add(port, ncnode) end
+end
+ncnode:register_heuristic("udp", dissect)
