@@ -1,6 +1,6 @@
 """What a node is told when it starts: its own links, and nothing else of the network."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ncnode.impairment import Impairment
@@ -62,4 +62,4 @@ class NodeConfig:
             for link in record["links"]
         )
         source = record["source"] and SourceConfig(**record["source"])
-        return cls(**record | {"links": links, "source": source})
+        return replace(cls(**record), links=links, source=source)

@@ -1,6 +1,7 @@
 """What is wrong with a link, whether a network file or a console command says so."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 from ncnode.errors import InputError
 
@@ -30,7 +31,7 @@ class Impairment:
         if self.bandwidth_bps and not self.bandwidth_bps >= MIN_BANDWIDTH_BPS:
             raise InputError("a bandwidth must be 0, or 1kbit or more")
 
-    def changes(self) -> dict[str, float | bool]:
+    def changes(self) -> dict[str, Any]:
         """The fields that differ from a perfect link's."""
         values = ((field, getattr(self, field.name)) for field in fields(self))
         return {field.name: value for field, value in values if value != field.default}

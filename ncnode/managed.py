@@ -9,6 +9,7 @@ import os
 import socket
 import time
 import traceback
+from dataclasses import replace
 from pathlib import Path
 
 import trio
@@ -141,7 +142,8 @@ class _ManagedNode:
         return source
 
     def _optimize(self, order: Record) -> None:
-        self._source().optimize(Order(**order | {"settings": SearchSettings(**order["settings"])}))
+        settings = SearchSettings(**order["settings"])
+        self._source().optimize(replace(Order(**order), settings=settings))
 
     def _send(self, request: Record) -> None:
         folder = self._daemon.outputs.folder

@@ -11,7 +11,7 @@ from ncnode.errors import InputError, RunError, describe_os_error, printable, su
 
 _COMMANDS = (
     "run", "up", "ctl", "show", "solve", "check", "trace", "report", "generate", "experiment",
-    "deploy",
+    "deploy", "simulate",
 )  # fmt: skip
 
 

@@ -4,10 +4,8 @@ import contextlib
 import os
 import secrets
 import shlex
-import threading
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Literal, Self, Unpack
 
@@ -28,6 +26,7 @@ from launcher.overlay.commands import (
 from launcher.overlay.control import ControlServer
 from launcher.overlay.hosts import LOOPBACK, LocalHost
 from launcher.overlay.journal import Event
+from launcher.overlay.orders import Orders
 from launcher.overlay.plan import SearchOptions, make_plan
 from launcher.overlay.run import Outputs, Run
 from launcher.overlay.schedule import Schedule
@@ -38,8 +37,6 @@ from ncnode.records import Record
 from ncnode.units import parse_bit_rate
 
 TRACE_LEVELS = ("full", "headers", "off")
-_LATE_EVENT_S = 2.0
-_REPAIRS_TO_WAIT = 3
 
 Result = dict[str, Any]
 """The content of `result.json`."""
@@ -106,11 +103,8 @@ class Overlay:
         if self._out:
             files.check_unused(self._out)
         self.plan()
-        self._running: Run | None = None
+        self._started: Orders | None = None
         self._cleanup = contextlib.ExitStack()
-        self._ordering = threading.RLock()
-        self._quitting = False
-        self._closed = False
 
     def __enter__(self) -> Self:
         self.start()
@@ -137,7 +131,7 @@ class Overlay:
 
     def start(self) -> None:
         """Start the nodes. Returns once they all listen and the faults of `start` are given."""
-        if self._running:
+        if self._started:
             raise RunError("an overlay starts only once")
         network = self.multicast.network
         folder = files.claim(self._out, network.name)
@@ -149,11 +143,12 @@ class Overlay:
                 for descriptor in pipes.values():
                     copies.callback(os.close, descriptor)
                 placement = dict.fromkeys(network.nodes, LocalHost(pipes=list(pipes.values())))
-            outputs = Outputs(**vars(self._outputs) | {"pipes": pipes})
-            self._running = run = Run(self._wiring, outputs, folder, placement, self._schedule)
+            outputs = replace(self._outputs, pipes=pipes)
+            run = Run(self._wiring, outputs, folder, placement, self._schedule)
+            self._started = Orders(run, self._wiring.tuning.timeout_s)
             cleanup.callback(run.close)
             cleanup.callback(self._schedule.stop)
-            cleanup.callback(self._mark_closed)
+            cleanup.callback(self._started.close)
             run.start()
             marks = {unit: self._schedule.moments(unit) for unit in ("gen", "sent")}
             run.tell_source({"do": "mark", "marks": marks})
@@ -169,73 +164,51 @@ class Overlay:
         """Search for a code and install it. With no options, those of the last `plan` hold."""
         if options:
             self.plan(**options)
-        with self._ordering:
-            self._order({"do": "optimize", "order": self._next_order()})
+        self._orders.optimize(self._plan)
         return self.wait() if wait else self.result()
 
     def send(self, content: _Path | int, *, wait: bool = True) -> Result:
         """Multicast a file, or so many seeded random bytes. `"-"` sends the `stream` argument."""
+        request: Record = {}
         if isinstance(content, int):
             if content < 0:
                 raise InputError(f"cannot send {content} bytes")
             check_disk(self.folder, content, len(self.multicast.sinks))
-            self._transmit({"bytes": content, "seed": self.seed})
-        elif content == "-":
-            if not self._stream_unread:
-                raise InputError("there is no stream to send: give `stream`, and send it once")
-            self._transmit({})
-            self._stream_unread = False
-        else:
+            request = {"bytes": content, "seed": self.seed}
+        elif content != "-":
             path = sendable_file(Path(content))
             check_disk(self.folder, path.stat().st_size, len(self.multicast.sinks))
-            self._transmit({"file": os.fspath(path)})
+            request = {"file": os.fspath(path)}
+        elif not self._stream_unread:
+            raise InputError("there is no stream to send: give `stream`, and send it once")
+        self._orders.transmit(request, self._plan)
+        self._stream_unread &= content != "-"
         return self.wait() if wait else self.result()
 
     def open_gateway(self, port: int = 0) -> int:
         """Multicast the datagrams that reach a loopback port, which this returns."""
-        run = self._run
-        run.gateway_port = None
-        self._transmit({"gateway": (LOOPBACK, _port(port, 0))})
-        assert run.gateway_port is not None
-        return run.gateway_port
+        return self._orders.open_gateway((LOOPBACK, _port(port, 0)), self._plan)
 
     def close_gateway(self) -> Result:
         """Take no more datagrams, and wait until the sinks have handed out the rest."""
-        self._order({"do": "end_gateway"})
+        self._orders.close_gateway()
         return self.wait()
 
     def wait(self) -> Result:
         """Wait until no transfer and no search runs. RunError names the sinks that fell short."""
-        run, ledger = self._run, self._run.ledger
-        sinks = len(self.multicast.sinks)
-        self._wait_until(lambda: not run.sending)
-        with run.changed:
-            run.changed.wait_for(lambda: not ledger.awaits_receipts, _LATE_EVENT_S)
-        # The data is safe by now, so a search that failures keep restarting is not waited out.
-        most_repairs = len(ledger.repairs) + _REPAIRS_TO_WAIT if run.transfers else None
-        self._wait_until(
-            lambda: (
-                not run.searching
-                or ledger.stranded
-                or (most_repairs is not None and len(ledger.repairs) > most_repairs)
-                or (bool(run.transfers) and len(ledger.cut_off) == sinks)
-            )
-        )
-        result = self.result()
-        files.write_json(run.folder / files.RESULT, result)
-        if shortfall := ledger.shortfall(self._wiring.tuning.timeout_s):
+        shortfall = self._orders.wait()
+        self._run.write_result()
+        if shortfall:
             raise RunError(shortfall)
-        return result
+        return self.result()
 
     def wait_for_sinks(self) -> None:
-        """Wait up to the timeout for every sink to be reached. RunError names those that are not."""
-        ledger, timeout_s = self._run.ledger, self._wiring.tuning.timeout_s
-        if not self._wait_until(lambda: not ledger.cut_off, timeout_s):
-            raise RunError(ledger.describe_cut_off(ledger.cut_off, timeout_s))
+        """Wait, up to the timeout, until no sink is cut off. RunError names those that are."""
+        self._orders.wait_for_sinks()
 
     def wait_for_quit(self) -> None:
         """Wait until someone gives the command `quit`."""
-        self._wait_until(lambda: self._quitting)
+        self._orders.wait_for_quit()
 
     def command(self, text: str) -> dict[str, Any]:
         """Give a console command, such as `loss z w 10%`. Searches and transfers only begin."""
@@ -290,67 +263,34 @@ class Overlay:
         with run.changed:
             return readings.describe_links(self.multicast, run.processes, run.ledger.code)
 
+    def processes(self) -> list[dict[str, Any]]:
+        """Each node's role, state, pid, port and blocks."""
+        self._refresh(self._run.processes)
+        return readings.describe_nodes(self.multicast, self._run.processes)
+
+    def packets(self, link: int, count: int = 20) -> list[str]:
+        """The latest traced packets of the link with that id, a line each."""
+        trace = self._run.trace
+        return trace.latest(link, count) if trace else []
+
+    @property
+    def _orders(self) -> Orders:
+        if not self._started:
+            raise RunError("the overlay has not been started; use it in a `with` block")
+        return self._started
+
     @property
     def _run(self) -> Run:
-        if not self._running:
-            raise RunError("the overlay has not been started; use it in a `with` block")
-        return self._running
+        return self._orders.run
 
     def _sink(self, name: str) -> str:
         if (node := resolve_node(self.multicast.network, name)) not in self.multicast.sinks:
             raise InputError(f"{name!r} is not a sink")
         return node
 
-    def _mark_closed(self) -> None:
-        with self._run.changed:
-            self._closed = True
-            self._run.changed.notify_all()
-
     def _refresh(self, nodes: Iterable[str]) -> None:
-        if not self._closed:
+        if not self._orders.closed:
             self._run.supervisor.refresh(nodes)
-
-    def _check_going(self) -> None:
-        if failure := self._run.supervisor.failure:
-            raise RunError(failure)
-        if self._closed:
-            raise RunError("the overlay has stopped")
-
-    def _wait_until(self, is_done: Callable[[], bool], timeout_s: float | None = None) -> bool:
-        changed = self._run.changed
-        give_up_at = None if timeout_s is None else time.monotonic() + timeout_s
-        with changed:
-            while not is_done():
-                self._check_going()
-                if self._quitting and not (self._run.gateway_port and self._run.sending):
-                    raise RunError("the run was told to quit before its work was done")
-                if not changed.wait(give_up_at and give_up_at - time.monotonic()):
-                    return False
-        return True
-
-    def _next_order(self) -> Record:
-        run = self._run
-        with run.changed:
-            run.orders += 1
-            run.ledger.plan = self._plan
-        return asdict(self._plan.order)
-
-    def _order(self, request: Record) -> None:
-        self._check_going()
-        self._run.supervisor.ask({self.multicast.source: request})
-
-    def _transmit(self, request: Record) -> None:
-        run = self._run
-        with self._ordering:
-            if run.sending:
-                raise InputError("a transfer is already running")
-            order = None if run.orders else self._next_order()
-            with run.changed:
-                run.transfers += 1
-                run.send_refusal = None
-            self._order(request | {"do": "send", "order": order})
-            if run.send_refusal:
-                raise InputError(run.send_refusal)
 
     def _proceed(self) -> None:
         self._run.tell_source({"do": "proceed"})
@@ -372,17 +312,15 @@ class Overlay:
     def _obey(self, command: Command) -> dict[str, Any]:
         run, verb = self._run, command.verb
         if verb != "quit":
-            self._check_going()
+            self._orders.check_going()
         about = {"links": command.links, "nodes": command.nodes}
         entry = {"event": "command", "command": command.text, "verb": verb}
         run.journal.write(entry | {key: value for key, value in about.items() if value})
         reply: dict[str, Any] = {"command": command.text}
         if verb in LINK_VERBS:
-            with self._ordering:
-                reply |= {"changed": list(command.links), "unconfirmed": run.impair(command)}
+            reply |= {"changed": list(command.links), "unconfirmed": run.impair(command)}
         elif verb in NODE_VERBS:
-            with self._ordering:
-                run.act_on_nodes(verb, command.nodes)
+            run.act_on_nodes(verb, command.nodes)
         elif verb == "optimize":
             self.optimize(wait=False)
         elif command.file:
@@ -392,13 +330,9 @@ class Overlay:
         elif verb == "links":
             reply["links"] = self.links()
         elif verb == "nodes":
-            self._refresh(run.processes)
-            reply["nodes"] = readings.describe_nodes(self.multicast, run.processes)
+            reply["nodes"] = self.processes()
         else:
-            run.tell_source({"do": "end_gateway"})
-            with run.changed:
-                self._quitting = True
-                run.changed.notify_all()
+            self._orders.quit()
         return reply
 
 

@@ -1,5 +1,6 @@
 """The one grammar of the console, `ncnet ctl`, `--fault`, scenario files and the page."""
 
+import io
 import re
 import shlex
 from collections import Counter
@@ -131,11 +132,12 @@ def sendable_file(path: Path) -> Path:
 
 def _split(text: str) -> list[str]:
     """The words of `text`, as a shell finds them: only a `#` that starts a word is a comment."""
-    lexer = shlex.shlex(text.replace("\N{NO-BREAK SPACE}", " "), posix=True)
+    stream = io.StringIO(text.replace("\N{NO-BREAK SPACE}", " "))
+    lexer = shlex.shlex(stream, posix=True)
     lexer.whitespace_split, lexer.commenters = True, ""
     words: list[str] = []
     try:
-        while not text[lexer.instream.tell() :].lstrip().startswith("#"):
+        while not text[stream.tell() :].lstrip().startswith("#"):
             if (word := lexer.get_token()) is None:
                 break
             words.append(word)
@@ -207,7 +209,8 @@ def _link_command(verb: str, text: str, arguments: list[str], network: Network) 
     if "jitter" in options:
         changes["jitter_s"] = parse_seconds(options["jitter"])
     Impairment(**changes)
-    return Command(verb, text, _links(network, *arguments[:2], options.get("link")), changes)
+    links = _links(network, arguments[0], arguments[1], options.get("link"))
+    return Command(verb, text, links, changes)
 
 
 def _links(network: Network, first: str, second: str, which: str | None) -> tuple[int, ...]:

@@ -106,7 +106,9 @@ def send_command(folder: Path, command: str, wait: bool = False) -> dict[str, An
         with contextlib.suppress(ConnectionError), sock.makefile("rb") as reader:
             sock.sendall(json.dumps(request).encode() + b"\n")
             line = reader.readline()
-    answer = json.loads(line) if line else {"failed": "the overlay stopped before it answered"}
+    if not line:
+        raise RunError("the overlay stopped before it answered")
+    answer = json.loads(line)
     if "refused" in answer:
         raise InputError(answer["refused"])
     if "failed" in answer:

@@ -65,8 +65,8 @@ class Run:
         self.ledger = Ledger(multicast, wiring.tuning.seed)
         self.orders = 0
         self.transfers = 0
-        self.send_refusal: str | None = None
-        self.gateway_port: int | None = None
+        self.send_answer: Event | None = None
+        """The source's refusal of the latest transfer, or its word that a gateway is open."""
         self.trace: TraceWriter | None = None
         self._wiring = wiring
         self._outputs = outputs
@@ -75,6 +75,7 @@ class Run:
         self._file_names = files.file_names(multicast.sinks)
         self._capturing = outputs.trace != "off"
         self._crashes: dict[str, str] = {}
+        self._commanding = threading.Lock()
         self._stopping = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
         self.supervisor = Supervisor(placement, self.changed, self._on_record, self._on_tick)
@@ -131,32 +132,37 @@ class Run:
             more = {"nodes": self.nodes(), "drops": readings.count_drops(self.processes)}
             return result | more | ({"gateway": gateway} if gateway else {})
 
+    def write_result(self) -> None:
+        with self.changed:
+            files.write_json(self.folder / files.RESULT, self.result())
+
     def tell_source(self, request: Record) -> None:
         self.supervisor.tell(self.multicast.source, request)
 
     def impair(self, command: Command) -> list[str]:
         """Apply a link command at both ends. Returns the nodes that did not confirm it."""
-        requests = {
-            node: {"do": "impair", "links": {link: new.changes() for link, new in news.items()}}
-            for node, news in self._wiring.impair(command).items()
-        }
-        return self.supervisor.ask(requests)
+        with self._commanding:
+            requests = {
+                node: {"do": "impair", "links": {link: new.changes() for link, new in news.items()}}
+                for node, news in self._wiring.impair(command).items()
+            }
+            return self.supervisor.ask(requests)
 
     def act_on_nodes(self, verb: str, nodes: tuple[str, ...]) -> None:
         """Kill, restart, pause or resume processes."""
         supervisor = self.supervisor
-        if verb == "resume":
-            supervisor.resume(nodes)
-            return
-        # Their last packets would otherwise be missing from the trace.
-        supervisor.ask({node: {"do": "flush"} for node in nodes})
-        if verb == "pause":
-            supervisor.pause(nodes)
-            return
-        supervisor.kill(nodes)
-        if verb == "restart":
-            supervisor.spawn(nodes, {})
-            self._configure(nodes)
+        with self._commanding:
+            # Their last packets would otherwise be missing from the trace.
+            supervisor.ask({node: {"do": "flush"} for node in nodes})
+            if verb == "resume":
+                supervisor.resume(nodes)
+            elif verb == "pause":
+                supervisor.pause(nodes)
+            else:
+                supervisor.kill(nodes)
+            if verb == "restart":
+                supervisor.spawn(nodes, {})
+                self._configure(nodes)
 
     def close(self) -> None:
         """Stop every process and finish the folder."""
@@ -173,7 +179,7 @@ class Run:
                 for fault in self._schedule.pending:
                     self.journal.write({"event": "fault_unused", "fault": fault.text})
                 self.journal.write({"event": "stopped", "failure": self.supervisor.failure})
-                files.write_json(self.folder / files.RESULT, self.result())
+                self.write_result()
 
     def _configure(self, nodes: Iterable[str]) -> None:
         addresses = {node: process.address for node, process in self.processes.items()}
@@ -207,10 +213,10 @@ class Run:
             case "received":
                 event["file"] = files.relative(event["file"], self.folder.absolute())
             case "gateway_opened":
-                self.gateway_port = event["address"][1]
+                self.send_answer = event
             case "send_refused":
                 self.transfers -= 1
-                self.send_refusal = f"cannot send {event['reason']}"
+                self.send_answer = event
             case "node_crashed":
                 self._crashes[node] = event["reason"]
             case "node_exited":

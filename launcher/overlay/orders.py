@@ -1,0 +1,124 @@
+"""Ordering the source to search and to send, and waiting until it has."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+
+from launcher.overlay.plan import Plan
+from launcher.overlay.run import Run
+from ncnode.errors import InputError, RunError
+from ncnode.records import Record
+
+_LATE_EVENT_S = 2.0
+_REPAIRS_TO_WAIT = 3
+
+
+class Orders:
+    """Every wait ends, with RunError, if the run fails, stops or is told to quit."""
+
+    def __init__(self, run: Run, timeout_s: float) -> None:
+        self.closed = False
+        self.run = run
+        self._timeout_s = timeout_s
+        self._giving = threading.Lock()
+        self._quitting = False
+
+    def optimize(self, plan: Plan) -> None:
+        with self._giving:
+            self.check_going()
+            self._give({"do": "optimize", "order": self._count(plan)})
+
+    def transmit(self, content: Record, plan: Plan) -> None:
+        """Begin a transfer, and with it a search by `plan` if there has been none."""
+        run = self.run
+        with self._giving:
+            self.check_going()
+            if run.sending:
+                raise InputError("a transfer is already running")
+            order = None if run.orders else self._count(plan)
+            with run.changed:
+                run.transfers += 1
+                run.send_answer = None
+            self._give(content | {"do": "send", "order": order})
+            if run.send_answer and "reason" in run.send_answer:
+                raise InputError(f"cannot send: {run.send_answer['reason']}")
+
+    def open_gateway(self, address: tuple[str, int], plan: Plan) -> int:
+        """Begin a transfer of datagrams. Returns the port that takes them."""
+        run = self.run
+        self.transmit({"gateway": address}, plan)
+        self._until(lambda: run.send_answer is not None)
+        if not run.send_answer or "reason" in run.send_answer:
+            raise InputError(f"cannot open a gateway on port {address[1]}")
+        port: int = run.send_answer["address"][1]
+        return port
+
+    def close_gateway(self) -> None:
+        self.run.tell_source({"do": "end_gateway"})
+
+    def quit(self) -> None:
+        """End every wait, except one for the datagrams that a gateway has already taken."""
+        self.close_gateway()
+        with self.run.changed:
+            self._quitting = True
+            self.run.changed.notify_all()
+
+    def close(self) -> None:
+        with self.run.changed:
+            self.closed = True
+            self.run.changed.notify_all()
+
+    def check_going(self) -> None:
+        if failure := self.run.supervisor.failure:
+            raise RunError(failure)
+        if self.closed:
+            raise RunError("the overlay has stopped")
+
+    def wait(self) -> str | None:
+        """Wait until no transfer and no search runs. Returns what fell short, if anything."""
+        run, ledger = self.run, self.run.ledger
+        self._until(lambda: not run.sending)
+        with run.changed:
+            run.changed.wait_for(lambda: not ledger.awaits_receipts, _LATE_EVENT_S)
+        most_repairs = len(ledger.repairs) + _REPAIRS_TO_WAIT
+
+        def is_futile() -> bool:
+            """Once the data is safe, a search that cannot end is not waited out."""
+            all_cut_off = len(ledger.cut_off) == len(run.multicast.sinks)
+            return all_cut_off or len(ledger.repairs) > most_repairs or self._quitting
+
+        self._until(
+            lambda: not run.searching or ledger.stranded or (run.transfers > 0 and is_futile())
+        )
+        with run.changed:
+            return ledger.shortfall(self._timeout_s)
+
+    def wait_for_sinks(self) -> None:
+        ledger = self.run.ledger
+        if not self._until(lambda: not ledger.cut_off, self._timeout_s):
+            raise RunError(ledger.describe_cut_off(ledger.cut_off, self._timeout_s))
+
+    def wait_for_quit(self) -> None:
+        self._until(lambda: self._quitting)
+
+    def _until(self, is_done: Callable[[], bool], timeout_s: float | None = None) -> bool:
+        run = self.run
+        give_up_at = None if timeout_s is None else time.monotonic() + timeout_s
+        with run.changed:
+            while not is_done():
+                self.check_going()
+                if self._quitting and not (run.sending and run.send_answer):
+                    raise RunError("the run was told to quit before its work was done")
+                if not run.changed.wait(give_up_at and give_up_at - time.monotonic()):
+                    return False
+        return True
+
+    def _count(self, plan: Plan) -> Record:
+        with self.run.changed:
+            self.run.orders += 1
+            self.run.ledger.plan = plan
+        return asdict(plan.order)
+
+    def _give(self, request: Record) -> None:
+        self.run.supervisor.ask({self.run.multicast.source: request})

@@ -1,0 +1,40 @@
+"""Content and stores that live in memory."""
+
+from ncnode.content.files import FixedContent
+
+
+class MemoryContent(FixedContent):
+    """Bytes for the source."""
+
+    def __init__(self, data: bytes) -> None:
+        super().__init__("memory", len(data))
+        self._data = data
+
+    def read(self, offset: int, length: int) -> bytes:
+        return self._data[offset : offset + length]
+
+
+class MemoryStore:
+    """A sink's bytes. Once they are whole, they are added to `committed`."""
+
+    backlog = 0
+
+    def __init__(self, committed: list[bytes]) -> None:
+        self._committed = committed
+        self._data = bytearray()
+
+    def write(self, offset: int, data: bytes) -> None:
+        self._data.extend(bytes(max(0, offset - len(self._data))))
+        self._data[offset : offset + len(data)] = data
+
+    def read(self, offset: int, length: int) -> bytes:
+        return bytes(self._data[offset : offset + length])
+
+    def advance(self, start: int, data: bytes) -> None:
+        """Nobody reads along."""
+
+    def commit(self) -> None:
+        self._committed.append(bytes(self._data))
+
+    def discard(self) -> None:
+        self._data.clear()

@@ -1,0 +1,199 @@
+"""An overlay in one process, with a virtual clock in place of sockets and processes.
+
+It drives the same stations as the daemon does, wired and impaired by the launcher's own code.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Unpack
+
+from launcher.network import Multicast
+from launcher.overlay.commands import LINK_VERBS, Command, parse_command, parse_fault
+from launcher.overlay.ledger import Ledger
+from launcher.overlay.plan import SearchOptions, make_plan
+from launcher.overlay.wiring import Tuning, Wiring
+from launcher.simulator.memory import MemoryContent, MemoryStore
+from ncnode.config import MTU_DATAGRAM_BYTES, Address
+from ncnode.protocol.datagram import KEY_BYTES
+from ncnode.protocol.events import Event
+from ncnode.protocol.node import Node
+from ncnode.protocol.source import Source
+from ncnode.records import Record
+from ncnode.station import Station
+
+HOP_S = 1e-4
+"""How long a datagram takes on a perfect link."""
+_TICK_S = 1e-6
+_WINDOW_BYTES = 1 << 18
+_SOCKET_DATAGRAMS = 256
+
+
+@dataclass
+class _Process:
+    station: Station
+    paused: bool = False
+    wake_at: float = math.inf
+    socket: list[tuple[bytes, Address]] = field(default_factory=list)
+
+
+class World:
+    """Give it orders, then let time pass with `run_until` or `wait`."""
+
+    def __init__(
+        self,
+        multicast: Multicast,
+        tuning: Tuning,
+        faults: Iterable[str] = (),
+        datagram_bytes: int = MTU_DATAGRAM_BYTES,
+    ) -> None:
+        nodes = multicast.network.nodes
+        self.now = 0.0
+        self.multicast = multicast
+        self.ledger = Ledger(multicast, tuning.seed)
+        self.events: list[Record] = []
+        self.files: dict[str, list[bytes]] = {sink: [] for sink in multicast.sinks}
+        """What each sink has given its final name."""
+        self.on_datagram: Callable[[str, str, bytes], None] | None = None
+        """Sees each datagram that is sent, with its sender and its receiver."""
+        self._wiring = Wiring(multicast, tuning)
+        self._datagram_bytes = datagram_bytes
+        self._addresses = {node: (node, 0) for node in nodes}
+        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+        self._boots = itertools.count(1)
+        self._processes: dict[str, _Process] = {}
+        self._transfers = 0
+        self._marked = [parse_fault(text, multicast) for text in faults]
+        for node in nodes:
+            self._boot(node)
+        for fault in self._marked:
+            if fault.unit in self._source.marks:
+                self._source.marks[fault.unit].append(fault.at)
+            else:
+                self._schedule(fault.at, partial(self._obey, fault.command))
+
+    def station(self, node: str) -> Station:
+        return self._processes[node].station
+
+    def command(self, text: str) -> None:
+        """Give a console command about links or nodes."""
+        self._obey(parse_command(text, self.multicast))
+
+    def optimize(self, **options: Unpack[SearchOptions]) -> None:
+        self.ledger.plan = plan = make_plan(self.multicast, self._wiring.tuning.seed, options)
+        self._source.optimize(plan.order)
+        self._poll(self.multicast.source)
+
+    def send(self, data: bytes) -> None:
+        self._transfers += 1
+        self._source.transmit(MemoryContent(data))
+        self._poll(self.multicast.source)
+
+    def deliver(self, node: str, datagram: bytes, sender: Address = ("", 0)) -> None:
+        """Put a datagram in a node's socket. A dead node has none, and a paused one's fills up."""
+        process = self._processes.get(node)
+        if process and len(process.socket) < _SOCKET_DATAGRAMS:
+            process.socket.append((datagram, sender))
+            self._wake(node, process, self.now)
+
+    def run_until(self, is_done: Callable[[], bool], limit_s: float = 600.0) -> bool:
+        """Let at most `limit_s` pass. Returns whether `is_done` came true."""
+        end = self.now + limit_s
+        while not is_done():
+            if not self._agenda or self._agenda[0][0] > end:
+                self.now = end
+                return False
+            self.now, _, act = heapq.heappop(self._agenda)
+            act()
+        return True
+
+    def wait(self, limit_s: float = 600.0) -> bool:
+        """Run until no transfer and no search is left. False if that takes over `limit_s`."""
+        ledger = self.ledger
+        return self.run_until(
+            lambda: ledger.transfers_ended == self._transfers and not ledger.searching, limit_s
+        )
+
+    def result(self) -> dict[str, Any]:
+        return self.ledger.result(self._transfers)
+
+    @property
+    def _source(self) -> Source:
+        node = self.station(self.multicast.source).node
+        assert node.source is not None
+        node.now = self.now
+        return node.source
+
+    def _schedule(self, at: float, act: Callable[[], None]) -> None:
+        heapq.heappush(self._agenda, (at, next(self._order), act))
+
+    def _boot(self, name: str) -> None:
+        def transmit(datagram: bytes, to: Address) -> None:
+            if self.on_datagram:
+                self.on_datagram(name, to[0], datagram)
+            self._schedule(self.now + HOP_S, partial(self.deliver, to[0], datagram, (name, 0)))
+
+        files = self.files.get(name)
+        node = Node(
+            self._wiring.config(name, self._addresses, self._datagram_bytes),
+            bytes(KEY_BYTES),
+            self.now,
+            boot=next(self._boots),
+            window_bytes=_WINDOW_BYTES,
+            report=partial(self._on_event, name),
+            open_store=None if files is None else lambda _name, _datagrams: MemoryStore(files),
+        )
+        self._processes[name] = process = _Process(Station(node, transmit))
+        self._wake(name, process, self.now)
+
+    def _wake(self, node: str, process: _Process, at: float) -> None:
+        if at < process.wake_at:
+            process.wake_at = at
+            self._schedule(at, lambda: self._poll(node) if process.wake_at == at else None)
+
+    def _poll(self, node: str) -> None:
+        process = self._processes.get(node)
+        if not process or process.paused:
+            return
+        station, arrived, process.socket = process.station, process.socket, []
+        for datagram, sender in arrived:
+            station.handle(datagram, sender, self.now)
+        station.poll(self.now)
+        process.wake_at = math.inf
+        self._wake(node, process, max(station.deadline, self.now + _TICK_S))
+
+    def _on_event(self, node: str, event: Event) -> None:
+        record = event.as_record() | {"node": node, "time": self.now}
+        self.events += self.ledger.take(record)
+        if record["event"] == "mark_reached":
+            self._schedule(self.now, partial(self._on_mark, record["unit"], record["mark"]))
+
+    def _on_mark(self, unit: str, mark: float) -> None:
+        for fault in [each for each in self._marked if (each.unit, each.at) == (unit, mark)]:
+            self._marked.remove(fault)
+            self._obey(fault.command)
+        self._source.proceed()
+        self._poll(self.multicast.source)
+
+    def _obey(self, command: Command) -> None:
+        verb = command.verb
+        entry = {"event": "command", "command": command.text, "verb": verb, "time": self.now}
+        self.events.append(entry)
+        if verb in LINK_VERBS:
+            for node, news in self._wiring.impair(command).items():
+                if node in self._processes:
+                    for link, impairment in news.items():
+                        self.station(node).impair(link, impairment)
+                    self._poll(node)
+        for node in command.nodes:
+            if verb == "restart":
+                self._boot(node)
+            elif verb == "kill":
+                self._processes.pop(node, None)
+            elif node in self._processes:
+                self._processes[node].paused = verb == "pause"
+                self._poll(node)
