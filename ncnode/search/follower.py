@@ -6,6 +6,7 @@ source has all its reports, every link has carried its pilot and its report.
 
 from collections.abc import Callable
 
+from ncnode.search.anneal import Anneal
 from ncnode.search.census import Count, Measure, Number
 from ncnode.search.ga import Breed
 from ncnode.search.install import Draw, Install
@@ -181,6 +182,8 @@ def _steps(share: Share, install: Callable[[LocalCode], None]) -> dict[int, Step
         Kind.DRAW: draw,
         Kind.INSTALL: Install(share, draw, install),
     }
-    if share.settings.search != "none":
+    if share.settings.search == "ga":
         steps[Kind.GA] = Breed(share)
+    if share.settings.search == "anneal":
+        steps[Kind.ANNEAL] = Anneal(share, numbers)
     return steps

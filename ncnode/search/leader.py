@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from ncnode.search.anneal import anneal
 from ncnode.search.census import measure
 from ncnode.search.ga import evolve
 from ncnode.search.install import install
@@ -20,7 +21,7 @@ def _programme(source: Source, interim: bool) -> Programme[None]:
         if interim:
             yield from install(source, number, final=False)
             number += 1
-        yield from evolve(source)
+        yield from evolve(source) if source.settings.search == "ga" else anneal(source, blocks)
         if source.settings.sweep:
             yield from sweep(source)
     yield from install(source, number, final=True)
