@@ -167,7 +167,7 @@ class World:
         self._wake(node, process, max(station.deadline, self.now + _TICK_S))
 
     def _on_event(self, node: str, event: Event) -> None:
-        record = event.as_record() | {"node": node, "time": self.now}
+        record: Record = event.as_record() | {"node": node, "time": self.now}
         self.events += self.ledger.take(record)
         if record["event"] == "mark_reached":
             self._schedule(self.now, partial(self._on_mark, record["unit"], record["mark"]))

@@ -1,0 +1,167 @@
+"""The Python API, `ncnet up`, its console and `ncnet ctl`, on real processes."""
+
+import asyncio
+import json
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from prompt_toolkit.completion import CompleteEvent
+from prompt_toolkit.document import Document
+
+import launcher
+from launcher import InputError, Overlay, RunError, load_network
+from launcher.views.console import CommandCompleter
+from tests.overlays import CALM, QUICK, all_exit, kinds, launched, logged, overlay, pids
+from tests.support import NCNET, ncnet
+
+SCRIPT = """
+import networkx
+from launcher import Overlay
+with Overlay(networkx.cycle_graph(4), source="0", sinks=["1", "2"]) as overlay:
+    print(overlay.send(1000)["rate"])
+"""
+
+
+def test_every_public_name_exists():
+    assert all(getattr(launcher, name) for name in launcher.__all__)
+
+
+def test_a_plain_script_needs_no_main_guard_and_may_pass_a_graph(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path) == b"2\n"
+
+
+def test_it_works_inside_a_running_event_loop_as_in_jupyter(tmp_path):
+    async def main():
+        with overlay(tmp_path) as live:
+            assert live.optimize()["coding_links"] == 1
+            return await asyncio.to_thread(live.send, 5000)
+
+    assert asyncio.run(main())["transmit"]["bytes"] == 5000
+
+
+def test_the_block_ends_every_node_even_on_an_error(tmp_path):
+    live = overlay(tmp_path)
+    live.start()
+    with all_exit(pids(tmp_path).values()), pytest.raises(KeyError):
+        try:
+            live.command("pause z")
+            raise KeyError
+        finally:
+            live.close()
+    assert [event["event"] for event in live.events(follow=True)][-1] == "stopped"
+    with pytest.raises(RunError, match="has stopped"):
+        live.optimize()
+
+
+def test_misuse_is_refused_and_the_overlay_goes_on(tmp_path):
+    with pytest.raises(RunError, match="not been started"):
+        Overlay("butterfly").optimize()
+    with overlay(tmp_path, link_rate="1Mbit") as live:
+        with pytest.raises(InputError, match="did you mean 'generations'"):
+            live.optimize(generation=3)
+        with pytest.raises(TimeoutError):
+            live.wait_for("received", timeout_s=0)
+        live.send(200_000, wait=False)
+        with pytest.raises(InputError, match="already running"):
+            live.send(1)
+        assert live.wait()["transmit"]["bytes"] == 200_000
+
+
+def test_links_show_what_the_nodes_confirmed(tmp_path):
+    with overlay(tmp_path) as live:
+        live.command("pause w")
+        assert live.command("loss z w 5%")["unconfirmed"] == ["w"]
+        assert not live.links()[6]["confirmed"]
+        live.command("resume w")
+        live.command("restart z")
+        link = live.links()[6]
+        assert (link["impairment"], link["confirmed"]) == ({"loss": 0.05}, True)
+        assert pids(tmp_path)["z"] == live.nodes["z"]["pid"]
+
+
+def test_the_key_stays_secret_and_the_control_socket_private(tmp_path):
+    with overlay(tmp_path, trace="full") as live:
+        live.send(10_000)
+        key = live._run._key
+        places = [Path(f"/proc/{live.nodes['z']['pid']}/{part}") for part in ("cmdline", "environ")]
+        contents = [place.read_bytes() for place in places]
+        control = (live.folder / "control").resolve()
+        assert (control.stat().st_mode & 0o77, control.parent.stat().st_mode & 0o77) == (0, 0)
+    contents += [path.read_bytes() for path in live.folder.rglob("*") if path.is_file()]
+    assert not any(key in content or key.hex().encode() in content for content in contents)
+    assert not control.parent.exists()
+
+
+def test_ctl_drives_an_overlay_that_is_up(tmp_path):
+    out = tmp_path / ("long" * 40) / "out"
+    (tmp_path / "a file").write_text("hello")
+    with launched("up", "butterfly", "--out", out, *QUICK, *CALM, until="is up") as up:
+        ncnet("ctl", out, "--wait", "send", "a file", cwd=tmp_path)
+        assert (out / "received/t2/a_file").read_text() == "hello"
+        assert "ok" in ncnet("ctl", out, "delay z w 1ms jitter=2ms").stdout
+        assert "delay=1ms jitter=2ms" in ncnet("ctl", out, "links").stdout
+        assert "rate 2, 1 coding link" in ncnet("ctl", out, "status").stdout
+        assert len(json.loads(ncnet("ctl", out, "nodes", "--json").stdout)["nodes"]) == 7
+        assert "no node 'q'" in ncnet("ctl", out, "kill", "q", status=2).stderr
+        ncnet("ctl", out, "quit")
+        assert up.wait() == 0
+    verbs = [event["verb"] for event in kinds(logged(out.parent), "command")]
+    assert verbs == ["send", "delay", "links", "status", "nodes", "quit"]
+    assert "no overlay is running" in ncnet("ctl", out, "status", status=2).stderr
+
+
+def test_up_takes_commands_from_a_pipe(tmp_path):
+    done = ncnet("up", "butterfly", cwd=tmp_path, input="dwon z w\nnodes\nquit\n")
+    assert "did you mean 'down'" in done.stderr
+    assert "source  running" in done.stdout
+
+
+def test_the_console_has_help_and_history(tmp_path):
+    ours, theirs = pty.openpty()
+    terminal = {"stdin": theirs, "stdout": theirs, "stderr": theirs}
+    environment = os.environ | {"TERM": "xterm", "PROMPT_TOOLKIT_NO_CPR": "1"}
+    command = [NCNET, "up", "butterfly", "--out", tmp_path / "out"]
+
+    def expect(*texts):
+        for text in texts:
+            seen = b""
+            while not seen.endswith(text):
+                seen += os.read(ours, 1)
+
+    with subprocess.Popen(command, env=environment, **terminal) as up:
+        try:
+            expect(b"ncnet>")
+            for keys, answer in (
+                (b"help\r", b"Cut the"),
+                (b"up z w\r", b"ok:"),
+                (b"\x1b[A\r", b"ok:"),
+            ):
+                os.write(ours, keys)
+                expect(answer, b"ncnet>")
+            os.write(ours, b"\x04")
+            expect(b"Folder:")
+            assert up.wait() == 0
+        finally:
+            up.kill()
+            os.close(ours)
+            os.close(theirs)
+    commands = [event["command"] for event in kinds(logged(tmp_path), "command")]
+    assert commands == ["up z w", "up z w", "quit"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "choices"),
+    [
+        ("d", ["down", "delay", "duplicate"]),
+        ("kill t", ["t1", "t2"]),
+        ("up z ", ["w", "x", "y", "*"]),
+    ],
+)
+def test_completion(typed, choices):
+    completer = CommandCompleter(load_network("butterfly"))
+    assert [c.text for c in completer.get_completions(Document(typed), CompleteEvent())] == choices

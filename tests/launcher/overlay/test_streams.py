@@ -1,0 +1,157 @@
+"""Pipes and the UDP gateway, on real processes."""
+
+import contextlib
+import os
+import re
+import shutil
+import socket
+import subprocess
+import threading
+
+import pytest
+
+from launcher import RunError
+from ncnode.udp import bind
+from tests.overlays import CALM, QUICK, launched, overlay, payload, received
+from tests.support import NCNET, ncnet, require
+
+
+@contextlib.contextmanager
+def pipe():
+    ends = os.pipe()
+    with open(ends[0], "rb", buffering=0) as reader, open(ends[1], "wb", buffering=0) as writer:
+        yield reader, writer
+
+
+@contextlib.contextmanager
+def listener():
+    with bind(("127.0.0.1", 0)) as sock:
+        sock.settimeout(60)
+        yield sock, sock.getsockname()[1]
+
+
+def test_tar_crosses_a_link_failure(tmp_path):
+    (tmp_path / "dir").mkdir()
+    for number in range(20):
+        (tmp_path / f"dir/{number}").write_bytes(payload(100_000, number))
+    options = "--link-rate 4Mbit --generations 5 --silence 300ms --fault '1s down z w'"
+    script = f"tar c dir | {NCNET} run butterfly --send - --stdout t1 {options} | tar d"
+    done = subprocess.run(
+        ["bash", "-o", "pipefail", "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout) == (0, "")
+    assert "repair: z -> w down" in done.stderr
+
+
+@pytest.mark.parametrize("size", [0, 1, 5_000_000])
+def test_standard_output_holds_the_bytes_and_nothing_else(tmp_path, size):
+    arguments = "run", "butterfly", "--send", "-", "--stdout", "t2", *QUICK, *CALM
+    assert ncnet(*arguments, input=payload(size), text=False, cwd=tmp_path).stdout == payload(size)
+
+
+def test_a_quiet_stream_is_flushed_without_waiting_for_more(tmp_path):
+    with pipe() as (source, feed), pipe() as (tap, sink):
+        with overlay(tmp_path, stream=source, pipe_out={"t1": sink}) as live:
+            live.send("-", wait=False)
+            for word in (b"a", b"odd", b"even"):
+                feed.write(word)
+                assert tap.read(100) == word
+            feed.close()
+            result = live.wait()
+        assert received(tmp_path, result)["t2"] == b"aoddeven"
+
+
+def test_a_slow_reader_holds_back_the_writer(tmp_path):
+    data = payload(48 << 20)
+    with (
+        pipe() as (source, feed),
+        pipe() as (tap, sink),
+        overlay(tmp_path, stream=source, pipe_out={"t1": sink}, trace="off") as live,
+    ):
+        writer = threading.Thread(target=lambda: (feed.write(data), feed.close()))
+        writer.start()
+        live.send("-", wait=False)
+        taken = bytearray()
+        while len(taken) < len(data):
+            taken += tap.read(1 << 16)
+            assert live.status()["sent_bytes"] < len(taken) + (12 << 20)
+        writer.join()
+        assert taken == data
+        assert live.wait()["transmit"]["bytes"] == len(data)
+
+
+def test_a_reader_that_leaves_ends_the_run(tmp_path):
+    with pipe() as (tap, sink), overlay(tmp_path, pipe_out={"t1": sink}) as live:
+        tap.close()
+        with pytest.raises(RunError, match="closed it"):
+            live.send(1 << 20)
+
+
+def test_the_gateway_keeps_datagrams_whole_and_in_order_across_a_restart(tmp_path):
+    datagrams = [payload(size, size) for size in (0, 1, 1470, 65507, 0, 9000, 3)]
+    with listener() as (t1, port1), listener() as (t2, port2):
+        with overlay(tmp_path, gateway_out={"t1": port1, "t2": port2}, silence_s=0.5) as live:
+            gateway = "127.0.0.1", live.open_gateway()
+            for command in ("status", "restart z", "down z w"):
+                live.command(command)
+                for datagram in datagrams:
+                    t1.sendto(datagram, gateway)
+                for sink in (t1, t2):
+                    assert [sink.recv(65535) for _ in datagrams] == datagrams
+            live.close_gateway()
+        result = live.result()
+    assert result["gateway"] == {"accepted": 3 * len(datagrams), "dropped": 0}
+    assert all(sink["complete"] for sink in result["transmit"]["sinks"].values())
+
+
+def test_input_faster_than_the_overlay_is_dropped_and_counted(tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as sender, overlay(tmp_path) as live:
+        live.optimize()
+        live.command("bandwidth * * 100kbit")
+        gateway = "127.0.0.1", live.open_gateway()
+        for _ in range(1000):
+            sender.sendto(bytes(10_000), gateway)
+        live.command("clear * *")
+        size = live.close_gateway()["transmit"]["bytes"]
+    counts = live.result()["gateway"]
+    assert counts["accepted"] + counts["dropped"] == 1000
+    assert counts["dropped"] > 0
+    assert size == counts["accepted"] * 10_002
+
+
+def test_a_gateway_port_in_use_is_refused(tmp_path):
+    with listener() as (_, port):
+        done = ncnet("run", "butterfly", "--gateway-in", port, *QUICK, status=2, cwd=tmp_path)
+    assert f"port {port}: Address already in use" in done.stderr
+
+
+def test_iperf_crosses_a_cut_with_no_datagram_lost(tmp_path):
+    require(shutil.which("iperf"), "iperf 2")
+    with contextlib.ExitStack() as stack:
+        servers, outs = [], []
+        for sink in ("t1", "t2"):
+            with listener() as (_, port):
+                outs += ["--gateway-out", f"{sink}={port}"]
+            command = f"iperf -s -u -B 127.0.0.1 -p {port} -w 2M -t 100".split()
+            server = stack.enter_context(
+                subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+            )
+            stack.callback(server.kill)
+            assert any("listening" in line for line in server.stdout)
+            servers.append(server)
+        with listener() as (_, gateway):
+            pass
+        options = "--link-rate", "8Mbit", "--silence", "300ms", "--out", tmp_path / "out", *QUICK
+        arguments = "run", "butterfly-wide", "--gateway-in", gateway, *outs, *options
+        launcher = stack.enter_context(launched(*arguments, until="gateway open"))
+        command = f"iperf -c 127.0.0.1 -u -p {gateway} -b 8M -t 4 --no-udp-fin".split()
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL):
+            assert any("sending" in line for line in launcher.stderr)
+            ncnet("ctl", tmp_path / "out", "down z w link=2")
+            assert any("repair" in line for line in launcher.stderr)
+        reports = [next(line for line in server.stdout if "%)" in line) for server in servers]
+        ncnet("ctl", tmp_path / "out", "quit")
+        assert launcher.wait() == 0
+    for report in reports:
+        lost, total = map(int, re.search(r"(\d+)/ *(\d+) \(", report).groups())
+        assert lost == 0 and total > 1000

@@ -1,0 +1,160 @@
+"""The protocol on virtual time, with no link or node failing."""
+
+from collections import Counter
+
+import pytest
+
+from ncnode.protocol.codec import decode
+from ncnode.protocol.datagram import NO_SEGMENT, Drop, read_header, segment_of
+from ncnode.protocol.messages import Echo, Symbols
+from tests.overlays import kinds, payload, world, write_network
+
+BAD_WEATHER = (
+    "start loss * * 10%",
+    "start duplicate * * 5%",
+    "start corrupt * * 1%",
+    "start delay * * 5ms jitter=5ms",
+)
+
+
+def messages_of(sim):
+    """A list that fills with (sender, receiver, message)."""
+    seen = []
+
+    def note(sender, receiver, datagram):
+        if segment_of(datagram) != NO_SEGMENT:
+            seen.append((sender, receiver, decode(segment_of(datagram))))
+
+    sim.on_datagram = note
+    return seen
+
+
+def deliver(sim, data, **search):
+    sim.optimize(**{"generations": 10} | search)
+    assert sim.wait()
+    sim.send(data)
+    assert sim.wait()
+    assert sim.files == {sink: [data] for sink in sim.multicast.sinks}
+    return sim.result()
+
+
+@pytest.mark.parametrize("search", ["ga", "anneal"])
+def test_a_loss_free_wave_costs_two_datagrams_a_link(search):
+    counts = []
+    for generations in (20, 120):
+        sim, sent = world(), Counter()
+        sim.on_datagram = lambda *ends, sent=sent: sent.update([ends[:2]])
+        sim.optimize(search=search, generations=generations, patience=0)
+        assert sim.wait()
+        counts.append(sent)
+    assert list((counts[1] - counts[0]).values()) == [100] * 18
+
+
+@pytest.mark.parametrize("size", [0, 1, 499, 500, 999, 1000, 1001, 17_000, 17_001, 300_000])
+def test_every_size_arrives_whole(size):
+    assert deliver(world(symbol_bytes=500), payload(size))["transmit"]["bytes"] == size
+
+
+def test_symbols_longer_than_a_datagram_travel_in_fragments():
+    sim, sizes = world(symbol_bytes=20_000, datagram_bytes=1452), set()
+    sim.on_datagram = lambda _from, _to, datagram: sizes.add(len(datagram))
+    deliver(sim, payload(100_000))
+    assert max(sizes) == 1452
+
+
+def test_only_the_coding_link_changes_a_payload():
+    sim = world()
+    seen = messages_of(sim)
+    deliver(sim, payload(50_000))
+    carried = {}
+    for sender, receiver, message in seen:
+        if isinstance(message, Symbols):
+            carried.setdefault((sender, receiver), []).extend(message.payloads)
+    assert carried["s", "x"] == carried["x", "z"] == carried["x", "t1"]
+    assert carried["z", "w"] == carried["w", "t1"] == carried["w", "t2"]
+    assert carried["z", "w"] not in (carried["x", "z"], carried["y", "z"])
+
+
+def test_no_node_learns_the_topology_of_an_acyclic_network():
+    sim = world("either-or")
+    seen = messages_of(sim)
+    deliver(sim, b"x")
+    echoes = [message for _, _, message in seen if isinstance(message, Echo)]
+    assert len(echoes) == 15
+    assert not any(echo.sightings for echo in echoes)
+
+
+ODD_SHAPES = {
+    "dead end": ([["s", "a"], ["s", "b"], ["a", "t"], ["b", "t"], ["a", "d"], ["b", "d"]], ["t"]),
+    "unreachable": ([["s", "a"], ["u", "a"], ["a", "t"]], ["t"]),
+    "unreachable cycle": ([["s", "t"], ["u", "v"], ["v", "u"], ["v", "t"]], ["t"]),
+    "relaying sink": ([["s", "t"], ["s", "a"], ["a", "t"], ["t", "u"], ["a", "u"]], ["t", "u"]),
+    "into the source": ([["s", "a"], ["a", "s"], ["a", "t"], ["t", "s"]], ["t"]),
+    "no merging": ([["s", "a"], ["a", "t"], ["a", "u"]], ["t", "u"]),
+    "cycle of nodes": ([["s", "t"], ["s", "u"], ["t", "u"], ["u", "t"]], ["t", "u"]),
+}
+
+
+@pytest.mark.parametrize("shape", ODD_SHAPES)
+@pytest.mark.parametrize("search", ["ga", "anneal"])
+def test_odd_shapes_finish(tmp_path, shape, search):
+    sim = world(write_network(tmp_path, *ODD_SHAPES[shape]))
+    result = deliver(sim, payload(20_000), search=search)
+    assert (result["coding_links"], result["rate"]) == (0, sim.multicast.rate)
+    assert result["repairs"] == []
+
+
+@pytest.mark.parametrize("network", ["butterfly", "random-50-a"])
+def test_bad_weather_changes_neither_the_code_nor_the_file(network):
+    fine = deliver(world(network), payload(100_000))
+    bad = deliver(world(network, BAD_WEATHER), payload(100_000))
+    assert bad["code"] == fine["code"]
+    assert bad["optimize"]["history"] == fine["optimize"]["history"]
+    assert bad["repairs"] == []
+
+
+def goodput(*faults):
+    result = deliver(world("butterfly", faults, link_rate_bps=8e6), payload(4 << 20))
+    return 8 * result["transmit"]["bytes"] / result["transmit"]["seconds"] / 8e6
+
+
+def test_coding_brings_each_sink_nearly_twice_the_link_rate_and_never_more():
+    assert 1.9 < goodput() <= 2
+
+
+def test_resends_take_their_share_of_the_link_and_little_else():
+    assert 0.8 * goodput() < goodput("start loss * * 10%") < 0.93 * goodput()
+
+
+def test_a_slow_link_holds_the_source_within_its_window():
+    sim = world(faults=["start bandwidth w t1 1Mbit"])
+    sim.send(payload(16 << 20))
+    sim.run_until(lambda: False, 1.0)
+    assert 0 < sim.station("s").status()["sent_bytes"] < 5 << 20
+
+
+def test_replayed_datagrams_are_counted_and_change_nothing():
+    sim, heard = world(), []
+    sim.on_datagram = lambda _from, to, datagram: heard.append(datagram) if to == "z" else None
+    deliver(sim, payload(30_000))
+    events, replay = len(sim.events), list(heard)
+    for datagram in replay:
+        sim.deliver("z", datagram)
+        sim.deliver("t1", datagram)
+    sim.run_until(lambda: False, 0.01)
+    assert sim.station("z").drops == {Drop.REPLAYED: len(replay)}
+    assert sim.station("t1").drops == {Drop.FOREIGN: len(replay)}
+    assert len(sim.events) == events
+
+
+def test_a_restarted_node_refuses_what_was_sent_to_its_last_life():
+    sim, heard = world(), []
+    sim.on_datagram = lambda _from, to, datagram: heard.append(datagram) if to == "t1" else None
+    deliver(sim, payload(30_000))
+    sim.command("restart t1")
+    station = sim.station("t1")
+    replay = [datagram for datagram in heard if read_header(datagram).peer_boot]
+    for datagram in replay:
+        station.handle(datagram, ("", 0), sim.now)
+    assert station.drops == {Drop.STALE: len(replay)}
+    assert len(kinds(sim.events, "received")) == 2

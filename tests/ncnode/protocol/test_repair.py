@@ -1,0 +1,142 @@
+"""Stories of failure and repair, on virtual time."""
+
+import pytest
+
+from tests.overlays import kinds, payload, world
+
+DATA = payload(2 << 20)
+WHOLE = {"t1": [DATA], "t2": [DATA]}
+
+
+def story(network, *faults, **tuning):
+    sim = world(network, faults, link_rate_bps=8e6, **tuning)
+    sim.optimize(generations=30)
+    assert sim.wait()
+    sim.send(DATA)
+    assert sim.wait()
+    return sim
+
+
+def repairs(sim):
+    return [(each["cause"], each["rate"], each["coding_links"]) for each in sim.result()["repairs"]]
+
+
+def finished_at(sim):
+    return {event["node"]: event["time"] for event in kinds(sim.events, "received")}
+
+
+def test_losing_a_parallel_link_makes_its_twin_code():
+    sim = story("butterfly-wide", "sent=30% down z w link=2")
+    assert kinds(sim.events, "code_installed")[0]["coding_links"] == 0
+    assert repairs(sim) == [("z -> w down", 2, 1)]
+    assert 0.05 < sim.result()["repairs"][0]["stall_seconds"] < 0.15
+    assert sim.files == WHOLE
+
+
+def test_the_rate_falls_with_the_bottleneck_and_returns_with_it():
+    sim = story("butterfly", "sent=20% down z w", "sent=50% up z w")
+    assert repairs(sim) == [("z -> w down", 1, 0), ("z -> w up", 2, 1)]
+    assert sim.files == WHOLE
+
+
+def test_data_resumes_before_the_search_ends():
+    sim = story("either-or", "sent=30% restart a")
+    interim, final = kinds(sim.events, "code_installed")[-2:]
+    assert (interim["coding_links"], final["coding_links"]) == (2, 1)
+    assert interim["time"] < final["time"] - 0.01
+    assert max(finished_at(sim).values()) > final["time"]
+
+
+@pytest.mark.parametrize("fault", ["loss z w 100%", "corrupt z w 100%", "bandwidth z w 0"])
+def test_any_silence_is_a_failure(fault):
+    sim = story("butterfly", f"sent=30% {fault}")
+    assert repairs(sim) == [("z -> w down", 1, 0)]
+    assert sim.files == WHOLE
+
+
+@pytest.mark.parametrize("fault", ["delay z w 400ms", "loss * * 30%", "bandwidth z w 500kbit"])
+def test_a_poor_link_is_not_a_failure(fault):
+    sim = story("butterfly", f"sent=30% {fault}")
+    assert repairs(sim) == []
+    assert sim.files == WHOLE
+
+
+def test_a_link_that_barely_works_is_kept_out():
+    sim = story("butterfly", "sent=10% loss z w 85%")
+    assert len(repairs(sim)) < 8
+    assert sim.files == WHOLE
+
+
+def test_a_sink_that_returns_catches_up_without_holding_up_the_other():
+    calm = finished_at(story("butterfly"))
+    sim = story("butterfly", "sent=20% kill t1", "sent=70% restart t1")
+    assert finished_at(sim)["t2"] < calm["t2"] + 0.3 < finished_at(sim)["t1"]
+    assert sim.files == WHOLE
+
+
+def test_a_sink_that_was_only_cut_off_is_sent_only_what_it_missed():
+    sim = story("butterfly", "sent=40% down * t1", "sent=60% up * t1")
+    assert finished_at(sim)["t1"] - finished_at(sim)["t2"] < 0.5
+    assert sim.files == WHOLE
+
+
+def test_a_sink_that_stays_away_is_named_after_the_timeout():
+    sim = story("butterfly", "sent=20% kill t1", timeout_s=5)
+    (end,) = kinds(sim.events, "transfer_ended")
+    assert end["cut_off"] == ("t1",)
+    assert 5 < end["time"] < 6
+    assert sim.files == {"t1": [], "t2": [DATA]}
+
+
+def test_the_next_transfer_is_whole_after_one_that_was_given_up():
+    sim = story("butterfly", "sent=20% pause t1", timeout_s=1)
+    sim.command("resume t1")
+    sim.send(b"second")
+    assert sim.wait()
+    assert sim.files == {"t1": [b"second"], "t2": [DATA, b"second"]}
+
+
+def test_a_source_that_reaches_nobody_says_so():
+    sim = world(faults=["gen=3 down s *"], timeout_s=2)
+    sim.optimize(generations=30)
+    assert sim.run_until(lambda: sim.ledger.stranded, 10)
+
+
+def test_an_idle_overlay_notices_a_cut():
+    sim = world()
+    sim.optimize(generations=5)
+    assert sim.wait()
+    sim.command("down z w")
+    assert sim.run_until(lambda: sim.ledger.rate == 1, 2)
+
+
+def test_a_failure_that_heals_leaves_the_code_of_a_run_without_one():
+    sim = world("random-50-a", ["gen=5 restart n20"])
+    calm = world("random-50-a")
+    for each in (sim, calm):
+        each.optimize(generations=12)
+        assert each.wait()
+    assert sim.result()["repairs"]
+    assert sim.result()["code"] == calm.result()["code"]
+
+
+@pytest.mark.parametrize("node", ["x", "z", "w", "t2"])
+@pytest.mark.parametrize("when", ["gen=4", "sent=40%"])
+@pytest.mark.parametrize(("harm", "cure"), [("kill", "restart"), ("pause", "resume")])
+def test_any_node_may_fail_and_return_at_any_time(node, when, harm, cure):
+    sim = story("butterfly", f"{when} {harm} {node}", f"3s {cure} {node}")
+    assert sim.files == WHOLE
+    assert sim.run_until(lambda: sim.now > 3 and sim.ledger.rate == 2, 10)
+
+
+def test_a_planned_code_gives_way_to_a_search_and_comes_back():
+    sim = world("butterfly-wide")
+    sim.optimize(search="exact", generations=10)
+    assert sim.wait()
+    planned = sim.result()["code"]
+    for command, coding_links in (("down z w link=1", 1), ("up z w", 0)):
+        sim.command(command)
+        assert sim.run_until(lambda: sim.ledger.searching, 5)
+        assert sim.wait()
+        assert sim.result()["coding_links"] == coding_links
+    assert sim.result()["code"] == planned
