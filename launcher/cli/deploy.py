@@ -1,0 +1,87 @@
+"""`ncnet deploy`: write one `ncnode` configuration per node."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from launcher.cli.network_options import multicast_options
+from launcher.cli.overlay_options import quantity
+from launcher.deploy import UNIT_FILE, read_hosts, write_bundle
+from launcher.network import Multicast
+from launcher.overlay.wiring import Tuning, Wiring
+from ncnode.config import NodeConfig
+from ncnode.errors import printable
+from ncnode.standalone.config_file import DEFAULT_MTU, MAX_MTU, MIN_MTU
+from ncnode.units import parse_bit_rate, parse_seconds
+
+
+@click.command()
+@click.option(
+    "--hosts",
+    type=click.Path(path_type=Path),
+    required=True,
+    metavar="FILE",
+    help="A line for each node: its name, then HOST or HOST:PORT.",
+)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="deploy",
+    show_default=True,
+    metavar="DIR",
+    help="Where the files go. None is ever replaced.",
+)
+@multicast_options
+@click.option(
+    "--link-rate",
+    metavar="RATE",
+    callback=quantity(parse_bit_rate),
+    help="Each unit link's payload rate, such as 8Mbit. Default: unpaced.",
+)
+@click.option(
+    "--silence",
+    "silence_s",
+    metavar="TIME",
+    default=f"{NodeConfig.silence_s * 1000:g}ms",
+    show_default=True,
+    callback=quantity(parse_seconds),
+    help="Silence on a busy link that means failure.",
+)
+@click.option(
+    "--mtu",
+    type=click.IntRange(MIN_MTU, MAX_MTU),
+    default=DEFAULT_MTU,
+    show_default=True,
+    metavar="BYTES",
+    help="The least MTU between any two neighbours.",
+)
+def command(
+    multicast: Multicast,
+    seed: int,
+    hosts: Path,
+    out: Path,
+    link_rate: float | None,
+    silence_s: float,
+    mtu: int,
+) -> int:
+    """Write one ncnode configuration per node, their key, and a systemd unit."""
+    wiring = Wiring(multicast, Tuning(seed, silence_s, link_rate))
+    linked = [node for node, links in wiring.links_at.items() if links]
+    addresses, notes = read_hosts(hosts, multicast.network, linked)
+    if any(
+        link.impairment.changes().keys() - {"bandwidth_bps"} for link in multicast.network.links
+    ):
+        notes.append("The network's delays and faults are left out: real links have their own.")
+    files = write_bundle(wiring, addresses, mtu, out)
+    for note in notes:
+        click.echo(f"note: {printable(note)}", err=True)
+    source = shlex.quote(str(files[multicast.source]))
+    for line in (
+        f"Wrote {len(files)} configurations, their key and {UNIT_FILE} in {out}",
+        f"Source {multicast.source}, sinks {', '.join(multicast.sinks)}, rate {multicast.rate}",
+        "Give each host its configuration and the key, and run there: ncnode CONFIG",
+        f"At the source: ncnode {source} --optimize --send FILE",
+    ):
+        click.echo(printable(line))
+    return 0

@@ -1,0 +1,112 @@
+"""The hosts file: a line for each node, with its host and perhaps its port."""
+
+import itertools
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from launcher.network import Network, resolve_node
+from launcher.network.formats.table import SPACES, content_lines, split
+from launcher.network.text import read_text
+from launcher.network.values import located, quote
+from ncnode.addresses import format_address, ip_of, parse_address, parse_port
+from ncnode.config import Address
+from ncnode.errors import InputError
+
+FIRST_PORT = 7400
+
+_SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_NAMES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class _Entry:
+    line: int
+    node: str
+    host: str
+    port: int | None
+
+
+def read_hosts(
+    path: Path, network: Network, needed: Collection[str]
+) -> tuple[dict[str, Address], list[str]]:
+    """Each node's address, and notes on what was assumed. The `needed` nodes must be there."""
+    with located(str(path)):
+        text, notes = read_text(path)
+        entries, headings = _read_entries(text, network)
+        if missing := [node for node in needed if node not in entries]:
+            names = ", ".join(map(quote, missing[:_NAMES_SHOWN]))
+            more = f" and {len(missing) - _NAMES_SHOWN} more" if missing[_NAMES_SHOWN:] else ""
+            skipped = f" (skipped as a heading: {headings[-1]})" if headings else ""
+            raise InputError(f"no host for {names}{more}{skipped}")
+        return _assign_ports(entries.values()), notes
+
+
+def _read_entries(text: str, network: Network) -> tuple[dict[str, _Entry], list[InputError]]:
+    """The entries by node, and what is wrong with each line above the first, such as a heading."""
+    entries: dict[str, _Entry] = {}
+    headings: list[InputError] = []
+    for number, line in content_lines(text):
+        try:
+            with located(f"line {number}"):
+                entry = _read_line(number, line, network)
+        except InputError as error:
+            if entries:
+                raise
+            headings.append(error)
+            continue
+        if entry and (first := entries.setdefault(entry.node, entry)) is not entry:
+            raise InputError(f"lines {first.line} and {number} both place {quote(entry.node)}")
+    return entries, headings
+
+
+def _read_line(number: int, line: str, network: Network) -> _Entry | None:
+    """The entry under the first separator that yields one. None if the line is an empty row."""
+    if not line.strip(' \t;,|"'):
+        return None
+    errors = []
+    for cells in _readings(number, line):
+        try:
+            return _read_cells(number, cells, network)
+        except InputError as error:
+            errors.append(error)
+    expected = f"{quote(line.strip())} is not a node and its host, such as: s 192.0.2.1:7400"
+    raise errors[0] if errors else InputError(expected)
+
+
+def _readings(number: int, line: str) -> Iterator[list[str]]:
+    for separator in _SEPARATORS:
+        for row in split([(number, line)], separator):
+            cells = [cell for cell in row.cells if cell not in ("", "=")]
+            # A comment may follow, though a node's name may hold the same sign.
+            cells[1:] = filter(None, (cell.partition("#")[0].strip() for cell in cells[1:]))
+            if len(cells) >= 2:
+                yield cells
+
+
+def _read_cells(number: int, cells: list[str], network: Network) -> _Entry:
+    name, address, *rest = cells
+    if ip_of(name) and name not in network.nodes:
+        name, address = address, name  # The order of /etc/hosts.
+    node = resolve_node(network, name)
+    host, port = parse_address(address)
+    if rest and port is None:
+        port = parse_port(rest.pop(0).removesuffix(".0"))
+    if rest:
+        raise InputError(f"{quote(rest[0])} is one value too many after a host and a port")
+    if (ip := ip_of(host)) and (ip.is_unspecified or ip.is_multicast):
+        raise InputError(f"neighbours cannot send to {host}; give the host's own address")
+    return _Entry(number, node, str(ip) if ip else host.lower(), port)
+
+
+def _assign_ports(entries: Collection[_Entry]) -> dict[str, Address]:
+    """Nodes with no port take their host's first free ones, in the order of the file."""
+    taken: dict[Address, _Entry] = {}
+    for entry in sorted(entries, key=lambda entry: entry.port is None):
+        free = (port for port in itertools.count(FIRST_PORT) if (entry.host, port) not in taken)
+        address = entry.host, entry.port or next(free)
+        if (first := taken.setdefault(address, entry)) is not entry:
+            raise InputError(
+                f"lines {first.line} and {entry.line} both use {format_address(address)}"
+            )
+    return {entry.node: address for address, entry in taken.items()}

@@ -1,0 +1,175 @@
+"""A node's configuration file, read and written. docs/deploy.md describes it."""
+
+import json
+import reprlib
+import tomllib
+from collections import Counter
+from pathlib import Path
+
+from ncnode.addresses import format_address, parse_address
+from ncnode.config import MTU_DATAGRAM_BYTES, Address, LinkConfig, NodeConfig, SourceConfig
+from ncnode.errors import InputError
+from ncnode.impairment import Impairment
+from ncnode.standalone.files import read_text
+from ncnode.standalone.table import Table
+from ncnode.units import parse_bit_rate, parse_seconds
+
+FORMAT = 1
+DEFAULT_MTU = 1500
+MIN_MTU, MAX_MTU = 576, 65535
+IP_HEADER_BYTES = DEFAULT_MTU - MTU_DATAGRAM_BYTES
+"""The IPv6 and UDP headers. IPv4's are shorter."""
+
+_NODE_KEYS = ("format", "name", "listen", "key_file", "sink", "silence", "mtu", "links", "source")
+_LINK_KEYS = ("id", "from", "to", "address", "coding_cost", "bandwidth")
+_SOURCE_KEYS = ("sinks", "rate", "acyclic")
+_MAX_LINK_ID = 2**32 - 1
+_MAX_RATE = 255
+_MAX_COST = 10**9
+
+
+def read_config(path: Path) -> tuple[NodeConfig, Path]:
+    """The node, with its host names not yet looked up, and where its key is."""
+    text = read_text(path)
+    try:
+        table = _parse(text)
+        return _node(table), path.parent / table.parsed("key_file", _file_name)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def config_text(config: NodeConfig, key_file: str) -> str:
+    """The file that `read_config` reads as `config`. Injected faults are no part of it."""
+    lines = [
+        f"format = {FORMAT}",
+        f"name = {_quoted(config.name)}",
+        f"listen = {_quoted(format_address(config.address))}",
+        f"key_file = {_quoted(key_file)}",
+        *(["sink = true"] if config.is_sink else []),
+        f'silence = "{config.silence_s * 1000:g}ms"',
+        f"mtu = {config.datagram_bytes + IP_HEADER_BYTES}",
+        "links = [",
+        *(f"  {_link_text(link)}," for link in config.links),
+        "]",
+    ]
+    if source := config.source:
+        lines += [
+            "",
+            "[source]",
+            f"sinks = [{', '.join(map(_quoted, source.sinks))}]",
+            f"rate = {source.rate}",
+            f"acyclic = {json.dumps(source.acyclic)}",
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _link_text(link: LinkConfig) -> str:
+    pairs = [
+        f"id = {link.id}",
+        f"{'to' if link.outgoing else 'from'} = {_quoted(link.peer)}",
+        f"address = {_quoted(format_address(link.address))}",
+    ]
+    if link.outgoing and link.coding_cost != LinkConfig.coding_cost:
+        pairs.append(f"coding_cost = {link.coding_cost!r}")
+    if (bps := link.impairment.bandwidth_bps) is not None:
+        pairs.append(f'bandwidth = "{bps / 1000:.12g}kbit"')
+    return f"{{ {', '.join(pairs)} }}"
+
+
+def _quoted(text: str) -> str:
+    """A TOML string, with nothing in it that could steer a terminal."""
+    plain = (c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08X}" for c in text)
+    return f'"{"".join(plain)}"'
+
+
+def _parse(text: str) -> Table:
+    try:
+        values = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = "; use straight quotes" if {"\u201c", "\u201d"} & set(text) else ""
+        raise InputError(f"not valid TOML: {error}{hint}") from None
+    if "sinks" in values and "listen" not in values:
+        raise InputError("this is a network; make its nodes' configurations with: ncnet deploy")
+    if "format" not in values:
+        raise InputError(f"format is missing; a node's configuration starts with format = {FORMAT}")
+    if values["format"] != FORMAT:
+        theirs = reprlib.repr(values["format"])
+        raise InputError(f"format {theirs} is unknown; this version reads {FORMAT}")
+    return Table(values, "", _NODE_KEYS)
+
+
+def _node(table: Table) -> NodeConfig:
+    entries = enumerate(table.get("links", list), 1)
+    config = NodeConfig(
+        name=table.get("name", str),
+        address=table.parsed("listen", _endpoint),
+        links=tuple(
+            _link(Table(entry, f"entry {n} of links: ", _LINK_KEYS)) for n, entry in entries
+        ),
+        source=_source(table.get("source", dict)) if "source" in table else None,
+        is_sink=table.get("sink", bool, False),
+        silence_s=table.parsed("silence", _silence) if "silence" in table else NodeConfig.silence_s,
+        datagram_bytes=table.whole("mtu", MIN_MTU, MAX_MTU, DEFAULT_MTU) - IP_HEADER_BYTES,
+    )
+    _check_roles(config)
+    return config
+
+
+def _link(table: Table) -> LinkConfig:
+    if (outgoing := "to" in table) == ("from" in table):
+        raise table.error("give either from or to, with the neighbour's name")
+    return LinkConfig(
+        id=table.whole("id", 0, _MAX_LINK_ID),
+        peer=table.get("to" if outgoing else "from", str),
+        address=table.parsed("address", _endpoint),
+        outgoing=outgoing,
+        coding_cost=table.number("coding_cost", 0, _MAX_COST, LinkConfig.coding_cost),
+        impairment=table.parsed("bandwidth", _pace) if "bandwidth" in table else Impairment(),
+    )
+
+
+def _source(values: object) -> SourceConfig:
+    table = Table(values, "in [source]: ", _SOURCE_KEYS)
+    sinks = table.get("sinks", list)
+    if not all(isinstance(sink, str) and sink for sink in sinks):
+        raise table.error('sinks must be a list of names, such as ["t1", "t2"]')
+    return SourceConfig(
+        sinks=tuple(dict.fromkeys(sinks)),
+        rate=table.whole("rate", 1, _MAX_RATE),
+        acyclic=table.get("acyclic", bool, False),
+    )
+
+
+def _check_roles(config: NodeConfig) -> None:
+    [(link_id, count)] = Counter(link.id for link in config.links).most_common(1)
+    if count > 1:
+        raise InputError(f"{count} links have the id {link_id}; each unit link needs its own")
+    if any(link.peer == config.name for link in config.links):
+        raise InputError(f"a link joins {config.name!r} to itself")
+    if config.source and (config.is_sink or config.name in config.source.sinks):
+        raise InputError("the source cannot also be a sink")
+    if config.source and not all(link.outgoing for link in config.links):
+        raise InputError("a link into the source can carry nothing; remove it at both ends")
+
+
+def _endpoint(text: str) -> Address:
+    host, port = parse_address(text)
+    if port is None:
+        raise InputError(f"{text!r} needs a port, as in {format_address((host, 7400))}")
+    return host, port
+
+
+def _silence(text: str) -> float:
+    if not 0.01 <= (seconds := parse_seconds(text)) <= 600:
+        raise InputError(f"{text!r} is not from 10ms to 600s")
+    return seconds
+
+
+def _pace(text: str) -> Impairment:
+    return Impairment(bandwidth_bps=parse_bit_rate(text))
+
+
+def _file_name(text: str) -> str:
+    if "\0" in text:
+        raise InputError(f"{text!r} is not a file's name")
+    return text

@@ -1,0 +1,93 @@
+"""What a standalone node writes on standard error: one line for each event worth telling."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from ncnode.config import NodeConfig
+from ncnode.errors import printable
+from ncnode.protocol import events
+from ncnode.units import format_bytes
+
+log = logging.getLogger("ncnode")
+
+_JOURNAL_PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4}
+
+
+class _Lines(logging.Formatter):
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._name = name
+        self._to_journal = _goes_to_journal()
+
+    def format(self, record: logging.LogRecord) -> str:
+        text = printable(record.getMessage())
+        if self._to_journal:
+            return f"<{_JOURNAL_PRIORITIES.get(record.levelno, 3)}>{text}"
+        when = f"{self.formatTime(record, '%Y-%m-%d %H:%M:%S')}.{record.msecs:03.0f}"
+        return f"{when} {record.levelname.lower():7} {printable(self._name)}: {text}"
+
+
+def _goes_to_journal() -> bool:
+    """Whether standard error is systemd's journal, which adds the time and the unit itself."""
+    stream = os.fstat(sys.stderr.fileno())
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
+
+def start_log(name: str, verbose: bool) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Lines(name))
+    log.addHandler(handler)
+    log.setLevel(logging.DEBUG if verbose else logging.INFO)
+
+
+def name_sinks(sinks: Sequence[str]) -> str:
+    return f"sink{'s' * (len(sinks) > 1)} {', '.join(map(repr, sinks))}"
+
+
+def log_event(config: NodeConfig, event: events.Event) -> None:
+    match event:
+        case events.LinkChanged(change="restarted"):
+            log.info("%r has restarted", event.head)
+        case events.LinkChanged(change="up"):
+            log.info("link %d to %r is up", event.link, event.head)
+        case events.LinkChanged():
+            silence = f"no answer for {event.silent_seconds:.2f}s"
+            log.warning("link %d to %r is down: %s", event.link, event.head, silence)
+        case events.VersionRefused():
+            versions = f"it speaks wire version {event.theirs}, and this node {event.ours}"
+            log.error("refused %r: %s", event.peer, versions)
+        case events.MessageRefused():
+            log.warning("refused a message on link %d: %s", event.link, event.reason)
+        case events.EpochOpened(repair=True):
+            log.info("repairing: %s", event.cause)
+        case events.SinksReached() if event.cut_off:
+            log.warning("waiting for %s", name_sinks(event.cut_off))
+        case events.CodeInstalled():
+            _log_code(config, event)
+        case events.TransferStarted():
+            log.info("sending %s", event.name)
+        case events.DecodingResumed():
+            log.info("decoding again after %.2fs", event.stall_seconds)
+        case events.Received(complete=True):
+            size = format_bytes(event.bytes)
+            log.info("received %s (%s, SHA-256 %s)", event.file, size, event.sha256)
+        case events.Received():
+            log.error("discarded %s that did not match the source's", format_bytes(event.bytes))
+        case _:
+            fields = event.as_record()
+            kind = fields.pop("event")
+            log.debug("%s %s", kind, " ".join(f"{key}={value}" for key, value in fields.items()))
+
+
+def _log_code(config: NodeConfig, code: events.CodeInstalled) -> None:
+    assert config.source is not None
+    wanted = config.source.rate
+    rate = f"rate {code.rate}" + (f" of {wanted}" if code.rate < wanted else "")
+    how = "until the search ends"
+    if code.final:
+        how = f"after {code.generations} generations in {code.seconds:.2f}s"
+    log.info(
+        "code installed: %s, %d of %d links code, %s", rate, code.coding_links, code.links, how
+    )

@@ -1,0 +1,103 @@
+"""The arguments of `ncnode`, checked in full before the node opens its socket."""
+
+import argparse
+import secrets
+import stat
+import sys
+import tempfile
+from pathlib import Path
+from typing import NoReturn
+
+from ncnode import __version__
+from ncnode.config import NodeConfig
+from ncnode.content.files import FileContent, safe_name
+from ncnode.content.pipes import PipeContent
+from ncnode.errors import InputError, describe_os_error
+from ncnode.field import KERNEL
+from ncnode.protocol.datagram import WIRE_VERSION
+from ncnode.protocol.storage import Content
+from ncnode.search.settings import OBJECTIVES, SEARCHES, SearchSettings
+from ncnode.standalone.errand import Work
+from ncnode.units import parse_seconds
+
+_DEFAULT_TIMEOUT = "5min"
+_SETTINGS = ("search", "minimize", "generations", "population", "patience", "seed")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see ncnode --help")
+
+
+def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
+    parser = _Parser(
+        prog="ncnode",
+        description="Run one node with no launcher, until SIGTERM. ncnet deploy writes CONFIG.",
+        allow_abbrev=False,
+    )
+    version = f"ncnode {__version__} (wire version: {WIRE_VERSION}, field kernel: {KERNEL})"
+    add = parser.add_argument
+    add("config", metavar="CONFIG", type=Path, help="the node's configuration file")
+    add("--out", metavar="DIR", type=Path, help="where a sink puts files (default: received/NAME)")
+    add("-v", "--verbose", action="store_true", help="log every event")
+    add("--version", action="version", version=version)
+    add = parser.add_argument_group(
+        "at the source",
+        "With --optimize or --send it exits when done: with 0 if every sink was served, or else 1.",
+    ).add_argument
+    default = SearchSettings()
+    add("--optimize", action="store_true", help="find a code, before anything is sent")
+    add("--send", metavar="FILE", help="multicast this file; - is standard input")
+    add("--timeout", metavar="TIME", help=f"wait so long for a sink (default: {_DEFAULT_TIMEOUT})")
+    add("--search", choices=SEARCHES, help=f"default: {default.search}")
+    add("--minimize", choices=OBJECTIVES, help=f"default: {default.minimize}")
+    for flag, text in (
+        ("--generations", f"at most N waves (default: {default.generations})"),
+        ("--population", f"candidates in a wave (default: {default.population})"),
+        ("--patience", "stop after N generations without gain (default: never)"),
+        ("--seed", "fixes the search (default: drawn, and logged)"),
+    ):
+        add(flag, metavar="N", type=int, help=text)
+    return parser.parse_args(arguments)
+
+
+def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
+    """What the source is told to do, if anything."""
+    given = {key: value for key in _SETTINGS if (value := getattr(options, key)) is not None}
+    if not options.optimize and options.send is None:
+        if given or options.timeout:
+            raise InputError(f"--{next(iter(given), 'timeout')} needs --optimize or --send")
+        return None
+    if not config.source:
+        raise InputError(f"only the source can optimize or send, and {config.name!r} is not it")
+    given.setdefault("seed", secrets.randbelow(2**32))
+    settings = SearchSettings(**given)
+    timeout = options.timeout or _DEFAULT_TIMEOUT
+    timeout_s = parse_seconds(f"{timeout}s" if timeout[-1].isdigit() else timeout)
+    content = None if options.send is None else _open_content(options.send)
+    return Work(settings, options.optimize, content, timeout_s)
+
+
+def choose_folder(options: argparse.Namespace, config: NodeConfig) -> Path:
+    """A sink's folder, which is tried now rather than when the first file comes."""
+    if options.out and not config.is_sink:
+        raise InputError(f"--out is for a sink, and {config.name!r} is none")
+    folder: Path = options.out or Path("received", safe_name(config.name))
+    if config.is_sink:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise InputError(f"cannot write in {folder}: {error.strerror}") from None
+    return folder.absolute()
+
+
+def _open_content(name: str) -> Content:
+    try:
+        if name == "-":
+            return PipeContent(sys.stdin.fileno(), Path(tempfile.gettempdir()))
+        if not stat.S_ISREG(Path(name).stat().st_mode):
+            raise InputError(f"cannot send {name}: not a regular file; pipe it into --send -")
+        return FileContent(Path(name))
+    except OSError as error:
+        raise InputError(f"cannot send {describe_os_error(error)}") from None

@@ -1,0 +1,96 @@
+"""The life of a standalone node: from its socket's opening to a signal, or to its errand's end."""
+
+import signal
+import socket
+import time
+from collections.abc import AsyncIterator
+from dataclasses import replace
+from pathlib import Path
+
+import trio
+
+from ncnode import __version__
+from ncnode.addresses import format_address
+from ncnode.config import NodeConfig
+from ncnode.daemon import Daemon, Outputs
+from ncnode.errors import RunError, first_cause
+from ncnode.protocol.datagram import WIRE_VERSION, Drop
+from ncnode.protocol.events import Event
+from ncnode.standalone.errand import Errand, Work
+from ncnode.standalone.log import log, log_event
+from ncnode.standalone.resolve import resolve
+from ncnode.udp import bind
+
+_KEY_CHECK_S = 1.0
+
+
+def serve(config: NodeConfig, key: bytes, folder: Path, work: Work | None) -> None:
+    """Run until a signal comes or the `work` is done. RunError if that falls short."""
+    if work and config.source:
+        config = replace(config, source=replace(config.source, timeout_s=work.timeout_s))
+    config = resolve(config)
+    with bind(config.address) as sock:
+        try:
+            trio.run(_Service(config, key, sock, folder, work).run)
+        except BaseExceptionGroup as group:
+            raise first_cause(group) from None
+
+
+class _Service:
+    def __init__(
+        self, config: NodeConfig, key: bytes, sock: socket.socket, folder: Path, work: Work | None
+    ) -> None:
+        self._config = config
+        self._errand = Errand(work, config.source) if work and config.source else None
+        # The other nodes remember the last source's epochs and transfers, and drop older ones.
+        last_epoch = time.time_ns() // 1_000_000 if config.source else 0
+        self._daemon = Daemon(config, key, sock, Outputs(folder), self._report, last_epoch)
+
+    async def run(self) -> None:
+        stops = [signal.SIGTERM, signal.SIGINT]
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
+            stops.append(signal.SIGHUP)
+        with trio.open_signal_receiver(*stops) as signals:
+            async with trio.open_nursery() as nursery:
+                await nursery.start(self._daemon.run)
+                self._greet()
+                nursery.start_soon(self._stop_on_signal, signals, nursery.cancel_scope)
+                nursery.start_soon(self._watch_for_other_keys)
+                if self._errand:
+                    await self._errand.run(self._daemon)
+                    nursery.cancel_scope.cancel()
+
+    def _report(self, event: Event) -> None:
+        log_event(self._config, event)
+        if self._errand:
+            self._errand.take(event)
+
+    def _greet(self) -> None:
+        config = self._config
+        role = "source" if config.source else "sink" if config.is_sink else "relay"
+        version = f"ncnode {__version__}, wire version {WIRE_VERSION}"
+        log.info("%s listening on %s (%s)", role, format_address(config.address), version)
+        if config.is_sink:
+            log.info("files go to %s", self._daemon.outputs.folder)
+        if config.source and not self._errand:
+            log.warning("this source has nothing to do; start it with --optimize or --send FILE")
+
+    async def _stop_on_signal(self, signals: AsyncIterator[int], scope: trio.CancelScope) -> None:
+        log.info("stopping on %s", signal.Signals(await anext(signals)).name)
+        if self._errand and not self._errand.done:
+            raise RunError(self._errand.describe_stop(self._daemon))
+        scope.cancel()
+
+    async def _watch_for_other_keys(self) -> None:
+        """Name each neighbour whose datagrams come and never pass. It would only seem down."""
+        station = self._daemon.station
+        unheard = set(self._config.links)
+        while unheard := {link for link in unheard if not station.ends[link.id].received}:
+            if station.drops[Drop.DAMAGED]:
+                refused = {link.peer for link in unheard if station.ends[link.id].dropped}
+                for peer in sorted(refused):
+                    log.error(
+                        "refused %r: its datagrams fail the check; is its key the same?", peer
+                    )
+                unheard = {link for link in unheard if link.peer not in refused}
+            await trio.sleep(_KEY_CHECK_S)

@@ -1,0 +1,127 @@
+"""`ncnode` on loopback: a source `s`, linked straight to the sinks `t` and `u`."""
+
+import contextlib
+import signal
+import socket
+import subprocess
+
+import pytest
+
+from launcher.cli import main as ncnet
+from ncnode.cli import main
+from ncnode.standalone.config_file import read_config
+from ncnode.standalone.files import new_key_text
+from tests.namespaces import Program, until
+from tests.support import NCNODE
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    """Deploys the three nodes in the working folder, and gives a function that starts one."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "fork.txt").write_text("s t\ns u\n")
+    (tmp_path / "data").write_bytes(bytes(range(256)) * 40)
+    with contextlib.ExitStack() as stack, (tmp_path / "hosts").open("w") as hosts:
+        for node in "stu":
+            free = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            free.bind(("127.0.0.1", 0))
+            print(node, f"localhost:{free.getsockname()[1]}", file=hosts)
+    ends = ["--source=s", "--sink=t", "--sink=u"]
+    assert (
+        ncnet(["deploy", "fork.txt", *ends, "--hosts=hosts", "--out=.", "--link-rate=1Mbit"]) == 0
+    )
+
+    def start_node(node, *options, **popen):
+        program = Program([NCNODE, f"{node}.toml", *options], **popen)
+        stack.callback(program.kill)
+        program.expect("listening")
+        return program
+
+    with contextlib.ExitStack() as stack:
+        yield start_node
+
+
+def test_a_sink_with_another_key_is_named_at_both_ends(start, tmp_path):
+    start("t", "--out", "inbox")
+    key = (tmp_path / "overlay.key").read_text()
+    (tmp_path / "overlay.key").write_text(new_key_text())
+    stranger = start("u")
+    (tmp_path / "overlay.key").write_text(key)
+    with (tmp_path / "data").open() as data:
+        log = start("s", "--send", "-", "--timeout", "1", stdin=data).finish(1)
+    assert log.endswith("ncnode: sink 'u' stayed cut off for longer than the timeout of 1s\n")
+    assert (tmp_path / "inbox/stream").read_bytes() == (tmp_path / "data").read_bytes()
+    stranger.expect("refused 's': .* is its key the same")
+
+
+def test_optimizing_alone_waits_for_every_sink(start):
+    assert "sinks 't', 'u' stayed cut off" in start("s", "--optimize", "--timeout=0").finish(1)
+    source = start("s", "--optimize", "--seed=5")
+    start("t")
+    source.expect("waiting for sink 'u'\n(.*\n)*.*code installed")
+    start("u")
+    assert "seed 5" in source.finish(0)
+
+
+def test_stopping_in_mid_transfer_leaves_no_partial_file(start, tmp_path):
+    sinks = {signal.SIGTERM: start("t"), signal.SIGINT: start("u")}
+    source = start("s", "--send", "-", stdin=subprocess.PIPE)
+    with source.process.stdin as pipe:
+        pipe.write(bytes(5000))
+        pipe.flush()
+        until(lambda: len(list(tmp_path.glob("received/*/.*.part"))) == 2, "both partial files")
+        for number, sink in sinks.items():
+            assert f"stopping on {number.name}" in sink.finish(0, by=number)
+        assert not list(tmp_path.glob("received/*/*"))
+        assert "stopped before sinks 't', 'u' had stream" in source.finish(1, by=signal.SIGTERM)
+
+
+def test_a_neighbour_of_another_wire_version_is_refused_by_name(start, tmp_path):
+    sink = start("t")
+    config, _ = read_config(tmp_path / "t.toml")
+    with socket.socket(type=socket.SOCK_DGRAM) as newer_source:
+        newer_source.bind(config.links[0].address)
+        newer_source.sendto(b"\x9d\x07" + bytes(100), config.address)
+    sink.expect("error +t: refused 's': it speaks wire version 7, and this node 1")
+
+
+@pytest.fixture
+def refusal(start, capsys, monkeypatch):
+    """Runs `ncnode` in this process, with arguments that it must refuse before it serves."""
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setattr("ncnode.standalone.log.start_log", lambda *_: None)
+
+    def run(*arguments, status=2):
+        assert main(list(arguments)) == status
+        [line] = capsys.readouterr().err.splitlines()
+        return line
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "required: CONFIG"),
+        ("absent.toml", "absent.toml: No such file"),
+        ("t.toml --optimize", "only the source can optimize or send, and 't' is not it"),
+        ("t.toml --out data/below", "cannot write in data/below"),
+        ("s.toml --out here", "--out is for a sink"),
+        ("s.toml --seed 1", "--seed needs --optimize or --send"),
+        ("s.toml --send absent", "cannot send absent: No such file"),
+        ("s.toml --send .", "not a regular file"),
+        ("s.toml --optimize --population 1", "population must be a whole number from 2"),
+        ("s.toml --optimize --timeout soon", "'soon' is not a time"),
+    ],
+)
+def test_bad_arguments_get_one_line(refusal, arguments, message):
+    assert message in refusal(*arguments.split())
+
+
+def test_an_open_key_file_and_a_taken_port(refusal, tmp_path):
+    config, key_file = read_config(tmp_path / "t.toml")
+    with socket.socket(type=socket.SOCK_DGRAM) as other:
+        other.bind(config.address)
+        assert f"port {config.address[1]}: Address already in use" in refusal("t.toml", status=1)
+    key_file.chmod(0o644)
+    assert "chmod 600" in refusal("t.toml")
