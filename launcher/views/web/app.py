@@ -1,0 +1,102 @@
+"""The page's routes, behind a guard that admits only the holder of the printed URL."""
+
+import asyncio
+import json
+import re
+import secrets
+from collections.abc import AsyncIterator
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import (
+    HTMLResponse,
+    JSONResponse,
+    PlainTextResponse,
+    Response,
+    StreamingResponse,
+)
+from starlette.routing import Route
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from launcher.views.web.document import render
+from launcher.views.web.feed import Feed
+from launcher.views.web.live import Live
+from ncnode.errors import InputError, RunError, printable
+
+HEADERS = [
+    # The rest of the policy is in the page itself, which a report shares. This part cannot be.
+    ("Content-Security-Policy", "frame-ancestors 'none'"),
+    ("Cache-Control", "no-store"),
+    ("Cross-Origin-Resource-Policy", "same-origin"),
+    ("Referrer-Policy", "same-origin"),
+    ("X-Content-Type-Options", "nosniff"),
+]
+
+# Any port, since a tunnel such as `ssh -L` may bring the page to another.
+_LOOPBACK_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?")
+_UPDATE_S = 0.2
+_LONGEST_ORDER_BYTES = 4096
+
+
+def make_app(live: Live, token: str) -> ASGIApp:
+    page = render(live.recording.network["name"])
+
+    async def order(request: Request) -> Response:
+        return JSONResponse(await run_in_threadpool(live.obey, await _read_json(request)))
+
+    routes = [
+        Route("/", lambda _: HTMLResponse(page)),
+        Route("/updates", lambda _: StreamingResponse(_stream(live), 200, {}, "text/event-stream")),
+        Route("/link/{id:int}", lambda request: JSONResponse(live.link(request.path_params["id"]))),
+        Route("/node/{id:int}", lambda request: JSONResponse(live.node(request.path_params["id"]))),
+        Route("/order", order, methods=["POST"]),
+    ]
+    app = Starlette(routes=routes, exception_handlers={InputError: _explain, RunError: _explain})
+
+    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = _refusal(Request(scope), token)
+        await (PlainTextResponse(refusal, 403) if refusal else app)(scope, receive, send)
+
+    return guarded
+
+
+def _refusal(request: Request, token: str) -> str | None:
+    """Other sites can make a browser call loopback, under their own name or from their pages."""
+    host = request.headers.get("host", "")
+    if not _LOOPBACK_HOST.fullmatch(host):
+        return "This page answers only as 127.0.0.1 or localhost."
+    if request.headers.get("origin", f"http://{host}") != f"http://{host}":
+        return "This page takes no requests from other pages."
+    if not secrets.compare_digest(request.query_params.get("token", "").encode(), token.encode()):
+        return "Open the whole URL that ncnet printed, with its token."
+    return None
+
+
+async def _stream(live: Live) -> AsyncIterator[str]:
+    """Server-sent events, so that a run's last state reaches the page before the server goes."""
+    feed = Feed(live.recording)
+    while True:
+        update = await run_in_threadpool(live.update, feed)
+        if update["tracks"] or update["stopped"]:
+            yield f"data: {json.dumps(update, separators=(',', ':'))}\n\n"
+        if update["stopped"]:
+            return
+        await asyncio.sleep(_UPDATE_S)
+
+
+async def _read_json(request: Request) -> dict[str, object]:
+    body = b""
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > _LONGEST_ORDER_BYTES:
+            raise InputError("the order is too long")
+    try:
+        return dict(json.loads(body))
+    except (ValueError, TypeError, RecursionError):
+        raise InputError("an order is a JSON object") from None
+
+
+def _explain(_request: Request, error: Exception) -> Response:
+    status = 400 if isinstance(error, InputError) else 409
+    return JSONResponse({"error": printable(str(error))}, status)

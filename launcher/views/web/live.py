@@ -1,0 +1,117 @@
+"""What the live page may ask of an overlay and do to it. Nothing here knows of HTTP."""
+
+import math
+import shlex
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from launcher.overlay.api import Overlay
+from launcher.overlay.commands import LINK_VERBS, NODE_VERBS
+from launcher.views.web.feed import Feed
+from launcher.views.web.outcome import describe_outcome
+from launcher.views.web.tail import Tail
+from ncnode.errors import InputError, printable
+from ncnode.records import Record
+from ncnode.units import parse_bytes
+
+_PACKETS_SHOWN = 12
+_MIN_POLL_S = 0.5
+_POLL_PER_NODE_S = 0.02
+
+
+class _Poll:
+    """A question to every node, asked at most once an interval however many viewers there are."""
+
+    def __init__(self, ask: Callable[[], list[Record]], interval_s: float) -> None:
+        self._ask = ask
+        self._interval_s = interval_s
+        self._lock = threading.Lock()
+        self._answer: list[Record] = []
+        self._stale_at = -math.inf
+
+    def latest(self) -> list[Record]:
+        with self._lock:
+            if time.monotonic() >= self._stale_at:
+                self._answer = self._ask()
+                self._stale_at = time.monotonic() + self._interval_s
+            return self._answer
+
+    def expire(self) -> None:
+        with self._lock:
+            self._stale_at = -math.inf
+
+
+class Live:
+    """The drawing follows the run's files. Nodes are asked only while something is selected."""
+
+    def __init__(self, overlay: Overlay) -> None:
+        self.closing = False
+        """Set it to make each viewer's next update the last."""
+        self._overlay = overlay
+        self._network = overlay.multicast.network
+        self._tail = Tail(overlay.folder)
+        self._reading = threading.Lock()
+        self.recording = self._tail.recording
+        interval_s = max(_MIN_POLL_S, _POLL_PER_NODE_S * len(self._network.nodes))
+        self._links = _Poll(overlay.links, interval_s)
+        self._processes = _Poll(overlay.processes, interval_s)
+
+    def update(self, feed: Feed) -> dict[str, Any]:
+        """What the viewer of `feed` has not been told yet."""
+        closing = self.closing
+        with self._reading:
+            self._tail.catch_up()
+            update = feed.update()
+        if closing or update["stopped"]:
+            update |= {"stopped": True, "outcome": describe_outcome(self._overlay.result())}
+        return update
+
+    def link(self, number: int) -> dict[str, Any]:
+        """A link's counts and faults as its two nodes report them, and its latest packets."""
+        link = self._links.latest()[_index(number, len(self._network.links), "link")]
+        packets = self._overlay.packets(number, _PACKETS_SHOWN)
+        told = {key: link[key] for key in ("sent", "dropped", "resent", "impairment")}
+        return told | {"packets": [printable(line) for line in packets]}
+
+    def node(self, number: int) -> dict[str, Any]:
+        """A node's process, and its blocks in the best candidate."""
+        name = self._name(number)
+        process = next(each for each in self._processes.latest() if each["name"] == name)
+        return {key: process[key] for key in ("pid", "port", "blocks")}
+
+    def obey(self, order: Record) -> dict[str, Any]:
+        """Do what a button asks. No order names a file, so the token is no key to the disk."""
+        match order:
+            case {"verb": "send", "value": str(size)}:
+                self._overlay.send(parse_bytes(size), wait=False)
+                return {}
+            case {"verb": "optimize"}:
+                words = ["optimize"]
+            case {"verb": verb, "node": int(node)} if verb in NODE_VERBS:
+                words = [verb, self._name(node)]
+            case {"verb": verb, "link": int(link), "value": str(value)} if verb in LINK_VERBS:
+                words = self._link_words(verb, link, value, whole=bool(order.get("bundle")))
+            case _:
+                raise InputError("the page gives no such order")
+        reply = self._overlay.command(shlex.join(words))
+        self._links.expire()
+        self._processes.expire()
+        return {"unconfirmed": [printable(name) for name in reply.get("unconfirmed", ())]}
+
+    def _link_words(self, verb: str, number: int, value: str, whole: bool) -> list[str]:
+        link = self._network.links[_index(number, len(self._network.links), "link")]
+        narrowing = [] if whole else [f"link={self.recording.network['links'][number]['nth']}"]
+        # People type "20 ms", and only the jitter is a word of its own.
+        amounts = "".join(value.split()).replace("jitter=", " jitter=").split()
+        return [verb, link.tail, link.head, *amounts, *narrowing]
+
+    def _name(self, number: int) -> str:
+        return self._network.nodes[_index(number, len(self._network.nodes), "node")]
+
+
+def _index(number: int, count: int, noun: str) -> int:
+    if not 0 <= number < count:
+        raise InputError(f"no {noun} {number}")
+    return number

@@ -1,0 +1,42 @@
+"""How a run ended, as the few lines that the page shows of `result.json`."""
+
+from collections.abc import Iterator
+
+from launcher.views.terminal import counted
+from ncnode.errors import printable
+from ncnode.records import Record
+from ncnode.units import format_bytes
+
+_MOST_REPAIRS = 8
+_LONGEST_LINE = 300
+
+
+def describe_outcome(result: Record) -> list[tuple[str, str]]:
+    """Headings and their texts. None holds a path, since reports are passed around."""
+    return [(heading, printable(text[:_LONGEST_LINE])) for heading, text in _facts(result)]
+
+
+def _facts(result: Record) -> Iterator[tuple[str, str]]:
+    if result["code"]:
+        proof = ", proven optimal" if result["optimal"] and result["coding_links"] else ""
+        coding = counted(result["coding_links"], "coding link")
+        yield "Code", f"rate {result['rate']}, {coding} of {len(result['code'])} in use{proof}"
+    if (search := result["optimize"]) and search["seconds"] is not None:
+        waves = counted(search["generations"], "generation")
+        yield "Search", f"{search['search']}, {waves} in {search['seconds']:.2f} s"
+    if transfer := result["transmit"]:
+        yield "Transfer", _describe_transfer(transfer)
+    for repair in result["repairs"][:_MOST_REPAIRS]:
+        yield "Repair", f"{repair['cause']}, stall {repair['stall_seconds'] * 1000:.0f} ms"
+    if more := result["repairs"][_MOST_REPAIRS:]:
+        yield "Repair", f"and {len(more):,} more"
+    if drops := [f"{count:,} {reason}" for reason, count in result["drops"].items() if count]:
+        yield "Dropped", ", ".join(drops)
+
+
+def _describe_transfer(transfer: Record) -> str:
+    if transfer["seconds"] is None:
+        return "unfinished"
+    short = [name for name, sink in transfer["sinks"].items() if not sink["complete"]]
+    verdict = f"incomplete at {', '.join(short)}" if short else "whole at every sink"
+    return f"{format_bytes(transfer['bytes'])} in {transfer['seconds']:.2f} s, {verdict}"

@@ -1,0 +1,280 @@
+"""A run as the views draw it: its network, and tracks of what changed when.
+
+Nodes are numbers here, so that a name is never a key, a selector or anything but a label.
+"""
+
+import math
+import shlex
+from collections import Counter
+from typing import Any
+
+from launcher.network import Link, Network
+from launcher.network.layout import has_map, layout
+from launcher.overlay.commands import LINK_VERBS, NODE_VERBS
+from launcher.views.terminal import event_text
+from launcher.views.web.track import Track
+from ncnode.errors import printable
+from ncnode.records import Record
+
+_MOST_ENTRIES = 1200
+_FEWEST_ENTRIES = 40
+_NUMBERS_PER_TRACK = 100_000
+_LONGEST_NOTE = 300
+_NODE_STATES = {"pause": "paused", "resume": "running", "restart": "running"}
+_TROUBLE = ("node_exited", "message_refused", "fault_failed", "fault_unused", "trace_full")
+
+
+def _track(numbers_per_entry: int = 1) -> Track:
+    return Track(max(_FEWEST_ENTRIES, min(_MOST_ENTRIES, _NUMBERS_PER_TRACK // numbers_per_entry)))
+
+
+class _Total:
+    """Adds up a count that starts again when its node does."""
+
+    def __init__(self) -> None:
+        self.total = 0
+        self.last = 0
+
+    def reach(self, count: int) -> int:
+        self.total += max(0, count - self.last)
+        self.last = count
+        return self.total
+
+
+class _Sink:
+    """The bytes that a sink has decoded, over all transfers."""
+
+    def __init__(self, track: Track) -> None:
+        self.track = track
+        self._bytes = _Total()
+        self._awaited: int | None = None
+
+    def begin(self, time: float, transfer: int) -> None:
+        self._awaited, self._bytes.last = transfer, 0
+        self.track.add(time, bytes=self._bytes.total)
+
+    def hold(self, time: float, transfer: int, held_bytes: int, *, final: bool = False) -> None:
+        if transfer == self._awaited:
+            self.track.add(time, bytes=self._bytes.reach(held_bytes))
+            self._awaited = None if final else transfer
+
+
+class Recording:
+    """Give it the `started` event, then every other event and sample in order of time."""
+
+    def __init__(self, started: Record) -> None:
+        self._numbers = {name: number for number, name in enumerate(started["nodes"])}
+        self.network = _describe_network(started, self._numbers)
+        self.end_s = 0.0
+        self.stopped = False
+        self.failure: str | None = None
+        links, sinks = len(started["links"]), started["sinks"]
+        self._sinks = {name: _Sink(_track(4 * len(sinks))) for name in sinks}
+        self.tracks = {
+            "states": _track(links),
+            "codes": _track(2 * links),
+            "traffic": _track(links),
+            "bests": _track(),
+            "notes": _track(),
+        } | {f"sink{self._numbers[name]}": sink.track for name, sink in self._sinks.items()}
+        self._carried = [_Total() for _ in range(links)]
+        self._silent: set[int] = set()
+        self._faults: dict[int, dict[str, str]] = {}
+        self._halted: dict[int, str] = {}
+        self._best: float | None = None
+        self._generation = 0
+        self._state: dict[str, Any] = {
+            "epoch": 0,
+            "repairs": 0,
+            "searching": False,
+            "repairing": False,
+            "sending": False,
+            "transfer": 0,
+            "cutOff": [],
+        }
+        self._last_state: dict[str, Any] = {}
+        self.take(started)
+
+    def take(self, record: Record) -> None:
+        """Note one event or sample."""
+        time = float(record["time"])
+        if not math.isfinite(time):
+            raise ValueError("a time must be finite")
+        self.end_s = max(self.end_s, time)
+        if "event" not in record:
+            self._take_sample(time, record)
+            return
+        self._take_event(time, record)
+        self._note(time, record)
+        if (state := self._describe_state()) != self._last_state:
+            self._last_state = state
+            self.tracks["states"].add(time, **state)
+
+    def _take_sample(self, time: float, sample: Record) -> None:
+        self._generation = int(sample["generation"])
+        for carried, count in zip(self._carried, sample["link_bytes"], strict=True):
+            carried.reach(count)
+        self._add_traffic(time)
+        if self._state["sending"]:
+            for name, held_bytes in sample["decoded_bytes"].items():
+                self._sinks[name].hold(time, sample["transfer"], held_bytes)
+
+    def _take_event(self, time: float, event: Record) -> None:
+        state = self._state
+        match event["event"]:
+            case "epoch_opened":
+                self._wake(time)
+                self._end_search(time)
+                repair = bool(event["repair"])
+                state["repairs"] += repair and not state["repairing"]
+                state |= {"epoch": event["epoch"], "searching": True, "repairing": repair}
+            case "sinks_reached":
+                state["cutOff"] = [self._numbers[name] for name in event["cut_off"]]
+                if len(state["cutOff"]) == len(self._sinks):
+                    state |= {"searching": False, "repairing": False}
+                    self.tracks["codes"].add(time, rate=0, coding=0, inputs={})
+            case "search_improved" if math.isfinite(event["best"]):
+                self._best, self._generation = event["best"], int(event["generation"])
+                self._add_best(time)
+            case "code_installed":
+                self._install(time, event)
+            case "transfer_started":
+                self._wake(time)
+                state |= {"sending": True, "transfer": event["transfer"]}
+                for sink in self._sinks.values():
+                    sink.begin(time, event["transfer"])
+            case "received":
+                self._sinks[event["node"]].hold(time, event["transfer"], event["bytes"], final=True)
+            case "transfer_ended":
+                state["sending"] = False
+            case "link_changed":
+                change = self._silent.add if event["change"] == "down" else self._silent.discard
+                change(self._link(event["link"]))
+            case "node_exited":
+                self._halted[self._numbers[event["node"]]] = "dead"
+            case "command":
+                self._take_command(time, event)
+            case "stopped":
+                self._end_search(time)
+                state |= {"searching": False, "repairing": False, "sending": False}
+                self.stopped, self.failure = True, event["failure"] and printable(event["failure"])
+
+    def _install(self, time: float, event: Record) -> None:
+        inputs = {
+            self._link(entry["id"]): [self._link(link) for link in entry["inputs"]]
+            for entry in event["code"]
+        }
+        self.tracks["codes"].add(
+            time, rate=event["rate"], coding=event["coding_links"], inputs=inputs
+        )
+        if event["epoch"] == self._state["epoch"]:
+            self._state["repairing"] = False
+            if event["final"]:
+                self._generation = int(event["generations"])
+                self._end_search(time)
+                self._state["searching"] = False
+
+    def _take_command(self, time: float, event: Record) -> None:
+        verb = event["verb"]
+        if verb in LINK_VERBS:
+            values = [word for word in shlex.split(event["command"])[3:] if "link=" not in word]
+            for link in map(self._link, event["links"]):
+                faults = self._faults.setdefault(link, {})
+                faults.pop("down" if verb == "up" else verb, None)
+                if verb == "clear":
+                    faults.clear()
+                elif verb != "up" and not _is_harmless(verb, values):
+                    faults[verb] = " ".join([verb, *values])
+        for node in (self._numbers[name] for name in event.get("nodes", ())):
+            if verb == "restart":
+                self._halted.pop(node, None)
+            if verb in _NODE_STATES and self._halted.get(node) != "dead":
+                self._halted[node] = _NODE_STATES[verb]
+
+    def _describe_state(self) -> dict[str, Any]:
+        halted = {node: state for node, state in self._halted.items() if state != "running"}
+        faults = {link: list(each.values()) for link, each in self._faults.items() if each}
+        return self._state | {"silent": sorted(self._silent), "faults": faults, "halted": halted}
+
+    def _note(self, time: float, event: Record) -> None:
+        if event["event"] != "search_improved" and (text := event_text(event)):
+            text = printable(text if len(text) <= _LONGEST_NOTE else f"{text[:_LONGEST_NOTE]}…")
+            self.tracks["notes"].add(time, kind=_kind_of(event), text=text.removeprefix("> "))
+
+    def _wake(self, time: float) -> None:
+        """Nodes are not sampled while idle, and new traffic must not be spread over that time."""
+        if not (self._state["searching"] or self._state["sending"]):
+            self._add_traffic(time)
+
+    def _add_traffic(self, time: float) -> None:
+        totals = [carried.total for carried in self._carried]
+        self.tracks["traffic"].add(time, generation=self._generation, bytes=totals)
+
+    def _add_best(self, time: float) -> None:
+        epoch = self._state["epoch"]
+        self.tracks["bests"].add(time, epoch=epoch, generation=self._generation, best=self._best)
+
+    def _end_search(self, time: float) -> None:
+        if self._best is not None:
+            self._add_best(time)
+        self._best, self._generation = None, 0
+
+    def _link(self, link: int) -> int:
+        if link not in range(len(self._carried)):
+            raise ValueError(f"no link {link}")
+        return link
+
+
+def _is_harmless(verb: str, values: list[str]) -> bool:
+    """Whether a command sets a fault to zero. A bandwidth of zero is the worst there is."""
+    return verb not in ("down", "bandwidth") and set("".join(values)).isdisjoint("123456789")
+
+
+def _kind_of(event: Record) -> str:
+    kind = event["event"]
+    if kind == "command":
+        return "fault" if event["verb"] in LINK_VERBS + NODE_VERBS else "command"
+    if kind in ("epoch_opened", "sinks_reached"):
+        return "repair"
+    return "trouble" if kind in _TROUBLE else "plain"
+
+
+def _describe_network(started: Record, numbers: dict[str, int]) -> dict[str, Any]:
+    network = Network(
+        started["network"],
+        tuple(numbers),
+        tuple(Link(link, tail, head) for link, (tail, head) in enumerate(started["links"])),
+        positions={node: (x, y) for node, (x, y) in started["positions"].items()},
+    )
+    places = layout(network, started["source"])
+    roles = {started["source"]: "source"} | dict.fromkeys(started["sinks"], "sink")
+    seen: Counter[tuple[str, str]] = Counter()
+    links = []
+    for link in network.links:
+        seen[link.tail, link.head] += 1
+        ends = {"tail": numbers[link.tail], "head": numbers[link.head]}
+        links.append({"id": link.id, **ends, "nth": seen[link.tail, link.head]})
+    return {
+        "name": printable(network.name),
+        "seed": str(started["seed"]),
+        "rate": started["rate"],
+        "aspect": _aspect(network),
+        "links": links,
+        "nodes": [
+            {
+                "id": number,
+                "label": printable(name),
+                "role": roles.get(name, "relay"),
+                "place": [round(share, 4) for share in places[name]],
+            }
+            for name, number in numbers.items()
+        ],
+    }
+
+
+def _aspect(network: Network) -> float | None:
+    """A map's width over its height, which the unit square has lost."""
+    if not has_map(network):
+        return None
+    width, height = (max(a) - min(a) for a in zip(*network.positions.values(), strict=True))
+    return round(min(max(width / height, 0.2), 5), 3) if height else 5

@@ -1,0 +1,39 @@
+"""`report.html`: a run's page as one offline file."""
+
+import json
+from pathlib import Path
+
+from launcher.overlay.folder import RESULT
+from launcher.views.web.document import render
+from launcher.views.web.feed import Feed
+from launcher.views.web.outcome import describe_outcome
+from launcher.views.web.tail import MALFORMED, Tail
+from ncnode.content.files import PART_SUFFIX
+from ncnode.errors import InputError
+
+REPORT = "report.html"
+
+
+def write_report(folder: Path) -> Path:
+    """Write the report of the run in `folder`, which need not have ended well, or at all."""
+    tail = Tail(folder)
+    tail.catch_up()
+    recorded = Feed(tail.recording).update() | {"outcome": _read_outcome(folder / RESULT)}
+    path, part = folder / REPORT, folder / f".{REPORT}{PART_SUFFIX}"
+    try:
+        part.write_text(render(tail.recording.network["name"], recorded), encoding="utf-8")
+        part.replace(path)
+    except OSError as error:
+        part.unlink(missing_ok=True)
+        error.filename = str(path)
+        raise
+    return path
+
+
+def _read_outcome(path: Path) -> list[tuple[str, str]]:
+    try:
+        return describe_outcome(json.loads(path.read_bytes()))
+    except FileNotFoundError:
+        return []
+    except MALFORMED:
+        raise InputError(f"{path} is not what a run writes; remove it to report without") from None

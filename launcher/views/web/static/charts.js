@@ -1,0 +1,148 @@
+// The two plots: the search's best count, and each sink's goodput.
+
+const AXIS_PX = 20;
+const STEADY_S = 0.18;
+
+/** Round numbers from `low` to `high`, about `count` of them. */
+function ticks(low, high, count, leastStep = 0) {
+  const rough = Math.max((high - low) / count, leastStep);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const first = Math.ceil(low / step);
+  const length = Math.floor(high / step) - first + 1;
+  return Array.from({ length }, (_, index) => Number(((first + index) * step).toPrecision(12)));
+}
+
+const caption = (x, y, anchor, text, kind = "") =>
+  svg("text", { x, y, "text-anchor": anchor, class: kind }, text);
+
+function drawNothing(chart, text) {
+  fill(set(chart, { height: 22 }), caption(0, 11, "start", text, "empty"));
+}
+
+/** The entries of each of the latest searches up to `moment`, the newest last. */
+function searchesAt(run, moment) {
+  const { bests, traffic } = run.tracks;
+  const known = bests.slice(0, indexAt(bests, moment.time) + 1);
+  const [last, sample] = [known.at(-1), entryAt(traffic, moment.time)];
+  const goesOn = moment.searching && last?.epoch === moment.epoch && sample?.time > last.time;
+  if (goesOn) known.push({ ...last, generation: Math.max(last.generation, sample.generation) });
+  const epochs = [...new Set(known.map((entry) => entry.epoch))].slice(-6);
+  return epochs.map((epoch) => known.filter((entry) => entry.epoch === epoch));
+}
+
+function drawSearch(chart, note, run, moment) {
+  const searches = searchesAt(run, moment);
+  const latest = searches.at(-1)?.at(-1);
+  setText(note, latest ? `${latest.best} at ${latest.generation.toLocaleString("en")}` : "");
+  if (!latest) return drawNothing(chart, "No search has reported yet.");
+  const [left, right, top, bottom] = [30, chart.clientWidth - 16, 10, 104];
+  const all = [...run.tracks.bests.filter(({ epoch }) => epoch >= searches[0][0].epoch), latest];
+  const most = Math.max(1, ...all.map((entry) => entry.best));
+  const longest = Math.max(10, ...all.map((entry) => entry.generation));
+  // Most gains come in the first few generations, hence the logarithm.
+  const x = (generation) => left + ((right - left) * Math.log1p(generation)) / Math.log1p(longest);
+  const y = (best) => bottom - ((bottom - top) * best) / most;
+  const lines = searches.map((entries) => {
+    const [first, last] = [entries[0], entries.at(-1)];
+    const steps = entries.map((entry) => `H${x(entry.generation)}V${y(entry.best)}`).join("");
+    return svg(
+      "g",
+      { class: last === latest ? "search latest" : "search" },
+      svg("title", {}, `Epoch ${last.epoch}: ${last.best} at generation ${last.generation}`),
+      svg("path", { d: `M${x(first.generation)} ${y(first.best)}${steps}` }),
+      svg("circle", { cx: x(last.generation), cy: y(last.best), r: 3.5 }),
+      searches.length > 1 &&
+        last === latest &&
+        caption(Math.max(x(last.generation), 90), Math.max(y(last.best) - 11, 22), "end", `epoch ${last.epoch}`),
+    );
+  });
+  fill(
+    set(chart, { height: bottom + AXIS_PX + 2 }),
+    ticks(0, most, 4, 1).map((best) => [
+      svg("path", { class: "grid", d: `M${left} ${y(best)}H${right}` }),
+      caption(left - 8, y(best), "end", best),
+    ]),
+    [0, 1, 10, 100, 1e3, 1e4, 1e5, 1e6]
+      .filter((generation) => generation <= longest)
+      .map((generation) => caption(x(generation), bottom + 14, "middle", generation)),
+    lines,
+  );
+}
+
+/** When a transfer began, and when it ended or the record does. */
+function spanOf(run, transfer) {
+  const { states } = run.tracks;
+  const from = states.find((state) => state.transfer === transfer).time;
+  const over = states.find((s) => s.time > from && (!s.sending || s.transfer !== transfer));
+  return [from, Math.max(over?.time ?? run.end, from + 0.001)];
+}
+
+/** A sink's rate as `{from, time, rate, bytes}`, over steps of at least `leastSeconds`. */
+function goodputSteps(track, [from, to], leastSeconds) {
+  const entries = track.slice(Math.max(0, indexAt(track, from)), indexAt(track, to) + 1);
+  const steps = [];
+  let start = entries[0];
+  for (const entry of entries.slice(1)) {
+    const seconds = entry.time - start.time;
+    const rest = entries.at(-1).time - entry.time;
+    if (!seconds || (entry !== entries.at(-1) && Math.min(seconds, 2 * rest) < leastSeconds)) continue;
+    const rate = (8 * (entry.bytes - start.bytes)) / seconds;
+    steps.push({ from: Math.max(start.time, from), time: entry.time, rate, bytes: entry.bytes - entries[0].bytes });
+    start = entry;
+  }
+  return steps;
+}
+
+/** One strip for each sink, all on one scale: lines in one plot would hide each other. */
+function drawGoodput(chart, note, run, moment) {
+  setText(note, "");
+  if (!moment.transfer) return drawNothing(chart, "Nothing has been sent yet.");
+  const span = spanOf(run, moment.transfer);
+  const [from, to] = span;
+  const names = run.sinks.map((sink) => shortened(sink.label, 11));
+  const [left, right] = [Math.max(20, ...names.map(textWidth)) + 10, chart.clientWidth - 76];
+  const [top, rowHeight] = [12, clamp(120 / names.length, 17, 44)];
+  const bottom = top + rowHeight * names.length;
+  const leastSeconds = Math.max(STEADY_S, (3 * (to - from)) / (right - left));
+  const rows = run.sinks.map(({ id }) => goodputSteps(run.tracks[`sink${id}`], span, leastSeconds));
+  const peak = rows.flat().reduce((most, step) => Math.max(most, step.rate), 0);
+  const x = (time) => left + ((right - left) * (clamp(time, from, to) - from)) / (to - from);
+  const flowing = moment.sending && moment.busy;
+  const strips = rows.map((steps, row) => {
+    const base = top + rowHeight * (row + 1);
+    const area = (kind, until) => {
+      const outline = steps
+        .filter((step) => step.from < until)
+        .map((step) => `V${base - ((rowHeight - 4) * step.rate) / (peak || 1)}H${x(Math.min(step.time, until))}`);
+      return svg("path", { class: kind, d: `M${left} ${base}${outline.join("")}V${base}Z` });
+    };
+    const now = steps.findLast((step) => step.from <= moment.time);
+    const amount = flowing ? formatRate(now?.rate ?? 0) : formatBytes(now?.bytes ?? 0);
+    return svg(
+      "g",
+      { class: "sink" },
+      svg("path", { class: "grid", d: `M${left} ${base}H${right}` }),
+      area("later", Infinity),
+      area("sofar", moment.time),
+      caption(0, base - rowHeight / 2 + 2, "start", names[row], "name"),
+      caption(chart.clientWidth, base - rowHeight / 2 + 2, "end", amount),
+    );
+  });
+  const marks = run.tracks.notes
+    .filter(({ kind, time }) => ["fault", "trouble"].includes(kind) && time >= from && time <= to)
+    .map(({ time, text }) => {
+      const d = `M${x(time)} ${bottom}V8l-4-7h8l-4 7`;
+      return svg("path", { class: "fault", d }, svg("title", {}, `${formatTime(time)}: ${text}`));
+    });
+  const which = moment.transfer > 1 ? `transfer ${moment.transfer}, ` : "";
+  setText(note, peak ? `${which}peak ${formatRate(peak)}${marks.length ? ", ▼ fault" : ""}` : "");
+  const times = ticks(from, to, (right - left) / 55, to < 600 ? 0 : 1);
+  fill(
+    set(chart, { height: bottom + AXIS_PX }),
+    strips,
+    marks,
+    moment.time < to && svg("path", { class: "cursor", d: `M${x(moment.time)} ${top}V${bottom}` }),
+    times.map((time) => caption(x(time), bottom + 12, "middle", to < 600 ? `${time} s` : formatTime(time, 0))),
+  );
+}

@@ -1,0 +1,146 @@
+// The live page's half: the stream of updates, and the buttons that act on the overlay.
+
+const DETAILS_MS = 700;
+const TOAST_MS = 6000;
+const IMPAIRMENTS = { loss: "10%", delay: "20ms", bandwidth: "2Mbit", duplicate: "5%", corrupt: "1%" };
+
+/** Every request repeats the query of the page's own URL, which holds the token. */
+async function ask(path, order) {
+  const options = order && { method: "POST", body: JSON.stringify(order) };
+  const response = await fetch(path + location.search, options).catch(() => {
+    throw new Error("The overlay does not answer.");
+  });
+  const reply = await response.json().catch(() => ({ error: response.statusText }));
+  if (!response.ok) throw new Error(reply.error);
+  return reply;
+}
+
+/** `onLost` is called when the stream breaks. The browser tries again, and all is sent afresh. */
+function listen(onUpdate, onLost) {
+  const stream = new EventSource(`updates${location.search}`);
+  stream.onerror = onLost;
+  stream.onmessage = ({ data }) => {
+    const update = JSON.parse(data);
+    if (update.stopped) stream.close();
+    onUpdate(update);
+  };
+}
+
+class Controls {
+  /** What the nodes last said of the selection, if anything. */
+  details = null;
+  usable = true;
+  #selection = null;
+  #asking = null;
+  #toastTimer;
+
+  constructor(run, onChange) {
+    Object.assign(this, { run, onChange });
+    set(byId("optimize"), { click: () => this.#order({ verb: "optimize" }) });
+    set(byId("actions"), { hidden: false, submit: this.#submitter(() => ({ verb: "send", value: byId("size").value })) });
+    setInterval(() => document.hidden || this.#refresh(), DETAILS_MS);
+  }
+
+  watch(selection) {
+    [this.#selection, this.details] = [selection, null];
+    this.#refresh();
+  }
+
+  draw(moment) {
+    byId("optimize").disabled = byId("size").disabled = !this.usable;
+    byId("send").disabled = !this.usable || moment.sending;
+  }
+
+  /** The buttons for a link or a node: an element, and a function that keeps it up to date. */
+  panelFor({ kind, id }) {
+    const { parts, draw } = kind === "link" ? this.#linkPanel(id) : this.#nodePanel(id);
+    const element = html("fieldset", {}, parts);
+    return {
+      element,
+      draw: (moment) => {
+        element.hidden = !this.usable;
+        draw(moment);
+      },
+    };
+  }
+
+  #linkPanel(id) {
+    const { bundle } = this.run.links[id];
+    const whole = html("input", { type: "checkbox" });
+    const order = (verb, value = "") => ({ verb, link: id, value, bundle: whole.checked });
+    const cut = html("button", { click: () => this.#order(order(cut.value)) });
+    const clear = html("button", { click: () => this.#order(order("clear")) }, "Clear faults");
+    const amount = html("input", { value: IMPAIRMENTS.loss, size: 7, "aria-label": "Amount", required: true });
+    const kind = html(
+      "select",
+      { "aria-label": "Impairment", change: () => (amount.value = IMPAIRMENTS[kind.value]) },
+      Object.keys(IMPAIRMENTS).map((verb) => html("option", {}, verb)),
+    );
+    const submit = this.#submitter(() => order(kind.value, amount.value));
+    const all = bundle.length > 2 ? `all ${bundle.length} links` : "both links";
+    return {
+      parts: [
+        cut,
+        clear,
+        html("form", { class: "joined", submit }, kind, amount, html("button", {}, "Impair")),
+        bundle.length > 1 && html("label", {}, whole, `Act on ${all} between these nodes`),
+      ],
+      draw: (moment) => {
+        const isCut = moment.links[id].faults.includes("down");
+        setText(set(cut, { value: isCut ? "up" : "down", class: isCut ? "primary" : "danger" }), isCut ? "Restore" : "Cut");
+      },
+    };
+  }
+
+  #nodePanel(id) {
+    const isSource = this.run.nodes[id].role === "source";
+    const click = ({ target: { value: verb } }) => {
+      if (isSource && verb === "kill" && !confirm("Killing the source ends the run.")) return;
+      this.#order({ verb, node: id });
+    };
+    const [kill, pause] = [html("button", { click }), html("button", { click })];
+    return {
+      parts: [kill, pause],
+      draw: (moment) => {
+        const [dead, paused] = [moment.nodes[id] === "dead", moment.nodes[id] === "paused"];
+        setText(set(kill, { value: dead ? "restart" : "kill", class: dead ? "primary" : "danger" }), dead ? "Restart" : "Kill");
+        setText(set(pause, { value: paused ? "resume" : "pause", hidden: dead }), paused ? "Resume" : "Pause");
+      },
+    };
+  }
+
+  #submitter(makeOrder) {
+    return (event) => {
+      event.preventDefault();
+      this.#order(makeOrder());
+    };
+  }
+
+  async #order(order) {
+    this.#toast("");
+    try {
+      const { unconfirmed } = await ask("order", order);
+      if (unconfirmed?.length) this.#toast(`Not confirmed by ${unconfirmed.join(", ")}.`);
+      this.#refresh();
+    } catch (error) {
+      this.#toast(error.message);
+    }
+  }
+
+  async #refresh() {
+    const selection = this.#selection;
+    if (!selection || !this.usable || this.#asking === selection) return;
+    this.#asking = selection;
+    // A failure needs no word here: the stream breaks too, and the banner says so.
+    const details = await ask(`${selection.kind}/${selection.id}`).catch(() => this.details);
+    if (selection !== this.#selection) return;
+    [this.#asking, this.details] = [null, details];
+    this.onChange();
+  }
+
+  #toast(text) {
+    setText(set(byId("toast"), { hidden: !text }), text);
+    clearTimeout(this.#toastTimer);
+    this.#toastTimer = setTimeout(() => (byId("toast").hidden = true), TOAST_MS);
+  }
+}

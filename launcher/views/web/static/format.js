@@ -1,0 +1,42 @@
+// Quantities and names as people read them.
+
+const rounded = (value) => String(Number(value.toPrecision(value < 10 ? 2 : 3)));
+const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+function formatBytes(count) {
+  const power = clamp(Math.floor(Math.log2(count || 1) / 10), 0, 4);
+  const unit = ["B", "KiB", "MiB", "GiB", "TiB"][power];
+  return `${(count / 1024 ** power).toFixed(power ? 1 : 0)} ${unit}`;
+}
+
+function formatRate(bitsPerSecond) {
+  const power = clamp(Math.floor(Math.log10(bitsPerSecond || 1) / 3), 0, 3);
+  return `${rounded(bitsPerSecond / 1000 ** power)} ${["", "k", "M", "G"][power]}bit/s`;
+}
+
+function formatTime(seconds, digits = 2) {
+  if (seconds < 600) return `${seconds.toFixed(digits)} s`;
+  const parts = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map(Math.floor);
+  return parts.map((part, index) => String(part).padStart(index ? 2 : 1, "0")).join(":");
+}
+
+/** The fields of an `Impairment` that differ from a perfect link's. */
+function impairmentWords(impairment) {
+  return Object.entries(impairment).map(([field, value]) => {
+    const [name, unit] = field.split("_");
+    if (value === true) return name;
+    if (unit === "bps") return `${name} ${formatRate(value)}`;
+    return `${name} ${unit ? `${rounded(value * 1000)} ms` : `${rounded(value * 100)}%`}`;
+  });
+}
+
+function shortened(text, most) {
+  const letters = [...text];
+  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+}
+
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = "600 12px system-ui, sans-serif";
+
+/** The width of a label in pixels, without asking the page for a layout. */
+const textWidth = (text) => ruler.measureText(text).width;

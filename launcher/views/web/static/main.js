@@ -1,0 +1,137 @@
+// The page: it holds the run, the time and the selection, and has each view draw them.
+
+class Page {
+  selection = null;
+  lost = false;
+  #moment = null;
+  #frame = null;
+
+  constructor(update, isLive) {
+    const run = (this.run = new Run(update.network));
+    run.update(update);
+    const [redraw, onSelect] = [() => this.redraw(), (selection) => this.select(selection)];
+    this.controls = isLive ? new Controls(run, redraw) : null;
+    this.timeline = isLive ? null : new Timeline(run, () => this.changed());
+    this.graph = new Graph(byId("graph"), run, { onSelect, onMove: redraw });
+    this.inspector = new Inspector(byId("inspector"), run, this.controls, (selection) =>
+      this.select(selection, { reveal: true }),
+    );
+    const counts = [counted(run.nodes.length, "node"), counted(run.links.length, "link")];
+    setText(byId("about"), [...counts, counted(run.sinks.length, "sink"), `seed ${run.seed}`].join(" · "));
+    drawLegend(byId("legend"));
+    this.#wireTools();
+    new ResizeObserver(redraw).observe(byId("graph"));
+    this.#draw();
+  }
+
+  select(selection, { reveal = false } = {}) {
+    this.selection = selection;
+    byId("find").value = selection?.kind === "node" ? selection.id : "";
+    if (selection && reveal) this.graph.reveal(selection);
+    if (selection) byId("inspector").parentElement.scrollTop = 0;
+    this.controls?.watch(selection);
+    this.redraw();
+  }
+
+  /** The run or the time has changed. */
+  changed() {
+    this.#moment = null;
+    this.redraw();
+  }
+
+  redraw() {
+    this.#frame ??= requestAnimationFrame(() => this.#draw());
+  }
+
+  #wireTools() {
+    const { nodes } = this.run;
+    const { compare } = new Intl.Collator(undefined, { numeric: true });
+    for (const { id, label } of nodes.toSorted((a, b) => compare(a.label, b.label))) {
+      byId("find").append(html("option", { value: id }, shortened(label, 40)));
+    }
+    const change = ({ target: { value } }) =>
+      this.select(value ? { kind: "node", id: Number(value) } : null, { reveal: true });
+    set(byId("find"), { change });
+    for (const [id, factor] of [["zoom-in", 1.5], ["zoom-out", 1 / 1.5], ["zoom-fit", 0]]) {
+      set(byId(id), { click: () => this.graph.camera.zoomBy(factor) });
+    }
+    set(byId("graph"), { keydown: (event) => this.#step(event) });
+    set(document.body, { keydown: ({ key }) => key === "Escape" && this.select(null) });
+  }
+
+  /** N and L select the next node or link, and with Shift the one before. */
+  #step({ key, shiftKey, ctrlKey, metaKey }) {
+    const kind = { n: "node", l: "link" }[key.toLowerCase()];
+    if (!kind || ctrlKey || metaKey) return;
+    const count = this.run[`${kind}s`].length;
+    const from = this.selection?.kind === kind ? this.selection.id : shiftKey ? 0 : -1;
+    this.select({ kind, id: (from + count + (shiftKey ? -1 : 1)) % count }, { reveal: true });
+  }
+
+  #draw() {
+    const { run, selection, timeline, controls } = this;
+    const isNew = !this.#moment || this.width !== innerWidth;
+    const moment = (this.#moment ??= run.at(timeline?.time ?? run.end));
+    [this.#frame, this.width] = [null, innerWidth];
+    if (controls) controls.usable = !run.stopped && !this.lost;
+    controls?.draw(moment);
+    this.#drawHeader(moment);
+    this.graph.draw(moment, selection);
+    this.inspector.draw(moment, selection);
+    if (!isNew) return;
+    drawSearch(byId("search"), byId("search-note"), run, moment);
+    drawGoodput(byId("goodput"), byId("goodput-note"), run, moment);
+    drawLog(byId("log"), byId("log-note"), run, moment, timeline && ((time) => timeline.seek(time)));
+  }
+
+  #drawHeader(moment) {
+    const { run } = this;
+    const [tone, phase] = this.#phase(moment);
+    const notice = this.#notice();
+    setText(set(byId("phase"), { class: tone }), phase);
+    setText(set(byId("banner"), { hidden: !notice }), notice);
+    describe(byId("figures"), [
+      ["Coding links", moment.code === NO_CODE ? "–" : moment.code.coding],
+      ["Rate", `${moment.code.rate} of ${run.rate}`],
+      ["Epoch", moment.epoch],
+      ["Repairs", moment.repairs],
+    ]);
+  }
+
+  #phase({ time, searching, sending, repairing, cutOff, code }) {
+    const { stopped, failure, end } = this.run;
+    if (stopped && time >= end) return [failure ? "bad" : "over", "Stopped"];
+    if (this.lost) return ["bad", "No contact"];
+    if (repairing) return ["bad", "Repairing"];
+    if (cutOff.length) return ["bad", `${counted(cutOff.length, "sink")} cut off`];
+    if (sending) return ["busy", searching ? "Sending and searching" : "Sending"];
+    return searching ? ["busy", "Searching"] : ["calm", code.rate ? "Ready" : "Listening"];
+  }
+
+  #notice() {
+    const { stopped, failure } = this.run;
+    if (failure) return `The overlay has stopped: ${failure}.`;
+    if (this.timeline) return stopped ? "" : "The record ends early: the run was killed, or was still going.";
+    if (stopped) return "The overlay has stopped. This is its last state; report.html in the run's folder replays it.";
+    return this.lost ? "The overlay has stopped, or cannot be reached. This is its last known state." : "";
+  }
+}
+
+function showLive() {
+  let page;
+  const onUpdate = (update) => {
+    page ??= new Page(update, true);
+    page.run.update(update);
+    page.lost = false;
+    page.changed();
+  };
+  listen(onUpdate, () => {
+    if (!page) return setText(byId("phase"), "No contact");
+    page.lost = true;
+    page.redraw();
+  });
+}
+
+const recorded = JSON.parse(byId("recorded").textContent);
+if (recorded) new Page(recorded, false);
+else showLive();

@@ -1,0 +1,92 @@
+// The run as recording.py describes it, and what held at any one time.
+
+const NO_CODE = { rate: 0, coding: 0, inputs: {} };
+
+/** The index of the last entry at or before `time`, or -1. */
+function indexAt(track, time) {
+  let [low, high] = [0, track.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (track[middle].time <= time) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
+}
+
+const entryAt = (track, time) => track[indexAt(track, time)];
+
+class Run {
+  tracks = {};
+  outcome = [];
+
+  constructor(network) {
+    Object.assign(this, network);
+    this.sinks = this.nodes.filter((node) => node.role === "sink");
+    const bundles = new Map();
+    for (const link of this.links) {
+      const ends = `${Math.min(link.tail, link.head)} ${Math.max(link.tail, link.head)}`;
+      if (!bundles.has(ends)) bundles.set(ends, []);
+      link.bundle = bundles.get(ends);
+      link.bundle.push(link);
+    }
+    /** The links that join each pair of nodes, either way round. */
+    this.bundles = [...bundles.values()];
+    for (const bundle of this.bundles) bundle.sort((a, b) => a.tail - b.tail || a.id - b.id);
+  }
+
+  /** Apply an update from feed.py. */
+  update({ tracks, network: _, ...rest }) {
+    for (const [name, { keep, add }] of Object.entries(tracks)) {
+      this.tracks[name] = (this.tracks[name] ?? []).slice(0, keep).concat(add);
+    }
+    Object.assign(this, rest);
+    for (const track of Object.values(this.tracks)) {
+      this.end = Math.max(this.end, track.at(-1)?.time ?? 0);
+    }
+  }
+
+  /** `#2` after the name of a link that has parallel ones, as in the console's `link=2`. */
+  ordinal(link) {
+    const parallel = link.bundle.some((other) => other !== link && other.tail === link.tail);
+    return parallel ? ` #${link.nth}` : "";
+  }
+
+  linkName(link) {
+    return `${this.nodes[link.tail].label} → ${this.nodes[link.head].label}${this.ordinal(link)}`;
+  }
+
+  /** Everything that the views draw at `time`. */
+  at(time) {
+    const { states, codes } = this.tracks;
+    const state = entryAt(states, time) ?? states[0];
+    const code = entryAt(codes, time) ?? NO_CODE;
+    const busy = (state.searching || state.sending) && !(this.stopped && time >= this.end);
+    const [before, after] = this.#samplesAround(time);
+    const seconds = busy && after ? after.time - before.time : 0;
+    const silent = new Set(state.silent);
+    const links = this.links.map(({ id, tail }) => {
+      const inputs = code.inputs[id];
+      const use = !inputs ? "idle" : inputs.length > 1 ? "coding" : "copying";
+      return {
+        state: silent.has(id) || state.halted[tail] === "dead" ? "failed" : use,
+        inputs: inputs ?? [],
+        faults: state.faults[id] ?? [],
+        bytes: (after?.time <= time ? after : before)?.bytes[id] ?? 0,
+        rate: seconds && (8 * (after.bytes[id] - before.bytes[id])) / seconds,
+      };
+    });
+    const nodes = this.nodes.map(
+      ({ id }) => state.halted[id] ?? (state.cutOff.includes(id) ? "cut off" : "running"),
+    );
+    return { ...state, time, busy, code, links, nodes };
+  }
+
+  /** Two samples far enough apart to give a steady rate. */
+  #samplesAround(time) {
+    const { traffic } = this.tracks;
+    const last = Math.min(indexAt(traffic, time) + 1, traffic.length - 1);
+    if (last < 1) return [traffic[0]];
+    const near = last > 1 && traffic[last].time - traffic[last - 2].time < 0.5;
+    return [traffic[last - (near ? 2 : 1)], traffic[last]];
+  }
+}
