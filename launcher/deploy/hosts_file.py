@@ -16,7 +16,11 @@ from ncnode.errors import InputError
 FIRST_PORT = 7400
 
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_HEADINGS = ({"node", "name"}, {"host", "hostname", "address", "ip"}, {"port"})
 _NAMES_SHOWN = 8
+
+_Columns = list[int] | None
+"""Where a heading puts the node, the host and perhaps the port. With none, they are in order."""
 
 
 @dataclass(frozen=True)
@@ -46,42 +50,54 @@ def _read_entries(text: str, network: Network) -> tuple[dict[str, _Entry], list[
     """The entries by node, and what is wrong with each line above the first, such as a heading."""
     entries: dict[str, _Entry] = {}
     headings: list[InputError] = []
+    columns: _Columns = None
     for number, line in content_lines(text):
         try:
             with located(f"line {number}"):
-                entry = _read_line(number, line, network)
+                entry = _read_line(number, line, columns, network)
         except InputError as error:
             if entries:
                 raise
             headings.append(error)
+            columns = columns or _read_heading(number, line)
             continue
         if entry and (first := entries.setdefault(entry.node, entry)) is not entry:
             raise InputError(f"lines {first.line} and {number} both place {quote(entry.node)}")
     return entries, headings
 
 
-def _read_line(number: int, line: str, network: Network) -> _Entry | None:
+def _read_heading(number: int, line: str) -> _Columns:
+    for cells in _splittings(number, line.casefold()):
+        node, host, port = (
+            [index for index, cell in enumerate(cells) if cell in words] for words in _HEADINGS
+        )
+        if len(node) == len(host) == 1:
+            columns = node + host + port[:1]
+            # A heading that only states the usual order must not hide a port after the host.
+            return None if columns == list(range(len(cells))) else columns
+    return None
+
+
+def _read_line(number: int, line: str, columns: _Columns, network: Network) -> _Entry | None:
     """The entry under the first separator that yields one. None if the line is an empty row."""
-    if not line.strip(' \t;,|"'):
+    if not line.strip(' \t;,|"`'):
         return None
     errors = []
-    for cells in _readings(number, line):
-        try:
-            return _read_cells(number, cells, network)
-        except InputError as error:
-            errors.append(error)
+    for cells in _splittings(number, line):
+        chosen = [cells[index] for index in columns or range(len(cells)) if index < len(cells)]
+        # A comment may follow, though a node's name may hold the same sign.
+        chosen[1:] = (cell.partition("#")[0].strip() for cell in chosen[1:])
+        if len(values := [cell for cell in chosen if cell not in ("", "=")]) >= 2:
+            try:
+                return _read_cells(number, values, network)
+            except InputError as error:
+                errors.append(error)
     expected = f"{quote(line.strip())} is not a node and its host, such as: s 192.0.2.1:7400"
     raise errors[0] if errors else InputError(expected)
 
 
-def _readings(number: int, line: str) -> Iterator[list[str]]:
-    for separator in _SEPARATORS:
-        for row in split([(number, line)], separator):
-            cells = [cell for cell in row.cells if cell not in ("", "=")]
-            # A comment may follow, though a node's name may hold the same sign.
-            cells[1:] = filter(None, (cell.partition("#")[0].strip() for cell in cells[1:]))
-            if len(cells) >= 2:
-                yield cells
+def _splittings(number: int, line: str) -> Iterator[list[str]]:
+    return (row.cells for separator in _SEPARATORS for row in split([(number, line)], separator))
 
 
 def _read_cells(number: int, cells: list[str], network: Network) -> _Entry:

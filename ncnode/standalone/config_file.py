@@ -94,7 +94,7 @@ def _parse(text: str) -> Table:
         raise InputError(f"format is missing; a node's configuration starts with format = {FORMAT}")
     if values["format"] != FORMAT:
         theirs = reprlib.repr(values["format"])
-        raise InputError(f"format {theirs} is unknown; this version reads {FORMAT}")
+        raise InputError(f"format {theirs} is unknown; this version reads only format = {FORMAT}")
     return Table(values, "", _NODE_KEYS)
 
 

@@ -90,6 +90,8 @@ def test_systemd_accepts_the_unit(deploy, tmp_path):
         "My hosts\nnode,host,port\r\ns,192.0.2.1,\r\n,,\r\nx, 2001:db8::2, 9\r\n",
         'sep=;\n"node";"host";"port"\n"s";"192.0.2.1";"7400"\n"x";"2001:db8::2";"9"\n',
         '[hosts]\ns = "192.0.2.1"\nx = "[2001:db8::2]:9"\n',
+        "Port,Room,IP,Node\n,,192.0.2.1,s\n9,101,2001:db8::2,x\n",
+        "node host\ns 192.0.2.1\nx 2001:db8::2 9\n",
         "192.0.2.1 s\nx [2001:db8::2]:9\n",
     ],
 )
