@@ -15,17 +15,32 @@ from typing import TYPE_CHECKING, Any
 from ncnode.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from launcher.cluster import Cluster
     from launcher.network import Network, load_network
     from launcher.overlay.api import Overlay
     from launcher.overlay.plan import SearchOptions
+    from launcher.planning import check, solve
 
-__all__ = ["InputError", "Network", "Overlay", "RunError", "SearchOptions", "load_network"]
+__all__ = [
+    "Cluster",
+    "InputError",
+    "Network",
+    "Overlay",
+    "RunError",
+    "SearchOptions",
+    "check",
+    "load_network",
+    "solve",
+]
 
 _HOMES = {
+    "Cluster": "launcher.cluster",
     "Network": "launcher.network",
     "Overlay": "launcher.overlay.api",
     "SearchOptions": "launcher.overlay.plan",
+    "check": "launcher.planning",
     "load_network": "launcher.network",
+    "solve": "launcher.planning",
 }
 
 

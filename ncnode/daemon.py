@@ -76,7 +76,7 @@ class Daemon:
         self._wait = trio.CancelScope()
         self._poller = select.poll()
         self._poller.register(sock, select.POLLIN)
-        self._unrefused = {link.address: link.peer for link in config.links}
+        self._unrefused = {link.address[:2]: link.peer for link in config.links}
 
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
         """Serve until cancelled. A file that is not whole by then is removed."""

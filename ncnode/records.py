@@ -9,12 +9,18 @@ Record = dict[str, Any]
 
 _READ_BYTES = 1 << 16
 _MAX_RECORD_BYTES = 64 << 20
+_UNPACKING = {"use_list": False, "strict_map_key": False, "unicode_errors": "surrogateescape"}
 
 
 def pack(value: object) -> bytes:
     """`value` for the stream. Paths need not be valid UTF-8."""
     packed: bytes = msgpack.packb(value, unicode_errors="surrogateescape")
     return packed
+
+
+def unpack(packed: bytes) -> Any:
+    """The inverse of `pack`, with tuples for lists."""
+    return msgpack.unpackb(packed, **_UNPACKING)
 
 
 class RecordReader:
@@ -25,9 +31,7 @@ class RecordReader:
         self._unpacker = msgpack.Unpacker(
             read_size=1024,
             max_buffer_size=_MAX_RECORD_BYTES,
-            use_list=False,
-            strict_map_key=False,
-            unicode_errors="surrogateescape",
+            **_UNPACKING,
         )
 
     def read(self) -> list[Any] | None:

@@ -6,10 +6,11 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import click
 
+from launcher.cli.cluster_options import cluster_options
 from launcher.cli.network_options import multicast_options
 from launcher.cli.search_options import search_options
 from launcher.network import Multicast
@@ -18,6 +19,7 @@ from launcher.overlay.plan import OVERLAY_SEARCHES, SearchOptions
 from launcher.trace import DEFAULT_LIMIT_BYTES
 from launcher.views.progress import narrate
 from launcher.views.terminal import summary_lines
+from launcher.views.web import serve, write_report
 from ncnode.errors import InputError
 from ncnode.units import parse_bit_rate, parse_bytes, parse_seconds
 
@@ -111,6 +113,8 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
             callback=quantity(parse_bytes),
             help="Capture stops at this size.",
         ),
+        cluster_options,
+        click.option("--web", is_flag=True, help="Serve a live page on loopback."),
         click.option("--json", "as_json", is_flag=True, help="Print result.json, not a summary."),
     )
 
@@ -132,21 +136,27 @@ def make_overlay(multicast: Multicast, **options: Any) -> Overlay:
 
 @contextlib.contextmanager
 def running(
-    overlay: Overlay, as_json: bool, quiet: frozenset[str] = frozenset(), stdout_taken: bool = False
+    overlay: Overlay, *, web: bool, as_json: bool, quiet: set[str], stdout_taken: bool = False
 ) -> Iterator[None]:
     """Start the overlay and narrate it. However it ends, stop it and print what it achieved."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     overlay.start()
-    hear_out = narrate(overlay, quiet)
-    try:
+    with contextlib.ExitStack() as at_end:
+        at_end.callback(_print_result, overlay, as_json, sys.stderr if stdout_taken else sys.stdout)
+        at_end.callback(write_report, overlay.folder)
+        at_end.callback(narrate(overlay, quiet))
+        page = at_end.enter_context(contextlib.ExitStack())
+        at_end.callback(overlay.close)
+        if web:
+            click.echo(f"Live page: {page.enter_context(serve(overlay))}", err=True)
         yield
-    finally:
-        overlay.close()
-        hear_out()
-        result = overlay.result()
-        lines = [json.dumps(result)] if as_json else summary_lines(result, overlay.folder)
-        print("\n".join(lines), file=sys.stderr if stdout_taken else sys.stdout)
+
+
+def _print_result(overlay: Overlay, as_json: bool, file: TextIO) -> None:
+    result = overlay.result()
+    lines = [json.dumps(result)] if as_json else summary_lines(result, overlay.folder)
+    print("\n".join(lines), file=file)
 
 
 def _interrupt(number: int, _frame: object) -> None:

@@ -61,6 +61,7 @@ def command(
     size: int | None,
     stdout: str | None,
     gateway_in: int | None,
+    web: bool,
     as_json: bool,
     **options: Any,
 ) -> int:
@@ -71,6 +72,8 @@ def command(
         raise InputError("--gateway-out needs --gateway-in")
     if stdout and (as_json or gateway_in is not None):
         raise InputError("--stdout cannot be combined with --json or a gateway")
+    if options["cluster"] and gateway_in is not None:
+        raise InputError("the gateway works on one machine, not on a cluster")
     content: str | Path | int = _DEFAULT_BYTES if size is None else size
     stream = None if send is None else _as_stream(send)
     if send is not None:
@@ -81,10 +84,10 @@ def command(
     pipe_out = {stdout: sys.stdout.buffer} if stdout else None
     overlay = make_overlay(multicast, stream=stream, pipe_out=pipe_out, **options)
     on_terminal = sys.stderr.isatty()
-    quiet = frozenset({"search_improved"} if on_terminal else ())
+    quiet = {"search_improved"} if on_terminal else set()
     bars = progress_bars(overlay, options["generations"])
     with (
-        running(overlay, as_json, quiet, stdout_taken=bool(stdout)),
+        running(overlay, web=web, as_json=as_json, quiet=quiet, stdout_taken=bool(stdout)),
         bars if on_terminal else contextlib.nullcontext(),
     ):
         overlay.optimize()

@@ -15,12 +15,12 @@ from ncnode.errors import printable
 
 @click.command()
 @overlay_options(timeout="10min")
-def command(multicast: Multicast, as_json: bool, **options: Any) -> int:
+def command(multicast: Multicast, web: bool, as_json: bool, **options: Any) -> int:
     """Start the overlay and keep it until quit: a console on a terminal, or else ncnet ctl."""
     overlay = make_overlay(multicast, **options)
     has_console = sys.stdin.isatty() and sys.stdout.isatty() and not as_json
-    quiet = frozenset({"search_improved", "command"} if has_console else {"search_improved"})
-    with running(overlay, as_json, quiet):
+    quiet = {"search_improved", "command"} if has_console else {"search_improved"}
+    with running(overlay, web=web, as_json=as_json, quiet=quiet):
         click.echo(
             printable(f"The overlay is up; try: ncnet ctl {overlay.folder} status"), err=True
         )

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Literal, Self, Unpack
 
+from launcher.cluster import Cluster
 from launcher.network import Multicast, NetworkSpec, choose_multicast, load_network, resolve_node
 from launcher.overlay import folder as files
 from launcher.overlay import readings
@@ -24,7 +25,7 @@ from launcher.overlay.commands import (
     sendable_file,
 )
 from launcher.overlay.control import ControlServer
-from launcher.overlay.hosts import LOOPBACK, LocalHost
+from launcher.overlay.hosts import LOOPBACK, Host, LocalHost
 from launcher.overlay.journal import Event
 from launcher.overlay.orders import Orders
 from launcher.overlay.plan import SearchOptions, make_plan
@@ -32,6 +33,7 @@ from launcher.overlay.run import Outputs, Run
 from launcher.overlay.schedule import Schedule
 from launcher.overlay.wiring import DEFAULT_TIMEOUT_S, Tuning, Wiring, default_silence_s
 from launcher.trace import DEFAULT_LIMIT_BYTES
+from ncnode.config import NodeConfig
 from ncnode.errors import InputError, RunError, describe_os_error
 from ncnode.records import Record
 from ncnode.units import parse_bit_rate
@@ -72,6 +74,7 @@ class Overlay:
         stream: IO[bytes] | None = None,
         pipe_out: Mapping[str, IO[bytes]] | None = None,
         gateway_out: Mapping[str, int] | None = None,
+        cluster: Cluster | None = None,
     ) -> None:
         self.seed = secrets.randbelow(2**32) if seed is None else seed
         if not isinstance(network, Multicast):
@@ -88,6 +91,10 @@ class Overlay:
             raise InputError(f"the trace level is full, headers or off, not {trace!r}")
         if silence_s is None:
             silence_s = default_silence_s(len(network.network.nodes))
+            silence_s = max(silence_s, NodeConfig.silence_s) if cluster else silence_s
+        self._cluster = cluster
+        if stream or pipe_out or gateway_out:
+            self._check_one_machine()
         bps = parse_bit_rate(link_rate) if isinstance(link_rate, str) else link_rate
         self._wiring = Wiring(network, Tuning(self.seed, silence_s, bps, symbol_bytes, timeout_s))
         texts = [faults] if isinstance(faults, str) else faults
@@ -126,23 +133,20 @@ class Overlay:
     def plan(self, **options: Unpack[SearchOptions]) -> None:
         """Check how later searches are to run, and solve whatever they need beforehand."""
         plan = make_plan(self.multicast, self.seed, options)
-        check_machine(self.multicast, plan.order.settings.population)
+        if not self._cluster:
+            check_machine(self.multicast, plan.order.settings.population)
         self._plan = plan
 
     def start(self) -> None:
         """Start the nodes. Returns once they all listen and the faults of `start` are given."""
         if self._started:
             raise RunError("an overlay starts only once")
-        network = self.multicast.network
-        folder = files.claim(self._out, network.name)
+        folder = files.claim(self._out, self.multicast.network.name)
         with contextlib.ExitStack() as cleanup:
+            cleanup.callback(files.release_if_unused, folder)
             control = ControlServer(folder, self._obey_remotely)
             cleanup.callback(control.close)
-            with contextlib.ExitStack() as copies:
-                pipes = {node: os.dup(file.fileno()) for node, file in self._streams.items()}
-                for descriptor in pipes.values():
-                    copies.callback(os.close, descriptor)
-                placement = dict.fromkeys(network.nodes, LocalHost(pipes=list(pipes.values())))
+            placement, pipes = self._place(folder)
             outputs = replace(self._outputs, pipes=pipes)
             run = Run(self._wiring, outputs, folder, placement, self._schedule)
             self._started = Orders(run, self._wiring.tuning.timeout_s)
@@ -187,6 +191,7 @@ class Overlay:
 
     def open_gateway(self, port: int = 0) -> int:
         """Multicast the datagrams that reach a loopback port, which this returns."""
+        self._check_one_machine()
         return self._orders.open_gateway((LOOPBACK, _port(port, 0)), self._plan)
 
     def close_gateway(self) -> Result:
@@ -282,6 +287,22 @@ class Overlay:
     @property
     def _run(self) -> Run:
         return self._orders.run
+
+    def _place(self, folder: Path) -> tuple[Mapping[str, Host], dict[str, int]]:
+        """Each node's host, and the descriptors by which the host knows the streams."""
+        if self._cluster:
+            return self._cluster.place(self.multicast, folder), {}
+        pipes = {node: os.dup(file.fileno()) for node, file in self._streams.items()}
+        try:
+            host = LocalHost(pipes=list(pipes.values()))
+        finally:
+            for descriptor in pipes.values():
+                os.close(descriptor)
+        return dict.fromkeys(self.multicast.network.nodes, host), pipes
+
+    def _check_one_machine(self) -> None:
+        if self._cluster:
+            raise InputError("pipes and the gateway work on one machine, not on a cluster")
 
     def _sink(self, name: str) -> str:
         if (node := resolve_node(self.multicast.network, name)) not in self.multicast.sinks:

@@ -26,14 +26,19 @@ def check_machine(multicast: Multicast, population: int) -> None:
             f"{nodes} nodes need {descriptors} file descriptors, but the limit is {limit}; "
             "raise it with ulimit -n"
         )
-    pilot_bytes = 2 * population * multicast.rate
-    needed = _LAUNCHER_BYTES + nodes * _NODE_BYTES + links * pilot_bytes * _PILOT_COPIES
-    free = free_memory_bytes()
+    needed, free = memory_needed_bytes(multicast, population), free_memory_bytes()
     if free is not None and needed > free:
         raise InputError(
             f"{nodes} nodes and {links} links need about {format_bytes(needed)} of memory, "
             f"but {format_bytes(free)} is free"
         )
+
+
+def memory_needed_bytes(multicast: Multicast, population: int) -> int:
+    """Roughly what the nodes and their fork server take while they search."""
+    nodes, links = len(multicast.network.nodes), len(multicast.network.links)
+    pilot_bytes = 2 * population * multicast.rate
+    return _LAUNCHER_BYTES + nodes * _NODE_BYTES + links * pilot_bytes * _PILOT_COPIES
 
 
 def check_disk(folder: Path, size: int, sinks: int) -> None:

@@ -48,6 +48,14 @@ def claim(out: Path | None, network_name: str) -> Path:
     return out
 
 
+def release_if_unused(folder: Path) -> None:
+    """Empty a folder in which no node ever started, so that the command can be given again."""
+    with contextlib.suppress(OSError):
+        if not (folder / EVENTS).stat().st_size:
+            (folder / EVENTS).unlink()
+            (folder / TRACE).unlink(missing_ok=True)
+
+
 def _make_new(parent: Path, stem: str) -> Path:
     parent.mkdir(exist_ok=True)
     for name in _numbered(stem):

@@ -62,6 +62,7 @@ class Supervisor:
         self._on_tick = on_tick
         self._tickets = itertools.count(1)
         self._hosts = list(dict.fromkeys(placement.values()))
+        self._gone: set[Host] = set()
         self._inbox: queue.Queue[Iterable[tuple[str, Record]] | None] = queue.Queue(_QUEUED_READS)
         self._dispatcher = threading.Thread(target=self._dispatch, daemon=True)
         self._dispatcher.start()
@@ -78,6 +79,8 @@ class Supervisor:
         """Start processes, and wait until they listen. Each then awaits its `start` request."""
         chosen = {node: self.processes[node] for node in nodes}
         for node, process in chosen.items():
+            if process.host in self._gone:
+                raise RunError(f"node {node!r} cannot start: its host has gone")
             process.state, process.doomed, process.status = "starting", False, {}
             process.answered, process.waiting_since = process.asked, None
             process.host.send(
@@ -168,6 +171,7 @@ class Supervisor:
             while (records := host.read()) is not None:
                 self._inbox.put(records)
         finally:
+            self._gone.add(host)
             nodes = [node for node, process in self.processes.items() if process.host is host]
             self._inbox.put([(node, {"event": "node_exited", "status": None}) for node in nodes])
             self._inbox.put(None)

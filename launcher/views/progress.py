@@ -23,7 +23,7 @@ def _to_stderr(line: str) -> None:
         print(line, file=sys.stderr, flush=True)
 
 
-def narrate(overlay: Overlay, quiet: frozenset[str] = frozenset()) -> Callable[[], None]:
+def narrate(overlay: Overlay, quiet: set[str]) -> Callable[[], None]:
     """Print the events, except the `quiet` kinds, until the overlay stops.
 
     Returns a function that waits for the last of them.

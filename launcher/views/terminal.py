@@ -86,6 +86,8 @@ def summary_lines(result: Record, folder: Path) -> list[str]:
     if drops := _drops(result["drops"]):
         lines.append(f"Dropped datagrams: {drops}")
     lines.append(f"Folder: {folder}")
+    if (folder / "report.html").exists():
+        lines.append(f"Report: {folder / 'report.html'}")
     if (folder / TRACE).exists():
         lines.append(f"Packets: {wireshark_command(folder / TRACE)}")
     return [printable(line) for line in lines]

@@ -28,6 +28,7 @@ MAX_WAITING_BYTES = 2 << 20
 _LENGTH = struct.Struct(">H")
 _BOUNDARY_GAP_BYTES = 1 << 20
 _READ_DATAGRAMS = 64
+_LAST_READS = 256
 _BURST_BYTES, _BURST_DATAGRAMS, _BURST_GAP_S = 48 << 10, 32, 0.001
 
 
@@ -91,8 +92,9 @@ class GatewayContent:
 
     def end(self) -> None:
         """Take what has already arrived, and no more."""
-        while not self.ended and self._take_waiting():
-            pass
+        for _ in range(_LAST_READS):
+            if self.ended or not self._take_waiting():
+                break
         self.ended = True
         self._scope.cancel()
 
@@ -112,7 +114,7 @@ class GatewayContent:
         self._ring.close()
 
     def _take_waiting(self) -> bool:
-        """Read some datagrams. Returns whether more wait, and there is room for them."""
+        """Read some datagrams. Returns whether more may wait."""
         limit = min(self._taken + MAX_WAITING_BYTES, self.floor + 2 * HISTORY_BYTES)
         frames, count = bytearray(), 0
         with contextlib.suppress(BlockingIOError):
@@ -129,7 +131,7 @@ class GatewayContent:
         self._ring.write(self.available, bytes(frames))
         self.available += len(frames)
         self._overflowed = kernel_drops(self._socket)
-        return count == _READ_DATAGRAMS and bool(frames)
+        return count == _READ_DATAGRAMS
 
 
 class GatewayOutlet(Outlet):

@@ -50,7 +50,7 @@ def test_the_link_rate_is_never_exceeded(tmp_path):
 
 
 def test_bad_weather_changes_neither_the_code_nor_the_file(tmp_path):
-    arguments = "random-50-a", "--generations", 4, "--no-sweep", "--seed", 1, *CALM
+    arguments = "random-50-a", "--generations", 4, "--no-sweep", "--seed", 1, "--silence", 1
     fine = run(tmp_path / "fine", *arguments)
     bad = run(tmp_path / "bad", *arguments, "--scenario", "bad-weather")
     assert bad["code"] == fine["code"]
@@ -157,7 +157,7 @@ def test_isp_multicasts_run_at_their_full_rate(tmp_path, row, two_stage):
 
 
 def test_a_cut_in_an_isp_subgraph_is_repaired_from_the_reserve(tmp_path):
-    arguments, rate, _ = rocketfuel_row(1)
+    arguments, rate, _ = rocketfuel_row(2)
     arguments += ["--subgraph", "min-cost", "--silence", "1s", *QUICK]
     code = run(tmp_path / "calm", *arguments, "--bytes", 0)["code"]
     cut = next(link for link in code if not link["inputs"])

@@ -19,7 +19,7 @@ from tests.support import NCNET, ncnet, require
 @contextlib.contextmanager
 def pipe():
     ends = os.pipe()
-    with open(ends[0], "rb", buffering=0) as reader, open(ends[1], "wb", buffering=0) as writer:
+    with os.fdopen(ends[0], "rb", 0) as reader, os.fdopen(ends[1], "wb", 0) as writer:
         yield reader, writer
 
 

@@ -1,6 +1,7 @@
 """A sink that misses more of an endless stream than the source keeps."""
 
 import socket
+from types import SimpleNamespace
 
 import trio
 
@@ -9,13 +10,6 @@ from ncnode.content.files import RandomContent
 from ncnode.protocol.messages import Digest
 from ncnode.protocol.receiving import Receiving
 from tests.overlays import payload
-
-
-class Collected(list):
-    backlog = 0
-
-    def put(self, frame):
-        self.append(frame[2:])
 
 
 def test_a_late_sink_skips_to_a_whole_datagram_and_is_not_called_complete(tmp_path, monkeypatch):
@@ -35,8 +29,9 @@ def test_a_late_sink_skips_to_a_whole_datagram_and_is_not_called_complete(tmp_pa
                 content.end()
         return content
 
-    content, out, events = trio.run(fill), Collected(), []
-    receiving = Receiving(1, gateway.DatagramStore(tmp_path, out), 1, events.append, 0.0)
+    content, out, events = trio.run(fill), [], []
+    outlet = SimpleNamespace(backlog=0, put=lambda frame: out.append(frame[2:]))
+    receiving = Receiving(1, gateway.DatagramStore(tmp_path, outlet), 1, events.append, 0.0)
     receiving.skip_to(content.floor)
     middle = content.floor + 777
     receiving.take(middle, content.read(middle, content.available - middle), 1, 0.0)
