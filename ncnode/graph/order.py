@@ -12,7 +12,7 @@ can be placed in that way either.
 """
 
 import random
-from collections import defaultdict, deque
+from collections import OrderedDict, defaultdict
 from collections.abc import Sequence
 
 from ncnode.graph.links import Links
@@ -160,7 +160,7 @@ class _Placer:
         self._order, self._flows, self._nodes = order, flows, nodes
         self._inside = set(nodes)
         self._fed = dict.fromkeys(node for node in nodes if order.past[node])
-        self._changed = deque(self._fed)
+        self._changed = OrderedDict(self._fed)
         """Nodes at which a link may have become ready."""
 
     def place_all(self, at_random: random.Random | None) -> bool:
@@ -192,7 +192,7 @@ class _Placer:
 
     def _place_ready(self) -> None:
         while self._changed:
-            node = self._changed.popleft()
+            node, _ = self._changed.popitem(last=False)
             for link in self._open_links(node):
                 users = [flow for flow in self._flows if link in flow]
                 if users and all(self._order.waiting(flow, node) for flow in users):
@@ -210,7 +210,5 @@ class _Placer:
                 flow.add(link)
                 order.take_back()
                 return False
-        self._fed[head] = None
-        if head not in self._changed:
-            self._changed.append(head)
+        self._fed[head] = self._changed[head] = None
         return True

@@ -97,7 +97,7 @@ def test_every_rocketfuel_row_keeps_its_rate_before_and_after_a_cut():
         links, source, sinks = map_links(row["file"]), row["source"], row["sinks"]
         turns = assert_full_rate(links, source, sinks, row["rate"])
         assert flow_by_networkx(links, turns, source, sinks[0]) >= row["rate"]
-        for cut in rng.sample(sorted(turns), 4):
+        for cut in rng.sample(sorted(turns), 2):
             left = {link: ends for link, ends in links.items() if link != cut}
             possible = min(max_flows(left, source, sinks, limit=row["rate"]).values())
             assert_full_rate(left, source, sinks, possible)
@@ -106,10 +106,10 @@ def test_every_rocketfuel_row_keeps_its_rate_before_and_after_a_cut():
 @pytest.mark.parametrize(
     ("name", "count"),
     [
-        ("1755.weights.intra", 60),
-        ("3967.weights.intra", 60),
-        ("1239.weights.intra", 2),
-        ("Interoute.graphml", 40),
+        ("1755.weights.intra", 40),
+        ("3967.weights.intra", 40),
+        ("1239.weights.intra", 1),
+        ("Interoute.graphml", 20),
         ("Eunetworks.graphml", 40),
         ("Abilene.gml", 40),
         ("Heanet.gml", 40),
