@@ -1,11 +1,10 @@
 """A count of work done, on standard error."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_LOG_EVERY_S = 10.0
+_LOG_STEPS = 50
 
 
 @contextmanager
@@ -31,12 +30,13 @@ def progress_bar(title: str, unit: str | None) -> Iterator[Callable[[int, int], 
 
 
 def _logger(title: str, unit: str | None) -> Callable[[int, int], None]:
-    due = 0.0
+    """Prints at the start, and then once for each step of the way."""
+    last_step = -1
 
     def log(done: int, total: int) -> None:
-        nonlocal due
-        if done == total or time.monotonic() >= due:
-            due = time.monotonic() + _LOG_EVERY_S
+        nonlocal last_step
+        if (step := _LOG_STEPS * done // total) > last_step:
+            last_step = step
             print(f"{title}: {done}/{total} {unit}", file=sys.stderr, flush=True)
 
     return log

@@ -103,11 +103,13 @@ def load_result(path: str | os.PathLike[str]) -> Any:
 
 def parse_result(result: Any, network: Network) -> SavedCode:
     """The code in `result`, which is untrusted. Whether it carries its rate is not checked."""
-    if not isinstance(result, Mapping) or not isinstance(result.get("code"), list):
-        raise InputError("not a result: it has no list named 'code'")
+    if not isinstance(result, Mapping):
+        raise InputError("not a result: it must be one JSON object")
     version = _whole(result, "format", least=1) if "format" in result else RESULT_FORMAT
     if version > RESULT_FORMAT:
         raise InputError(f"format {version} is newer than this ncnet reads; upgrade ncnode")
+    if not isinstance(result.get("code"), list):
+        raise InputError("not a result: it has no list named 'code'")
     rate = _whole(result, "rate", least=1)
     claimed = _whole(result, "coding_links", least=0) if "coding_links" in result else None
     source, sinks = result.get("source"), result.get("sinks", [])

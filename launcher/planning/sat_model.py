@@ -1,10 +1,11 @@
 """The CP-SAT model behind `exact`. Importing this loads OR-Tools."""
 
 import math
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from fractions import Fraction
 
 from ortools.sat.python import cp_model
@@ -140,12 +141,20 @@ def _solve_interruptibly(
 ) -> cp_model.CpSolverStatus:
     """Solve in a thread. CP-SAT's own handler would swallow Ctrl-C, and not restore Python's."""
     solver.parameters.catch_sigint_signal = False
-    with ThreadPoolExecutor(1) as thread:
-        solving = thread.submit(solver.solve, model)
-        try:
-            return solving.result()
-        finally:
-            # A request that comes before the search has begun is lost, so repeat it.
-            while not solving.done():
-                solver.stop_search()
-                wait([solving], _POLL_S)
+    solving: Future[cp_model.CpSolverStatus] = Future()
+
+    def run() -> None:
+        if solving.set_running_or_notify_cancel():
+            try:
+                solving.set_result(solver.solve(model))
+            except Exception as error:
+                solving.set_exception(error)
+
+    try:
+        threading.Thread(target=run).start()
+        return solving.result()
+    finally:
+        # A request to stop is lost if the search has not quite begun, so repeat it.
+        while not (solving.done() or solving.cancel()):
+            solver.stop_search()
+            wait([solving], _POLL_S)
