@@ -1,53 +1,144 @@
-"""Belief propagation over the sinks' flows, as one junction sees it."""
+"""Belief propagation over the sinks' flows, as one junction sees it.
 
+A code is feasible if each sink has `rate` disjoint paths over its active turns. For each sink a
+link carries two odds that one of those paths runs along it: forward the *offer*, judged from
+upstream alone, and backward the *demand*, judged from downstream alone. For each turn and sink:
+
+    arriving   its input's offer, less what the input's other turns want of it
+    wanted     its output's demand, less what the output's other turns bring
+    leave      the chance that the block permits the turn, going by all the other sinks
+
+A block of k turns has k + 1 states: a copy of each input, or coded. For each state:
+
+    bias       its weight before any sink is heard; that of coding is tiny, and warms
+    support    the chance that it blocks no path of these sinks
+    context    a factor from outside: other pages' support, and the node's other blocks
+    belief     the product of the three, normalised
+
+Several replicas of all this run side by side, from different biases. A *lane* is one sink in one
+replica. A message holds a bounded number of lanes, so where there are more sinks they are divided
+into pages, which take turns.
+"""
+
+import math
 from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ncnode.search import kernel
 from ncnode.search.blocks import Reals
+from ncnode.search.kernel import kernel
 from ncnode.search.messages import REAL
 from ncnode.search.share import Junction
 
+_MAX_LANES = 128
+_MAX_REPLICAS = 8
+
+_COLD = 26.0
+_WARM = 4.5
+"""Over a round, the bias to code on a link of unit price rises from e^-COLD to e^-WARM."""
+_COPY_SPREAD = 0.8
+_CODING_SPREAD = 3.0
+"""Each replica multiplies each bias by a random factor, within e^-SPREAD and e^SPREAD."""
+_HABIT = 0.025
+"""How fast a copy's bias grows with the belief in it, which makes a block settle."""
+_DOUBT = 0.05
+"""How fast the bias to code grows in a block that does not settle."""
 _NEED = 1e60
-_PREJUDICE = 0.5
+"""A sink's demand on an input that it cannot do without."""
+
+
+class Layout(NamedTuple):
+    """Sink s is on page s // width. There, replica r has it in lane s % width * replicas + r."""
+
+    pages: int
+    width: int
+    replicas: int
+
+    @classmethod
+    def of(cls, sinks: int, population: int) -> Self:
+        pages = math.ceil(sinks / _MAX_LANES)
+        width = math.ceil(sinks / pages)
+        return cls(pages, width, min(_MAX_LANES // width, _MAX_REPLICAS, population // 2))
+
+    @property
+    def lanes(self) -> int:
+        return self.width * self.replicas
 
 
 class Beliefs:
-    def __init__(
-        self, junction: Junction, pages: int, lanes: int, rng: np.random.Generator
-    ) -> None:
-        outputs, inputs = len(junction.outputs), len(junction.inputs)
-        self._turns = np.ones((pages, 3, outputs, inputs, lanes))
-        self._turns[:, 1] = 0
-        self._demands = np.zeros((pages, outputs, lanes))
-        self._odds = np.ones((4, outputs, inputs + 1))
-        self.bias, self._other_pages, self._support, self.belief = self._odds
-        self.bias += _PREJUDICE * (2 * rng.random(self.bias.shape) - 1)
-        self._supports = np.ones((pages, outputs, inputs + 1))
-        self._offers = np.empty((outputs, lanes))
-        self.asked = np.zeros((pages, inputs, lanes))
+    """A junction's state for one round."""
 
-    def offer(self, page: int, offers: Sequence[bytes], elsewhere: Reals) -> list[bytes]:
-        if paged := len(self._supports) > 1:
+    def __init__(self, junction: Junction, layout: Layout) -> None:
+        outputs, inputs = len(junction.outputs), len(junction.inputs)
+        self._layout = layout
+        self._turns = list(np.zeros((layout.pages, 3, outputs, inputs, layout.lanes)))
+        for _, _, leave in self._turns:
+            leave[:] = 1
+        self._demands = list(np.zeros((layout.pages, outputs, layout.lanes)))
+        self.odds = np.ones((5, outputs, inputs + 1, layout.replicas))
+        self._bias, self._warming, self._context, self._support, self._belief = self.odds
+        self._supports = np.ones((layout.pages, *self._support.shape))
+        self._habit, self._doubt = _HABIT / layout.pages, _DOUBT / layout.pages
+        self.asked = list(np.zeros((layout.pages, inputs, layout.lanes)))
+        """For each page, the demands last sent to each input."""
+        self.elsewhere = np.zeros((inputs, layout.lanes))
+        """The demands of the node's other junctions on each input."""
+
+    def cool(self, prices: Sequence[float], waves: int, rng: np.random.Generator) -> None:
+        """Draw the biases for a round of `waves`."""
+        exponents = 2 * rng.random(self._bias.shape) - 1
+        exponents[:, :-1] *= _COPY_SPREAD
+        exponents[:, -1] = (exponents[:, -1] * _CODING_SPREAD - _COLD) * np.c_[prices]
+        # Not numpy's exp, whose last bit depends on the processor.
+        self._bias.flat[:] = [math.exp(each) for each in exponents.flat]
+        self._warming[:, -1] = [[math.exp((_COLD - _WARM) * each / waves)] for each in prices]
+        self._belief[:] = self._bias
+
+    def coding_odds(self) -> Reals:
+        """[outputs, replicas]: the odds that each block would code if that cost nothing."""
+        copies = self._belief[:, :-1].cumsum(axis=1)[:, -1]
+        coded = self._belief[:, -1] / (self._bias[:, -1] * self._context[:, -1])
+        odds: Reals = coded / np.maximum(copies, coded / _NEED)
+        return odds
+
+    def share_price(self, others: Reals) -> None:
+        """Count nodes, not links: a block codes for free as far as `others` of the node would."""
+        self._context[:, -1] = others / (1 + np.minimum(self._bias[:, -1], 1) * (others - 1))
+
+    def offer(self, page: int, messages: list[bytes]) -> list[bytes]:
+        paged = self._layout.pages > 1
+        if paged:
             self._supports[page] = 1
-            self._other_pages[:] = self._supports.prod(axis=0)
+            self._context[:, :-1] = self._supports.cumprod(axis=0)[-1, :, :-1]
         turns, demands = self._turns[page], self._demands[page]
-        kernel.offer(offers, elsewhere, turns, demands, self._odds, self._offers)
+        offers = kernel.offer(
+            messages, turns, demands, self.elsewhere, self.odds, self._habit, self._doubt
+        )
         if paged:
             self._supports[page] = self._support
-        return [row.tobytes() for row in self._offers.astype(REAL, copy=False)]
+        return offers
 
-    def demand(self, page: int, demands: Sequence[bytes]) -> list[bytes]:
-        kernel.demand(demands, self._turns[page], self._demands[page], self.asked[page])
-        return [row.tobytes() for row in self.asked[page].astype(REAL, copy=False)]
+    def demand(self, page: int, messages: list[bytes]) -> list[bytes]:
+        return kernel.demand(messages, self._turns[page], self._demands[page], self.asked[page])
 
-    def need(self, page: int, lane: int, offers: Reals, rate: int) -> list[bytes]:
-        if len(offers) > rate:
-            worst_taken, best_left = np.sort(offers)[[-rate, -rate - 1]]
-            self.asked[page, :, lane] = 1 / np.fmax(
-                np.where(offers < worst_taken, worst_taken, best_left), 1 / _NEED
-            )
-        else:
-            self.asked[page, :, lane] = _NEED
-        return [row.tobytes() for row in self.asked[page].astype(REAL, copy=False)]
+    def need(self, page: int, sink: int, messages: Sequence[bytes], rate: int) -> list[bytes]:
+        """A decoder's demands. It needs `rate` inputs, so each competes with the one at the cut."""
+        _, width, replicas = self._layout
+        asked = self.asked[page]
+        if sink // width == page:
+            lanes = slice(sink % width * replicas, (sink % width + 1) * replicas)
+            asked[:, lanes] = 1 / self._rivals(messages, lanes, rate)
+        return [row.tobytes() for row in asked.astype(REAL, copy=False)]
+
+    def _rivals(self, messages: Sequence[bytes], lanes: slice, rate: int) -> Reals | float:
+        """For each input, the offer of the `rate`-th best among the others."""
+        if len(messages) <= rate:
+            return 1 / _NEED
+        packed = b"".join([each[-self.elsewhere[0].nbytes :] for each in messages])
+        offers = np.frombuffer(packed, REAL).reshape(len(messages), -1)[:, lanes]
+        offers = np.fmin(np.fmax(offers, 1 / _NEED), _NEED)
+        offers /= 1 + offers * self.elsewhere[:, lanes]
+        ranked = np.sort(offers, axis=0)
+        rivals: Reals = np.where(offers < ranked[-rate], ranked[-rate], ranked[-rate - 1])
+        return rivals

@@ -7,9 +7,10 @@ from itertools import accumulate
 import numpy as np
 
 from ncnode.search.blocks import Genes
+from ncnode.search.kernel import kernel
 from ncnode.search.messages import WHOLE, Fitness, Kind, Pilot
 from ncnode.search.share import Junction, Share
-from ncnode.search.steps import Evaluation, Step, add, pack, pack_wholes, unpack_wholes
+from ncnode.search.steps import Evaluation, Step, pack, pack_wholes, unpack_wholes
 from ncnode.search.waves import Programme, Source, Wave, total
 
 _MEASURE_DRAWS = 4
@@ -42,15 +43,17 @@ class Measure(Evaluation):
     def propose(self, pilot: Pilot) -> Genes:
         return np.ones((self.candidates, self.share.blocks.turns), np.bool_)
 
-    def judge(self, ranks: np.ndarray, rate: int) -> bytes:
-        self._rank = int(ranks.max())
-        return b""
+    def carry(self, junction: Junction, pilots: Sequence[Pilot]) -> list[bytes]:
+        if junction.outputs:
+            return super().carry(junction, pilots)
+        self._rank = int(self.field.rank([pilot.vector_array() for pilot in pilots]).max())
+        return []
 
     def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
         own = np.zeros(self.detail_size)
         own[0] = len(junction.outputs) * junction.merges
         own[1 + self._rank] = not junction.outputs
-        detail = add([pack(own), *[each.detail for each in reports]])
+        detail = kernel.add([pack(own), *[each.detail for each in reports]])
         return self.to_first(junction, self.report(self.total_costs(junction, reports), detail))
 
 
@@ -94,7 +97,7 @@ class Count(Step):
 class Number(Step):
     """The junctions that counted to one input take its numbers in turn."""
 
-    same_coordination = False
+    common = slice(0)
 
     def __init__(self, share: Share, count: Count) -> None:
         super().__init__(share)

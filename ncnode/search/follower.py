@@ -103,7 +103,7 @@ class Follower:
             pilot[:5] != first[:5]
             or len(pilot.vectors) != len(first.vectors)
             or len(pilot.coordination) != len(first.coordination)
-            or (self._step.same_coordination and pilot.coordination != first.coordination)
+            or pilot.coordination[self._step.common] != first.coordination[self._step.common]
         ):
             raise ValueError(f"the pilot on link {link} is not of this wave")
         self._pilots[link] = pilot

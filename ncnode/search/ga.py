@@ -6,6 +6,7 @@ import numpy as np
 
 from ncnode.search import genetic
 from ncnode.search.blocks import Genes
+from ncnode.search.kernel import kernel
 from ncnode.search.messages import ELEMENT, Fitness, Kind, Pilot
 from ncnode.search.share import Junction, Share, Stream
 from ncnode.search.steps import Evaluation
@@ -40,21 +41,20 @@ class Breed(Evaluation):
             raise ValueError(f"{self.candidates} candidates in a population of {self._size}")
         if not pilot.coordination:
             operators = self.share.settings.operators
-            return genetic.initial_population(self.share.blocks, self._size, operators, self._rng)
-        coordination = np.frombuffer(pilot.coordination, ELEMENT).reshape(2, self._size)
-        swaps, spared, flipped = next(self._masks)
-        try:
-            children = genetic.cross_over(self.genes, coordination, swaps)
-        except IndexError:
-            raise ValueError("the coordination vector selects an unknown candidate") from None
-        return genetic.mutate(children, spared, flipped)
+            genes = genetic.initial_population(self.share.blocks, self._size, operators, self._rng)
+            return np.ascontiguousarray(genes)
+        if len(self.genes) != self._size:
+            raise ValueError("a coordination vector ahead of the first generation")
+        children = np.empty_like(self.genes)
+        kernel.breed(self.genes, pilot.coordination, next(self._masks), children)
+        return children
 
     def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
         # No node needs the detail. With it, a reader of the trace can check every sum.
         own = self.own_costs[junction.index] if junction.outputs else b""
         return self.to_first(junction, self.report(self.total_costs(junction, reports), own))
 
-    def _draw_masks(self) -> Iterator[tuple[Genes, Genes, Genes]]:
+    def _draw_masks(self) -> Iterator[Genes]:
         blocks, settings, rng = self.share.blocks, self.share.settings, self._rng
         ahead = 1 + _MASK_BYTES // (self._size * blocks.turns)
         while True:
@@ -62,4 +62,4 @@ class Breed(Evaluation):
             spared, flipped = genetic.mutation_masks(
                 blocks, self._size, settings.operators, settings.mutation_rate, rng, ahead
             )
-            yield from zip(swaps, spared, flipped, strict=True)
+            yield from np.stack([swaps, spared, flipped], axis=1)

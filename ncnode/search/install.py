@@ -70,6 +70,8 @@ def _is_used(report: Fitness) -> bool:
 
 
 class Draw(Evaluation):
+    penalty = 1
+
     def __init__(self, share: Share) -> None:
         super().__init__(share)
         self._rng = share.generator(Stream.DRAW)
@@ -93,20 +95,19 @@ class Draw(Evaluation):
     def keep(self, candidate: int) -> None:
         self.kept = candidate
 
-    def judge(self, ranks: np.ndarray, rate: int) -> bytes:
-        return pack(ranks < rate)
-
     def carry(self, junction: Junction, pilots: Sequence[Pilot]) -> list[bytes]:
         if not junction.outputs:
             self._received = [pilot.vector_array() for pilot in pilots]
         return super().carry(junction, pilots)
 
-    def coefficients(self, junction: Junction, inputs: Sequence[Elements]) -> Elements:
+    def coefficients(self, junction: Junction, pilots: Sequence[Pilot]) -> Elements:
         """An input that carries nothing is left out, and a lone input is copied."""
+        inputs = [pilot.vector_array() for pilot in pilots]
         carrying = np.stack([vectors.any(axis=1) for vectors in inputs], axis=1)
         active: Genes = self.share.best[junction.turns].reshape(-1, len(inputs)) & carrying[:, None]
         drawn = self._draws[:, junction.turns].reshape(active.shape)
-        self._used[junction] = np.where(active.sum(axis=2, keepdims=True) > 1, drawn, 1) * active
+        weights = np.where(active.sum(axis=2, keepdims=True) > 1, drawn, 1) * active
+        self._used[junction] = np.ascontiguousarray(weights)
         return self._used[junction]
 
     def outputs(self, junction: Junction) -> list[Output]:

@@ -1,82 +1,144 @@
-"""The search's inner loops in numpy. Each fills arrays that the caller supplies."""
+"""What a node computes in every generation, in numpy. The C kernel repeats it bit for bit.
+
+Only +, *, / and the square root touch a real number here, always in a stated order. IEEE 754
+fixes their results, so nodes on different kernels or machines still find the same code.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ncnode.field import Elements
+from ncnode.field import Elements, gf
+from ncnode.search import genetic
 from ncnode.search.blocks import Genes, Reals
+from ncnode.search.messages import ELEMENT, REAL
 
 LIMIT = 1e140
-HABIT = 0.03
-DOUBT = 0.1
+"""Odds stay between this and its inverse, so that a product of two is always finite."""
+
+
+def mix(
+    polynomial: int, rate: int, vectors: Sequence[bytes], coefficients: Elements
+) -> list[bytes]:
+    """Each output's vectors, by `coefficients[candidate, output, input]` in any shape."""
+    inputs = [np.frombuffer(each, ELEMENT).reshape(-1, rate) for each in vectors]
+    weights = coefficients.reshape(len(inputs[0]), -1, len(inputs))
+    mixed = gf(polynomial.bit_length() - 1).mix(weights, inputs)
+    return [each.tobytes() for each in mixed.astype(ELEMENT, copy=False)]
+
+
+def judge(polynomial: int, rate: int, vectors: Sequence[bytes], penalty: float) -> bytes:
+    """A fitness vector: 0 where the rank is full, and `penalty` elsewhere."""
+    inputs = [np.frombuffer(each, ELEMENT).reshape(-1, rate) for each in vectors]
+    return _pack(np.where(gf(polynomial.bit_length() - 1).rank(inputs) < rate, penalty, 0))
+
+
+def add(vectors: Sequence[bytes]) -> bytes:
+    """The sum of packed vectors, first to last. Empty stands for zero."""
+    terms = [each for each in vectors if each]
+    if len(terms) < 2:
+        return terms[0] if terms else b""
+    return _pack(_sum(np.array([np.frombuffer(each, REAL) for each in terms])))
 
 
 def weigh(
     genes: Genes,
     sizes: NDArray[np.int64],
     prices: Reals,
+    most: float,
     random: Elements,
     coefficients: Elements,
-    costs: Reals,
-) -> None:
-    """An active turn gets its `random` element if its block is coded, and otherwise 1."""
+) -> bytes:
+    """Fill in `coefficients`, and return each candidate's cost, which is at `most` that.
+
+    An active turn gets its `random` element if its block is coded, and otherwise 1.
+    """
     coded = np.add.reduceat(genes, sizes.cumsum() - sizes, axis=1, dtype=np.int32) > 1
     coefficients[:] = np.where(coded.repeat(sizes, axis=1), random.reshape(genes.shape), 1) * genes
-    costs[:] = (coded * prices).cumsum(axis=1)[:, -1]
+    return _pack(np.minimum(_sum((coded * prices).T), most))
+
+
+def breed(parents: Genes, coordination: bytes, masks: Genes, children: Genes) -> None:
+    """Fill in `children`: selection, crossover by `masks[0]`, and mutation by the other two."""
+    chosen = np.frombuffer(coordination, ELEMENT).reshape(2, len(parents))
+    if chosen.max() >= len(parents):
+        raise ValueError("the coordination vector selects an unknown candidate")
+    children[:] = genetic.mutate(genetic.cross_over(parents, chosen, masks[0]), masks[1], masks[2])
+
+
+def pick(odds: Reals, boosts: Reals, start: int, genes: Genes) -> None:
+    """Fill in a junction's columns of `genes`, from `start`. Candidates take replicas in turn.
+
+    A block copies its likeliest input, unless coding, boosted, is likelier still.
+    """
+    belief = odds[-1].take(np.arange(len(genes)), axis=2, mode="wrap").transpose(2, 0, 1)
+    copies = belief[:, :, :-1]
+    coded = belief[:, :, -1] * boosts[:, None] > copies.max(axis=2)
+    active = (copies.argmax(axis=2)[:, :, None] == np.arange(copies.shape[2])) | coded[:, :, None]
+    genes[:, start : start + active[0].size] = active.reshape(len(genes), -1)
 
 
 def offer(
-    offers: Sequence[bytes],
-    elsewhere: Reals,
+    messages: Sequence[bytes],
     turns: Reals,
     demands: Reals,
+    elsewhere: Reals,
     odds: Reals,
-    out: Reals,
-) -> None:
-    """A junction's forward step. `ncnode.search.beliefs` explains the arrays."""
+    habit: float,
+    doubt: float,
+) -> list[bytes]:
+    """A junction's forward step; `ncnode.search.beliefs` explains it.
+
+    The offers end each message. Whatever precedes them in the first also heads each result.
+    """
     arriving, wanted, leave = turns
-    offered = _read(offers, out.shape[1])
+    head = len(messages[0]) - demands[0].nbytes
+    offered = _bound(np.array([np.frombuffer(each, REAL, offset=head) for each in messages]))
     arriving[:] = _bound(offered / (1 + offered * (elsewhere + _others(wanted))))
-    if len(offers) > 1:
-        _believe(arriving, leave, demands, odds)
-    out[:] = _sum((leave * arriving).swapaxes(0, 1))
+    if len(messages) > 1:
+        _believe(arriving, leave, demands, odds, habit, doubt)
+    return [messages[0][:head] + _pack(each) for each in _sum((leave * arriving).swapaxes(0, 1))]
 
 
-def _believe(arriving: Reals, leave: Reals, demands: Reals, odds: Reals) -> None:
-    """Update each block's belief, and with it each sink's leave to use each turn."""
-    bias, other_pages, support, belief = odds
-    use = arriving * demands[:, None]
-    harmless = (1 + use) / (1 + _sum(use.swapaxes(0, 1)))[:, None]
-    support[:, :-1] = harmless.cumprod(axis=2)[:, :, -1]
-    belief[:] = bias * other_pages * support
-    belief /= _sum(belief.T)[:, None]
-    copy, coded = belief[:, :-1, None] / harmless, belief[:, -1:, None]
-    leave[:] = np.sqrt(
-        leave * _bound((copy + coded) / (_sum(copy.swapaxes(0, 1))[:, None] + coded))
-    )
-    bias[:, :-1] *= 1 + HABIT * belief[:, :-1]
-    bias[:, -1] *= 1 + DOUBT * (1 - _sum((belief * belief).T))
+def _believe(
+    arriving: Reals, leave: Reals, demands: Reals, odds: Reals, habit: float, doubt: float
+) -> None:
+    # From here on the axes are: input (or state), output, sink, replica.
+    bias, warming, context, support, belief = odds.swapaxes(1, 2)[:, :, :, None]
+    shape = (len(bias) - 1, len(demands), -1, odds.shape[-1])
+    use = (arriving * demands[:, None]).swapaxes(0, 1).reshape(shape)
+    harmless = (1 + use) / (1 + _sum(use))
+    support[:-1] = harmless.cumprod(axis=2)[:, :, -1:]
+    belief[:] = bias * context * support
+    belief /= _sum(belief)
+    copy, coded = belief[:-1] / harmless, belief[-1]
+    fresh = _bound((copy + coded) / (_sum(copy) + coded))
+    leave[:] = np.sqrt(leave * fresh.swapaxes(0, 1).reshape(leave.shape))
+    bias[:-1] *= 1 + habit * belief[:-1]
+    bias[-1] *= warming[-1] * (1 + doubt * (1 - _sum(belief * belief)))
 
 
-def demand(reports: Sequence[bytes], turns: Reals, demands: Reals, out: Reals) -> None:
-    """A junction's backward step."""
+def demand(messages: Sequence[bytes], turns: Reals, demands: Reals, asked: Reals) -> list[bytes]:
+    """A junction's backward step. Returns `asked`, input by input."""
     arriving, wanted, leave = turns
-    demands[:] = _read(reports, out.shape[1])
+    for row, message in zip(demands, messages, strict=True):
+        row[:] = _bound(np.frombuffer(message, REAL)) if message else 1 / LIMIT
     rivals = _others((leave * arriving).swapaxes(0, 1)).swapaxes(0, 1)
     fresh = _bound(leave * demands[:, None] / (1 + demands[:, None] * rivals))
-    wanted[:] = np.where(wanted > 0, np.sqrt(fresh * np.sqrt(fresh * wanted)), fresh)
-    out[:] = _sum(wanted)
+    wanted[:] = np.where(wanted > 0, np.sqrt(fresh * wanted), fresh) if len(asked) > 1 else fresh
+    asked[:] = _sum(wanted)
+    return [_pack(each) for each in asked]
 
 
-def _read(messages: Sequence[bytes], lanes: int) -> Reals:
-    """The last `lanes` numbers of each untrusted message."""
-    return _bound(np.array([np.frombuffer(each, "<f8")[-lanes:] for each in messages]))
+def _pack(values: Reals) -> bytes:
+    return values.astype(REAL, copy=False).tobytes()
 
 
 def _bound(values: Reals) -> Reals:
-    return np.fmin(np.fmax(values, 1 / LIMIT), LIMIT)
+    """Within LIMIT. What is not a number becomes the least."""
+    bounded: Reals = np.minimum(np.where(values > 1 / LIMIT, values, 1 / LIMIT), LIMIT)
+    return bounded
 
 
 def _sum(terms: Reals) -> Reals:
@@ -86,7 +148,7 @@ def _sum(terms: Reals) -> Reals:
 
 
 def _others(terms: Reals) -> Reals:
-    """For each term, the sum of the others. To subtract it from the total would lose them."""
+    """For each term, the sum of the others. Taking a large term from the total would lose them."""
     others = np.zeros_like(terms)
     others[1:] = terms[:-1].cumsum(axis=0)
     others[:-1] += terms[:0:-1].cumsum(axis=0)[::-1]

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
 from ncnode.field import Elements, Field
-from ncnode.search import kernel
-from ncnode.search.blocks import Blocks, Genes, Reals
+from ncnode.search.blocks import Blocks, Genes
+from ncnode.search.kernel import kernel
 from ncnode.search.settings import SearchSettings
 from ncnode.site import Site
 
@@ -40,10 +41,7 @@ class Junction:
     outputs: tuple[int, ...]
     turns: slice
     """Its columns among the node's genes, output by output; empty unless it merges."""
-
-    @property
-    def merges(self) -> bool:
-        return len(self.inputs) > 1 and bool(self.outputs)
+    merges: bool
 
 
 def junctions(site: Site) -> list[Junction]:
@@ -55,7 +53,7 @@ def junctions(site: Site) -> list[Junction]:
     start = 0
     for inputs, outputs in [*fed.items(), *[(site.inputs, [])] * site.is_sink]:
         stop = start + (len(inputs) * len(outputs) if len(inputs) > 1 else 0)
-        found.append(Junction(len(found), inputs, tuple(outputs), slice(start, stop)))
+        found.append(Junction(len(found), inputs, tuple(outputs), slice(start, stop), stop > start))
         start = stop
     return found
 
@@ -74,6 +72,7 @@ class Share:
         self.prices = np.array(
             [site.coding_cost[link] if by_cost else 1 for link in self.links], float
         )
+        self._most = 1 if settings.minimize == "nodes" else np.inf
         self.best: Genes = np.ones(self.blocks.turns, np.bool_)
         self._rng = self.generator(Stream.PILOTS)
         self._pool: Elements = np.empty(0, np.uint16)
@@ -84,12 +83,21 @@ class Share:
     def generator(self, stream: Stream) -> np.random.Generator:
         return generator(self.settings.seed, self.site.name, stream)
 
-    def weigh(self, genes: Genes, field: Field) -> tuple[Elements, Reals]:
-        """Coefficients for `genes`, random where a block is coded, and each candidate's cost."""
-        coefficients, costs = np.empty(genes.shape, np.uint16), np.empty(len(genes))
+    @cached_property
+    def overlaps(self) -> list[list[tuple[int, list[int], list[int]]]]:
+        """For each junction: each other one, with the places of their common inputs in both."""
+
+        def overlap(other: Junction, own: Junction) -> tuple[int, list[int], list[int]]:
+            common = sorted(set(own.inputs).intersection(other.inputs))
+            return other.index, [*map(other.inputs.index, common)], [*map(own.inputs.index, common)]
+
+        parts = self.junctions
+        return [[overlap(other, own) for other in parts if other is not own] for own in parts]
+
+    def weigh(self, genes: Genes, field: Field, coefficients: Elements) -> bytes:
+        """Fill in coefficients for `genes`, random where a block codes, and return the costs."""
         random = self._nonzero_elements(genes.size, field.order)
-        kernel.weigh(genes, self.blocks.sizes, self.prices, random, coefficients, costs)
-        return coefficients, np.minimum(costs, 1) if self.settings.minimize == "nodes" else costs
+        return kernel.weigh(genes, self.blocks.sizes, self.prices, self._most, random, coefficients)
 
     def _nonzero_elements(self, count: int, order: int) -> Elements:
         """A window that moves over one long draw: a call of the generator would cost more."""

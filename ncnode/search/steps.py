@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from ncnode.field import Elements, Field, gf
 from ncnode.search.blocks import Genes
+from ncnode.search.kernel import kernel
 from ncnode.search.messages import ELEMENT, REAL, WHOLE, Fitness, Pilot
 from ncnode.search.share import Junction, Share
 
 _MOST_COUNTED = 2**31
-_VERDICTS = np.array([0, np.inf])
 
 
 def pack(reals: ArrayLike) -> bytes:
@@ -34,22 +34,11 @@ def unpack_wholes(data: bytes, count: int) -> list[int]:
     return numbers
 
 
-def add(vectors: Sequence[bytes]) -> bytes:
-    """The sum of packed vectors, where empty stands for zero. The order fixes the rounding."""
-    terms = [vector for vector in vectors if vector]
-    if len(terms) < 2:
-        return terms[0] if terms else b""
-    total = np.frombuffer(terms[0], REAL)
-    for term in terms[1:]:
-        total = total + np.frombuffer(term, REAL)
-    return total.astype(REAL, copy=False).tobytes()
-
-
 def merge(reports: Sequence[Fitness]) -> Fitness:
     if len(reports) == 1:
         return reports[0]
-    costs, detail = add([each.costs for each in reports]), add([each.detail for each in reports])
-    return Fitness(*reports[0][:4], costs, detail)
+    costs = kernel.add([each.costs for each in reports])
+    return Fitness(*reports[0][:4], costs, kernel.add([each.detail for each in reports]))
 
 
 def check_report(report: Fitness, pilot: Pilot, candidates: int, detail_size: int) -> None:
@@ -67,8 +56,8 @@ def check_report(report: Fitness, pilot: Pilot, candidates: int, detail_size: in
 class Step:
     """One node's part in one kind of wave. As it stands, it passes the wave on and sums."""
 
-    same_coordination: ClassVar[bool] = True
-    """Whether all pilots of a wave carry the same coordination vector."""
+    common: ClassVar[slice] = slice(None)
+    """The part of the coordination vector that is the same in all pilots of a wave."""
 
     def __init__(self, share: Share) -> None:
         self.share = share
@@ -108,35 +97,38 @@ class Step:
 class Evaluation(Step):
     """Tests candidates: pilots forward (D3), ranks at the sinks, and costs backward (D4)."""
 
+    penalty: ClassVar[float] = np.inf
+    """What a sink charges a candidate that it cannot decode."""
+
     def __init__(self, share: Share) -> None:
         super().__init__(share)
         self.genes: Genes = np.empty((0, share.blocks.turns), np.bool_)
         self.field: Field = gf(1)
+        self.own_costs = [b""] * len(share.junctions)
         self._coefficients: Elements = np.empty(0, np.uint16)
         self._payer = next((each.index for each in share.junctions if each.merges), None)
         """The junction that reports the whole node's cost."""
-        self.own_costs = [b""] * len(share.junctions)
 
     def propose(self, pilot: Pilot) -> Genes:
         """This wave's candidates. Only asked of a node that has blocks."""
         raise NotImplementedError
 
-    def judge(self, ranks: np.ndarray, rate: int) -> bytes:
-        """A sink's fitness vector."""
-        return pack(_VERDICTS.take(ranks < rate))
-
     def begin(self, pilot: Pilot) -> None:
         super().begin(pilot)
         if not self.candidates:
             raise ValueError("a pilot with no vectors")
-        self.field = gf(pilot.field_bits)
+        if pilot.field_bits != self.field.bits:
+            self.field = gf(pilot.field_bits)
         if self._payer is not None:
-            self.genes = self.propose(pilot)
-            self._coefficients, costs = self.share.weigh(self.genes, self.field)
-            self.own_costs[self._payer] = pack(costs)
+            self.genes = genes = self.propose(pilot)
+            if len(self._coefficients) != len(genes):
+                self._coefficients = np.empty(genes.shape, np.uint16)
+            self.own_costs[self._payer] = self.share.weigh(genes, self.field, self._coefficients)
 
     def keep(self, candidate: int) -> None:
         if self._payer is not None:
+            if candidate >= len(self.genes):
+                super().keep(candidate)
             self.share.best = self.genes[candidate].copy()
 
     def forward(self, junction: Junction, pilots: Sequence[Pilot]) -> Sequence[Pilot]:
@@ -147,19 +139,22 @@ class Evaluation(Step):
 
     def carry(self, junction: Junction, pilots: Sequence[Pilot]) -> list[bytes]:
         """The vectors of each output. A decoder has none, and judges what it got instead."""
-        inputs = [pilot.vector_array() for pilot in pilots]
+        polynomial, rate = self.field.polynomial, self.nothing.rate
+        vectors = [pilot.vectors for pilot in pilots]
+        if junction.merges:
+            return kernel.mix(polynomial, rate, vectors, self.coefficients(junction, pilots))
         if not junction.outputs:
-            self.own_costs[junction.index] = self.judge(self.field.rank(inputs), pilots[0].rate)
-            return []
-        mixed = self.field.mix(self.coefficients(junction, inputs), inputs)
-        return [vectors.tobytes() for vectors in mixed.astype(ELEMENT, copy=False)]
+            self.own_costs[junction.index] = kernel.judge(polynomial, rate, vectors, self.penalty)
+        return vectors * len(junction.outputs)
 
-    def coefficients(self, junction: Junction, inputs: Sequence[Elements]) -> Elements:
-        """[candidates, outputs, inputs]."""
-        return self._coefficients[:, junction.turns].reshape(self.candidates, -1, len(inputs))
+    def coefficients(self, junction: Junction, pilots: Sequence[Pilot]) -> Elements:
+        """For each candidate, output and input in turn."""
+        if len(self.own_costs) == 1:
+            return self._coefficients
+        return np.ascontiguousarray(self._coefficients[:, junction.turns])
 
     def total_costs(self, junction: Junction, reports: Sequence[Fitness]) -> bytes:
-        return add([self.own_costs[junction.index], *[each.costs for each in reports]])
+        return kernel.add([self.own_costs[junction.index], *[each.costs for each in reports]])
 
     def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
         return self.to_first(junction, self.report(self.total_costs(junction, reports)))

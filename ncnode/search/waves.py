@@ -12,10 +12,10 @@ import numpy as np
 
 from ncnode.field import Elements
 from ncnode.search.blocks import Reals
+from ncnode.search.kernel import kernel
 from ncnode.search.messages import ELEMENT, KEEP_NONE, REAL, Fitness, Kind, Pilot
 from ncnode.search.settings import SearchSettings
 from ncnode.search.share import Stream, generator
-from ncnode.search.steps import add
 from ncnode.site import LocalCode, Site
 
 _GAIN = 1 - 1e-9
@@ -49,8 +49,8 @@ _Result = TypeVar("_Result")
 Programme = Generator[Wave, Sequence[Fitness], _Result]
 
 
-def total(vectors: Sequence[bytes], size: int) -> Reals:
-    packed = add(vectors)
+def total(vectors: list[bytes], size: int) -> Reals:
+    packed = kernel.add(vectors)
     return np.frombuffer(packed, REAL) if packed else np.zeros(size)
 
 

@@ -1,0 +1,146 @@
+/* A junction's two steps of belief propagation. Every inner loop runs along the lanes. */
+#include "search.h"
+
+#include <math.h>
+
+#define LIMIT 1e140
+#define EACH(index, count) for (size_t index = 0; index < (count); index++)
+
+INLINE double bound(double odds) {
+    odds = odds > 1 / LIMIT ? odds : 1 / LIMIT;
+    return odds < LIMIT ? odds : LIMIT;
+}
+
+/* Each replica's value, in all of that replica's lanes. */
+INLINE void spread(const double *values, size_t replicas, size_t lanes, double *out) {
+    for (size_t l = 0; l < lanes; l += replicas) EACH(r, replicas) out[l + r] = values[r];
+}
+
+/* What reaches each turn from one input, given how much the input's other turns want it. */
+INLINE void arrive(const Beliefs *b, size_t input, const uint8_t *offers, const double *elsewhere) {
+    size_t lanes = b->lanes, stride = b->inputs * lanes;
+    double *arriving = b->arriving + input * lanes, *wanted = b->wanted + input * lanes;
+    double offered[MAX_LANES], before[MAX_LANES], after[MAX_LANES];
+    EACH(l, lanes) offered[l] = bound(real_at(offers, l)), before[l] = after[l] = 0;
+    for (size_t o = b->outputs; o--;)
+        EACH(l, lanes) arriving[o * stride + l] = after[l], after[l] += wanted[o * stride + l];
+    EACH(o, b->outputs) EACH(l, lanes) {
+        double rivals = elsewhere[l] + (before[l] + arriving[o * stride + l]);
+        arriving[o * stride + l] = bound(offered[l] / (1 + offered[l] * rivals));
+        before[l] += wanted[o * stride + l];
+    }
+}
+
+/* One block's belief, and from it each sink's leave to use each of its turns. */
+INLINE void believe(const Beliefs *b, size_t output, double habit, double doubt) {
+    size_t inputs = b->inputs, lanes = b->lanes, replicas = b->replicas;
+    size_t turns = output * inputs * lanes, states = output * (inputs + 1) * replicas;
+    const double *arriving = b->arriving + turns, *demands = b->demands + output * lanes;
+    const double *context = b->context + states, *warming = b->warming + states;
+    double *bias = b->bias + states, *support = b->support + states, *belief = b->belief + states;
+    double *leave = b->leave + turns, *coded = belief + inputs * replicas;
+    double any[MAX_LANES], weight[MAX_LANES], total[MAX_LANES], code[MAX_LANES];
+
+    EACH(l, lanes) any[l] = total[l] = 0;
+    EACH(i, inputs) EACH(l, lanes) any[l] += arriving[i * lanes + l] * demands[l];
+    EACH(i, inputs) {
+        double *harmless = b->scratch + i * lanes;
+        EACH(l, lanes) harmless[l] = (1 + arriving[i * lanes + l] * demands[l]) / (1 + any[l]);
+        EACH(r, replicas) weight[r] = 1;
+        for (size_t l = 0; l < lanes; l += replicas) EACH(r, replicas) weight[r] *= harmless[l + r];
+        EACH(r, replicas) support[i * replicas + r] = weight[r];
+    }
+
+    EACH(r, replicas) {
+        double sum = 0, squares = 0;
+        for (size_t s = r; s < (inputs + 1) * replicas; s += replicas)
+            sum += belief[s] = bias[s] * context[s] * support[s];
+        for (size_t s = r; s < (inputs + 1) * replicas; s += replicas) {
+            belief[s] /= sum;
+            squares += belief[s] * belief[s];
+        }
+        size_t s = r;
+        for (; s < inputs * replicas; s += replicas) bias[s] *= 1 + habit * belief[s];
+        bias[s] *= warming[s] * (1 + doubt * (1 - squares));
+    }
+
+    spread(coded, replicas, lanes, code);
+    EACH(i, inputs) {
+        double *copy = b->scratch + i * lanes;
+        spread(belief + i * replicas, replicas, lanes, weight);
+        EACH(l, lanes) total[l] += copy[l] = weight[l] / copy[l];
+    }
+    EACH(i, inputs) EACH(l, lanes) {
+        double fresh = bound((b->scratch[i * lanes + l] + code[l]) / (total[l] + code[l]));
+        leave[i * lanes + l] = sqrt(leave[i * lanes + l] * fresh);
+    }
+}
+
+INLINE void offer(const Beliefs *given, const uint8_t *const *in, const double *elsewhere,
+                  double habit, double doubt, uint8_t *out, size_t stride) {
+    const Beliefs b = *given; /* A copy, which the stores cannot alias. */
+    EACH(i, b.inputs) arrive(&b, i, in[i], elsewhere + i * b.lanes);
+    EACH(o, b.outputs) {
+        if (b.inputs > 1) believe(&b, o, habit, doubt);
+        double sum[MAX_LANES];
+        EACH(l, b.lanes) sum[l] = 0;
+        for (size_t at = o * b.inputs * b.lanes; at < (o + 1) * b.inputs * b.lanes; at += b.lanes)
+            EACH(l, b.lanes) sum[l] += b.leave[at + l] * b.arriving[at + l];
+        memcpy(out + o * stride, sum, b.lanes * sizeof *sum);
+    }
+}
+
+INLINE void demand(const Beliefs *given, const uint8_t *const *in, double *asked) {
+    const Beliefs b = *given;
+    size_t lanes = b.lanes;
+    EACH(at, b.inputs * lanes) asked[at] = 0;
+    EACH(o, b.outputs) {
+        size_t turns = o * b.inputs * lanes;
+        const double *leave = b.leave + turns, *arriving = b.arriving + turns;
+        double *demands = b.demands + o * lanes, *wanted = b.wanted + turns;
+        const uint8_t *packed = in[o];
+        if (packed)
+            EACH(l, lanes) demands[l] = bound(real_at(packed, l));
+        else
+            EACH(l, lanes) demands[l] = 1 / LIMIT;
+        if (b.inputs == 1) { /* No rival, and no choice that could oscillate. */
+            EACH(l, lanes) asked[l] += wanted[l] = bound(leave[l] * demands[l]);
+            continue;
+        }
+        double before[MAX_LANES], after[MAX_LANES];
+        EACH(l, lanes) before[l] = after[l] = 0;
+        for (size_t at = b.inputs * lanes; at;) {
+            at -= lanes;
+            EACH(l, lanes) b.scratch[at + l] = after[l], after[l] += leave[at + l] * arriving[at + l];
+        }
+        for (size_t at = 0; at < b.inputs * lanes; at += lanes) EACH(l, lanes) {
+            double rivals = before[l] + b.scratch[at + l], old = wanted[at + l];
+            double fresh = bound(leave[at + l] * demands[l] / (1 + demands[l] * rivals));
+            double damped = sqrt(fresh * old);
+            asked[at + l] += wanted[at + l] = old > 0 ? damped : fresh;
+            before[l] += leave[at + l] * arriving[at + l];
+        }
+    }
+}
+
+/* The same source, compiled once for any processor and once for AVX2. */
+
+void offer_portable(const Beliefs *beliefs, const uint8_t *const *in, const double *elsewhere,
+                    double habit, double doubt, uint8_t *out, size_t stride) {
+    offer(beliefs, in, elsewhere, habit, doubt, out, stride);
+}
+
+void demand_portable(const Beliefs *beliefs, const uint8_t *const *in, double *asked) {
+    demand(beliefs, in, asked);
+}
+
+#ifdef __x86_64__
+AVX2 void offer_avx2(const Beliefs *beliefs, const uint8_t *const *in, const double *elsewhere,
+                     double habit, double doubt, uint8_t *out, size_t stride) {
+    offer(beliefs, in, elsewhere, habit, doubt, out, stride);
+}
+
+AVX2 void demand_avx2(const Beliefs *beliefs, const uint8_t *const *in, double *asked) {
+    demand(beliefs, in, asked);
+}
+#endif
