@@ -16,6 +16,8 @@ RECEIVED = "received"
 
 CUT_BYTES = 384
 """What `headers` keeps of a data datagram or a stranger's: enough for the longest vector."""
+STUB_BYTES = 128
+"""What `headers` keeps of a long control datagram that was received. The writer fills it in."""
 
 _BATCH_BYTES = 96 << 10
 _RECORD_BYTES = 64
@@ -44,12 +46,20 @@ class Capture:
         return bool(self._records)
 
     def sent(self, link: int, datagram: bytes, to: Address) -> None:
-        self._note(link, SENT, to, datagram)
+        is_cut = self._cuts and datagram[_FLAGS_AT] & DATA
+        self._note((link, SENT, to, len(datagram)), datagram[:CUT_BYTES] if is_cut else datagram)
 
     def arrived(
         self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None
     ) -> None:
-        self._note(link, drop or RECEIVED, sender, datagram)
+        envelope = link, drop or RECEIVED, sender, len(datagram)
+        if self._cuts:
+            if link is None or datagram[_FLAGS_AT] & DATA:
+                datagram = datagram[:CUT_BYTES]
+            elif not drop and len(datagram) > CUT_BYTES:
+                # Its tag has proved it the same as the sender's, which the launcher gets anyway.
+                datagram = datagram[:STUB_BYTES]
+        self._note(envelope, datagram)
 
     def flush(self) -> None:
         """Deliver what is buffered, if anything."""
@@ -58,12 +68,9 @@ class Capture:
             self._records, self._room_bytes = [], _BATCH_BYTES
             self._deliver(batch)
 
-    def _note(self, link: int | None, outcome: str, peer: Address, datagram: bytes) -> None:
-        envelope = link, outcome, peer, len(datagram)
-        if self._cuts and (link is None or datagram[_FLAGS_AT] & DATA):
-            datagram = datagram[:CUT_BYTES]
-        self._records.append((time_ns(), envelope, datagram))
-        self._room_bytes -= len(datagram) + _RECORD_BYTES
+    def _note(self, envelope: Envelope, kept: bytes) -> None:
+        self._records.append((time_ns(), envelope, kept))
+        self._room_bytes -= len(kept) + _RECORD_BYTES
         if self._room_bytes < 0:
             self.flush()
 

@@ -1,6 +1,7 @@
 """`ncnet trace`: read, filter and summarise a run's packets."""
 
 import json
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -80,10 +81,9 @@ def command(
             records = (lines.record(*each, trace.start_ns, vectors) for each in chosen)
             text = (_text(*each, trace.start_ns, vectors) for each in chosen)
         if as_json:
-            _print_object("links" if totals else "packets", records)
-        else:
-            sys.stdout.writelines(f"{x}\n" for x in (map(json.dumps, records) if jsonl else text))
-    sys.stdout.flush()
+            text = _json_object("links" if totals else "packets", records)
+        if not _print(map(json.dumps, records) if jsonl else text):
+            return 0
     if note := _NOTES.get(trace.ending):
         click.echo(f"ncnet: {printable(str(trace.path))} {note}", err=True)
     return 0
@@ -102,11 +102,20 @@ def _text(packet: Packet, content: Content, start_ns: int, vectors: bool) -> str
     return "\n          ".join([line, *lines.vector_lines(content)]) if vectors else line
 
 
-def _print_object(key: str, records: Iterable[dict[str, Any]]) -> None:
-    """Print a record at a time, since a trace may not fit in memory."""
-    sys.stdout.write(f'{{"format": {pcapng.FORMAT}, "{key}": [')
+def _json_object(key: str, records: Iterable[dict[str, Any]]) -> Iterator[str]:
+    """A record a line, since a trace may not fit in memory."""
+    yield f'{{"format": {pcapng.FORMAT}, "{key}": ['
+    for place, record in enumerate(records):
+        yield f"{',' if place else ' '}{json.dumps(record)}"
+    yield "]}"
+
+
+def _print(text: Iterable[str]) -> bool:
+    """Whether anyone was still reading at the end. `head` leaves early, and that is no failure."""
     try:
-        for place, record in enumerate(records):
-            sys.stdout.write(f"{',' if place else ''}\n{json.dumps(record)}")
-    finally:
-        sys.stdout.write("\n]}\n")
+        sys.stdout.writelines(f"{line}\n" for line in text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return False
+    return True

@@ -118,12 +118,19 @@ local function digits(number)
   return string.format("%.0f", number)
 end
 
+-- Control characters, and those that break a line or turn the direction of text, in UTF-8.
+local UNPRINTABLE = { "[\0-\31\127]", "\194[\128-\159]", "\226\128[\168-\174]", "\226\129[\166-\169]" }
+
+local function spell_bytes(text)
+  return (text:gsub(".", function(char) return string.format("\\x%02x", char:byte()) end))
+end
+
 -- Node names are untrusted, and tshark prints to a terminal.
 local function printable(text)
-  local function spell(char)
-    return string.format("\\x%02x", char:byte(-1))
+  for _, pattern in ipairs(UNPRINTABLE) do
+    text = text:gsub(pattern, spell_bytes)
   end
-  return (text:gsub("[\0-\31\127]", spell):gsub("\194[\128-\159]", spell))
+  return text
 end
 
 ---------------------------------------------------------------------------------------------------
@@ -426,7 +433,7 @@ function ncnode.dissector(tvb, pinfo, root)
   return other and other:call(tvb, pinfo, root) or 0
 end
 
-for port = 1024, 65535 do
+for port = 1, 65535 do
   usual[port] = udp_ports:get_dissector(port)
   if usual[port] then udp_ports:add(port, ncnode) end
 end

@@ -7,7 +7,7 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import pairwise
 from operator import itemgetter
@@ -15,13 +15,14 @@ from pathlib import Path
 
 from launcher.network.model import Network
 from launcher.trace import pcapng
-from ncnode.capture import Envelope, read_batch
+from launcher.trace.stubs import Stubs
+from ncnode.capture import Envelope, Record, read_batch
 from ncnode.config import Address
 
 DEFAULT_LIMIT_BYTES = 256 << 20
 
-_WAIT_NS = 300_000_000
-"""How long a record waits for earlier ones. Nodes flush every 0.2 s."""
+_WAIT_NS = 500_000_000
+"""How long a record waits for earlier ones. Nodes flush every 0.2 s, or later when busy."""
 _WAITING_BYTES = 64 << 20
 """Beyond this nothing waits, as when another host's clock runs ahead."""
 _WRAPPINGS = 1 << 15
@@ -47,6 +48,7 @@ class TraceWriter:
         self._limit_bytes = limit_bytes - len(pcapng.ending(pcapng.CAPPED, 0))
         self._waiting: list[tuple[int, int, bytes]] = []
         self._waiting_bytes = 0
+        self._stubs = Stubs(time.time_ns()) if level == "headers" else None
         self._wrappings: dict[_Key, _Wrapping] = {}
         self._latest = [deque[int](maxlen=_LATEST) for _ in range(len(self._links) + 1)]
         self._lock = threading.Lock()
@@ -75,12 +77,10 @@ class TraceWriter:
         if self._ended:
             return
         address, records = read_batch(batch)
-        wrappings, waiting, pack_time = self._wrappings, self._waiting, pcapng.TIME.pack
-        for time_ns, envelope, datagram in records:
-            key = address, envelope, len(datagram)
-            link, first, second, third = wrappings.get(key) or self._wrap(key)
-            stamp = pack_time(time_ns >> 32, time_ns & 0xFFFFFFFF)
-            waiting.append((time_ns, link, b"".join((first, stamp, second, datagram, third))))
+        if self._stubs:
+            self._queue(self._stubs.fill(address, records))
+        else:
+            self._queue((address, record) for record in records)
         self._waiting_bytes += len(batch)
         if self._waiting_bytes > _WAITING_BYTES:
             self._write(None)
@@ -89,6 +89,8 @@ class TraceWriter:
         """Write the records that nothing earlier is likely to follow."""
         # Counted from the tick before: if this process was held up, batches are still unread.
         watermark_ns, self._ticked_ns = self._ticked_ns - _WAIT_NS, time.time_ns()
+        if self._stubs and not self._ended:
+            self._queue(self._stubs.expire(self._ticked_ns))
         self._write(watermark_ns)
 
     def close(self) -> None:
@@ -96,6 +98,8 @@ class TraceWriter:
         if self._file.closed:
             return
         try:
+            if self._stubs and not self._ended:
+                self._queue(self._stubs.give_up())
             self._write(None)
             self._end(pcapng.CLOSED)
             if len(self._runs) > 1:
@@ -120,6 +124,14 @@ class TraceWriter:
         packets = [read_packet(block, 0, links) for block in blocks]
         decoded = [(packet, decoder.decode(packet)) for packet in packets]
         return [line(*each, self._first_ns) for each in decoded[-count:]]
+
+    def _queue(self, records: Iterable[tuple[Address, Record]]) -> None:
+        wrappings, waiting, pack_time = self._wrappings, self._waiting, pcapng.TIME.pack
+        for address, (time_ns, envelope, datagram) in records:
+            key = address, envelope, len(datagram)
+            link, first, second, third = wrappings.get(key) or self._wrap(key)
+            stamp = pack_time(time_ns >> 32, time_ns & 0xFFFFFFFF)
+            waiting.append((time_ns, link, b"".join((first, stamp, second, datagram, third))))
 
     def _wrap(self, key: _Key) -> _Wrapping:
         if len(self._wrappings) >= _WRAPPINGS:
@@ -159,7 +171,7 @@ class TraceWriter:
                 self._latest[interface].append(offset)
                 offset += len(block)
                 blocks.append(block)
-            self._append(b"".join(blocks))
+            self._append(*blocks)
         if self.full:
             self._end(pcapng.CAPPED)
 
@@ -170,12 +182,13 @@ class TraceWriter:
             self._runs_end = self._size
             self._append(pcapng.ending(why, time.time_ns()))
 
-    def _append(self, blocks: bytes) -> None:
+    def _append(self, *blocks: bytes) -> None:
         """Write all of `blocks`, or none of them and nothing more."""
-        rest = memoryview(blocks)
+        size = sum(map(len, blocks))
         try:
-            while rest:
-                rest = rest[self._file.write(rest) :]
+            written = os.writev(self._file.fileno(), blocks) if blocks else 0
+            while written < size:
+                written += self._file.write(b"".join(blocks)[written:])
         except OSError as error:
             self._ended = True
             self._waiting.clear()
@@ -185,7 +198,7 @@ class TraceWriter:
                     offsets.pop()
             self._file.truncate(self._size)
             raise OSError(error.errno, error.strerror, str(self._path)) from None
-        self._size += len(blocks)
+        self._size += size
 
     def _reorder(self) -> None:
         source = self._file.fileno()

@@ -1,0 +1,139 @@
+"""Traces made to order, through the real lanes, capture and writer; and tshark to read them."""
+
+import itertools
+import shutil
+import struct
+import subprocess
+
+from launcher.network import Link, Network
+from launcher.trace import DISSECTOR, TraceWriter
+from launcher.trace.decoding import Decoder
+from launcher.trace.reader import TraceReader
+from ncnode.capture import Capture
+from ncnode.protocol import messages as m
+from ncnode.protocol.codec import encode
+from ncnode.protocol.datagram import BACKWARD, DATA, NO_SEGMENT, Seal
+from ncnode.protocol.lanes import Outbox
+from ncnode.search import SearchSettings
+from ncnode.search.messages import Fitness, Kind, Optimize, Pilot
+from tests.support import require
+
+NETWORK = Network(
+    "line", ("a", "b", "c"), (Link(0, "a", "b"), Link(1, "b", "c"), Link(2, "b", "c"))
+)
+ADDRESSES = {"a": ("127.0.0.1", 4001), "b": ("127.0.0.1", 4002), "c": ("127.0.0.3", 4003)}
+STRANGER = ("127.0.0.9", 53)
+
+
+def pilot(generation=1, candidates=3):
+    vectors = struct.pack(f"<{2 * candidates}H", *range(1000, 1000 + 2 * candidates))
+    return Pilot(int(Kind.GA), generation, 16, 2, -1, b"\x01\x02", vectors)
+
+
+def fitness(generation=1, costs=(2.0, float("inf"), 1.5)):
+    return Fitness(int(Kind.GA), generation, 16, 2, struct.pack(f"<{len(costs)}d", *costs), b"")
+
+
+def symbols(size=2000):
+    return m.Symbols(1, 2, 4096, 2 * size, b"\x07\xfe", (bytes(i % 251 for i in range(size)),))
+
+
+ONE_OF_EACH = [
+    m.Open(True),
+    m.Echo(True, ("c",), (m.Sighting("b", (0,), (1, 2)),)),
+    m.Settle(),
+    m.Assign((m.Posting("b", (0,), ((1, (0,)),)),)),
+    m.Settled(False),
+    m.Alarm(2, "b", "c", "down", 0.25),
+    m.Offer(2, "notes.txt", False, 36, 1 << 40, ()),
+    m.Accept(2, (m.Holding("c", ((0, 10),)),)),
+    symbols(),
+    m.Progress(2, 300),
+    m.Digest(2, 70000, bytes(range(32))),
+    m.Receipt(2, "c", True),
+    m.Close(2),
+    Optimize.of(SearchSettings(seed=2**40), 2),
+    pilot(),
+    fitness(),
+]
+
+
+class Sample:
+    """Stands in for the nodes of `network`. Leaving its `with` block closes the trace."""
+
+    def __init__(self, path, level="full", network=NETWORK, addresses=ADDRESSES, limit=1 << 30):
+        self.writer = TraceWriter(path, network, level, limit)
+        self.network, self.addresses = network, addresses
+        self.captures = {
+            node: Capture(address, level, self.writer.add) for node, address in addresses.items()
+        }
+        self._numbers = itertools.count(1)
+        self._lanes = {}
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.flush()
+        self.writer.close()
+
+    def flush(self):
+        for capture in self.captures.values():
+            capture.flush()
+
+    def build(self, link=0, flags=0, sequence=0, segment=NO_SEGMENT):
+        header = link, flags, 7, next(self._numbers), 9, 1, 0, 0, 1 << 16, sequence
+        return Seal(bytes(32)).build(header, segment)
+
+    def segments(self, message, link=0, room_bytes=60000):
+        """The arguments of `build` for each datagram of `message`."""
+        flags = {Fitness: BACKWARD, m.Symbols: DATA}.get(type(message), 0)
+        lane = self._lanes.setdefault((link, flags), Outbox(flags, room_bytes))
+        lane.put(encode(message), 0, False, 0.0)
+        taken = [lane.take() for _ in range(len(lane.waiting))]
+        return [(link, each.flags, each.sequence, each.encoded) for each in taken]
+
+    def send(self, datagram):
+        link, sender, receiver = self._route(datagram)
+        self.captures[sender].sent(link, datagram, self.addresses[receiver])
+        return datagram
+
+    def arrive(self, datagram, drop=None):
+        link, sender, receiver = self._route(datagram)
+        self.captures[receiver].arrived(link, datagram, self.addresses[sender], drop)
+
+    def carry(self, message, link=0, drop=None, room_bytes=60000):
+        for segment in self.segments(message, link, room_bytes):
+            self.arrive(self.send(self.build(*segment)), drop)
+
+    def _route(self, datagram):
+        link = self.network.links[int.from_bytes(datagram[3:7])]
+        ends = link.tail, link.head
+        return link.id, *(reversed(ends) if datagram[7] & BACKWARD else ends)
+
+
+def read(path):
+    """Each packet of a trace, with what it says."""
+    decoder = Decoder()
+    with TraceReader(path) as trace:
+        return [(packet, decoder.decode(packet)) for packet in trace]
+
+
+def tshark(path, *fields, where="frame", options=()):
+    """The values of `fields` in each packet that passes the display filter."""
+    require(shutil.which("tshark"), "tshark")
+    command = ["tshark", "-n", "-X", f"lua_script:{DISSECTOR}", "-r", path, "-Y", where, *options]
+    command += ["-T", "fields", *(f"-e{field}" for field in fields)]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=200)
+    assert done.returncode == 0, done.stderr
+    assert "Lua" not in done.stderr
+    return [line.split("\t") for line in done.stdout.split("\n")[:-1]]
+
+
+def complaints(path):
+    """The packets that Wireshark finds fault with, when it dissects every field."""
+    where = "_ws.malformed || _ws.lua.error || _ws.short || _ws.expert.severity >= warning"
+    # Naming the vectors in the filter makes the dissector show them.
+    where += " || (ncnode.vector && ncnode.fitness) || (udp.length > 8 && !ncnode)"
+    options = ["-2", "-o", "ip.check_checksum:TRUE"]
+    return tshark(path, "frame.number", "_ws.expert.message", where=where, options=options)
