@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from launcher.network import Network, link_ends
+from launcher.network.values import is_number
 from ncnode.errors import InputError
 from ncnode.graph import max_flows
 from ncnode.site import Turns
@@ -97,6 +98,8 @@ def load_result(path: str | os.PathLike[str]) -> Any:
         raise InputError(f"{file}: {error.strerror}") from None
     except json.JSONDecodeError as error:
         raise InputError(f"{file}, line {error.lineno}: not JSON: {error.msg}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{file} is not UTF-8 text") from None
     except (ValueError, RecursionError):
         raise InputError(f"{file} is not a result in JSON") from None
 
@@ -127,9 +130,9 @@ def parse_result(result: Any, network: Network) -> SavedCode:
 
 def _whole(result: Mapping[str, Any], key: str, least: int) -> int:
     value = result.get(key)
-    if type(value) is not int or value < least:
+    if not is_number(value) or value < least or value % 1 != 0:
         raise InputError(f"{key!r} must be a whole number, {least} or more")
-    return value
+    return int(value)
 
 
 def _is_list_of(value: object, *types: type) -> bool:

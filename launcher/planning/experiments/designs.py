@@ -108,7 +108,9 @@ def _two_stage(plan: Plan) -> list[Trial]:
             "two-stage needs Rocketfuel files, which ncnode does not ship: "
             "ncnet experiment two-stage 1755.weights.intra 3967.weights.intra"
         )
-    searches, methods = plan.searches(30, 1000), plan.methods_among(METHODS, ["block-wise"])
+    searches = plan.searches(30, 1000)
+    # `exact` shows whether coding that the GA leaves is needed.
+    methods = plan.methods_among(METHODS, ["block-wise", "exact"])
     trials = []
     for name, network in plan.load():
         for rate in _TWO_STAGE_RATES:
@@ -153,6 +155,7 @@ def _subgraphs(rows: Sequence[Row]) -> Row:
         "uncoded": counts.count(0),
         "mean": round(statistics.fmean(counts), 2),
         "worst": max(counts),
+        "proven": sum(row["optimal"] for row in rows),
         "link_cost": round(statistics.fmean(row["link_cost"] for row in rows), 2),
     }
 

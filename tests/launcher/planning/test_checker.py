@@ -42,6 +42,11 @@ def test_a_result_reads_back_from_its_file_or_folder(result, save, encoding):
     assert read_result(path.parent, BUTTERFLY) == saved
 
 
+def test_a_legacy_encoding_is_named_as_the_cause(save):
+    with pytest.raises(InputError, match="not UTF-8"):
+        read_result(save('{"source": "Zürich"}', "cp1252"), BUTTERFLY)
+
+
 def test_other_ids_are_matched_by_their_ends(result, save):
     expected = read_result(save(result), BUTTERFLY)
     for link in result["code"]:
@@ -107,6 +112,7 @@ def test_a_cycle_of_turns_is_valid_but_is_not_installed(save):
         ([], "not a result"),
         ({"format": 2}, "format 2 is newer"),
         ({"code": []}, "'rate' must be"),
+        ({"code": [], "rate": float("inf")}, "'rate' must be"),
         ({"code": [], "rate": True}, "'rate' must be"),
         ({"code": [], "rate": 1, "sinks": "t1"}, "list of names"),
         ({"code": [{"id": [], "from": "s", "to": "x", "inputs": []}], "rate": 1}, "entry 1"),
