@@ -1,12 +1,12 @@
 """A node on a real socket and the real clock, under trio."""
 
 import logging
-import math
 import select
 import socket
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from ncnode.content.gateway import DatagramStore, GatewayContent, GatewayOutlet
 from ncnode.content.pipes import PipeContent, PipedStore, PipeOutlet
 from ncnode.protocol.datagram import WIRE_VERSION, Drop, wire_version
 from ncnode.protocol.events import Event, VersionRefused
-from ncnode.protocol.node import Node
+from ncnode.protocol.node import Node, can_wait
 from ncnode.protocol.storage import Content, Store
 from ncnode.station import Station
 from ncnode.udp import MAX_DATAGRAM_BYTES, capacity_bytes, kernel_drops
@@ -55,7 +55,8 @@ class Daemon:
         last_epoch: int = 0,
     ) -> None:
         incoming = sum(not link.outgoing for link in config.links)
-        node = Node(
+        node = partial(
+            Node,
             config,
             key,
             time.monotonic(),
@@ -76,6 +77,7 @@ class Daemon:
         self._wait = trio.CancelScope()
         self._poller = select.poll()
         self._poller.register(sock, select.POLLIN)
+        self._only_socket = [(sock.fileno(), select.POLLIN)]
         self._unrefused = {link.address[:2]: link.peer for link in config.links}
 
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
@@ -138,26 +140,43 @@ class Daemon:
         A trip through trio's scheduler costs more than a wave's own work in most nodes. So between
         datagrams this waits in a bare poll, unless a stream's task needs the scheduler.
         """
-        station, clock, wait = self.station, time.monotonic, self._poller.poll
-        receive, only_socket = self._socket.recvfrom, [(self._socket.fileno(), select.POLLIN)]
-        yield_at = clock() + _YIELD_EVERY_S
-        while True:
-            now = clock()
-            try:
-                for _ in range(_DRAIN_DATAGRAMS):
-                    datagram, sender = receive(MAX_DATAGRAM_BYTES)
-                    if station.handle(datagram, sender, now) is Drop.VERSION:
-                        self._refuse_version(datagram, sender)
-            except BlockingIOError:
-                pass
-            now = clock()
+        station, yield_at = self.station, time.monotonic() + _YIELD_EVERY_S
+        wait_s, is_alone = 0.0, True
+        while is_alone:
+            arrivals, is_alone = self._gather(station.node.wave_messages_awaited, wait_s)
+            now = time.monotonic()
+            for datagram, sender in arrivals:
+                if station.handle(datagram, sender, now) is Drop.VERSION:
+                    self._refuse_version(datagram, sender)
+            now = time.monotonic()
             station.poll(now)
-            if self._streams or now > yield_at:
+            if self._streams or now > yield_at or (not arrivals and wait_s == _LINGER_S):
                 return
-            due_s = station.deadline - now
-            ready = wait(math.ceil(1000 * max(0.0, min(due_s, _LINGER_S))))
-            if ready != only_socket and (ready or due_s > _LINGER_S):
-                return
+            wait_s = max(0.0, min(station.deadline - now, _LINGER_S))
+
+    def _gather(self, awaited: int, wait_s: float) -> tuple[list[tuple[bytes, Address]], bool]:
+        """The datagrams of up to `wait_s`, and whether the socket is all that calls.
+
+        A node that shares its core wakes to cold caches, which makes the first datagram that it
+        handles several times dearer than the next. So it lets a wave's datagrams pile up until
+        there are enough to act on. Any other kind ends the wait.
+        """
+        arrivals: list[tuple[bytes, Address]] = []
+        poll, receive, alone = self._poller.poll, self._socket.recvfrom, self._only_socket
+        until = time.monotonic() + wait_s
+        try:
+            while (ready := poll(wait_s * 1000)) == alone:
+                arrivals.append(arrival := receive(MAX_DATAGRAM_BYTES))
+                if not can_wait(arrival[0]):
+                    break
+                if len(arrivals) >= awaited:
+                    return arrivals, True
+                wait_s = max(0.0, until - time.monotonic())
+            while ready and len(arrivals) < _DRAIN_DATAGRAMS:
+                arrivals.append(receive(MAX_DATAGRAM_BYTES))
+        except BlockingIOError:
+            pass
+        return arrivals, not ready or ready == alone
 
     def _transmit(self, datagram: bytes, address: Address) -> None:
         try:

@@ -48,8 +48,11 @@ class LinkEnd:
 class Station:
     """Call `handle` with each datagram, then `poll`, and `poll` again by the `deadline`."""
 
-    def __init__(self, node: Node, transmit: Callable[[bytes, Address], object]) -> None:
-        self.node = node
+    def __init__(
+        self, make_node: Callable[..., Node], transmit: Callable[[bytes, Address], object]
+    ) -> None:
+        """`make_node` is `Node` with every argument but `emit`."""
+        self.node = node = make_node(emit=self._emit)
         self.tap: Tap | None = None
         self.drops: Counter[Drop] = Counter()
         self.ends: dict[int, LinkEnd] = {}
@@ -104,7 +107,7 @@ class Station:
         while self._delayed and self._delayed[0][0] <= now:
             _, _, header, datagram, sender = heapq.heappop(self._delayed)
             self._arrive(header, datagram, sender, now)
-        self.node.poll(now, self._emit)
+        self.node.poll(now)
 
     def status(self) -> dict[str, Any]:
         """The node's state and counts, in plain values."""

@@ -1,6 +1,7 @@
 """The `ncnet` command: parse, call the library, print."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -60,6 +61,9 @@ def _fail(message: str, status: int) -> int:
 def main(arguments: list[str] | None = None) -> int:
     """Run one command. Returns 0 done, 1 fell short, 2 bad input or 130 interrupted."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks is spelt out, and is no reason to fail.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = ncnet.main(arguments, prog_name="ncnet", standalone_mode=False)
         sys.stdout.flush()

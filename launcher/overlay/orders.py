@@ -118,6 +118,8 @@ class Orders:
         with self.run.changed:
             self.run.orders += 1
             self.run.ledger.plan = plan
+        for note in plan.notes:
+            self.run.journal.write({"event": "note", "text": note})
         return asdict(plan.order)
 
     def _give(self, request: Record) -> None:

@@ -42,6 +42,8 @@ class Plan:
     """As a result names it."""
     link_cost: float | None = None
     optimal: bool = False
+    notes: tuple[str, ...] = ()
+    """What a solver could not prove."""
 
 
 def make_plan(multicast: Multicast, seed: int, options: SearchOptions) -> Plan:
@@ -83,7 +85,9 @@ def _on_subgraph(multicast: Multicast, plan: Plan, kind: str | None) -> Plan:
     if kind != "min-cost":
         raise InputError(f"the only subgraph is 'min-cost', not {kind!r}")
     subgraph = min_cost_subgraph(multicast)
-    return replace(plan, order=replace(plan.order, plan=subgraph.turns), link_cost=subgraph.cost)
+    order = replace(plan.order, plan=subgraph.turns)
+    notes = (subgraph.caveat,) if subgraph.caveat else ()
+    return replace(plan, order=order, link_cost=subgraph.cost, notes=notes)
 
 
 def _solved(multicast: Multicast, plan: Plan, time_limit_s: float | None) -> Plan:
@@ -99,4 +103,10 @@ def _solved(multicast: Multicast, plan: Plan, time_limit_s: float | None) -> Pla
         replace(multicast, rate=rate), turns, settings.minimize, limit_s, settings.seed
     )
     order = replace(order, rate=rate, plan=best.code, plan_is_code=True)
+    if not best.optimal:
+        turns_meant = "all turns" if best.all_turns else "the permitted turns"
+        note = (
+            f"Exact found cost {best.cost:g}; for {turns_meant} the bound is {best.lower_bound:g}."
+        )
+        plan = replace(plan, notes=(*plan.notes, note))
     return replace(plan, order=order, optimal=best.optimal)

@@ -138,7 +138,8 @@ class World:
             self._schedule(self.now + HOP_S, partial(self.deliver, to[0], datagram, (name, 0)))
 
         files = self.files.get(name)
-        node = Node(
+        node = partial(
+            Node,
             self._wiring.config(name, self._addresses, self._datagram_bytes),
             bytes(KEY_BYTES),
             self.now,

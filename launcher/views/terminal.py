@@ -25,6 +25,8 @@ def event_text(event: Record) -> str | None:
             return f"{counted(len(event['nodes']), 'node')} listening, seed {event['seed']}"
         case "command" if event["verb"] not in ("status", "links", "nodes"):
             return f"> {event['command']}"
+        case "note":
+            return f"note: {event['text']}"
         case "epoch_opened" if event["repair"]:
             silence = event["detect_seconds"]
             return f"repair: {event['cause']}" + f", silent for {_time(silence)}" * bool(silence)

@@ -25,6 +25,7 @@ from ncnode.protocol.datagram import (
 from ncnode.protocol.lanes import Encoded, Inbox, Outbox, Segment
 from ncnode.protocol.timers import Pulse, RoundTrip, Timers
 
+_DATA_LANE = 1
 _ACK_BITS = 64
 _ACK_MASK = (1 << _ACK_BITS) - 1
 _LOSSY_DATAGRAMS = 256
@@ -40,19 +41,20 @@ class Endpoint:
     timers: Timers
     datagram_bytes: int
     window_bytes: int
+    emit: Callable[[int, bytes], None]
+    """Takes a link, and a datagram to put on it."""
+    on_change: Callable[[int, str, float], None]
+    """Takes an outgoing link, `down`, `up` or `restarted`, and how long it was silent."""
 
 
 class Channel:
-    """Feed it with `admit`, `receive` and `send`; then `poll` it, and again at its `deadline`."""
+    """Feed it with `admit`, `receive` and `send`, and `poll` it once its `deadline` has come.
 
-    def __init__(
-        self,
-        link: int,
-        outgoing: bool,
-        endpoint: Endpoint,
-        on_change: Callable[[int, str, float], None],
-        now: float,
-    ) -> None:
+    The deadline may be early, never late. A loss-free wave only ever postpones it, and so passes
+    without a poll.
+    """
+
+    def __init__(self, link: int, outgoing: bool, endpoint: Endpoint, now: float) -> None:
         self.link = link
         self.outgoing = outgoing
         self.round_trip = RoundTrip()
@@ -61,10 +63,9 @@ class Channel:
         self.bytes_per_s: float | None = None
         self.resent = 0
         self._endpoint = endpoint
-        self._on_change = on_change
-        self._direction = 0 if outgoing else BACKWARD
         self._peer_boot = 0
         self._peer_window_bytes = 0
+        """0 until the peer has shown that it knows our boot."""
         self._sent = 0
         self._acked = 0
         self._received = 0
@@ -81,21 +82,20 @@ class Channel:
         """Keep probing, because feedback that data depends on must cross this link."""
         self._epoch = epoch
         self._broken = False
-        self._control, self._data = Outbox(0, room_bytes), Outbox(DATA, room_bytes)
-        self._inboxes = {0: Inbox(), DATA: Inbox()}
-        self._flight: dict[int, Segment] = {}
+        self._outboxes = Outbox(0, room_bytes), Outbox(DATA, room_bytes)
+        self._inboxes = Inbox(), Inbox()
 
     @property
     def backlog(self) -> int:
         """Data segments that wait to leave."""
-        return len(self._data.waiting)
+        return len(self._outboxes[_DATA_LANE].waiting)
 
     def send(self, encoded: Encoded, payload_bytes: int, urgent: bool, now: float) -> None:
-        """Queue a message. One with a payload takes the data lane."""
+        """Send a message as soon as it may go. One with a payload takes the data lane."""
         if not self._broken:
-            (self._data if payload_bytes else self._control).put(
-                encoded, payload_bytes, urgent, now
-            )
+            outbox = self._outboxes[payload_bytes > 0]
+            outbox.put(encoded, payload_bytes, urgent, now)
+            self._drain(outbox, False, now)
 
     def admit(self, header: Header, now: float) -> Drop | None:
         """Take in the header of an authentic datagram, or say why it must be dropped."""
@@ -110,52 +110,58 @@ class Channel:
         elif not self._admit_out_of_turn(number):
             return Drop.REPLAYED
         if flags & PROMPT:
-            self._owes_ack = True
+            self._owes_ack, self.deadline = True, now
         if peer_boot != self._endpoint.boot:
             # The answer tells the peer our boot. Until it knows that, it is only saying hello.
             return Drop.STALE if peer_boot else None
         self._peer_window_bytes = window_bytes
-        pulse = self.pulse
-        pulse.heard_at = now
-        if pulse.probes:
-            was_alive = pulse.alive
-            pulse.answer(now)
-            if pulse.alive and not was_alive:
-                self._on_change(self.link, "up", 0.0)
-        if self._flight or self._asked_at:
-            self._take_ack(acked, acked_bits, now)
+        self.pulse.heard_at = now
+        if self.pulse.probes:
+            self._take_answer(now)
+        if acked > self._acked:
+            self._acked = acked
+            if self._asked_at:
+                self._time_round_trip(now)
+        for outbox in self._outboxes:
+            if outbox.flight:
+                self._take_ack(outbox.flight, acked, acked_bits)
+            if outbox.waiting:
+                self.deadline = now
         return None
 
-    def receive(self, header: Header, segment: Encoded) -> list[Encoded] | Drop:
+    def receive(self, header: Header, segment: Encoded) -> list[Encoded]:
         """The messages that an admitted datagram's segment completes."""
-        if header.epoch != self._epoch or self._broken:
-            return Drop.STALE
-        return self._inboxes[header.flags & DATA].take(header.sequence, header.flags, segment)
+        return self._inboxes[header.flags & DATA > 0].take(header.sequence, header.flags, segment)
 
-    def poll(self, now: float, emit: Callable[[int, bytes], None]) -> None:
+    def is_current(self, header: Header) -> bool:
+        """Whether a datagram's segment belongs to the lanes of now."""
+        return header.epoch == self._epoch and not self._broken
+
+    def poll(self, now: float) -> None:
         """Emit whatever may leave now, and set the next `deadline`."""
-        probe = now >= self.deadline and self._handle_timers(now)
-        sent_before = self._sent
-        paced_until = math.inf
-        if self._peer_window_bytes and self.pulse.alive:
-            if self._control.waiting:
-                self._drain(self._control, None, probe, now, emit)
-            if self._data.waiting:
-                paced_until = self._drain(self._data, self.bytes_per_s, probe, now, emit)
+        probe = now >= self._probe_at()
+        lost_at = self._requeue_lost(probe, now)
+        if probe:
+            self._note_probe(now)
+        sent_before, self.deadline = self._sent, lost_at
+        for outbox in self._outboxes:
+            if outbox.waiting:
+                self._drain(outbox, probe, now)
         if self._sent == sent_before and (probe or self._owes_ack):
-            self._emit(PROMPT if probe else 0, 0, NO_SEGMENT, now, emit)
-        self.deadline = min(paced_until, self._probe_at())
+            self._emit(PROMPT if probe else 0, 0, NO_SEGMENT, now)
+        self.deadline = min(self.deadline, self._probe_at())
 
     def _meet(self, boot: int) -> None:
         """Start afresh with a neighbour that is new, or has restarted and forgotten everything."""
-        lanes: list[Outbox | Inbox] = [self._control, self._data, *self._inboxes.values()]
+        lanes: list[Outbox | Inbox] = [*self._outboxes, *self._inboxes]
         self._peer_boot, self._received, self._received_bits = boot, 0, 0
         self._peer_window_bytes = 0
+        self.deadline = -math.inf
         if any(lane.used for lane in lanes):
             self.enter(self._epoch)
             self._broken = True
             if self.outgoing:
-                self._on_change(self.link, "restarted", 0.0)
+                self._endpoint.on_change(self.link, "restarted", 0.0)
 
     def _admit_out_of_turn(self, number: int) -> bool:
         ahead = number - self._received
@@ -169,58 +175,63 @@ class Channel:
         self._lossy_until = self._sent + _LOSSY_DATAGRAMS
         return True
 
-    def _take_ack(self, acked: int, bits: int, now: float) -> None:
-        if acked > self._acked:
-            self._acked = acked
-            if self._asked_at:
-                if acked in self._asked_at:
-                    limit_s = self._endpoint.timers.silence_s
-                    self.round_trip.sample(now - self._asked_at[acked], limit_s)
-                self._asked_at = {n: at for n, at in self._asked_at.items() if n > acked}
-        flight = self._flight
-        for number in list(flight):
+    def _take_answer(self, now: float) -> None:
+        was_alive, self.deadline = self.pulse.alive, now
+        self.pulse.answer(now)
+        if self.pulse.alive and not was_alive:
+            self._endpoint.on_change(self.link, "up", 0.0)
+
+    def _time_round_trip(self, now: float) -> None:
+        acked, asked_at = self._acked, self._asked_at
+        if acked in asked_at:
+            self.round_trip.sample(now - asked_at[acked], self._endpoint.timers.silence_s)
+        self._asked_at = {number: at for number, at in asked_at.items() if number > acked}
+
+    def _take_ack(self, flight: dict[int, Segment], acked: int, bits: int) -> None:
+        for number in tuple(flight):
             if number > acked:
                 break
             if bits >> (acked - number) & 1:
-                segment = flight.pop(number)
-                (self._data if segment.flags & DATA else self._control).acknowledge(segment)
+                del flight[number]
             else:
                 segment = flight[number]
                 segment.due_at = segment.sent_at + self.round_trip.reorder_s
                 self.deadline = min(self.deadline, segment.due_at)
 
-    def _handle_timers(self, now: float) -> bool:
-        """Requeue what is known to be lost, and say whether to probe."""
-        lossy = self._sent < self._lossy_until
-        probe = now >= self._probe_at(overtaken=False)
-        for number, segment in list(self._flight.items()):
-            # On a lossy link a control segment serves as its own probe, which saves a round trip.
-            eager = probe and lossy and not segment.flags & DATA
-            if segment.due_at <= now and (number < self._acked or eager):
-                del self._flight[number]
-                (self._data if segment.flags & DATA else self._control).resend(segment, now)
-                self.resent += 1
-                self._lossy_until = self._sent + _LOSSY_DATAGRAMS
-        if not probe:
-            return False
-        pulse = self.pulse
-        if self.outgoing and pulse.alive and pulse.expire(now, self._patience_s(), lossy):
-            self._on_change(self.link, "down", now - pulse.heard_at)
+    def _requeue_lost(self, probe: bool, now: float) -> float:
+        """Requeue what is known to be lost. Returns when the next overtaken segment will be."""
+        lost_at = math.inf
+        # On a lossy link a control segment serves as its own probe, which saves a round trip.
+        eager = probe and self._sent < self._lossy_until
+        for outbox in self._outboxes:
+            for number, segment in tuple(outbox.flight.items()):
+                overtaken = number < self._acked
+                if segment.due_at <= now and (overtaken or (eager and not segment.flags & DATA)):
+                    outbox.resend(number, now)
+                    self.resent += 1
+                    self._lossy_until = self._sent + _LOSSY_DATAGRAMS
+                elif overtaken:
+                    lost_at = min(lost_at, segment.due_at)
+        return lost_at
+
+    def _note_probe(self, now: float) -> None:
+        pulse, timers = self.pulse, self._endpoint.timers
+        if self.outgoing and pulse.alive:
+            patience_s = timers.silence_s if self._is_urgent() else timers.calm_s
+            if not self._peer_window_bytes:
+                patience_s = timers.boot_s
+            if pulse.expire(now, patience_s, lossy=self._sent < self._lossy_until):
+                self._endpoint.on_change(self.link, "down", now - pulse.heard_at)
         pulse.probe(now)
-        return True
 
     def _is_urgent(self) -> bool:
-        segments = (*self._flight.values(), *self._control.waiting)
-        return self.watched or any(segment.urgent for segment in segments)
+        return self.watched or any(
+            segment.urgent
+            for outbox in self._outboxes
+            for segment in (*outbox.flight.values(), *outbox.waiting)
+        )
 
-    def _patience_s(self) -> float:
-        timers = self._endpoint.timers
-        if not self._peer_window_bytes:
-            return timers.boot_s
-        return timers.silence_s if self._is_urgent() else timers.calm_s
-
-    def _probe_at(self, overtaken: bool = True) -> float:
-        """When a probe is due or, with `overtaken`, an overtaken segment counts as lost."""
+    def _probe_at(self) -> float:
         pulse = self.pulse
         if not pulse.alive:
             return pulse.next_probe_at(False)
@@ -232,52 +243,44 @@ class Channel:
             probe_at = pulse.heard_at + self._endpoint.timers.silence_s / 2
         else:
             probe_at = pulse.heard_at + self._endpoint.timers.calm_s
-        lost_at = math.inf
-        for number, segment in self._flight.items():
-            if number < self._acked:
-                lost_at = min(lost_at, segment.due_at)
-            elif segment.due_at < probe_at:
-                probe_at = segment.due_at
+        for outbox in self._outboxes:
+            for number, segment in outbox.flight.items():
+                if segment.due_at < probe_at and number > self._acked:
+                    probe_at = segment.due_at
         if pulse.probes and probe_at < math.inf:
-            probe_at = pulse.next_probe_at(self._is_urgent())
-        return min(probe_at, lost_at) if overtaken else probe_at
+            return pulse.next_probe_at(self._is_urgent())
+        return probe_at
 
-    def _drain(
-        self,
-        outbox: Outbox,
-        bytes_per_s: float | None,
-        probe: bool,
-        now: float,
-        emit: Callable[[int, bytes], None],
-    ) -> float:
-        """Send what the window and the pace allow. Returns when the pace allows more."""
-        window_bytes, timers = self._peer_window_bytes, self._endpoint.timers
-        always_ask = probe or bytes_per_s or self._sent < self._lossy_until
-        while outbox.waiting and outbox.is_open(window_bytes):
-            if bytes_per_s and (paced_until := outbox.paced_until(bytes_per_s, now)) > now:
-                return paced_until
-            segment = outbox.take()
-            flags = segment.flags
-            wait_s = self.round_trip.timeout_s
-            if always_ask or (outbox.half_full(window_bytes) and not self._asked_at):
-                flags |= PROMPT
-            else:
-                wait_s += timers.silence_s / 4 if segment.urgent else timers.reply_s
-            segment.sent_at, segment.due_at = now, now + wait_s
-            self._emit(flags, segment.sequence, segment.encoded, now, emit)
-            self._flight[self._sent] = segment
-        if outbox.waiting and not self._asked_at:
-            self._emit(PROMPT, 0, NO_SEGMENT, now, emit)
-        return math.inf
+    def _drain(self, outbox: Outbox, probe: bool, now: float) -> None:
+        """Send what the window and the pace allow. One segment always fits an empty window."""
+        if not (self._peer_window_bytes and self.pulse.alive):
+            return
+        waiting, timers = outbox.waiting, self._endpoint.timers
+        while waiting:
+            prompt = probe or self._sent < self._lossy_until
+            if outbox.flight:
+                fullness = outbox.fullness(self._peer_window_bytes)
+                if fullness > 1:
+                    if not self._asked_at:
+                        self._emit(PROMPT, 0, NO_SEGMENT, now)
+                    return
+                prompt = prompt or (fullness >= 0.5 and not self._asked_at)
+            if self.bytes_per_s and waiting[0].payload_bytes:
+                prompt = True
+                if (paced_until := outbox.paced_until(self.bytes_per_s, now)) > now:
+                    self.deadline = min(self.deadline, paced_until)
+                    return
+            segment = waiting.popleft()
+            due_at = now + self.round_trip.timeout_s
+            if not prompt:
+                due_at += timers.silence_s / 4 if segment.urgent else timers.reply_s
+            segment.sent_at, segment.due_at = now, due_at
+            if due_at < self.deadline:
+                self.deadline = due_at
+            self._emit(segment.flags | prompt * PROMPT, segment.sequence, segment.encoded, now)
+            outbox.flight[self._sent] = segment
 
-    def _emit(
-        self,
-        flags: int,
-        sequence: int,
-        segment: Encoded,
-        now: float,
-        emit: Callable[[int, bytes], None],
-    ) -> None:
+    def _emit(self, flags: int, sequence: int, segment: Encoded, now: float) -> None:
         endpoint = self._endpoint
         self._sent = number = self._sent + 1
         self._owes_ack = False
@@ -286,7 +289,8 @@ class Channel:
             if len(self._asked_at) > _ACK_BITS:
                 del self._asked_at[next(iter(self._asked_at))]
         header = (
-            self.link, flags | self._direction, endpoint.boot, number, self._peer_boot,
-            self._epoch, self._received, self._received_bits, endpoint.window_bytes, sequence,
+            self.link, flags if self.outgoing else flags | BACKWARD, endpoint.boot, number,
+            self._peer_boot, self._epoch, self._received, self._received_bits,
+            endpoint.window_bytes, sequence,
         )  # fmt: skip
-        emit(self.link, endpoint.seal.build(header, segment))
+        endpoint.emit(self.link, endpoint.seal.build(header, segment))

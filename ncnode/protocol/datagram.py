@@ -35,6 +35,7 @@ _TAG_START = b"\xc4\x10"
 # The link, direction, boot and number: together they never repeat under one key.
 _NONCE = slice(2, 26)
 
+FLAGS_AT = 7
 HEADER_BYTES = _HEADER.size
 TAG_BYTES = 18
 OVERHEAD_BYTES = HEADER_BYTES + TAG_BYTES

@@ -43,24 +43,21 @@ class Segment:
 class Outbox:
     """The sending half of a lane. It splits long messages, paces them and keeps the window."""
 
-    __slots__ = (
-        "_flags", "_flight", "_flight_bytes", "_free_at", "_next", "_room", "_unacked", "waiting",
-    )  # fmt: skip
+    __slots__ = ("_flags", "_free_at", "_next", "_room", "flight", "waiting")
 
     def __init__(self, flags: int, room_bytes: int) -> None:
         self.waiting: deque[Segment] = deque()
+        self.flight: dict[int, Segment] = {}
+        """Sent and not yet acknowledged, by the number of the datagram."""
         self._flags = flags
         self._room = room_bytes
         self._next = 0
-        self._unacked: dict[int, None] = {}
-        self._flight = 0
-        self._flight_bytes = 0
         self._free_at = -math.inf
 
     @property
     def used(self) -> bool:
-        """Whether anything was ever taken from this lane."""
-        return self._next > len(self.waiting) or bool(self._unacked)
+        """Whether anything was ever sent from this lane."""
+        return self._next > len(self.waiting) or any(each.sent_at for each in self.waiting)
 
     def put(self, encoded: Encoded, payload_bytes: int, urgent: bool, now: float) -> None:
         """Queue a message, of which `payload_bytes` count against the link's rate."""
@@ -80,26 +77,22 @@ class Outbox:
             self.waiting.append(Segment(self._next, flags, packed, share, urgent, now))
             self._next += 1
 
-    def is_open(self, window_bytes: int) -> bool:
-        """Whether the first waiting segment fits the window. One always fits an empty one."""
-        if not self._unacked:
-            return True
+    def fullness(self, window_bytes: int) -> float:
+        """How much of the window the first waiting segment would fill. Over 1, it must wait."""
         segment = self.waiting[0]
-        if segment.sequence >= next(iter(self._unacked)) + REORDER_SEGMENTS:
-            return False
-        return not self._flight or (
-            self._flight < FLIGHT_SEGMENTS
-            and self._flight_bytes + len(segment.encoded) <= window_bytes
-        )
-
-    def half_full(self, window_bytes: int) -> bool:
-        """Whether it is time to ask for an acknowledgement, before the window closes."""
-        return 2 * self._flight >= FLIGHT_SEGMENTS or 2 * self._flight_bytes >= window_bytes
+        size, oldest = len(segment.encoded), segment.sequence
+        for other in self.flight.values():
+            size += len(other.encoded)
+            if other.sequence < oldest:
+                oldest = other.sequence
+        if segment.sequence >= oldest + REORDER_SEGMENTS:
+            return math.inf
+        return max(size / window_bytes, (len(self.flight) + 1) / FLIGHT_SEGMENTS)
 
     def paced_until(self, bytes_per_s: float, now: float) -> float:
         """When the first waiting segment has crossed a link of this rate.
 
-        If that is `now` or before, the link's time is booked and the caller must take it.
+        If that is `now` or before, the link's time is booked and the caller must send it.
         """
         segment = self.waiting[0]
         crossed_at = max(self._free_at, segment.queued_at) + segment.payload_bytes / bytes_per_s
@@ -107,24 +100,9 @@ class Outbox:
             self._free_at = max(crossed_at, now - CATCH_UP_S)
         return crossed_at
 
-    def take(self) -> Segment:
-        """Put the first waiting segment in flight."""
-        segment = self.waiting.popleft()
-        self._unacked[segment.sequence] = None
-        self._flight += 1
-        self._flight_bytes += len(segment.encoded)
-        return segment
-
-    def acknowledge(self, segment: Segment) -> None:
-        """Forget a segment that arrived."""
-        self._flight -= 1
-        self._flight_bytes -= len(segment.encoded)
-        del self._unacked[segment.sequence]
-
-    def resend(self, segment: Segment, now: float) -> None:
-        """Queue a lost segment ahead of everything that follows it in the lane."""
-        self._flight -= 1
-        self._flight_bytes -= len(segment.encoded)
+    def resend(self, number: int, now: float) -> None:
+        """Queue a lost datagram's segment ahead of everything that follows it in the lane."""
+        segment = self.flight.pop(number)
         segment.queued_at = min(now, self.waiting[0].queued_at) if self.waiting else now
         place = sum(other.sequence < segment.sequence for other in self.waiting)
         self.waiting.insert(place, segment)

@@ -7,7 +7,8 @@
     branch    a transfer's control, and the sink     branch.py
     source    the lead, at one node only             source.py
 
-Give it datagrams with `handle`. Then call `poll`, and call it again by its `deadline`.
+Give it datagrams with `handle`. Then call `poll`, and call it again by its `deadline`. Datagrams
+leave through `emit` and events through `report`, from inside any of these calls.
 """
 
 import math
@@ -18,7 +19,16 @@ from ncnode.protocol import events
 from ncnode.protocol.branch import Branch
 from ncnode.protocol.channel import Channel, Endpoint
 from ncnode.protocol.codec import decode, encode
-from ncnode.protocol.datagram import BACKWARD, NO_SEGMENT, Drop, Header, Seal, segment_of
+from ncnode.protocol.datagram import (
+    BACKWARD,
+    FLAGS_AT,
+    HEADER_BYTES,
+    NO_SEGMENT,
+    Drop,
+    Header,
+    Seal,
+    segment_of,
+)
 from ncnode.protocol.epoch import Epoch
 from ncnode.protocol.lanes import Encoded
 from ncnode.protocol.messages import Alarm, EpochMessage, Message, Symbols, TransferMessage
@@ -27,8 +37,19 @@ from ncnode.protocol.source import Source
 from ncnode.protocol.storage import OpenStore
 from ncnode.protocol.timers import Timers
 from ncnode.search import Follower
-from ncnode.search.messages import WaveMessage
+from ncnode.search.messages import WAVE_MESSAGES, WaveMessage
 from ncnode.site import LocalCode, Site
+
+_WAVES = frozenset(WAVE_MESSAGES.values())
+_SMALL_FLAGS = bytes([0]), bytes([BACKWARD])
+_WAVE_CODES = tuple(bytes([code]) for code in WAVE_MESSAGES)
+
+
+def can_wait(datagram: bytes) -> bool:
+    """Whether an untrusted datagram looks like a whole wave message that asks for no answer."""
+    return datagram[FLAGS_AT : FLAGS_AT + 1] in _SMALL_FLAGS and datagram.startswith(
+        _WAVE_CODES, HEADER_BYTES + 1
+    )
 
 
 class Node:
@@ -47,24 +68,31 @@ class Node:
         *,
         boot: int,
         window_bytes: int,
+        emit: Callable[[int, bytes], None],
         report: Callable[[events.Event], None],
         open_store: OpenStore | None = None,
         last_epoch: int = 0,
     ) -> None:
         timers = Timers.scaled_from(config.silence_s)
         self._seal = Seal(key)
-        endpoint = Endpoint(self._seal, boot, timers, config.datagram_bytes, window_bytes)
+        endpoint = Endpoint(
+            self._seal,
+            boot,
+            timers,
+            config.datagram_bytes,
+            window_bytes,
+            emit,
+            self._on_link_change,
+        )
         self.config = config
         self.now = now
         self.deadline = now
         self.epoch_number = last_epoch
         self.channels = {
-            link.id: Channel(link.id, link.outgoing, endpoint, self._on_link_change, now)
-            for link in config.links
+            link.id: Channel(link.id, link.outgoing, endpoint, now) for link in config.links
         }
         self.branch = Branch(config.name, open_store, self.send, self._watch, report)
         self._report = report
-        self._touched: dict[int, Channel] = {}
         self._last_message: Message | None = None
         self._last_encoded: Encoded = b""
         self.source = Source(self, config, config.source) if config.source else None
@@ -79,19 +107,18 @@ class Node:
         if not self._seal.verify(datagram):
             return Drop.DAMAGED
         self.now = now
-        self._touched[link] = channel
-        if dropped := channel.admit(header, now):
-            return dropped
+        dropped = channel.admit(header, now)
+        if channel.deadline < self.deadline:
+            self.deadline = channel.deadline
         segment = segment_of(datagram)
-        if segment == NO_SEGMENT:
-            return None
+        if dropped or segment == NO_SEGMENT:
+            return dropped
         if header.epoch > self.epoch_number and not channel.outgoing and not self.source:
             self.enter(header.epoch)
+        if not channel.is_current(header):
+            return Drop.STALE
         try:
-            messages = channel.receive(header, segment)
-            if isinstance(messages, Drop):
-                return messages
-            for encoded in messages:
+            for encoded in channel.receive(header, segment):
                 self._last_message, self._last_encoded = (message := decode(encoded)), encoded
                 self._dispatch(link, message)
         except ValueError as error:
@@ -99,31 +126,35 @@ class Node:
             return Drop.MALFORMED
         return None
 
-    def poll(self, now: float, emit: Callable[[int, bytes], None]) -> None:
-        """Emit each datagram that may leave now, with its link, and set the next `deadline`."""
+    def poll(self, now: float) -> None:
+        """Do whatever is due or has become possible, and set the next `deadline`."""
         self.now = now
-        deadline = self.deadline
-        if now >= deadline:
-            deadline = math.inf
-            self._touched.update(self.channels)
-        if self.branch.poll():
-            deadline = now
-        while True:
-            if self.source:
-                deadline = min(deadline, self.source.poll())
-            if not self._touched:
-                break
-            touched, self._touched = self._touched, {}
-            for channel in touched.values():
-                channel.poll(now, emit)
-                if channel.deadline < deadline:
-                    deadline = channel.deadline
-        self.deadline = deadline
+        if now >= self.deadline:
+            self._poll_channels(now)
+        if self.config.is_sink and self.branch.poll():
+            self.deadline = now
+        if self.source:
+            self.deadline = min(self.source.poll(), self.deadline)
 
     def touch(self, link: int) -> Channel:
-        """The channel of `link`, which the next poll will look at."""
-        channel = self._touched[link] = self.channels[link]
+        """The channel of `link`, whose timers the next poll will look at afresh."""
+        channel = self.channels[link]
+        channel.deadline = self.deadline = -math.inf
         return channel
+
+    @property
+    def wave_messages_awaited(self) -> int:
+        """At least this many pilots or fitness vectors must come before this node sends one."""
+        f = self.follower
+        if f is None:
+            return len(self.source.leader._awaited) if self.source and self.source.leader else 0
+        if f._first is None:
+            return min(len(j.inputs) for j in f._junctions)
+        return min(
+            d - len(j.outputs) if d > len(j.outputs) else d
+            for j, d in zip(f._junctions, f._due)
+            if d
+        )
 
     def enter(self, epoch_number: int) -> None:
         """Drop everything that belonged to the last epoch."""
@@ -148,8 +179,10 @@ class Node:
         if message is not self._last_message:
             self._last_message, self._last_encoded = message, encode(message)
         payload_bytes = sum(map(len, message.payloads)) if type(message) is Symbols else 0
-        urgent = not isinstance(message, WaveMessage)
-        self.touch(link).send(self._last_encoded, payload_bytes, urgent, self.now)
+        channel = self.channels[link]
+        channel.send(self._last_encoded, payload_bytes, type(message) not in _WAVES, self.now)
+        if channel.deadline < self.deadline:
+            self.deadline = channel.deadline
 
     def install(self, code: LocalCode) -> None:
         """Get ready for the symbols of `code`."""
@@ -161,6 +194,14 @@ class Node:
 
     def report(self, event: events.Event) -> None:
         self._report(event)
+
+    def _poll_channels(self, now: float) -> None:
+        self.deadline = math.inf
+        for channel in self.channels.values():
+            if channel.deadline <= now:
+                channel.poll(now)
+            if channel.deadline < self.deadline:
+                self.deadline = channel.deadline
 
     def _dispatch(self, link: int, message: Message) -> None:
         if isinstance(message, WaveMessage):

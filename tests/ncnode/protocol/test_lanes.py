@@ -24,23 +24,22 @@ def test_one_lost_segment_stops_the_sender_before_the_receiver_overflows():
     outbox, inbox = Outbox(0, 100), Inbox()
     for _ in range(2 * REORDER_SEGMENTS):
         outbox.put(b"x", 0, False, 0.0)
-    outbox.take()
-    while outbox.is_open(window_bytes=1000):
-        segment = outbox.take()
+    outbox.flight[1] = outbox.waiting.popleft()
+    while outbox.fullness(window_bytes=1000) <= 1:
+        segment = outbox.waiting.popleft()
         assert inbox.take(segment.sequence, segment.flags, segment.encoded) == []
-        outbox.acknowledge(segment)
     assert outbox.waiting[0].sequence == REORDER_SEGMENTS
     with pytest.raises(ValueError, match="beyond the window"):
         inbox.take(REORDER_SEGMENTS, 0, b"x")
 
 
-@pytest.mark.parametrize(("window_bytes", "sent"), [(1, 1), (35, 3), (10**6, FLIGHT_SEGMENTS)])
+@pytest.mark.parametrize(("window_bytes", "sent"), [(10, 1), (35, 3), (10**6, FLIGHT_SEGMENTS)])
 def test_the_window_counts_bytes_and_segments(window_bytes, sent):
     outbox = Outbox(0, 100)
     for _ in range(100):
         outbox.put(bytes(10), 0, False, 0.0)
-    while outbox.is_open(window_bytes):
-        outbox.take()
+    while outbox.fullness(window_bytes) <= 1:
+        outbox.flight[len(outbox.flight)] = outbox.waiting.popleft()
     assert len(outbox.waiting) == 100 - sent
 
 
