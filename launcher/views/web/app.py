@@ -52,7 +52,9 @@ def make_app(live: Live, token: str) -> ASGIApp:
         Route("/node/{id:int}", lambda request: JSONResponse(live.node(request.path_params["id"]))),
         Route("/order", order, methods=["POST"]),
     ]
-    app = Starlette(routes=routes, exception_handlers={InputError: _explain, RunError: _explain})
+    app = Starlette(
+        routes=routes, exception_handlers=dict.fromkeys((InputError, RunError, Exception), _explain)
+    )
 
     async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
         refusal = _refusal(Request(scope), token)
@@ -98,5 +100,5 @@ async def _read_json(request: Request) -> dict[str, object]:
 
 
 def _explain(_request: Request, error: Exception) -> Response:
-    status = 400 if isinstance(error, InputError) else 409
+    status = 400 if isinstance(error, InputError) else 409 if isinstance(error, RunError) else 500
     return JSONResponse({"error": printable(str(error))}, status)

@@ -90,7 +90,7 @@ class Live:
             case {"verb": "optimize"}:
                 words = ["optimize"]
             case {"verb": verb, "node": int(node)} if verb in NODE_VERBS:
-                words = [verb, self._name(node)]
+                words = [verb, _literal(self._name(node))]
             case {"verb": verb, "link": int(link), "value": str(value)} if verb in LINK_VERBS:
                 words = self._link_words(verb, link, value, whole=bool(order.get("bundle")))
             case _:
@@ -105,10 +105,16 @@ class Live:
         narrowing = [] if whole else [f"link={self.recording.network['links'][number]['nth']}"]
         # People type "20 ms", and only the jitter is a word of its own.
         amounts = "".join(value.split()).replace("jitter=", " jitter=").split()
-        return [verb, link.tail, link.head, *amounts, *narrowing]
+        return [verb, _literal(link.tail), _literal(link.head), *amounts, *narrowing]
 
     def _name(self, number: int) -> str:
         return self._network.nodes[_index(number, len(self._network.nodes), "node")]
+
+
+def _literal(name: str) -> str:
+    if name == "*":
+        raise InputError("a command cannot name the node '*' alone; rename it in the network file")
+    return name
 
 
 def _index(number: int, count: int, noun: str) -> int:

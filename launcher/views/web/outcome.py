@@ -16,6 +16,11 @@ def describe_outcome(result: Record) -> list[tuple[str, str]]:
     return [(heading, printable(text[:_LONGEST_LINE])) for heading, text in _facts(result)]
 
 
+def with_arrows(cause: str) -> str:
+    """A repair's cause, with its links written as the page writes them."""
+    return cause.replace(" -> ", " → ")
+
+
 def _facts(result: Record) -> Iterator[tuple[str, str]]:
     if result["code"]:
         proof = ", proven optimal" if result["optimal"] and result["coding_links"] else ""
@@ -27,7 +32,7 @@ def _facts(result: Record) -> Iterator[tuple[str, str]]:
     if transfer := result["transmit"]:
         yield "Transfer", _describe_transfer(transfer)
     for repair in result["repairs"][:_MOST_REPAIRS]:
-        yield "Repair", f"{repair['cause']}, stall {repair['stall_seconds'] * 1000:.0f} ms"
+        yield "Repair", f"{with_arrows(repair['cause'])}, stall {repair['stall_seconds']:.2f} s"
     if more := result["repairs"][_MOST_REPAIRS:]:
         yield "Repair", f"and {len(more):,} more"
     if drops := [f"{count:,} {reason}" for reason, count in result["drops"].items() if count]:

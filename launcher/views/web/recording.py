@@ -4,14 +4,13 @@ Nodes are numbers here, so that a name is never a key, a selector or anything bu
 """
 
 import math
-import shlex
-from collections import Counter
 from typing import Any
 
-from launcher.network import Link, Network
-from launcher.network.layout import has_map, layout
 from launcher.overlay.commands import LINK_VERBS, NODE_VERBS
 from launcher.views.terminal import event_text
+from launcher.views.web.damage import Damage
+from launcher.views.web.drawing import describe_network
+from launcher.views.web.outcome import with_arrows
 from launcher.views.web.track import Track
 from ncnode.errors import printable
 from ncnode.records import Record
@@ -20,7 +19,6 @@ _MOST_ENTRIES = 1200
 _FEWEST_ENTRIES = 40
 _NUMBERS_PER_TRACK = 100_000
 _LONGEST_NOTE = 300
-_NODE_STATES = {"pause": "paused", "resume": "running", "restart": "running"}
 _TROUBLE = ("node_exited", "message_refused", "fault_failed", "fault_unused", "trace_full")
 
 
@@ -48,15 +46,23 @@ class _Sink:
         self.track = track
         self._bytes = _Total()
         self._awaited: int | None = None
+        self._receipt: tuple[float, int, int] | None = None
 
     def begin(self, time: float, transfer: int) -> None:
         self._awaited, self._bytes.last = transfer, 0
         self.track.add(time, bytes=self._bytes.total)
+        if self._receipt:  # That of a short transfer may be logged before its start is.
+            self.finish(*self._receipt)
 
-    def hold(self, time: float, transfer: int, held_bytes: int, *, final: bool = False) -> None:
+    def hold(self, time: float, transfer: int, held_bytes: int) -> None:
         if transfer == self._awaited:
             self.track.add(time, bytes=self._bytes.reach(held_bytes))
-            self._awaited = None if final else transfer
+
+    def finish(self, time: float, transfer: int, held_bytes: int) -> None:
+        self.hold(time, transfer, held_bytes)
+        self._receipt = time, transfer, held_bytes
+        if transfer == self._awaited:
+            self._awaited = None
 
 
 class Recording:
@@ -64,7 +70,7 @@ class Recording:
 
     def __init__(self, started: Record) -> None:
         self._numbers = {name: number for number, name in enumerate(started["nodes"])}
-        self.network = _describe_network(started, self._numbers)
+        self.network = describe_network(started, self._numbers)
         self.end_s = 0.0
         self.stopped = False
         self.failure: str | None = None
@@ -78,9 +84,7 @@ class Recording:
             "notes": _track(),
         } | {f"sink{self._numbers[name]}": sink.track for name, sink in self._sinks.items()}
         self._carried = [_Total() for _ in range(links)]
-        self._silent: set[int] = set()
-        self._faults: dict[int, dict[str, str]] = {}
-        self._halted: dict[int, str] = {}
+        self._damage = Damage(self.network["links"], self._numbers)
         self._best: float | None = None
         self._generation = 0
         self._state: dict[str, Any] = {
@@ -97,16 +101,15 @@ class Recording:
 
     def take(self, record: Record) -> None:
         """Note one event or sample."""
-        time = float(record["time"])
-        if not math.isfinite(time):
-            raise ValueError("a time must be finite")
+        time = record["time"]
         self.end_s = max(self.end_s, time)
         if "event" not in record:
             self._take_sample(time, record)
             return
         self._take_event(time, record)
+        self._damage.take(record)
         self._note(time, record)
-        if (state := self._describe_state()) != self._last_state:
+        if (state := self._state | self._damage.describe()) != self._last_state:
             self._last_state = state
             self.tracks["states"].add(time, **state)
 
@@ -144,24 +147,18 @@ class Recording:
                 for sink in self._sinks.values():
                     sink.begin(time, event["transfer"])
             case "received":
-                self._sinks[event["node"]].hold(time, event["transfer"], event["bytes"], final=True)
+                self._sinks[event["node"]].finish(time, event["transfer"], event["bytes"])
             case "transfer_ended":
                 state["sending"] = False
-            case "link_changed":
-                change = self._silent.add if event["change"] == "down" else self._silent.discard
-                change(self._link(event["link"]))
-            case "node_exited":
-                self._halted[self._numbers[event["node"]]] = "dead"
-            case "command":
-                self._take_command(time, event)
             case "stopped":
                 self._end_search(time)
                 state |= {"searching": False, "repairing": False, "sending": False}
                 self.stopped, self.failure = True, event["failure"] and printable(event["failure"])
 
     def _install(self, time: float, event: Record) -> None:
+        ids = range(len(self._carried))  # Looking a link up in it refuses any that is unknown.
         inputs = {
-            self._link(entry["id"]): [self._link(link) for link in entry["inputs"]]
+            ids.index(entry["id"]): [ids.index(link) for link in entry["inputs"]]
             for entry in event["code"]
         }
         self.tracks["codes"].add(
@@ -174,32 +171,12 @@ class Recording:
                 self._end_search(time)
                 self._state["searching"] = False
 
-    def _take_command(self, time: float, event: Record) -> None:
-        verb = event["verb"]
-        if verb in LINK_VERBS:
-            values = [word for word in shlex.split(event["command"])[3:] if "link=" not in word]
-            for link in map(self._link, event["links"]):
-                faults = self._faults.setdefault(link, {})
-                faults.pop("down" if verb == "up" else verb, None)
-                if verb == "clear":
-                    faults.clear()
-                elif verb != "up" and not _is_harmless(verb, values):
-                    faults[verb] = " ".join([verb, *values])
-        for node in (self._numbers[name] for name in event.get("nodes", ())):
-            if verb == "restart":
-                self._halted.pop(node, None)
-            if verb in _NODE_STATES and self._halted.get(node) != "dead":
-                self._halted[node] = _NODE_STATES[verb]
-
-    def _describe_state(self) -> dict[str, Any]:
-        halted = {node: state for node, state in self._halted.items() if state != "running"}
-        faults = {link: list(each.values()) for link, each in self._faults.items() if each}
-        return self._state | {"silent": sorted(self._silent), "faults": faults, "halted": halted}
-
     def _note(self, time: float, event: Record) -> None:
         if event["event"] != "search_improved" and (text := event_text(event)):
             text = printable(text if len(text) <= _LONGEST_NOTE else f"{text[:_LONGEST_NOTE]}…")
-            self.tracks["notes"].add(time, kind=_kind_of(event), text=text.removeprefix("> "))
+            self.tracks["notes"].add(
+                time, kind=_kind_of(event), text=with_arrows(text.removeprefix("> "))
+            )
 
     def _wake(self, time: float) -> None:
         """Nodes are not sampled while idle, and new traffic must not be spread over that time."""
@@ -219,16 +196,6 @@ class Recording:
             self._add_best(time)
         self._best, self._generation = None, 0
 
-    def _link(self, link: int) -> int:
-        if link not in range(len(self._carried)):
-            raise ValueError(f"no link {link}")
-        return link
-
-
-def _is_harmless(verb: str, values: list[str]) -> bool:
-    """Whether a command sets a fault to zero. A bandwidth of zero is the worst there is."""
-    return verb not in ("down", "bandwidth") and set("".join(values)).isdisjoint("123456789")
-
 
 def _kind_of(event: Record) -> str:
     kind = event["event"]
@@ -237,44 +204,3 @@ def _kind_of(event: Record) -> str:
     if kind in ("epoch_opened", "sinks_reached"):
         return "repair"
     return "trouble" if kind in _TROUBLE else "plain"
-
-
-def _describe_network(started: Record, numbers: dict[str, int]) -> dict[str, Any]:
-    network = Network(
-        started["network"],
-        tuple(numbers),
-        tuple(Link(link, tail, head) for link, (tail, head) in enumerate(started["links"])),
-        positions={node: (x, y) for node, (x, y) in started["positions"].items()},
-    )
-    places = layout(network, started["source"])
-    roles = {started["source"]: "source"} | dict.fromkeys(started["sinks"], "sink")
-    seen: Counter[tuple[str, str]] = Counter()
-    links = []
-    for link in network.links:
-        seen[link.tail, link.head] += 1
-        ends = {"tail": numbers[link.tail], "head": numbers[link.head]}
-        links.append({"id": link.id, **ends, "nth": seen[link.tail, link.head]})
-    return {
-        "name": printable(network.name),
-        "seed": str(started["seed"]),
-        "rate": started["rate"],
-        "aspect": _aspect(network),
-        "links": links,
-        "nodes": [
-            {
-                "id": number,
-                "label": printable(name),
-                "role": roles.get(name, "relay"),
-                "place": [round(share, 4) for share in places[name]],
-            }
-            for name, number in numbers.items()
-        ],
-    }
-
-
-def _aspect(network: Network) -> float | None:
-    """A map's width over its height, which the unit square has lost."""
-    if not has_map(network):
-        return None
-    width, height = (max(a) - min(a) for a in zip(*network.positions.values(), strict=True))
-    return round(min(max(width / height, 0.2), 5), 3) if height else 5

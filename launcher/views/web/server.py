@@ -39,7 +39,8 @@ def serve(overlay: "Overlay", port: int = 0) -> Iterator[str]:
         server_header=False,
         proxy_headers=False,
         log_config=None,
-        log_level="error",
+        # The terminal is the run's. A viewer that stalls or speaks nonsense is no news there.
+        log_level="critical",
         timeout_graceful_shutdown=_FAREWELL_S,
     )
     server = uvicorn.Server(config)

@@ -4,11 +4,14 @@ import heapq
 import json
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Self
 
 from launcher.overlay.folder import EVENTS, FOLDER_FORMAT, SAMPLES
 from launcher.views.web.recording import Recording
 from ncnode.errors import InputError, describe_os_error
 from ncnode.records import Record
+
+_LONGEST_RUN_S = 1e10
 
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 """What JSON of the wrong shape raises in the code that uses it."""
@@ -22,27 +25,32 @@ class _Lines:
         self._offset = 0
         self._number = 0
 
-    def read(self) -> Iterator[tuple[Record, "_Lines"]]:
+    def read(self) -> Iterator[Record]:
         """The records not yet read. Half a line at the end is left for next time."""
         if not self.path.exists():
             return
         with self.path.open("rb") as file:
             file.seek(self._offset)
             for line in file:
-                whole = line.endswith(b"\n")
                 try:
-                    record = json.loads(line) if line.strip() else None
-                    if record is not None:
-                        record["time"] = float(record["time"])
+                    record = json.loads(line) if line.strip() else {}
                 except MALFORMED:
-                    if not whole:
+                    if not line.endswith(b"\n"):
                         return
-                    self._number += 1
-                    raise self.damaged() from None
+                    record = None
                 self._offset += len(line)
                 self._number += 1
-                if record is not None:
-                    yield record, self
+                if not isinstance(record, dict):
+                    raise self.damaged()
+                if record:
+                    yield record
+
+    def read_timed(self) -> Iterator[tuple[float, Record, Self]]:
+        for record in self.read():
+            time = record.get("time")
+            if not (isinstance(time, int | float) and abs(time) < _LONGEST_RUN_S):
+                raise self.damaged()
+            yield time, record, self
 
     def damaged(self) -> InputError:
         return InputError(f"{self.path}, line {self._number}: not what a run writes")
@@ -61,8 +69,8 @@ class Tail:
 
     def catch_up(self) -> None:
         """Give the recording whatever has been written since the last call."""
-        both = self._events.read(), self._samples.read()
-        for record, lines in heapq.merge(*both, key=lambda pair: pair[0]["time"]):
+        both = self._events.read_timed(), self._samples.read_timed()
+        for _, record, lines in heapq.merge(*both, key=lambda each: each[0]):
             try:
                 self.recording.take(record)
             except MALFORMED:
@@ -75,13 +83,12 @@ class Tail:
         if not self._events.path.exists():
             raise InputError(f"{folder} is not a run's folder: it has no {EVENTS}")
         try:
-            started = next((record for record, _ in self._events.read()), None)
+            started = next(self._events.read(), None)
         except OSError as error:
             raise InputError(describe_os_error(error)) from None
         if started is None:
             raise InputError(f"the run in {folder} ended before its nodes had started")
-        version = started.get("format")
-        if started.get("event") != "started" or not isinstance(version, int):
+        if not isinstance(version := started.get("format"), int):
             raise self._events.damaged()
         if version > FOLDER_FORMAT:
             raise InputError(

@@ -3,11 +3,14 @@
 const AXIS_PX = 20;
 const STEADY_S = 0.18;
 
-/** Round numbers from `low` to `high`, about `count` of them. */
-function ticks(low, high, count, leastStep = 0) {
-  const rough = Math.max((high - low) / count, leastStep);
-  const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+/** The least of 1, 2, 5, 10, 20 and so on that is at least `rough` and `least`. */
+function roundStep(rough, least) {
+  const wanted = Math.max(rough, least);
+  const power = 10 ** Math.floor(Math.log10(wanted));
+  return power * ([1, 2, 5].find((factor) => factor * power >= wanted) ?? 10);
+}
+
+function ticks(low, high, step) {
   const first = Math.ceil(low / step);
   const length = Math.floor(high / step) - first + 1;
   return Array.from({ length }, (_, index) => Number(((first + index) * step).toPrecision(12)));
@@ -34,14 +37,20 @@ function searchesAt(run, moment) {
 function drawSearch(chart, note, run, moment) {
   const searches = searchesAt(run, moment);
   const latest = searches.at(-1)?.at(-1);
-  setText(note, latest ? `${latest.best} at ${latest.generation.toLocaleString("en")}` : "");
+  setText(note, latest ? `${latest.best} at generation ${latest.generation}` : "");
   if (!latest) return drawNothing(chart, "No search has reported yet.");
-  const [left, right, top, bottom] = [30, chart.clientWidth - 16, 10, 104];
+  const [left, right, top, bottom] = [30, chart.clientWidth - 16, 8, 92];
   const all = [...run.tracks.bests.filter(({ epoch }) => epoch >= searches[0][0].epoch), latest];
-  const most = Math.max(1, ...all.map((entry) => entry.best));
-  const longest = Math.max(10, ...all.map((entry) => entry.generation));
-  // Most gains come in the first few generations, hence the logarithm.
-  const x = (generation) => left + ((right - left) * Math.log1p(generation)) / Math.log1p(longest);
+  const highest = Math.max(1, ...all.map((entry) => entry.best));
+  const step = roundStep(highest / 4, 1);
+  const most = Math.ceil(highest / step) * step;
+  const longest = Math.max(4, ...all.map((entry) => entry.generation));
+  // A long search makes most of its gains in its first few generations.
+  const [scale, generations] =
+    longest > 100
+      ? [Math.log1p, [0, 1, 10, 100, 1e3, 1e4, 1e5, 1e6].filter((each) => each <= longest)]
+      : [Number, ticks(0, longest, roundStep(longest / 6, 1))];
+  const x = (generation) => left + ((right - left) * scale(generation)) / scale(longest);
   const y = (best) => bottom - ((bottom - top) * best) / most;
   const lines = searches.map((entries) => {
     const [first, last] = [entries[0], entries.at(-1)];
@@ -52,20 +61,15 @@ function drawSearch(chart, note, run, moment) {
       svg("title", {}, `Epoch ${last.epoch}: ${last.best} at generation ${last.generation}`),
       svg("path", { d: `M${x(first.generation)} ${y(first.best)}${steps}` }),
       svg("circle", { cx: x(last.generation), cy: y(last.best), r: 3.5 }),
-      searches.length > 1 &&
-        last === latest &&
-        caption(Math.max(x(last.generation), 90), Math.max(y(last.best) - 11, 22), "end", `epoch ${last.epoch}`),
     );
   });
   fill(
     set(chart, { height: bottom + AXIS_PX + 2 }),
-    ticks(0, most, 4, 1).map((best) => [
+    ticks(0, most, step).map((best) => [
       svg("path", { class: "grid", d: `M${left} ${y(best)}H${right}` }),
       caption(left - 8, y(best), "end", best),
     ]),
-    [0, 1, 10, 100, 1e3, 1e4, 1e5, 1e6]
-      .filter((generation) => generation <= longest)
-      .map((generation) => caption(x(generation), bottom + 14, "middle", generation)),
+    generations.map((generation) => caption(x(generation), bottom + 14, "middle", generation)),
     lines,
   );
 }
@@ -86,9 +90,15 @@ function goodputSteps(track, [from, to], leastSeconds) {
   for (const entry of entries.slice(1)) {
     const seconds = entry.time - start.time;
     const rest = entries.at(-1).time - entry.time;
-    if (!seconds || (entry !== entries.at(-1) && Math.min(seconds, 2 * rest) < leastSeconds)) continue;
+    if (!seconds || (entry !== entries.at(-1) && Math.min(seconds, 2 * rest) < leastSeconds))
+      continue;
     const rate = (8 * (entry.bytes - start.bytes)) / seconds;
-    steps.push({ from: Math.max(start.time, from), time: entry.time, rate, bytes: entry.bytes - entries[0].bytes });
+    steps.push({
+      from: Math.max(start.time, from),
+      time: entry.time,
+      rate,
+      bytes: entry.bytes - entries[0].bytes,
+    });
     start = entry;
   }
   return steps;
@@ -102,7 +112,7 @@ function drawGoodput(chart, note, run, moment) {
   const [from, to] = span;
   const names = run.sinks.map((sink) => shortened(sink.label, 11));
   const [left, right] = [Math.max(20, ...names.map(textWidth)) + 10, chart.clientWidth - 76];
-  const [top, rowHeight] = [12, clamp(120 / names.length, 17, 44)];
+  const [top, rowHeight] = [12, clamp(120 / names.length, 17, 40)];
   const bottom = top + rowHeight * names.length;
   const leastSeconds = Math.max(STEADY_S, (3 * (to - from)) / (right - left));
   const rows = run.sinks.map(({ id }) => goodputSteps(run.tracks[`sink${id}`], span, leastSeconds));
@@ -114,7 +124,10 @@ function drawGoodput(chart, note, run, moment) {
     const area = (kind, until) => {
       const outline = steps
         .filter((step) => step.from < until)
-        .map((step) => `V${base - ((rowHeight - 4) * step.rate) / (peak || 1)}H${x(Math.min(step.time, until))}`);
+        .map(
+          (step) =>
+            `V${base - ((rowHeight - 4) * step.rate) / (peak || 1)}H${x(Math.min(step.time, until))}`,
+        );
       return svg("path", { class: kind, d: `M${left} ${base}${outline.join("")}V${base}Z` });
     };
     const now = steps.findLast((step) => step.from <= moment.time);
@@ -137,12 +150,21 @@ function drawGoodput(chart, note, run, moment) {
     });
   const which = moment.transfer > 1 ? `transfer ${moment.transfer}, ` : "";
   setText(note, peak ? `${which}peak ${formatRate(peak)}${marks.length ? ", ▼ fault" : ""}` : "");
-  const times = ticks(from, to, (right - left) / 55, to < 600 ? 0 : 1);
+  const times = ticks(
+    from,
+    to,
+    roundStep(
+      ((to - from) * (to < 100 && to - from > 0.1 ? 38 : 60)) / (right - left),
+      to < 600 ? 0 : 1,
+    ),
+  );
   fill(
     set(chart, { height: bottom + AXIS_PX }),
     strips,
     marks,
     moment.time < to && svg("path", { class: "cursor", d: `M${x(moment.time)} ${top}V${bottom}` }),
-    times.map((time) => caption(x(time), bottom + 12, "middle", to < 600 ? `${time} s` : formatTime(time, 0))),
+    times.map((time) =>
+      caption(x(time), bottom + 12, "middle", to < 600 ? `${time} s` : formatTime(time, 0)),
+    ),
   );
 }

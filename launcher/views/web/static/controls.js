@@ -2,7 +2,13 @@
 
 const DETAILS_MS = 700;
 const TOAST_MS = 6000;
-const IMPAIRMENTS = { loss: "10%", delay: "20ms", bandwidth: "2Mbit", duplicate: "5%", corrupt: "1%" };
+const IMPAIRMENTS = {
+  loss: "10%",
+  delay: "20ms",
+  bandwidth: "2Mbit",
+  duplicate: "5%",
+  corrupt: "1%",
+};
 
 /** Every request repeats the query of the page's own URL, which holds the token. */
 async function ask(path, order) {
@@ -33,11 +39,16 @@ class Controls {
   #selection = null;
   #asking = null;
   #toastTimer;
+  /** Shared by every link's panel, so that what cut a whole bundle also restores it. */
+  #whole = html("input", { type: "checkbox" });
 
   constructor(run, onChange) {
     Object.assign(this, { run, onChange });
     set(byId("optimize"), { click: () => this.#order({ verb: "optimize" }) });
-    set(byId("actions"), { hidden: false, submit: this.#submitter(() => ({ verb: "send", value: byId("size").value })) });
+    set(byId("actions"), {
+      hidden: false,
+      submit: this.#submitter(() => ({ verb: "send", value: byId("size").value })),
+    });
     setInterval(() => document.hidden || this.#refresh(), DETAILS_MS);
   }
 
@@ -53,6 +64,7 @@ class Controls {
 
   /** The buttons for a link or a node: an element, and a function that keeps it up to date. */
   panelFor({ kind, id }) {
+    if (kind === "link" && !this.run.links[id].usable) return null;
     const { parts, draw } = kind === "link" ? this.#linkPanel(id) : this.#nodePanel(id);
     const element = html("fieldset", {}, parts);
     return {
@@ -66,11 +78,16 @@ class Controls {
 
   #linkPanel(id) {
     const { bundle } = this.run.links[id];
-    const whole = html("input", { type: "checkbox" });
+    const whole = this.#whole;
     const order = (verb, value = "") => ({ verb, link: id, value, bundle: whole.checked });
     const cut = html("button", { click: () => this.#order(order(cut.value)) });
     const clear = html("button", { click: () => this.#order(order("clear")) }, "Clear faults");
-    const amount = html("input", { value: IMPAIRMENTS.loss, size: 7, "aria-label": "Amount", required: true });
+    const amount = html("input", {
+      value: IMPAIRMENTS.loss,
+      size: 7,
+      "aria-label": "Amount",
+      required: true,
+    });
     const kind = html(
       "select",
       { "aria-label": "Impairment", change: () => (amount.value = IMPAIRMENTS[kind.value]) },
@@ -87,7 +104,10 @@ class Controls {
       ],
       draw: (moment) => {
         const isCut = moment.links[id].faults.includes("down");
-        setText(set(cut, { value: isCut ? "up" : "down", class: isCut ? "primary" : "danger" }), isCut ? "Restore" : "Cut");
+        setText(
+          set(cut, { value: isCut ? "up" : "down", class: isCut ? "primary" : "danger" }),
+          isCut ? "Restore" : "Cut",
+        );
       },
     };
   }
@@ -103,8 +123,14 @@ class Controls {
       parts: [kill, pause],
       draw: (moment) => {
         const [dead, paused] = [moment.nodes[id] === "dead", moment.nodes[id] === "paused"];
-        setText(set(kill, { value: dead ? "restart" : "kill", class: dead ? "primary" : "danger" }), dead ? "Restart" : "Kill");
-        setText(set(pause, { value: paused ? "resume" : "pause", hidden: dead }), paused ? "Resume" : "Pause");
+        setText(
+          set(kill, { value: dead ? "restart" : "kill", class: dead ? "primary" : "danger" }),
+          dead ? "Restart" : "Kill",
+        );
+        setText(
+          set(pause, { value: paused ? "resume" : "pause", hidden: dead }),
+          paused ? "Resume" : "Pause",
+        );
       },
     };
   }

@@ -32,8 +32,13 @@ function impairmentWords(impairment) {
 
 function shortened(text, most) {
   const letters = [...text];
-  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+  if (letters.length <= most) return text;
+  // Names that begin alike often differ in a number at the end.
+  return [...letters.slice(0, most - 4), "…", ...letters.slice(-3)].join("");
 }
+
+/** Keeps a right-to-left name from swapping places with its neighbour across an arrow. */
+const isolated = (name) => (/[\u0590-\u08ff]/.test(name) ? `\u2068${name}\u2069` : name);
 
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = "600 12px system-ui, sans-serif";

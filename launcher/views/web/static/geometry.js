@@ -18,12 +18,20 @@ class Curve {
     const [x, y] = mix(start, end, 0.5);
     const push = (2 * bow) / this.length;
     this.control = [x - (end[1] - start[1]) * push, y + (end[0] - start[0]) * push];
+    this.outward = [start[1] - end[1], end[0] - start[0]].map(
+      (d) => (bow < 0 ? -d : d) / this.length,
+    );
     this.start = toward(start, this.control, Math.min(startGap, this.length / 3));
     this.end = toward(end, this.control, Math.min(endGap, this.length / 3));
   }
 
   at(share) {
     return mix(mix(this.start, this.control, share), mix(this.control, this.end, share), share);
+  }
+
+  /** A point off the middle, on the outer side, by up to so many pixels along each axis. */
+  beside(...reach) {
+    return this.at(0.5).map((at, axis) => at + this.outward[axis] * reach[axis]);
   }
 
   distanceTo(point) {
@@ -69,11 +77,16 @@ function spacing(points) {
 class Floor {
   #boxes = [];
 
+  constructor(width) {
+    this.width = width;
+  }
+
   take([x, y], width, height) {
     this.#boxes.push({ x, y, width, height });
   }
 
   isFree([x, y], width, height) {
+    if (x < width / 2 || x > this.width - width / 2) return false;
     return this.#boxes.every(
       (box) =>
         2 * Math.abs(box.x - x) >= box.width + width ||

@@ -13,11 +13,13 @@ class Page {
     this.controls = isLive ? new Controls(run, redraw) : null;
     this.timeline = isLive ? null : new Timeline(run, () => this.changed());
     this.graph = new Graph(byId("graph"), run, { onSelect, onMove: redraw });
-    this.inspector = new Inspector(byId("inspector"), run, this.controls, (selection) =>
-      this.select(selection, { reveal: true }),
-    );
+    this.goTo = (selection) => this.select(selection, { reveal: true });
+    this.inspector = new Inspector(byId("inspector"), run, this.controls, this.goTo);
     const counts = [counted(run.nodes.length, "node"), counted(run.links.length, "link")];
-    setText(byId("about"), [...counts, counted(run.sinks.length, "sink"), `seed ${run.seed}`].join(" · "));
+    setText(
+      byId("about"),
+      [...counts, counted(run.sinks.length, "sink"), `seed ${run.seed}`].join(" · "),
+    );
     drawLegend(byId("legend"));
     this.#wireTools();
     new ResizeObserver(redraw).observe(byId("graph"));
@@ -28,9 +30,9 @@ class Page {
     this.selection = selection;
     byId("find").value = selection?.kind === "node" ? selection.id : "";
     if (selection && reveal) this.graph.reveal(selection);
-    if (selection) byId("inspector").parentElement.scrollTop = 0;
     this.controls?.watch(selection);
     this.redraw();
+    if (selection) this.#scrollToSelection();
   }
 
   /** The run or the time has changed. */
@@ -43,16 +45,24 @@ class Page {
     this.#frame ??= requestAnimationFrame(() => this.#draw());
   }
 
+  /** On a laptop the panel is atop the side column; on a phone it would cover the drawing. */
+  #scrollToSelection() {
+    byId("inspector").parentElement.scrollTop = 0;
+    requestAnimationFrame(() => byId("network").scrollIntoView());
+  }
+
   #wireTools() {
-    const { nodes } = this.run;
-    const { compare } = new Intl.Collator(undefined, { numeric: true });
-    for (const { id, label } of nodes.toSorted((a, b) => compare(a.label, b.label))) {
+    for (const { id, label } of this.run.nodesByName) {
       byId("find").append(html("option", { value: id }, shortened(label, 40)));
     }
     const change = ({ target: { value } }) =>
       this.select(value ? { kind: "node", id: Number(value) } : null, { reveal: true });
     set(byId("find"), { change });
-    for (const [id, factor] of [["zoom-in", 1.5], ["zoom-out", 1 / 1.5], ["zoom-fit", 0]]) {
+    for (const [id, factor] of [
+      ["zoom-in", 1.5],
+      ["zoom-out", 1 / 1.5],
+      ["zoom-fit", 0],
+    ]) {
       set(byId(id), { click: () => this.graph.camera.zoomBy(factor) });
     }
     set(byId("graph"), { keydown: (event) => this.#step(event) });
@@ -81,7 +91,14 @@ class Page {
     if (!isNew) return;
     drawSearch(byId("search"), byId("search-note"), run, moment);
     drawGoodput(byId("goodput"), byId("goodput-note"), run, moment);
-    drawLog(byId("log"), byId("log-note"), run, moment, timeline && ((time) => timeline.seek(time)));
+    drawSummary(run, moment, this.goTo);
+    drawLog(
+      byId("log"),
+      byId("log-note"),
+      run,
+      moment,
+      timeline && ((time) => timeline.seek(time)),
+    );
   }
 
   #drawHeader(moment) {
@@ -90,6 +107,7 @@ class Page {
     const notice = this.#notice();
     setText(set(byId("phase"), { class: tone }), phase);
     setText(set(byId("banner"), { hidden: !notice }), notice);
+    setText(byId("hint"), this.selection ? "" : this.#hint(moment));
     describe(byId("figures"), [
       ["Coding links", moment.code === NO_CODE ? "–" : moment.code.coding],
       ["Rate", `${moment.code.rate} of ${run.rate}`],
@@ -98,9 +116,8 @@ class Page {
     ]);
   }
 
-  #phase({ time, searching, sending, repairing, cutOff, code }) {
-    const { stopped, failure, end } = this.run;
-    if (stopped && time >= end) return [failure ? "bad" : "over", "Stopped"];
+  #phase({ over, searching, sending, repairing, cutOff, code }) {
+    if (over) return [this.run.failure ? "bad" : "over", "Stopped"];
     if (this.lost) return ["bad", "No contact"];
     if (repairing) return ["bad", "Repairing"];
     if (cutOff.length) return ["bad", `${counted(cutOff.length, "sink")} cut off`];
@@ -108,12 +125,23 @@ class Page {
     return searching ? ["busy", "Searching"] : ["calm", code.rate ? "Ready" : "Listening"];
   }
 
+  #hint({ epoch }) {
+    if (!this.controls?.usable) return "Select a link or a node to inspect it";
+    return epoch
+      ? "Select a link or a node to inspect or break it"
+      : "Optimize or Send to find a code";
+  }
+
   #notice() {
     const { stopped, failure } = this.run;
     if (failure) return `The overlay has stopped: ${failure}.`;
-    if (this.timeline) return stopped ? "" : "The record ends early: the run was killed, or was still going.";
-    if (stopped) return "The overlay has stopped. This is its last state; report.html in the run's folder replays it.";
-    return this.lost ? "The overlay has stopped, or cannot be reached. This is its last known state." : "";
+    if (this.timeline)
+      return stopped ? "" : "The record ends early: the run was killed, or was still going.";
+    if (stopped)
+      return "The overlay has stopped. This is its last state; report.html in the run's folder replays it.";
+    return this.lost
+      ? "The overlay has stopped, or cannot be reached. This is its last known state."
+      : "";
   }
 }
 

@@ -21,7 +21,9 @@ class Run {
 
   constructor(network) {
     Object.assign(this, network);
-    this.sinks = this.nodes.filter((node) => node.role === "sink");
+    const { compare } = new Intl.Collator(undefined, { numeric: true });
+    this.nodesByName = this.nodes.toSorted((a, b) => compare(a.label, b.label));
+    this.sinks = this.nodesByName.filter((node) => node.role === "sink");
     const bundles = new Map();
     for (const link of this.links) {
       const ends = `${Math.min(link.tail, link.head)} ${Math.max(link.tail, link.head)}`;
@@ -52,7 +54,8 @@ class Run {
   }
 
   linkName(link) {
-    return `${this.nodes[link.tail].label} → ${this.nodes[link.head].label}${this.ordinal(link)}`;
+    const ends = [link.tail, link.head].map((id) => isolated(this.nodes[id].label));
+    return ends.join(" → ") + this.ordinal(link);
   }
 
   /** Everything that the views draw at `time`. */
@@ -60,7 +63,8 @@ class Run {
     const { states, codes } = this.tracks;
     const state = entryAt(states, time) ?? states[0];
     const code = entryAt(codes, time) ?? NO_CODE;
-    const busy = (state.searching || state.sending) && !(this.stopped && time >= this.end);
+    const over = this.stopped && time >= this.end;
+    const busy = (state.searching || state.sending) && !over;
     const [before, after] = this.#samplesAround(time);
     const seconds = busy && after ? after.time - before.time : 0;
     const silent = new Set(state.silent);
@@ -78,7 +82,7 @@ class Run {
     const nodes = this.nodes.map(
       ({ id }) => state.halted[id] ?? (state.cutOff.includes(id) ? "cut off" : "running"),
     );
-    return { ...state, time, busy, code, links, nodes };
+    return { ...state, time, over, busy, code, links, nodes };
   }
 
   /** Two samples far enough apart to give a steady rate. */

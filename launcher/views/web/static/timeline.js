@@ -18,7 +18,10 @@ class Timeline {
     const brisk = fitting.find((speed) => speed >= 1 && run.end / speed <= LONGEST_REPLAY_S);
     byId("speed").value = brisk ?? fitting.at(-1) ?? speeds[0];
     const marked = run.tracks.notes.filter(({ kind }) => ["fault", "trouble"].includes(kind));
-    fill(byId("marks"), marked.map((note) => this.#mark(note)));
+    fill(
+      byId("marks"),
+      marked.map((note) => this.#mark(note)),
+    );
     this.#show(run.end);
   }
 
@@ -61,7 +64,8 @@ class Timeline {
   #key(event) {
     const times = this.run.tracks.notes.map((note) => note.time);
     if (event.key === " ") this.#play(!this.#timer);
-    else if (event.key === "PageUp") this.seek(times.find((time) => time > this.time) ?? this.run.end);
+    else if (event.key === "PageUp")
+      this.seek(times.find((time) => time > this.time) ?? this.run.end);
     else if (event.key === "PageDown") this.seek(times.findLast((time) => time < this.time) ?? 0);
     else return;
     event.preventDefault();

@@ -1,0 +1,34 @@
+// Lists of links that can be selected, and what the run came to.
+
+const MOST_LISTED = 24;
+
+/** Rows of buttons that each select a link, from [heading, links, how to name one]. */
+function drawLinkLists(element, groups, moment, onSelect, most = Infinity) {
+  const chip = ([id, state, text]) => {
+    const click = () => onSelect({ kind: "link", id });
+    return html("button", { class: `chip ${state}`, title: state, click }, text);
+  };
+  const row = ([heading, chips, rest]) =>
+    html("div", {}, html("dt", {}, heading), html("dd", { class: "chips" }, chips.map(chip), rest));
+  const rows = groups
+    .filter(([, links]) => links.length)
+    .map(([heading, links, name]) => [
+      heading,
+      links.slice(0, most).map((link) => [link.id, moment.links[link.id].state, name(link)]),
+      links.length > most && `and ${links.length - most} more`,
+    ]);
+  refill(element, rows, () => html("dl", {}, rows.map(row)));
+}
+
+function drawSummary(run, moment, onSelect) {
+  const having = (state) => run.links.filter(({ id }) => moment.links[id].state === state);
+  const name = (link) => run.linkName(link);
+  const groups = [
+    ["Coding", having("coding"), name],
+    ["Failed", having("failed"), name],
+  ];
+  drawLinkLists(byId("notable"), groups, moment, onSelect, MOST_LISTED);
+  byId("notable").parentElement.hidden = groups.every(([, links]) => !links.length);
+  describe(byId("outcome"), run.outcome);
+  byId("outcome").parentElement.hidden = !run.outcome.length;
+}
