@@ -17,7 +17,7 @@ local WAVES = {
   [0] = "measure", "count", "number", "ga", "anneal", "sweep", "draw", "install",
 }
 
--- Each message's code, name and fields in order. A field is a whole number unless it says otherwise.
+-- Each message's code, name and fields in order. A field with no form is a whole number.
 local MESSAGES = {
   [1] = "open survey:bool",
   [2] = "echo child:bool sinks:list sightings:list",
@@ -119,7 +119,9 @@ local function digits(number)
 end
 
 -- Control characters, and those that break a line or turn the direction of text, in UTF-8.
-local UNPRINTABLE = { "[\0-\31\127]", "\194[\128-\159]", "\226\128[\168-\174]", "\226\129[\166-\169]" }
+local UNPRINTABLE = {
+  "[\0-\31\127]", "\194[\128-\159]", "\226\128[\168-\174]", "\226\129[\166-\169]",
+}
 
 local function spell_bytes(text)
   return (text:gsub(".", function(char) return string.format("\\x%02x", char:byte()) end))
@@ -139,7 +141,8 @@ end
 local SIZED = {
   [0xc4] = { "bytes", 1 }, [0xc5] = { "bytes", 2 }, [0xc6] = { "bytes", 4 },
   [0xcb] = { "real", 8 },
-  [0xcc] = { "whole", 1 }, [0xcd] = { "whole", 2 }, [0xce] = { "whole", 4 }, [0xcf] = { "whole", 8 },
+  [0xcc] = { "whole", 1 }, [0xcd] = { "whole", 2 }, [0xce] = { "whole", 4 },
+  [0xcf] = { "whole", 8 },
   [0xd0] = { "signed", 1 }, [0xd1] = { "signed", 2 }, [0xd2] = { "signed", 4 },
   [0xd3] = { "signed", 8 },
   [0xd9] = { "text", 1 }, [0xda] = { "text", 2 }, [0xdb] = { "text", 4 },
@@ -175,8 +178,8 @@ local function read_value(tvb, at, stop, depth)
       if not item or item.cut then break end
       items[#items + 1], after = item, item_end
     end
-    local cut = #items < value
-    return { form = form, range = tvb(at, after - at), value = items, size = value, cut = cut }, after
+    local range = tvb(at, after - at)
+    return { form = form, range = range, value = items, size = value, cut = #items < value }, after
   elseif form == "bytes" or form == "text" then
     if after + value > stop then return nil end
     -- An empty range at the very end of a buffer is an error, so point at the length instead.
@@ -246,7 +249,7 @@ local DETAILS = {
   vectors = show_pilot_vectors,
   costs = show_costs,
   payloads = show_payloads,
-  vector = function(_, item) return item.size > 0 and "vector=" .. item.range:bytes():tohex(true) end,
+  vector = function(_, item) return "vector=" .. Struct.tohex(item.value, true) end,
 }
 
 local function show_field(tree, entry, item)
@@ -275,14 +278,14 @@ local function show_message(tree, tvb, at, stop)
   for _, entry in ipairs(schema) do
     local item
     item, offset = read_value(tvb, offset, stop, 1)
-    local fits = item and (item.form == entry.form or item.form == "whole" and entry.form == "signed")
-    if not fits or item.cut and entry.name ~= "payloads" then break end
+    if not item or item.cut and entry.name ~= "payloads" then break end
+    if item.form ~= entry.form and (item.form ~= "whole" or entry.form ~= "signed") then break end
     local shown, value = show_field(subtree, entry, item)
     values[entry.name] = value
     if IN_SUMMARY[entry.name] then
       words[#words + 1] = entry.name .. "=" .. tostring(value)
     elseif DETAILS[entry.name] then
-      words[#words + 1] = DETAILS[entry.name](shown, item, values) or nil
+      words[#words + 1] = DETAILS[entry.name](shown, item, values)
     end
   end
   return schema.name, words
@@ -393,6 +396,11 @@ local function read_record()
   return direction.value == 2 and "sent" or "received", nil, ends
 end
 
+local function name_link(tvb, ends)
+  local direction = has(tvb(7, 1):uint(), BACKWARD) and " back" or ""
+  return "link " .. digits(tvb(3, 4):uint()) .. (ends and " (" .. ends .. ")" or "") .. direction
+end
+
 local function dissect(tvb, pinfo, root)
   local verdict, reason, ends = read_record()
   local is_ours = tvb:len() > HEADER_BYTES and tvb:reported_len() > HEADER_BYTES + TAG_BYTES
@@ -404,20 +412,17 @@ local function dissect(tvb, pinfo, root)
   if reason then tree:add(fields.reason, reason):set_generated() end
   if ends then tree:add(fields.ends, ends):set_generated() end
   if tvb:len() < tvb:reported_len() then tree:add(fields.cut, true):set_generated() end
-  local name, words = "junk", {}
+  local name, summary = "junk", "junk"
   if is_ours then
+    local words
     name, words = show_datagram(tree, tvb, pinfo, reason)
-    table.insert(words, 1, "epoch=" .. tostring(tvb(36, 8):uint64()))
+    table.insert(words, 1, name .. " epoch=" .. tostring(tvb(36, 8):uint64()))
+    summary = name_link(tvb, ends) .. " " .. table.concat(words, " ")
   end
   tree:add(fields.type, name):set_generated()
-  table.insert(words, 1, name)
-  if is_ours then
-    local direction = has(tvb(7, 1):uint(), BACKWARD) and " back" or ""
-    table.insert(words, 1, "link " .. digits(tvb(3, 4):uint()) .. (ends and " (" .. ends .. ")" or "") .. direction)
-  end
-  if verdict then table.insert(words, 1, verdict .. (reason and ":" .. reason or "")) end
+  if verdict then summary = verdict .. (reason and ":" .. reason or "") .. " " .. summary end
   pinfo.cols.protocol:set("ncnode")
-  pinfo.cols.info:set(table.concat(words, " "))
+  pinfo.cols.info:set(summary)
   return true
 end
 

@@ -39,6 +39,8 @@ _RAW_IP = 101
 _NANOSECONDS = b"\x09"
 _UDP, _HOPS = 17, 64
 
+Wrapping = tuple[int, int, bytes, bytes, bytes]
+"""A packet block's interface, its size, and the three parts around its time and datagram."""
 IpAddress = ipaddress.IPv4Address | ipaddress.IPv6Address
 
 
@@ -61,20 +63,19 @@ def ending(why: str, time_ns: int) -> bytes:
     )
 
 
-def packet_wrapping(
-    interface: int, address: Address, envelope: Envelope, kept_bytes: int
-) -> tuple[bytes, bytes, bytes]:
-    """A packet block but for two parts: it reads first, time, second, datagram, third."""
+def wrap(interface: int, address: Address, envelope: Envelope, kept_bytes: int) -> Wrapping:
+    """What the blocks of all such records from the node at `address` have in common."""
     _, outcome, peer, length = envelope
     ends = (address, peer) if outcome == SENT else (peer, address)
     headers = _ip_and_udp(*ends, length)
     options = {PACKET_FLAGS: struct.pack("<I", OUTBOUND if outcome == SENT else INBOUND)}
     if outcome not in (SENT, RECEIVED):
         options[COMMENT] = (DROPPED + outcome).encode()
-    second = struct.pack("<II", len(headers) + kept_bytes, len(headers) + length) + headers
-    third = bytes(-kept_bytes % 4) + _options(options)
-    size = PACKET_START.size + len(second) + kept_bytes + len(third) + 4
-    return struct.pack("<III", PACKET, size, interface), second, third + size.to_bytes(4, "little")
+    middle = struct.pack("<II", len(headers) + kept_bytes, len(headers) + length) + headers
+    end = bytes(-kept_bytes % 4) + _options(options)
+    size = PACKET_START.size + len(middle) + kept_bytes + len(end) + 4
+    start = struct.pack("<III", PACKET, size, interface)
+    return interface, size, start, middle, end + size.to_bytes(4, "little")
 
 
 def read_options(encoded: bytes) -> Iterator[tuple[int, bytes]]:

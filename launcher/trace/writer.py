@@ -3,6 +3,7 @@
 import bisect
 import fcntl
 import heapq
+import math
 import os
 import threading
 import time
@@ -15,8 +16,8 @@ from pathlib import Path
 
 from launcher.network.model import Network
 from launcher.trace import pcapng
-from launcher.trace.stubs import Stubs
-from ncnode.capture import Envelope, Record, read_batch
+from launcher.trace.stubs import Placed, Stubs
+from ncnode.capture import Envelope, read_batch
 from ncnode.config import Address
 
 DEFAULT_LIMIT_BYTES = 256 << 20
@@ -24,13 +25,13 @@ DEFAULT_LIMIT_BYTES = 256 << 20
 _WAIT_NS = 500_000_000
 """How long a record waits for earlier ones. Nodes flush every 0.2 s, or later when busy."""
 _WAITING_BYTES = 64 << 20
-"""Beyond this nothing waits, as when another host's clock runs ahead."""
+"""Beyond this the oldest stop waiting, as when another host's clock runs ahead."""
 _WRAPPINGS = 1 << 15
 _LATEST = 64
 _WRITE_BLOCKS = 256
 
 _Key = tuple[Address, Envelope, int]
-_Wrapping = tuple[int, bytes, bytes, bytes]
+_Waiting = tuple[int, pcapng.Wrapping, bytes]
 
 _time_of = itemgetter(0)
 
@@ -46,10 +47,10 @@ class TraceWriter:
         self._path = Path(path)
         self._links = network.links
         self._limit_bytes = limit_bytes - len(pcapng.ending(pcapng.CAPPED, 0))
-        self._waiting: list[tuple[int, int, bytes]] = []
+        self._waiting: list[_Waiting] = []
         self._waiting_bytes = 0
         self._stubs = Stubs(time.time_ns()) if level == "headers" else None
-        self._wrappings: dict[_Key, _Wrapping] = {}
+        self._wrappings: dict[_Key, pcapng.Wrapping] = {}
         self._latest = [deque[int](maxlen=_LATEST) for _ in range(len(self._links) + 1)]
         self._lock = threading.Lock()
         self._ticked_ns = time.time_ns()
@@ -83,7 +84,7 @@ class TraceWriter:
             self._queue((address, record) for record in records)
         self._waiting_bytes += len(batch)
         if self._waiting_bytes > _WAITING_BYTES:
-            self._write(None)
+            self._write(0, at_least=len(self._waiting) // 4)
 
     def tick(self) -> None:
         """Write the records that nothing earlier is likely to follow."""
@@ -100,7 +101,7 @@ class TraceWriter:
         try:
             if self._stubs and not self._ended:
                 self._queue(self._stubs.give_up())
-            self._write(None)
+            self._write(math.inf)
             self._end(pcapng.CLOSED)
             if len(self._runs) > 1:
                 self._reorder()
@@ -125,31 +126,27 @@ class TraceWriter:
         decoded = [(packet, decoder.decode(packet)) for packet in packets]
         return [line(*each, self._first_ns) for each in decoded[-count:]]
 
-    def _queue(self, records: Iterable[tuple[Address, Record]]) -> None:
-        wrappings, waiting, pack_time = self._wrappings, self._waiting, pcapng.TIME.pack
-        for address, (time_ns, envelope, datagram) in records:
-            key = address, envelope, len(datagram)
-            link, first, second, third = wrappings.get(key) or self._wrap(key)
-            stamp = pack_time(time_ns >> 32, time_ns & 0xFFFFFFFF)
-            waiting.append((time_ns, link, b"".join((first, stamp, second, datagram, third))))
+    def _queue(self, records: Iterable[Placed]) -> None:
+        known = self._wrappings.get
+        self._waiting += [
+            (time_ns, known(key := (address, envelope, len(kept))) or self._wrap(key), kept)
+            for address, (time_ns, envelope, kept) in records
+        ]
 
-    def _wrap(self, key: _Key) -> _Wrapping:
+    def _wrap(self, key: _Key) -> pcapng.Wrapping:
         if len(self._wrappings) >= _WRAPPINGS:
             self._wrappings.clear()
         address, envelope, kept_bytes = key
         interface = len(self._links) if envelope[0] is None else envelope[0]
-        wrapping = interface, *pcapng.packet_wrapping(interface, address, envelope, kept_bytes)
-        self._wrappings[key] = wrapping
+        self._wrappings[key] = wrapping = pcapng.wrap(interface, address, envelope, kept_bytes)
         return wrapping
 
-    def _write(self, until_ns: int | None) -> None:
+    def _write(self, until_ns: float, at_least: int = 0) -> None:
         waiting = self._waiting
         if not waiting:
             return
         waiting.sort(key=_time_of)
-        count = len(waiting)
-        if until_ns is not None:
-            count = bisect.bisect(waiting, until_ns, key=_time_of)
+        count = max(at_least, bisect.bisect(waiting, until_ns, key=_time_of))
         self._waiting_bytes -= self._waiting_bytes * count // len(waiting)
         ready = waiting[:count]
         del waiting[:count]
@@ -157,21 +154,22 @@ class TraceWriter:
             if not self._ended:
                 self._write_blocks(ready[start : start + _WRITE_BLOCKS])
 
-    def _write_blocks(self, records: list[tuple[int, int, bytes]]) -> None:
+    def _write_blocks(self, records: list[_Waiting]) -> None:
         if records[0][0] < self._last_ns:
             self._runs.append(self._size)
         self._first_ns = self._first_ns or records[0][0]
         self._last_ns = records[-1][0]
-        offset, blocks = self._size, []
+        offset, latest, pack_time = self._size, self._latest, pcapng.TIME.pack
+        parts: list[bytes] = []
         with self._lock:
-            for _, interface, block in records:
-                if offset + len(block) > self._limit_bytes:
+            for time_ns, (interface, size, start, middle, end), kept in records:
+                if offset + size > self._limit_bytes:
                     self.full = True
                     break
-                self._latest[interface].append(offset)
-                offset += len(block)
-                blocks.append(block)
-            self._append(*blocks)
+                latest[interface].append(offset)
+                offset += size
+                parts += start, pack_time(time_ns >> 32, time_ns & 0xFFFFFFFF), middle, kept, end
+            self._append(b"".join(parts))
         if self.full:
             self._end(pcapng.CAPPED)
 
@@ -182,13 +180,12 @@ class TraceWriter:
             self._runs_end = self._size
             self._append(pcapng.ending(why, time.time_ns()))
 
-    def _append(self, *blocks: bytes) -> None:
+    def _append(self, blocks: bytes) -> None:
         """Write all of `blocks`, or none of them and nothing more."""
-        size = sum(map(len, blocks))
+        rest = memoryview(blocks)
         try:
-            written = os.writev(self._file.fileno(), blocks) if blocks else 0
-            while written < size:
-                written += self._file.write(b"".join(blocks)[written:])
+            while rest:
+                rest = rest[os.write(self._file.fileno(), rest) :]
         except OSError as error:
             self._ended = True
             self._waiting.clear()
@@ -198,7 +195,7 @@ class TraceWriter:
                     offsets.pop()
             self._file.truncate(self._size)
             raise OSError(error.errno, error.strerror, str(self._path)) from None
-        self._size += size
+        self._size += len(blocks)
 
     def _reorder(self) -> None:
         source = self._file.fileno()

@@ -90,7 +90,7 @@ class Sample:
         flags = {Fitness: BACKWARD, m.Symbols: DATA}.get(type(message), 0)
         lane = self._lanes.setdefault((link, flags), Outbox(flags, room_bytes))
         lane.put(encode(message), 0, False, 0.0)
-        taken = [lane.take() for _ in range(len(lane.waiting))]
+        taken = [lane.waiting.popleft() for _ in range(len(lane.waiting))]
         return [(link, each.flags, each.sequence, each.encoded) for each in taken]
 
     def send(self, datagram):

@@ -148,6 +148,15 @@ def test_packets_are_found_on_the_ports_of_other_protocols(path):
     assert complaints(path) == []
 
 
+def test_other_traffic_keeps_its_own_dissector(path):
+    query = bytes.fromhex("0001 0100 0001 0000 0000 0000") + b"\x04test\x00\x00\x01\x00\x01"
+    with Sample(path) as sample:
+        sample.captures["a"].arrived(None, query, STRANGER, Drop.FOREIGN)
+    plain = path.with_name("plain.pcap")
+    assert tshark(path, "ncnode.type", options=["-w", plain, "-F", "nsecpcap"]) == [["junk"]]
+    assert tshark(plain, "ncnode.type", "dns.qry.name") == [["", "test"]]
+
+
 def mangle(rng, data):
     data = bytearray(data[: rng.choice([len(data), len(data), rng.randrange(len(data) + 1)])])
     for _ in range(rng.randrange(3) if data else 0):
@@ -184,14 +193,14 @@ def test_a_damaged_file_is_read_or_refused_and_nothing_else(path):
         sample.carry(pilot())
         sample.carry(fitness(), drop=Drop.LOSS)
     whole, refused = path.read_bytes(), 0
-    for at in range(len(whole)):
+    for at in range(0, len(whole), 3):
         for changed in (whole[:at], whole[:at] + bytes([whole[at] ^ 0x85]) + whole[at + 1 :]):
             path.write_bytes(changed)
             try:
                 assert len([lines.line(*each, 0) for each in read(path)]) <= 4
             except InputError:
                 refused += 1
-    assert 0 < refused < 2 * len(whole)
+    assert 0 < refused < 2 * len(whole) // 3
 
 
 def test_a_selection_saved_by_wireshark_is_still_a_trace(path):

@@ -17,7 +17,7 @@ import pytest
 
 from launcher import Overlay
 from launcher.network import Link, Network
-from launcher.trace import wireshark_command
+from launcher.trace import lines, wireshark_command
 from ncnode.field import gf
 from tests.launcher.trace.samples import complaints, read, tshark
 from tests.support import NCNET, ncnet, require
@@ -107,11 +107,10 @@ def test_tshark_and_the_reader_agree_and_nothing_is_malformed(run):
     folder, _, packets = run
     assert complaints(folder / "trace.pcapng") == []
     names = "verdict", "reason", "link", "epoch", "type", "generation", "part"
-    assert tshark(folder / "trace.pcapng", *(f"ncnode.{name}" for name in names)) == [
-        [p.verdict, p.reason or "", str(p.link.id), str(c.header.epoch), c.type]
-        + [str(c.fields.get("generation", "")), str(c.part or "")]
-        for p, c in packets
-    ]
+    rows = tshark(folder / "trace.pcapng", *(f"ncnode.{name}" for name in names))
+    for row, (packet, content) in zip(rows, packets, strict=True):
+        record = lines.record(packet, content, 0, vectors=False)
+        assert row == ["" if record.get(name) is None else str(record[name]) for name in names]
     assert not {"junk", "fragment"} & {content.type for _, content in packets}
 
 
@@ -258,17 +257,8 @@ def test_follow_and_wireshark_see_a_running_overlay(tmp_path):
 
 def test_a_killed_launcher_leaves_a_readable_trace_and_ends_follow(tmp_path):
     folder = tmp_path / "run"
-    command = [
-        NCNET,
-        "run",
-        "butterfly",
-        "--out",
-        folder,
-        "--bytes",
-        "8M",
-        "--link-rate",
-        "200kbit",
-    ]
+    options = ["--search=none", "--bytes=8M", "--link-rate=200kbit"]
+    command = [NCNET, "run", "butterfly", "--out", folder, *options]
     with started(command, stderr=subprocess.STDOUT) as launcher:
         read_until(launcher, "listening")
         with started([NCNET, "trace", folder, "--follow"]) as follower:

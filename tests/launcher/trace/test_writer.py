@@ -103,18 +103,19 @@ def test_the_cap_is_kept_and_recorded(path, wait):
 
 def test_a_full_disk_is_an_error_that_leaves_whole_blocks(path, wait, monkeypatch):
     def write_a_little(descriptor, blocks):
-        os.write(descriptor, b"".join(blocks)[:50])
+        os.writev(descriptor, [blocks[:50]])
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with Sample(path) as sample:
         sample.carry(pilot(1))
         sample.flush()
         wait(sample.writer)
-        monkeypatch.setattr(os, "writev", write_a_little)
+        monkeypatch.setattr(os, "write", write_a_little)
         sample.carry(pilot(2))
         sample.flush()
         with pytest.raises(OSError, match=r"No space.*trace\.pcapng"):
             wait(sample.writer)
+        monkeypatch.undo()
         assert len(sample.writer.latest(0, 10)) == 2
     assert len(read(path)) == 2
     assert ending(path) is Ending.UNCLOSED
