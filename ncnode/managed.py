@@ -60,6 +60,8 @@ class _ManagedNode:
         self._control = control
         self._pipe = pipe
         self._capture: Capture | None = None
+        self._early: list[Record] | None = []
+        """Requests that overtook `start`, which the launcher's threads do not rule out."""
 
     def tell(self, record: Record) -> None:
         self._control.sendall(pack(record | {"time": time.time()}))
@@ -87,6 +89,9 @@ class _ManagedNode:
             return
         if request["do"] == "start":
             await self._start(request)
+        elif self._early is not None:
+            self._early.append(request)
+            return
         else:
             self._daemon.station.node.now = time.monotonic()
             self._act(request)
@@ -94,6 +99,9 @@ class _ManagedNode:
         if "ticket" in request:
             status = self._daemon.status()
             self.tell({"event": "status", "ticket": request["ticket"], "status": status})
+        early, self._early = self._early, None
+        for each in early or ():
+            await self._obey(each)
 
     async def _start(self, request: Record) -> None:
         config = NodeConfig.from_record(request["config"])

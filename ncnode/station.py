@@ -16,8 +16,8 @@ from ncnode.impairment import Impairment
 from ncnode.protocol.datagram import Drop, Header, read_header
 from ncnode.protocol.node import Node
 
-MAX_DELAYED = 8192
-"""Datagrams that may be waiting out a delay at one node."""
+MAX_DELAYED_BYTES = 16 << 20
+"""How much may be waiting out a delay at one node."""
 
 
 class Tap(Protocol):
@@ -58,6 +58,7 @@ class Station:
         self.ends: dict[int, LinkEnd] = {}
         self._transmit = transmit
         self._delayed: list[tuple[float, int, Header, bytes, Address]] = []
+        self._delayed_bytes = 0
         self._arrivals = 0
         config = node.config
         for link in config.links:
@@ -94,10 +95,11 @@ class Station:
             delay_s = faults.delay_s + faults.jitter_s * rng.random()
             if not delay_s:
                 self._arrive(header, datagram, sender, now)
-            elif len(self._delayed) >= MAX_DELAYED:
+            elif self._delayed_bytes >= MAX_DELAYED_BYTES:
                 self._account(header.link, datagram, sender, Drop.OVERFLOW)
             else:
                 self._arrivals += 1
+                self._delayed_bytes += len(datagram)
                 entry = now + delay_s, self._arrivals, header, datagram, sender
                 heapq.heappush(self._delayed, entry)
         return None
@@ -106,6 +108,7 @@ class Station:
         """Let in the datagrams whose delay is over, and transmit whatever the node has."""
         while self._delayed and self._delayed[0][0] <= now:
             _, _, header, datagram, sender = heapq.heappop(self._delayed)
+            self._delayed_bytes -= len(datagram)
             self._arrive(header, datagram, sender, now)
         self.node.poll(now)
 

@@ -69,6 +69,10 @@ def make_plan(multicast: Multicast, seed: int, options: SearchOptions) -> Plan:
     return _solved(multicast, plan, options.get("time_limit_s")) if search == "exact" else plan
 
 
+def turns_shortfall(wanted: int, found: int) -> str:
+    return f"found no cycle-free turns that carry rate {wanted}; running at rate {found}"
+
+
 def _saved_order(multicast: Multicast, order: Order, path: str | PathLike[str]) -> Order:
     saved, links = read_result(path, multicast.network), link_ends(multicast.network)
     code = prune_turns(links, saved.code, multicast.source, multicast.sinks)
@@ -97,6 +101,8 @@ def _solved(multicast: Multicast, plan: Plan, time_limit_s: float | None) -> Pla
     if (turns := order.plan) is None:
         links = link_ends(multicast.network)
         turns, rate = choose_turns(links, multicast.source, multicast.sinks, rate)
+        if rate < multicast.rate:
+            plan = replace(plan, notes=(turns_shortfall(multicast.rate, rate),))
     limit_s = DEFAULT_TIME_LIMIT_S if time_limit_s is None else time_limit_s
     settings = order.settings
     best = solve_exact(

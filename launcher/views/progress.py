@@ -30,17 +30,9 @@ def narrate(overlay: Overlay, quiet: set[str]) -> Callable[[], None]:
     """
 
     def follow() -> None:
-        warned = False
         for event in overlay.events(follow=True):
             if event["event"] not in quiet and (line := event_line(event)):
                 _to_stderr(line)
-            first_code = event["event"] == "code_installed" and event["epoch"] == 1
-            if first_code and event["rate"] < (asked := overlay.multicast.rate) and not warned:
-                warned = True
-                _to_stderr(
-                    f"warning: found no cycle-free turns that carry rate {asked}; "
-                    f"running at rate {event['rate']}"
-                )
 
     thread = threading.Thread(target=follow, daemon=True)
     thread.start()

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from launcher.overlay.folder import TRACE
+from launcher.overlay.plan import turns_shortfall
 from launcher.trace import wireshark_command
 from launcher.views.summary import code_lines
 from ncnode.errors import printable
@@ -32,6 +33,8 @@ def event_text(event: Record) -> str | None:
             return f"repair: {event['cause']}" + f", silent for {_time(silence)}" * bool(silence)
         case "sinks_reached" if event["cut_off"]:
             return f"cut off: {', '.join(event['cut_off'])}"
+        case "turns_fell_short":
+            return f"warning: {turns_shortfall(event['wanted'], event['found'])}"
         case "search_improved":
             return f"generation {event['generation']}: best so far {event['best']:g}"
         case "code_installed":

@@ -68,6 +68,15 @@ class Stranded(Event):
 
 
 @dataclass(frozen=True)
+class TurnsFellShort(Event):
+    """Max-flow allows a rate for which the source found no cycle-free turns."""
+
+    epoch: int
+    wanted: int
+    found: int
+
+
+@dataclass(frozen=True)
 class SearchImproved(Event):
     """The search has a new best cost."""
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from ncnode.config import DEFAULT_SYMBOL_BYTES, NodeConfig, SourceConfig
-from ncnode.graph import choose_turns
+from ncnode.graph import Links, choose_turns, max_flows
 from ncnode.protocol import events
 from ncnode.protocol.channel import Channel
 from ncnode.protocol.datagram import OVERHEAD_BYTES
@@ -191,10 +191,19 @@ class Source:
             if order.plan is not None and order.plan.keys() <= links.keys():
                 turns, self._planned = order.plan, True
             else:
-                turns, self._rate = choose_turns(links, self._name, self._reached, self._rate)
+                turns = self._choose_turns(links, self._reached)
             home.originate(Assign(postings(links, turns)))
         if self.sending:
             self._offer(self.sending)
+
+    def _choose_turns(self, links: Links, sinks: tuple[str, ...]) -> Turns:
+        turns, found = choose_turns(links, self._name, sinks, self._rate)
+        if found < self._rate:
+            possible = min(max_flows(links, self._name, sinks, limit=self._rate).values())
+            if found < possible:
+                self._home.report(events.TurnsFellShort(self._home.epoch_number, possible, found))
+        self._rate = found
+        return turns
 
     def _lead(self, site: Site, order: Order) -> None:
         settings = order.settings

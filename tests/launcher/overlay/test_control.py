@@ -6,6 +6,7 @@ import os
 import pty
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -165,3 +166,13 @@ def test_the_console_has_help_and_history(tmp_path):
 def test_completion(typed, choices):
     completer = CommandCompleter(load_network("butterfly"))
     assert [c.text for c in completer.get_completions(Document(typed), CompleteEvent())] == choices
+
+
+def test_a_node_may_be_asked_for_its_status_while_it_restarts(tmp_path):
+    with overlay(tmp_path) as live, ThreadPoolExecutor() as pool:
+        restarts = pool.submit(lambda: [live.command("restart *") for _ in range(5)])
+        while not restarts.done():
+            live.links()
+        assert len(restarts.result()) == 5
+        assert {node["state"] for node in live.processes()} == {"running"}
+    assert not kinds(live.events(), "node_crashed")

@@ -6,7 +6,18 @@ from pathlib import Path
 
 import pytest
 
-from tests.overlays import CALM, QUICK, kinds, logged, overlay, payload, received, run
+from tests.ncnode.graph.cases import RING
+from tests.overlays import (
+    CALM,
+    QUICK,
+    kinds,
+    logged,
+    overlay,
+    payload,
+    received,
+    run,
+    write_network,
+)
 from tests.support import shared
 
 PACED = ("--bytes", "2M", "--link-rate", "8Mbit", "--silence", "500ms", *QUICK)
@@ -164,4 +175,13 @@ def test_a_cut_in_an_isp_subgraph_is_repaired_from_the_reserve(tmp_path):
     result = run(tmp_path, *arguments, "--fault", f"sent=30% down {cut['from']} {cut['to']}")
     assert result["repairs"][-1]["rate"] == result["rate"] == rate
     assert cut["id"] not in [link["id"] for link in result["code"]]
+    assert all_whole(tmp_path, result)
+
+
+@pytest.mark.parametrize("search", ["anneal", "exact"])
+def test_a_rate_that_no_cycle_free_turns_carry_is_lowered_aloud(tmp_path, search):
+    network = write_network(tmp_path, RING, ["t1", "t2"])
+    result = run(tmp_path, network, "--search", search, *QUICK, *CALM)
+    assert "no cycle-free turns that carry rate 2; running at rate 1" in result["stderr"]
+    assert result["rate"] == 1
     assert all_whole(tmp_path, result)
