@@ -9,7 +9,7 @@ from time import time_ns
 import msgpack
 
 from ncnode.config import Address
-from ncnode.protocol.datagram import DATA, Drop
+from ncnode.protocol.datagram import DATA, FLAGS_AT, Drop
 
 SENT = "sent"
 RECEIVED = "received"
@@ -22,7 +22,6 @@ STUB_BYTES = 128
 _BATCH_BYTES = 96 << 10
 _RECORD_BYTES = 64
 """Counted for each record beside its bytes, so that empty datagrams fill a batch too."""
-_FLAGS_AT = 7
 
 Envelope = tuple[int | None, str, Address, int]
 """The link, if any; SENT, RECEIVED or a `Drop`; the other socket; the datagram's length."""
@@ -46,7 +45,7 @@ class Capture:
         return bool(self._records)
 
     def sent(self, link: int, datagram: bytes, to: Address) -> None:
-        is_cut = self._cuts and datagram[_FLAGS_AT] & DATA
+        is_cut = self._cuts and datagram[FLAGS_AT] & DATA
         self._note((link, SENT, to, len(datagram)), datagram[:CUT_BYTES] if is_cut else datagram)
 
     def arrived(
@@ -54,7 +53,7 @@ class Capture:
     ) -> None:
         envelope = link, drop or RECEIVED, sender, len(datagram)
         if self._cuts:
-            if link is None or datagram[_FLAGS_AT] & DATA:
+            if link is None or datagram[FLAGS_AT] & DATA:
                 datagram = datagram[:CUT_BYTES]
             elif not drop and len(datagram) > CUT_BYTES:
                 # Its tag has proved it the same as the sender's, which the launcher gets anyway.

@@ -261,7 +261,8 @@ local function show_field(tree, entry, item)
   elseif entry.form == "signed" then
     value = Int64.new(value)
   elseif entry.form == "bytes" then
-    return tree:add(entry.field, item.size > 0 and item.range or item.range(0, 0))
+    if item.size > 0 then return tree:add(entry.field, item.range) end
+    return tree:add(item.range, entry.name .. ": empty")
   end
   return tree:add(entry.field, item.range, value), value
 end
