@@ -5,8 +5,9 @@ import importlib
 import logging
 import os
 import ssl
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError, Executor
+from typing import Any
 
 import dask.config
 from dask.utils import parse_timedelta
@@ -31,7 +32,7 @@ def joined(cluster: Cluster) -> Iterator[Client]:
                 client.wait_for_workers(1, timeout=wait_s)
             except TimeoutError:
                 raise InputError(f"no worker joined {cluster.url} within {wait_s:g}s") from None
-            _check_versions(client)
+            check_versions(_ask_versions(client))
         yield client
 
 
@@ -60,7 +61,7 @@ def reaching(what: str) -> Iterator[None]:
 
 
 def _root_cause(error: BaseException) -> str:
-    while error.__cause__:
+    while error.__cause__ and not isinstance(error, TimeoutError):
         error = error.__cause__
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"its certificate was refused ({error.verify_message})"
@@ -93,9 +94,13 @@ def _security(cluster: Cluster) -> Security:
     return security
 
 
-def _check_versions(client: Client) -> None:
+def _ask_versions(client: Client) -> Any:
     # A lambda travels by value, so that it runs even where this module is missing.
-    versions = client.run(lambda: importlib.import_module("ncnode").__version__, on_error="return")
+    return client.run(lambda: importlib.import_module("ncnode").__version__, on_error="return")
+
+
+def check_versions(versions: Mapping[str, str | Exception]) -> None:
+    """Each worker has answered with its version of ncnode, or with why it could not."""
     for worker, version in sorted(versions.items()):
         if isinstance(version, OSError):
             raise InputError(f"the scheduler cannot reach worker {worker}")
@@ -107,10 +112,8 @@ def _check_versions(client: Client) -> None:
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs a traceback for each trouble that is also raised, and told in one line, here."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
+    with contextlib.ExitStack() as restore:
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            restore.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
         yield
-    finally:
-        logger.setLevel(level)

@@ -109,7 +109,7 @@ class WorkerHost:
         try:
             return request | {"file": self._stage.upload(Path(request["file"]), ask_source)}
         except (OSError, RunError) as error:
-            self._report(source, "send_refused", f"the file: {_describe(error)}")
+            self._report(source, "send_refused", _describe(error))
         with contextlib.suppress(ConnectionError, RunError):
             self._stage.discard_upload()
         return request | {"do": "optimize" if request["order"] else "status"}

@@ -63,7 +63,7 @@ def _await(coroutine: Coroutine[Any, Any, _Result]) -> _Result:
 
 @functools.cache
 def _loop() -> asyncio.AbstractEventLoop:
-    """Not the Dask client's loop, which stops if the scheduler does. A run outlives that."""
+    """Lines have a loop of their own, since the Dask client is closed once the nodes are placed."""
     loop = asyncio.new_event_loop()
     threading.Thread(target=loop.run_forever, name="ncnode-cluster", daemon=True).start()
     return loop

@@ -9,6 +9,7 @@ from tests.namespaces import Lab, until
 from tests.support import NCNODE
 
 CABLES = [(link.tail, link.head) for link in load_network("butterfly").links]
+SEARCH = ("--generations=20", "--seed=1")
 SINKS = ("t1", "t2")
 OTHERS = ("t2", "w", "x", "t1", "z", "y")
 
@@ -51,10 +52,13 @@ def test_seven_nodes_deliver_and_repair_when_a_cable_is_cut(tmp_path):
     with Lab(CABLES) as lab:
         site = Deployment(lab, tmp_path, "--link-rate", "2Mbit")
         site.make_file("data.bin", 1_000_000)
+        for node, everywhere in {"z": "0.0.0.0", "w": "[::]"}.items():
+            config = tmp_path / f"{node}.toml"
+            config.write_text(config.read_text().replace(lab.addresses[node], everywhere, 1))
         nodes = {node: site.start(node) for node in OTHERS}
         for node in nodes.values():
             node.expect("listening")
-        source = site.start("s", "--optimize", "--send", "data.bin", "--generations", "20")
+        source = site.start("s", "--optimize", "--send", "data.bin", *SEARCH)
         source.expect("code installed: rate 2, 1 of 9 links code")
         site.await_data("t1", 50_000)
         lab.cut("x", "t1")
@@ -72,12 +76,12 @@ def test_ipv6_with_the_source_started_first_and_then_restarted(tmp_path):
         site = Deployment(lab, tmp_path)
         site.make_file("first.bin", 400_000)
         site.make_file("second.bin", 300_001)
-        source = site.start("s", "--optimize", "--send", "first.bin", "--generations", "20")
+        source = site.start("s", "--optimize", "--send", "first.bin", *SEARCH)
         source.expect("waiting for sinks 't1', 't2'")
         for node in OTHERS:
             site.start(node).expect(r"listening on \[2001:db8::")
         assert "every sink has first.bin" in source.finish()
-        site.start("s", "--send", "second.bin", "--search", "ga").finish()
+        site.start("s", "--send", "second.bin", "--search=ga", *SEARCH).finish()
         site.assert_delivered("first.bin", "second.bin")
         site.assert_no_fragments("Udp6InDatagrams")
 
