@@ -6,7 +6,6 @@ Beliefs only propose: a candidate counts when its pilots reach full rank at ever
 """
 
 import math
-import struct
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,32 +15,31 @@ from ncnode.search.blocks import Genes
 from ncnode.search.census import Number, Subject, number
 from ncnode.search.kernel import kernel
 from ncnode.search.messages import REAL, Fitness, Kind, Pilot
+from ncnode.search.numpy_kernel import NEED
+from ncnode.search.schedule import SCHEDULE_BYTES, Schedule
 from ncnode.search.share import Junction, Share, Stream
 from ncnode.search.steps import Evaluation, pack
 from ncnode.search.waves import Programme, Source
 
-_SCHEDULE = struct.Struct("<IIId")
-"""Heads the coordination vector: sinks, waves in this round, those gone by, and the unit price."""
-_ROUND_WAVES = 90
-"""For each page of sinks."""
-_MAX_SINKS = 2**20
-_MAX_PRICE = 8.0
-"""In units. A dearer link is as good as forbidden already, and its bias would underflow."""
-_MAX_BOOST_BITS = 40
+_ROUND_WAVES = (90, 500)
+_BLOCKS_A_WAVE = 2.25
+"""More blocks take longer to agree, so a round grows with them between these two lengths."""
 
 
 def anneal(source: Source, blocks: int) -> Programme[None]:
     settings = source.settings
-    sinks = yield from number(source, Subject.SINKS)
-    layout = Layout.of(max(1, sinks), settings.population)
+    sinks = max(1, (yield from number(source, Subject.SINKS)))
+    layout = Layout.of(sinks, settings.population)
+    shortest, longest = _ROUND_WAVES
+    round_waves = layout.pages * min(max(shortest, int(blocks / _BLOCKS_A_WAVE)), longest)
     mean_price = source.best / blocks if settings.minimize == "cost" else 1
     offers = pack(np.ones(layout.lanes))
     while source.searching():
-        waves = min(_ROUND_WAVES * layout.pages, settings.generations - source.generation)
+        waves = min(round_waves, settings.generations - source.generation)
         unit = min(mean_price, source.best)
         for step in range(waves):
             source.generation += 1
-            coordination = _SCHEDULE.pack(sinks, waves, step, unit) + offers
+            coordination = Schedule(sinks, waves, step, unit).pack() + offers
             fitness = yield from source.evaluate(
                 Kind.ANNEAL, coordination, settings.population, layout.lanes
             )
@@ -51,7 +49,7 @@ def anneal(source: Source, blocks: int) -> Programme[None]:
 
 
 class Anneal(Evaluation):
-    common = slice(_SCHEDULE.size)
+    common = slice(SCHEDULE_BYTES)
 
     def __init__(self, share: Share, numbers: Number) -> None:
         super().__init__(share)
@@ -66,37 +64,35 @@ class Anneal(Evaluation):
         """The schedule that would continue this round."""
 
     def begin(self, pilot: Pilot) -> None:
-        if len(pilot.coordination) < _SCHEDULE.size:
-            raise ValueError("an annealing wave with no schedule")
-        sinks, waves, step, unit = schedule = _SCHEDULE.unpack_from(pilot.coordination)
+        schedule = Schedule.unpack(pilot.coordination)
+        sinks, waves, step, unit = schedule
         if schedule != self._next:
-            self._start_round(*schedule)
-        size = len(pilot.coordination) - _SCHEDULE.size
-        if size != self.detail_size * REAL.itemsize or step == waves:
-            raise ValueError("an annealing wave that does not fit its round")
+            self._start_round(schedule)
+        if len(pilot.coordination) != SCHEDULE_BYTES + self.detail_size * REAL.itemsize:
+            raise ValueError("an annealing wave with the wrong number of offers")
         self._page = step % self._layout.pages
+        self._rates = schedule.rates() if self._merging else (0.0, 0.0)
         if len(self._beliefs) > 1:
             self._exchange_demands()
-        super().begin(pilot)
-        if step and self.share.settings.minimize == "nodes" and self._merging:
+        if step and self._merging and self.share.settings.minimize == "nodes":
             self._share_price()
-        self._next = sinks, waves, step + 1, unit
+        super().begin(pilot)
+        self._next = (sinks, waves, step + 1, unit) if step + 1 < waves else None
 
-    def _start_round(self, sinks: int, waves: int, step: int, unit: float) -> None:
-        if step or not (waves and 0 < sinks <= _MAX_SINKS and 0 < unit < math.inf):
-            raise ValueError("an annealing wave out of order")
+    def _start_round(self, schedule: Schedule) -> None:
+        schedule.check_start()
         share, population = self.share, self.share.settings.population
         self._sink = next(iter(self._numbers.items(Subject.SINKS)), 0)
-        self._layout = layout = Layout.of(sinks, population)
+        self._layout = layout = Layout.of(schedule.sinks, population)
         self.detail_size = layout.lanes
         self._beliefs = [Beliefs(each, layout) for each in share.junctions]
-        self._needs: list[bytes] = []
         prices = dict(zip(share.links, share.prices.tolist(), strict=True))
         for junction in self._merging:
-            relative = [min(prices[link] / unit, _MAX_PRICE) for link in junction.outputs]
-            self._beliefs[junction.index].cool(relative, waves, self._rng)
+            own = [prices[link] for link in junction.outputs]
+            self._beliefs[junction.index].cool(own, schedule, self._rng)
         levels = np.arange(population) // layout.replicas
-        self._boosts = np.ldexp(1.0, levels * _MAX_BOOST_BITS // levels[-1])
+        most_bits = int(schedule.coldness / math.log(2))
+        self._boosts = np.ldexp(1.0, levels * most_bits // levels[-1])
 
     def _exchange_demands(self) -> None:
         """Tell each junction what the others last asked of its inputs.
@@ -112,7 +108,7 @@ class Anneal(Evaluation):
         parts = [self._beliefs[each.index] for each in self._merging]
         factors = 1 + np.concatenate([each.coding_odds() for each in parts])
         with np.errstate(over="ignore"):
-            others = np.minimum(factors.cumprod(axis=0)[-1] / factors, 1e60)
+            others = np.minimum(factors.cumprod(axis=0)[-1] / factors, NEED)
         start = 0
         for junction, beliefs in zip(self._merging, parts, strict=True):
             beliefs.share_price(others[start : start + len(junction.outputs)])
@@ -134,7 +130,7 @@ class Anneal(Evaluation):
         if not junction.outputs:
             self._offers = offers
             return ()
-        offers = self._beliefs[junction.index].offer(self._page, offers)
+        offers = self._beliefs[junction.index].offer(self._page, offers, *self._rates)
         head = pilots[0][:5]
         return [Pilot(*head, *each) for each in zip(offers, vectors, strict=True)]
 
@@ -145,13 +141,6 @@ class Anneal(Evaluation):
         if junction.outputs:
             demands = beliefs.demand(self._page, [each.detail for each in reports])
         else:
-            demands = self._need(beliefs)
+            demands = beliefs.need(self._page, self._sink, self._offers, self.nothing.rate)
         first = Fitness(*head, self.total_costs(junction, reports), demands[0])
         return [first, *[Fitness(*head, b"", each) for each in demands[1:]]]
-
-    def _need(self, decoder: Beliefs) -> list[bytes]:
-        """A sink with no input to spare always asks the same."""
-        rate = self.nothing.rate
-        if not self._needs or len(self._offers) > rate or self._layout.pages > 1:
-            self._needs = decoder.need(self._page, self._sink, self._offers, rate)
-        return self._needs

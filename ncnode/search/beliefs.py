@@ -28,24 +28,19 @@ import numpy as np
 
 from ncnode.search.blocks import Reals
 from ncnode.search.kernel import kernel
-from ncnode.search.messages import REAL
+from ncnode.search.numpy_kernel import NEED
+from ncnode.search.schedule import Schedule
 from ncnode.search.share import Junction
+from ncnode.search.steps import pack
 
 _MAX_LANES = 128
 _MAX_REPLICAS = 8
 
-_COLD = 26.0
-_WARM = 4.5
-"""Over a round, the bias to code on a link of unit price rises from e^-COLD to e^-WARM."""
 _COPY_SPREAD = 0.8
 _CODING_SPREAD = 3.0
 """Each replica multiplies each bias by a random factor, within e^-SPREAD and e^SPREAD."""
-_HABIT = 0.025
-"""How fast a copy's bias grows with the belief in it, which makes a block settle."""
-_DOUBT = 0.05
-"""How fast the bias to code grows in a block that does not settle."""
-_NEED = 1e60
-"""A sink's demand on an input that it cannot do without."""
+_MOST_COLDNESS = 200.0
+"""A dearer link is as good as forbidden already, and its bias would underflow."""
 
 
 class Layout(NamedTuple):
@@ -79,42 +74,41 @@ class Beliefs:
         self.odds = np.ones((5, outputs, inputs + 1, layout.replicas))
         self._bias, self._warming, self._context, self._support, self._belief = self.odds
         self._supports = np.ones((layout.pages, *self._support.shape))
-        self._habit, self._doubt = _HABIT / layout.pages, _DOUBT / layout.pages
+        self._needs: list[bytes] = []
         self.asked = list(np.zeros((layout.pages, inputs, layout.lanes)))
         """For each page, the demands last sent to each input."""
         self.elsewhere = np.zeros((inputs, layout.lanes))
         """The demands of the node's other junctions on each input."""
 
-    def cool(self, prices: Sequence[float], waves: int, rng: np.random.Generator) -> None:
-        """Draw the biases for a round of `waves`."""
+    def cool(self, prices: Sequence[float], schedule: Schedule, rng: np.random.Generator) -> None:
+        """Draw the biases for a new round."""
+        units = [min(each / schedule.unit, _MOST_COLDNESS / schedule.coldness) for each in prices]
         exponents = 2 * rng.random(self._bias.shape) - 1
         exponents[:, :-1] *= _COPY_SPREAD
-        exponents[:, -1] = (exponents[:, -1] * _CODING_SPREAD - _COLD) * np.c_[prices]
+        exponents[:, -1] = (exponents[:, -1] * _CODING_SPREAD - schedule.coldness) * np.c_[units]
         # Not numpy's exp, whose last bit depends on the processor.
         self._bias.flat[:] = [math.exp(each) for each in exponents.flat]
-        self._warming[:, -1] = [[math.exp((_COLD - _WARM) * each / waves)] for each in prices]
+        self._warming[:, -1] = [[math.exp(schedule.warming * each)] for each in units]
         self._belief[:] = self._bias
 
     def coding_odds(self) -> Reals:
         """[outputs, replicas]: the odds that each block would code if that cost nothing."""
         copies = self._belief[:, :-1].cumsum(axis=1)[:, -1]
         coded = self._belief[:, -1] / (self._bias[:, -1] * self._context[:, -1])
-        odds: Reals = coded / np.maximum(copies, coded / _NEED)
+        odds: Reals = coded / np.maximum(copies, coded / NEED)
         return odds
 
     def share_price(self, others: Reals) -> None:
         """Count nodes, not links: a block codes for free as far as `others` of the node would."""
         self._context[:, -1] = others / (1 + np.minimum(self._bias[:, -1], 1) * (others - 1))
 
-    def offer(self, page: int, messages: list[bytes]) -> list[bytes]:
+    def offer(self, page: int, messages: list[bytes], habit: float, doubt: float) -> list[bytes]:
         paged = self._layout.pages > 1
         if paged:
             self._supports[page] = 1
             self._context[:, :-1] = self._supports.cumprod(axis=0)[-1, :, :-1]
         turns, demands = self._turns[page], self._demands[page]
-        offers = kernel.offer(
-            messages, turns, demands, self.elsewhere, self.odds, self._habit, self._doubt
-        )
+        offers = kernel.offer(messages, turns, demands, self.elsewhere, self.odds, habit, doubt)
         if paged:
             self._supports[page] = self._support
         return offers
@@ -122,23 +116,15 @@ class Beliefs:
     def demand(self, page: int, messages: list[bytes]) -> list[bytes]:
         return kernel.demand(messages, self._turns[page], self._demands[page], self.asked[page])
 
-    def need(self, page: int, sink: int, messages: Sequence[bytes], rate: int) -> list[bytes]:
-        """A decoder's demands. It needs `rate` inputs, so each competes with the one at the cut."""
+    def need(self, page: int, sink: int, messages: list[bytes], rate: int) -> list[bytes]:
+        """A decoder's demands: none but in the lanes of this `sink`."""
         _, width, replicas = self._layout
-        asked = self.asked[page]
-        if sink // width == page:
-            lanes = slice(sink % width * replicas, (sink % width + 1) * replicas)
-            asked[:, lanes] = 1 / self._rivals(messages, lanes, rate)
-        return [row.tobytes() for row in asked.astype(REAL, copy=False)]
-
-    def _rivals(self, messages: Sequence[bytes], lanes: slice, rate: int) -> Reals | float:
-        """For each input, the offer of the `rate`-th best among the others."""
-        if len(messages) <= rate:
-            return 1 / _NEED
-        packed = b"".join([each[-self.elsewhere[0].nbytes :] for each in messages])
-        offers = np.frombuffer(packed, REAL).reshape(len(messages), -1)[:, lanes]
-        offers = np.fmin(np.fmax(offers, 1 / _NEED), _NEED)
-        offers /= 1 + offers * self.elsewhere[:, lanes]
-        ranked = np.sort(offers, axis=0)
-        rivals: Reals = np.where(offers < ranked[-rate], ranked[-rate], ranked[-rate - 1])
-        return rivals
+        asked, first = self.asked[page], sink % width * replicas
+        if sink // width != page:
+            return [b""] * len(messages)
+        if len(messages) > rate:
+            return kernel.need(messages, self.elsewhere, rate, first, replicas, asked)
+        if not self._needs:
+            asked[:, first : first + replicas] = NEED
+            self._needs = [pack(asked[0])] * len(messages)
+        return self._needs

@@ -16,6 +16,8 @@ from ncnode.search.messages import ELEMENT, REAL
 
 LIMIT = 1e140
 """Odds stay between this and its inverse, so that a product of two is always finite."""
+NEED = 1e60
+"""A sink's demand on an input that it cannot do without."""
 
 
 def mix(
@@ -129,6 +131,36 @@ def demand(messages: Sequence[bytes], turns: Reals, demands: Reals, asked: Reals
     wanted[:] = np.where(wanted > 0, np.sqrt(fresh * wanted), fresh) if len(asked) > 1 else fresh
     asked[:] = _sum(wanted)
     return [_pack(each) for each in asked]
+
+
+def need(
+    messages: Sequence[bytes], elsewhere: Reals, rate: int, first: int, replicas: int, asked: Reals
+) -> list[bytes]:
+    """The demands, in its own lanes from `first`, of a sink that has more inputs than `rate`.
+
+    It takes exactly `rate` of them. With e(m) the sum of all products of m of the other inputs'
+    offers, its demand on an input is e(rate - 1) / e(rate). Where it leaves out fewer than it
+    takes, the same comes sooner from the reciprocal offers.
+    """
+    lanes, head = slice(first, first + replicas), len(messages[0]) - asked[0].nbytes
+    offers = _bound(np.array([np.frombuffer(each, REAL, offset=head)[lanes] for each in messages]))
+    offers = _bound(offers / (1 + offers * elsewhere[:, lanes]))
+    spare = len(messages) - rate
+    ratios = _ratios(1 / offers, spare) if spare < rate else 1 / _ratios(offers, rate)
+    asked[:, lanes] = np.minimum(ratios, NEED)
+    return [_pack(each) for each in asked]
+
+
+def _ratios(terms: Reals, order: int) -> Reals:
+    """For each term, e(order) / e(order - 1) of the others. Unlike e, the ratios stay in range."""
+    ratios = np.full((order, *terms.shape), 1 / LIMIT)
+    for index, term in enumerate(terms):
+        grown = ratios + term
+        grown[1:] /= 1 + term / ratios[:-1]
+        grown[:, index] = ratios[:, index]
+        ratios = grown
+    last: Reals = ratios[-1]
+    return last
 
 
 def _pack(values: Reals) -> bytes:

@@ -4,6 +4,7 @@
 #include <math.h>
 
 #define LIMIT 1e140
+#define NEED 1e60
 #define EACH(index, count) for (size_t index = 0; index < (count); index++)
 
 INLINE double bound(double odds) {
@@ -119,6 +120,32 @@ INLINE void demand(const Beliefs *given, const uint8_t *const *in, double *asked
             double damped = sqrt(fresh * old);
             asked[at + l] += wanted[at + l] = old > 0 ? damped : fresh;
             before[l] += leave[at + l] * arriving[at + l];
+        }
+    }
+}
+
+void need(const Sink *sink, const uint8_t *const *in, const double *elsewhere, double *asked) {
+    size_t inputs = sink->inputs, replicas = sink->replicas, spare = inputs - sink->rate;
+    bool reciprocal = spare < sink->rate;
+    size_t order = reciprocal ? spare : sink->rate;
+    double *terms = sink->scratch, *ratios = terms + inputs * replicas;
+    EACH(i, inputs) EACH(r, replicas) {
+        double offer = bound(real_at(in[i], sink->first + r));
+        offer = bound(offer / (1 + offer * elsewhere[i * sink->lanes + sink->first + r]));
+        terms[i * replicas + r] = reciprocal ? 1 / offer : offer;
+    }
+    EACH(i, inputs) {
+        EACH(at, order * replicas) ratios[at] = 1 / LIMIT;
+        EACH(other, inputs) {
+            if (other == i) continue;
+            const double *term = terms + other * replicas;
+            for (double *row = ratios + (order - 1) * replicas; row > ratios; row -= replicas)
+                EACH(r, replicas) row[r] = (row[r] + term[r]) / (1 + term[r] / (row - replicas)[r]);
+            EACH(r, replicas) ratios[r] += term[r];
+        }
+        EACH(r, replicas) {
+            double last = ratios[(order - 1) * replicas + r], demand = reciprocal ? last : 1 / last;
+            asked[i * sink->lanes + sink->first + r] = demand < NEED ? demand : NEED;
         }
     }
 }

@@ -295,6 +295,28 @@ static PyObject *py_demand(PyObject *Py_UNUSED(module), PyObject *arguments) {
     return finish(&call, cut(asked.data, length, b.inputs, length));
 }
 
+static PyObject *py_need(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    PyObject *o[3];
+    int rate, first, replicas;
+    Call call = {0};
+    Messages in;
+    Array elsewhere, asked;
+    if (!PyArg_ParseTuple(arguments, "OOiiiO", o, o + 1, &rate, &first, &replicas, o + 2) ||
+        !read_messages(&call, o[0], &in) || !borrow(&call, o[1], 8, 0, &elsewhere) ||
+        !borrow(&call, o[2], 8, 2, &asked) || !FITS(rate > 0 && first >= 0 && replicas > 0))
+        return finish(&call, NULL);
+    Sink sink = {in.count, (size_t)rate, asked.shape[1], (size_t)first, (size_t)replicas, NULL};
+    size_t length = sink.lanes * sizeof(double);
+    if (!FITS(asked.shape[0] == in.count && elsewhere.count == asked.count && !in.empty &&
+              in.length >= length && sink.rate < in.count &&
+              sink.first + sink.replicas <= sink.lanes) ||
+        !(sink.scratch = allocate(&call, 2 * in.count * sink.replicas * sizeof(double))))
+        return finish(&call, NULL);
+    for (size_t i = 0; i < in.count; i++) in.data[i] += in.length - length;
+    need(&sink, in.data, elsewhere.data, asked.data);
+    return finish(&call, cut(asked.data, length, in.count, length));
+}
+
 static PyObject *py_use_avx2(PyObject *Py_UNUSED(module), PyObject *wanted) {
     loops = (__typeof__(loops)){mix_portable, rank_portable, offer_portable, demand_portable};
 #ifdef __x86_64__
@@ -315,6 +337,7 @@ static PyMethodDef METHODS[] = {
     {"pick", py_pick, METH_VARARGS, NULL},
     {"offer", py_offer, METH_VARARGS, NULL},
     {"demand", py_demand, METH_VARARGS, NULL},
+    {"need", py_need, METH_VARARGS, NULL},
     {"use_avx2", py_use_avx2, METH_O, "Whether to use AVX2, if this processor has it."},
     {0},
 };

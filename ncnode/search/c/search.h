@@ -25,6 +25,12 @@ typedef struct {
     double *scratch;                                     /* [inputs][lanes] */
 } Beliefs;
 
+/* A sink with more inputs than `rate`. Its own lanes are the `replicas` from `first`. */
+typedef struct {
+    size_t inputs, rate, lanes, first, replicas;
+    double *scratch; /* [2][inputs][replicas] */
+} Sink;
+
 /* Candidates as rows of turns, one byte each. */
 typedef struct {
     uint8_t *active;
@@ -40,6 +46,7 @@ typedef void Demand(const Beliefs *beliefs, const uint8_t *const *in, double *as
 Offer offer_portable, offer_avx2;
 Demand demand_portable, demand_avx2;
 
+void need(const Sink *sink, const uint8_t *const *in, const double *elsewhere, double *asked);
 void pick(const Beliefs *beliefs, const double *boosts, size_t start, Genes genes);
 bool breed(Genes parents, const uint8_t *coordination, const uint8_t *masks, uint8_t *children);
 void weigh(Genes genes, const int64_t *sizes, const double *prices, size_t blocks, double most,
