@@ -3,8 +3,10 @@
 This runs for every datagram, so it only notes and hands on. The launcher builds the file.
 """
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from time import time_ns
+from typing import NamedTuple
 
 import msgpack
 
@@ -23,10 +25,18 @@ _BATCH_BYTES = 96 << 10
 _RECORD_BYTES = 64
 """Counted for each record beside its bytes, so that empty datagrams fill a batch too."""
 
-Envelope = tuple[int | None, str, Address, int]
-"""The link, if any; SENT, RECEIVED or a `Drop`; the other socket; the datagram's length."""
-Record = tuple[int, Envelope, bytes]
-"""Nanoseconds on the wall clock, the envelope, and as much of the datagram as was kept."""
+Envelope = tuple[int | None, str, Address, int, int]
+"""The link, if any; SENT, RECEIVED or a `Drop`; the other socket; the length; the bytes kept."""
+
+
+class Group(NamedTuple):
+    """Records with one envelope. A link's waves repeat a few, so most work is done once a group."""
+
+    address: Address
+    envelope: Envelope
+    times_ns: Sequence[int]
+    """On the wall clock."""
+    kept: Sequence[bytes]
 
 
 class Capture:
@@ -36,7 +46,8 @@ class Capture:
         self._address = address
         self._cuts = level != "full"
         self._deliver = deliver
-        self._records: list[Record] = []
+        self._records: dict[Envelope, list[int | bytes]] = defaultdict(list)
+        """For each envelope, times and bytes by turns."""
         self._room_bytes = _BATCH_BYTES
 
     @property
@@ -45,36 +56,39 @@ class Capture:
         return bool(self._records)
 
     def sent(self, link: int, datagram: bytes, to: Address) -> None:
-        is_cut = self._cuts and datagram[FLAGS_AT] & DATA
-        self._note((link, SENT, to, len(datagram)), datagram[:CUT_BYTES] if is_cut else datagram)
+        length = len(datagram)
+        if self._cuts and datagram[FLAGS_AT] & DATA:
+            datagram = datagram[:CUT_BYTES]
+        self._records[link, SENT, to, length, len(datagram)] += time_ns(), datagram
+        self._room_bytes -= len(datagram) + _RECORD_BYTES
+        if self._room_bytes < 0:
+            self.flush()
 
     def arrived(
         self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None
     ) -> None:
-        envelope = link, drop or RECEIVED, sender, len(datagram)
-        if self._cuts:
+        length = len(datagram)
+        if self._cuts and length > CUT_BYTES:
             if link is None or datagram[FLAGS_AT] & DATA:
                 datagram = datagram[:CUT_BYTES]
-            elif not drop and len(datagram) > CUT_BYTES:
+            elif not drop:
                 # Its tag has proved it the same as the sender's, which the launcher gets anyway.
                 datagram = datagram[:STUB_BYTES]
-        self._note(envelope, datagram)
+        self._records[link, drop or RECEIVED, sender, length, len(datagram)] += time_ns(), datagram
+        self._room_bytes -= len(datagram) + _RECORD_BYTES
+        if self._room_bytes < 0:
+            self.flush()
 
     def flush(self) -> None:
         """Deliver what is buffered, if anything."""
         if self._records:
-            batch = msgpack.packb((self._address, self._records))
-            self._records, self._room_bytes = [], _BATCH_BYTES
+            batch = msgpack.packb((self._address, *self._records.items()))
+            self._records.clear()
+            self._room_bytes = _BATCH_BYTES
             self._deliver(batch)
 
-    def _note(self, envelope: Envelope, kept: bytes) -> None:
-        self._records.append((time_ns(), envelope, kept))
-        self._room_bytes -= len(kept) + _RECORD_BYTES
-        if self._room_bytes < 0:
-            self.flush()
 
-
-def read_batch(batch: bytes) -> tuple[Address, tuple[Record, ...]]:
-    """The address of the node that made `batch`, and its records."""
-    address, records = msgpack.unpackb(batch, use_list=False)
-    return address, records
+def read_batch(batch: bytes) -> list[Group]:
+    """The records that a `Capture` delivered."""
+    address, *groups = msgpack.unpackb(batch, use_list=False)
+    return [Group(address, envelope, flat[::2], flat[1::2]) for envelope, flat in groups]

@@ -63,9 +63,9 @@ def ending(why: str, time_ns: int) -> bytes:
     )
 
 
-def wrap(interface: int, address: Address, envelope: Envelope, kept_bytes: int) -> Wrapping:
+def wrap(interface: int, address: Address, envelope: Envelope) -> Wrapping:
     """What the blocks of all such records from the node at `address` have in common."""
-    _, outcome, peer, length = envelope
+    _, outcome, peer, length, kept_bytes = envelope
     ends = (address, peer) if outcome == SENT else (peer, address)
     headers = _ip_and_udp(*ends, length)
     options = {PACKET_FLAGS: struct.pack("<I", OUTBOUND if outcome == SENT else INBOUND)}

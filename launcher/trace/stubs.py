@@ -4,64 +4,61 @@ Most of a trace's cost is carrying its bytes to the launcher. So at the level `h
 that accepts a long control datagram hands on only its start. Either record may come first.
 """
 
-from collections.abc import Iterable
-from typing import TypeVar
+from collections.abc import Iterator
+from itertools import compress, repeat
+from operator import itemgetter, not_
 
-from ncnode.capture import CUT_BYTES, RECEIVED, SENT, STUB_BYTES, Record
-from ncnode.config import Address
+from ncnode.capture import CUT_BYTES, SENT, STUB_BYTES, Group
 from ncnode.impairment import MAX_DELAY_S
 
 _PATIENCE_NS = int(2 * MAX_DELAY_S + 1) * 1_000_000_000
 """A record waits at least this long for the other, which outlasts any delay and jitter."""
-_UNPAIRED = 1 << 16
-"""Or until so many wait."""
 
-Placed = tuple[Address, Record]
-_Value = TypeVar("_Value")
+_stub_of = itemgetter(slice(STUB_BYTES))
 
 
 class Stubs:
     """Pairs records by their first bytes, which hold a number that the sender never reuses."""
 
-    def __init__(self, now_ns: int) -> None:
-        self._sendings: dict[bytes, tuple[int, bytes]] = {}
-        self._stubs: dict[bytes, tuple[int, Placed]] = {}
-        self._now_ns = now_ns
+    def __init__(self) -> None:
+        self._sendings: dict[bytes, bytes] = {}
+        self._stubs: list[tuple[int | None, Group]] = []
+        """Each with the time at which it was first found to lack its sendings."""
+        self._aged: list[bytes] = []
+        self._aged_at_ns = 0
 
-    def fill(self, address: Address, records: Iterable[Record]) -> list[Placed]:
-        """The records that are whole now: most of these, and some that were waiting for them."""
-        whole: list[Placed] = []
-        for record in records:
-            time_ns, envelope, datagram = record
-            if len(datagram) > CUT_BYTES and envelope[1] == SENT:
-                if stub := self._stubs.pop(start := datagram[:STUB_BYTES], None):
-                    receiver, (received_ns, received, _) = stub[1]
-                    whole.append((receiver, (received_ns, received, datagram)))
+    def keep(self, group: Group) -> bool:
+        """Take note of a group. Returns whether it is of stubs, and so must wait for `fill`."""
+        _, outcome, _, length, kept_bytes = group.envelope
+        if kept_bytes == STUB_BYTES < length:
+            self._stubs.append((None, group))
+            return True
+        if outcome == SENT and kept_bytes > CUT_BYTES:
+            self._sendings.update(zip(map(_stub_of, group.kept), group.kept, strict=True))
+        return False
+
+    def fill(self, now_ns: int, is_last: bool) -> Iterator[Group]:
+        """The records that are whole now, and the stubs whose senders' records will never come."""
+        stubs, self._stubs = self._stubs, []
+        for since_ns, group in stubs:
+            address, envelope, times_ns, kept = group
+            found = list(map(self._sendings.pop, kept, repeat(b"")))
+            if any(found):
+                whole = (*envelope[:4], envelope[3])
+                yield Group(address, whole, [*compress(times_ns, found)], [*filter(None, found)])
+            if not all(found):
+                lacks = list(map(not_, found))
+                rest = Group(
+                    address, envelope, [*compress(times_ns, lacks)], [*compress(kept, lacks)]
+                )
+                if is_last or now_ns > (since_ns or now_ns) + _PATIENCE_NS:
+                    yield rest
                 else:
-                    self._sendings[start] = self._now_ns, datagram
-            elif len(datagram) == STUB_BYTES < envelope[3] and envelope[1] == RECEIVED:
-                if not (sending := self._sendings.pop(datagram, None)):
-                    self._stubs[datagram] = self._now_ns, (address, record)
-                    continue
-                record = time_ns, envelope, sending[1]
-            whole.append((address, record))
-        return whole
+                    self._stubs.append((since_ns or now_ns, rest))
+        self._forget_lost_sendings(now_ns)
 
-    def expire(self, now_ns: int) -> list[Placed]:
-        """Stop waiting for records that died with their node. Returns the stubs that stay so."""
-        self._now_ns = now_ns
-        _take_old(self._sendings, now_ns - _PATIENCE_NS)
-        return _take_old(self._stubs, now_ns - _PATIENCE_NS)
-
-    def give_up(self) -> list[Placed]:
-        """Every stub that still waits."""
-        return self.expire(self._now_ns + 2 * _PATIENCE_NS)
-
-
-def _take_old(waiting: dict[bytes, tuple[int, _Value]], before_ns: int) -> list[_Value]:
-    old: list[bytes] = []
-    for start, (since_ns, _) in waiting.items():
-        if since_ns >= before_ns and len(waiting) - len(old) <= _UNPAIRED:
-            break
-        old.append(start)
-    return [waiting.pop(start)[1] for start in old]
+    def _forget_lost_sendings(self, now_ns: int) -> None:
+        if now_ns > self._aged_at_ns + _PATIENCE_NS:
+            for stub in self._aged:
+                self._sendings.pop(stub, None)
+            self._aged, self._aged_at_ns = list(self._sendings), now_ns

@@ -8,16 +8,16 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, repeat
 from operator import itemgetter
 from pathlib import Path
 
 from launcher.network.model import Network
 from launcher.trace import pcapng
-from launcher.trace.stubs import Placed, Stubs
-from ncnode.capture import Envelope, read_batch
+from launcher.trace.stubs import Stubs
+from ncnode.capture import Envelope, Group, read_batch
 from ncnode.config import Address
 
 DEFAULT_LIMIT_BYTES = 256 << 20
@@ -30,7 +30,6 @@ _WRAPPINGS = 1 << 15
 _LATEST = 64
 _WRITE_BLOCKS = 256
 
-_Key = tuple[Address, Envelope, int]
 _Waiting = tuple[int, pcapng.Wrapping, bytes]
 
 _time_of = itemgetter(0)
@@ -49,8 +48,8 @@ class TraceWriter:
         self._limit_bytes = limit_bytes - len(pcapng.ending(pcapng.CAPPED, 0))
         self._waiting: list[_Waiting] = []
         self._waiting_bytes = 0
-        self._stubs = Stubs(time.time_ns()) if level == "headers" else None
-        self._wrappings: dict[_Key, pcapng.Wrapping] = {}
+        self._stubs = Stubs() if level == "headers" else None
+        self._wrappings: dict[tuple[Address, Envelope], pcapng.Wrapping] = {}
         self._latest = [deque[int](maxlen=_LATEST) for _ in range(len(self._links) + 1)]
         self._lock = threading.Lock()
         self._ticked_ns = time.time_ns()
@@ -77,21 +76,17 @@ class TraceWriter:
         """Take a batch from a node's `Capture`."""
         if self._ended:
             return
-        address, records = read_batch(batch)
-        if self._stubs:
-            self._queue(self._stubs.fill(address, records))
-        else:
-            self._queue((address, record) for record in records)
+        for group in read_batch(batch):
+            if not (self._stubs and self._stubs.keep(group)):
+                self._queue(group)
         self._waiting_bytes += len(batch)
         if self._waiting_bytes > _WAITING_BYTES:
-            self._write(0, at_least=len(self._waiting) // 4)
+            self._write(0, share=0.25)
 
     def tick(self) -> None:
         """Write the records that nothing earlier is likely to follow."""
         # Counted from the tick before: if this process was held up, batches are still unread.
         watermark_ns, self._ticked_ns = self._ticked_ns - _WAIT_NS, time.time_ns()
-        if self._stubs and not self._ended:
-            self._queue(self._stubs.expire(self._ticked_ns))
         self._write(watermark_ns)
 
     def close(self) -> None:
@@ -99,8 +94,6 @@ class TraceWriter:
         if self._file.closed:
             return
         try:
-            if self._stubs and not self._ended:
-                self._queue(self._stubs.give_up())
             self._write(math.inf)
             self._end(pcapng.CLOSED)
             if len(self._runs) > 1:
@@ -126,27 +119,26 @@ class TraceWriter:
         decoded = [(packet, decoder.decode(packet)) for packet in packets]
         return [line(*each, self._first_ns) for each in decoded[-count:]]
 
-    def _queue(self, records: Iterable[Placed]) -> None:
-        known = self._wrappings.get
-        self._waiting += [
-            (time_ns, known(key := (address, envelope, len(kept))) or self._wrap(key), kept)
-            for address, (time_ns, envelope, kept) in records
-        ]
+    def _queue(self, group: Group) -> None:
+        key = group.address, group.envelope
+        if not (wrapping := self._wrappings.get(key)):
+            if len(self._wrappings) >= _WRAPPINGS:
+                self._wrappings.clear()
+            link = group.envelope[0]
+            interface = len(self._links) if link is None else link
+            self._wrappings[key] = wrapping = pcapng.wrap(interface, *key)
+        self._waiting += zip(group.times_ns, repeat(wrapping), group.kept)
 
-    def _wrap(self, key: _Key) -> pcapng.Wrapping:
-        if len(self._wrappings) >= _WRAPPINGS:
-            self._wrappings.clear()
-        address, envelope, kept_bytes = key
-        interface = len(self._links) if envelope[0] is None else envelope[0]
-        self._wrappings[key] = wrapping = pcapng.wrap(interface, address, envelope, kept_bytes)
-        return wrapping
-
-    def _write(self, until_ns: float, at_least: int = 0) -> None:
+    def _write(self, until_ns: float, share: float = 0.0) -> None:
+        """Write the records up to a time, and at least the oldest `share` of those that wait."""
+        if self._stubs and not self._ended:
+            for group in self._stubs.fill(self._ticked_ns, is_last=until_ns == math.inf):
+                self._queue(group)
         waiting = self._waiting
         if not waiting:
             return
         waiting.sort(key=_time_of)
-        count = max(at_least, bisect.bisect(waiting, until_ns, key=_time_of))
+        count = max(int(share * len(waiting)), bisect.bisect(waiting, until_ns, key=_time_of))
         self._waiting_bytes -= self._waiting_bytes * count // len(waiting)
         ready = waiting[:count]
         del waiting[:count]

@@ -12,6 +12,17 @@ def datagram(flags):
     return Seal(bytes(32)).build((3, flags, 1, 1, 1, 1, 0, 0, 0, 0), bytes(5000))
 
 
+def records_of(batch):
+    """The time, envelope and bytes of each record, in order of time."""
+    groups = read_batch(batch)
+    assert {group.address for group in groups} == {HERE}
+    return sorted(
+        (time_ns, group.envelope[:4], kept)
+        for group in groups
+        for time_ns, kept in zip(group.times_ns, group.kept, strict=True)
+    )
+
+
 def test_a_batch_holds_each_datagram_with_its_time_and_fate():
     batches = []
     capture = Capture(HERE, "full", batches.append)
@@ -25,8 +36,7 @@ def test_a_batch_holds_each_datagram_with_its_time_and_fate():
     assert not batches
     capture.flush()
     assert not capture.pending
-    ((address, records),) = map(read_batch, batches)
-    assert address == HERE
+    (records,) = map(records_of, batches)
     assert [record[1:] for record in records] == [
         ((3, "sent", THERE, len(data)), data),
         ((3, "received", THERE, len(data)), data),
@@ -44,7 +54,7 @@ def test_headers_cuts_data_and_junk_but_keeps_their_length():
     capture.sent(3, control, THERE)
     capture.arrived(3, control, THERE, Drop.LOSS)
     capture.flush()
-    _, records = read_batch(batches[0])
+    (records,) = map(records_of, batches)
     assert [kept for *_, kept in records] == [
         data[:CUT_BYTES],
         control[:CUT_BYTES],

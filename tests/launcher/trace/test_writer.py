@@ -80,6 +80,7 @@ def test_a_receipt_whose_sender_died_is_kept_cut_short(path, wait, seconds):
     with Sample(path, "headers") as sample:
         sample.arrive(sample.build(*sample.segments(pilot(7, candidates=300))[0]))
         sample.flush()
+        sample.writer.tick()
         wait(sample.writer, seconds)
         assert len(read(path)) == bool(seconds)
     ((packet, content),) = read(path)
