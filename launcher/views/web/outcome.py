@@ -28,11 +28,14 @@ def _facts(result: Record) -> Iterator[tuple[str, str]]:
         yield "Code", f"rate {result['rate']}, {coding} of {len(result['code'])} in use{proof}"
     if (search := result["optimize"]) and search["seconds"] is not None:
         waves = counted(search["generations"], "generation")
-        yield "Search", f"{search['search']}, {waves} in {search['seconds']:.2f} s"
+        yield "Search", f"{search['search']}, {waves} in {_duration(search['seconds'])}"
     if transfer := result["transmit"]:
         yield "Transfer", _describe_transfer(transfer)
     for repair in result["repairs"][:_MOST_REPAIRS]:
-        yield "Repair", f"{with_arrows(repair['cause'])}, stall {repair['stall_seconds']:.2f} s"
+        yield (
+            "Repair",
+            f"{with_arrows(repair['cause'])}, stall {_duration(repair['stall_seconds'])}",
+        )
     if more := result["repairs"][_MOST_REPAIRS:]:
         yield "Repair", f"and {len(more):,} more"
     if drops := [f"{count:,} {reason}" for reason, count in result["drops"].items() if count]:
@@ -44,4 +47,8 @@ def _describe_transfer(transfer: Record) -> str:
         return "unfinished"
     short = [name for name, sink in transfer["sinks"].items() if not sink["complete"]]
     verdict = f"incomplete at {', '.join(short)}" if short else "whole at every sink"
-    return f"{format_bytes(transfer['bytes'])} in {transfer['seconds']:.2f} s, {verdict}"
+    return f"{format_bytes(transfer['bytes'])} in {_duration(transfer['seconds'])}, {verdict}"
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.2f} s"

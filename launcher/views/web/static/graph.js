@@ -13,6 +13,7 @@ const LABEL_SIDES = [
   [0.9, 0.9],
   [-0.9, 0.9],
 ];
+const MARGIN_PX = 34;
 const LEAST_FLOW = 0.15;
 const FEWEST_LINKS_TO_FADE = 40;
 const MOST_ANIMATED_LINKS = 80;
@@ -85,8 +86,8 @@ class Graph {
   /** Stretch the unit square over the canvas, as far as a map or a small network can bear. */
   #fit([fullWidth, fullHeight]) {
     const { nodes, aspect, bundles, links } = this.run;
-    const margin = nodes.length > 30 ? 26 : clamp(fullWidth / 12, 34, 80);
-    let [width, height] = [fullWidth - 2 * margin, fullHeight - 2 * Math.min(margin, 34)];
+    const margin = nodes.length > 30 ? 26 : clamp(fullWidth / 12, MARGIN_PX, 80);
+    let [width, height] = [fullWidth - 2 * margin, fullHeight - 2 * MARGIN_PX];
     width = Math.min(
       width,
       height * (aspect ? aspect * MOST_MAP_STRETCH : 0.7 + nodes.length / 20),

@@ -93,7 +93,7 @@ class Inspector {
         inputs: moment.links[id].inputs,
       }))
       .filter((block) => block.inputs.length);
-    const told = details?.blocks?.length;
+    const told = state !== "dead" && details?.blocks?.length;
     const blocks = told ? details.blocks : installed;
     this.#offer(told ? "Blocks of the best candidate" : "Blocks, as installed", blocks.length);
     refill(this.more, blocks, () => this.#table(blocks, far));
