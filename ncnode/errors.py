@@ -2,7 +2,7 @@
 
 import difflib
 import errno
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -18,6 +18,10 @@ def suggest(word: str, known: Iterable[str]) -> str:
     spelling = {entry.casefold(): entry for entry in known}
     nearest = difflib.get_close_matches(word.casefold(), spelling, n=1, cutoff=0.5)
     return f"; did you mean {spelling[nearest[0]]!r}?" if nearest else ""
+
+
+def name_sinks(names: Sequence[str]) -> str:
+    return f"sink{'s' * (len(names) > 1)} {', '.join(map(repr, names))}"
 
 
 def describe_os_error(error: OSError) -> str:

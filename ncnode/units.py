@@ -38,6 +38,11 @@ def parse_seconds(text: str) -> float:
     return _parse(text, _SECONDS, "a time such as 20ms or 2.5s")
 
 
+def parse_wait(text: str) -> float:
+    """A time in an option such as `--timeout`, where a bare number is seconds."""
+    return _parse(text, _SECONDS | {"": 1.0}, "a time such as 500ms, 30s or 5min")
+
+
 def parse_share(text: str) -> float:
     """A percentage, as a number from 0 to 1."""
     expected = "a percentage from 0% to 100%"
@@ -58,3 +63,7 @@ def format_bytes(count: float) -> str:
         if count >= size:
             return f"{count / size:.1f} {unit}"
     return f"{count:.0f} B"
+
+
+def format_seconds(seconds: float) -> str:
+    return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.2f} s"

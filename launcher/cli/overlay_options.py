@@ -20,8 +20,8 @@ from launcher.trace import DEFAULT_LIMIT_BYTES
 from launcher.views.progress import narrate
 from launcher.views.terminal import summary_lines
 from launcher.views.web import serve, write_report
-from ncnode.errors import InputError
-from ncnode.units import parse_bit_rate, parse_bytes, parse_seconds
+from ncnode.errors import InputError, describe_os_error, printable
+from ncnode.units import parse_bit_rate, parse_bytes, parse_wait
 
 Command = Callable[..., Any]
 
@@ -36,10 +36,6 @@ def quantity(parse: Callable[[str], Any]) -> Command:
             raise click.BadParameter(str(error)) from None
 
     return read
-
-
-def _seconds(text: str) -> float:
-    return parse_seconds(f"{text}s" if text[-1:].isdigit() else text)
 
 
 def overlay_options(timeout: str) -> Callable[[Command], Command]:
@@ -87,14 +83,14 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
             metavar="TIME",
             default=timeout,
             show_default=True,
-            callback=quantity(_seconds),
+            callback=quantity(parse_wait),
             help="How long to wait for a sink that is cut off.",
         ),
         click.option(
             "--silence",
             "silence_s",
             metavar="TIME",
-            callback=quantity(_seconds),
+            callback=quantity(parse_wait),
             help="Silence on a busy link that means failure. Default: by the nodes for each core.",
         ),
         click.option(
@@ -144,13 +140,22 @@ def running(
     overlay.start()
     with contextlib.ExitStack() as at_end:
         at_end.callback(_print_result, overlay, as_json, sys.stderr if stdout_taken else sys.stdout)
-        at_end.callback(write_report, overlay.folder)
+        at_end.callback(_try_report, overlay.folder)
         at_end.callback(narrate(overlay, quiet))
         page = at_end.enter_context(contextlib.ExitStack())
         at_end.callback(overlay.close)
         if web:
             click.echo(f"Live page: {page.enter_context(serve(overlay))}", err=True)
         yield
+
+
+def _try_report(folder: Path) -> None:
+    """A report that cannot be written must not hide how the run itself ended."""
+    try:
+        write_report(folder)
+    except (OSError, InputError) as error:
+        reason = describe_os_error(error) if isinstance(error, OSError) else str(error)
+        click.echo(printable(f"warning: no report was written: {reason}"), err=True)
 
 
 def _print_result(overlay: Overlay, as_json: bool, file: TextIO) -> None:

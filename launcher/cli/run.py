@@ -86,18 +86,19 @@ def command(
     on_terminal = sys.stderr.isatty()
     quiet = {"search_improved"} if on_terminal else set()
     bars = progress_bars(overlay, options["generations"])
-    with (
-        running(overlay, web=web, as_json=as_json, quiet=quiet, stdout_taken=bool(stdout)),
-        bars if on_terminal else contextlib.nullcontext(),
-    ):
-        overlay.optimize()
-        if gateway_in is not None:
-            _serve_gateway(overlay, gateway_in)
-        elif content == 0:
-            overlay.wait_for_sinks()
-            overlay.wait()
-        else:
-            overlay.send(content)
+    with running(overlay, web=web, as_json=as_json, quiet=quiet, stdout_taken=bool(stdout)):
+        with bars if on_terminal else contextlib.nullcontext():
+            overlay.optimize()
+            if gateway_in is not None:
+                _serve_gateway(overlay, gateway_in)
+            elif content == 0:
+                overlay.wait_for_sinks()
+                overlay.wait()
+            else:
+                overlay.send(content)
+        if web and on_terminal and sys.stdin.isatty():
+            click.echo("Done. The page stays live until you press Enter.", err=True)
+            sys.stdin.readline()
     return 0
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from launcher.network import Multicast
 from launcher.overlay.plan import Plan
 from launcher.planning.code import RESULT_FORMAT, describe_code
+from ncnode.errors import name_sinks
 from ncnode.records import Record
 from ncnode.site import Turns
 
@@ -38,10 +39,6 @@ class _Transfer:
     started_at: float | None = None
     receipts: dict[str, Record] = field(default_factory=dict)
     end: Record | None = None
-
-
-def _sinks(names: Sequence[str]) -> str:
-    return f"sink{'s' * (len(names) > 1)} {', '.join(map(repr, names))}"
 
 
 class Ledger:
@@ -155,7 +152,7 @@ class Ledger:
         if not transfer.end:
             return self.describe_cut_off(self.cut_off, timeout_s) if self.stranded else None
         if damaged := transfer.end["damaged"]:
-            return f"what reached {_sinks(damaged)} does not match what the source read"
+            return f"what reached {name_sinks(damaged)} does not match what the source read"
         # A sink may finish, and be cut off before its receipt gets back to the source.
         whole = {sink for sink, receipt in transfer.receipts.items() if receipt["complete"]}
         missing = [sink for sink in transfer.end["cut_off"] if sink not in whole]
@@ -163,7 +160,7 @@ class Ledger:
 
     @staticmethod
     def describe_cut_off(sinks: Sequence[str], timeout_s: float) -> str:
-        return f"{_sinks(sinks)} stayed cut off for longer than the timeout of {timeout_s:g}s"
+        return f"{name_sinks(sinks)} stayed cut off for longer than the timeout of {timeout_s:g}s"
 
     def _on_epoch(self, event: Record) -> None:
         self.epoch, self.searching, self.stranded, self.best = event["epoch"], True, False, None

@@ -9,7 +9,7 @@ from launcher.overlay.plan import turns_shortfall
 from launcher.trace import wireshark_command
 from launcher.views.summary import code_lines
 from ncnode.errors import printable
-from ncnode.units import format_bytes
+from ncnode.units import format_bytes, format_seconds
 
 Record = Mapping[str, Any]
 
@@ -30,7 +30,9 @@ def event_text(event: Record) -> str | None:
             return f"note: {event['text']}"
         case "epoch_opened" if event["repair"]:
             silence = event["detect_seconds"]
-            return f"repair: {event['cause']}" + f", silent for {_time(silence)}" * bool(silence)
+            return f"repair: {event['cause']}" + f", silent for {format_seconds(silence)}" * bool(
+                silence
+            )
         case "sinks_reached" if event["cut_off"]:
             return f"cut off: {', '.join(event['cut_off'])}"
         case "turns_fell_short":
@@ -78,7 +80,9 @@ def summary_lines(result: Record, folder: Path) -> list[str]:
     if "link_cost" in result:
         lines.append(f"Subgraph: link cost {result['link_cost']:g}")
     if (search := result["optimize"]) and search["seconds"] is not None:
-        took = f"{counted(search['generations'], 'generation')} in {_time(search['seconds'])}"
+        took = (
+            f"{counted(search['generations'], 'generation')} in {format_seconds(search['seconds'])}"
+        )
         lines.append(f"Search: {search['search']}, {took}, seed {result['seed']}")
     if result["transmit"]:
         lines += _transfer_lines(result["transmit"], folder)
@@ -87,7 +91,9 @@ def summary_lines(result: Record, folder: Path) -> list[str]:
         lines.append(f"Gateway: {taken} taken, {gateway['dropped']} dropped")
     for repair in result["repairs"]:
         code = f"rate {repair['rate']}, {counted(repair['coding_links'], 'coding link')}"
-        lines.append(f"Repair: {repair['cause']}: stall {_time(repair['stall_seconds'])}, {code}")
+        lines.append(
+            f"Repair: {repair['cause']}: stall {format_seconds(repair['stall_seconds'])}, {code}"
+        )
     if drops := _drops(result["drops"]):
         lines.append(f"Dropped datagrams: {drops}")
     lines.append(f"Folder: {folder}")
@@ -119,7 +125,7 @@ def _transfer_lines(transfer: Record, folder: Path) -> list[str]:
     size, seconds = transfer["bytes"], transfer["seconds"]
     line = "Transfer: unfinished"
     if seconds is not None:
-        line = f"Transfer: {format_bytes(size)} in {_time(seconds)}"
+        line = f"Transfer: {format_bytes(size)} in {format_seconds(seconds)}"
         line += f", {size * 8 / seconds / 1e6:.1f} Mbit/s to each sink" if size and seconds else ""
     width = max(len(printable(name)) for name in transfer["sinks"])
     lines = [line]
@@ -165,10 +171,6 @@ def _faults(link: Record) -> str:
 
 def _drops(drops: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {reason}" for reason, count in drops.items() if count)
-
-
-def _time(seconds: float) -> str:
-    return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.2f} s"
 
 
 def _table(head: Sequence[str], records: Iterable[Record]) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from launcher.views.terminal import counted
 from ncnode.errors import printable
 from ncnode.records import Record
-from ncnode.units import format_bytes
+from ncnode.units import format_bytes, format_seconds
 
 _MOST_REPAIRS = 8
 _LONGEST_LINE = 300
@@ -28,13 +28,13 @@ def _facts(result: Record) -> Iterator[tuple[str, str]]:
         yield "Code", f"rate {result['rate']}, {coding} of {len(result['code'])} in use{proof}"
     if (search := result["optimize"]) and search["seconds"] is not None:
         waves = counted(search["generations"], "generation")
-        yield "Search", f"{search['search']}, {waves} in {_duration(search['seconds'])}"
+        yield "Search", f"{search['search']}, {waves} in {format_seconds(search['seconds'])}"
     if transfer := result["transmit"]:
         yield "Transfer", _describe_transfer(transfer)
     for repair in result["repairs"][:_MOST_REPAIRS]:
         yield (
             "Repair",
-            f"{with_arrows(repair['cause'])}, stall {_duration(repair['stall_seconds'])}",
+            f"{with_arrows(repair['cause'])}, stall {format_seconds(repair['stall_seconds'])}",
         )
     if more := result["repairs"][_MOST_REPAIRS:]:
         yield "Repair", f"and {len(more):,} more"
@@ -47,8 +47,4 @@ def _describe_transfer(transfer: Record) -> str:
         return "unfinished"
     short = [name for name, sink in transfer["sinks"].items() if not sink["complete"]]
     verdict = f"incomplete at {', '.join(short)}" if short else "whole at every sink"
-    return f"{format_bytes(transfer['bytes'])} in {_duration(transfer['seconds'])}, {verdict}"
-
-
-def _duration(seconds: float) -> str:
-    return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.2f} s"
+    return f"{format_bytes(transfer['bytes'])} in {format_seconds(transfer['seconds'])}, {verdict}"
