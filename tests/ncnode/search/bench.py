@@ -1,0 +1,136 @@
+"""A Leader and its Followers on links that keep their order but interleave at random."""
+
+import random
+from collections import defaultdict, deque
+from dataclasses import replace
+from functools import partial
+from graphlib import TopologicalSorter
+
+import numpy as np
+
+from launcher.network import Link, Multicast, Network, choose_multicast, link_ends, load_network
+from launcher.planning.distributed import sites
+from ncnode.field import gf
+from ncnode.graph import choose_turns
+from ncnode.search import Follower, Improved, Installed, Leader, SearchSettings
+from ncnode.search.messages import Fitness
+
+
+def multicast(pairs, sinks, rate, costs=()):
+    """From the node s. `pairs` is like "s-a a-t"; `costs` maps some pairs to coding costs."""
+    links = tuple(
+        Link(index, *pair.split("-"), coding_cost=dict(costs).get(pair, 1.0))
+        for index, pair in enumerate(pairs.split())
+    )
+    nodes = tuple(dict.fromkeys(end for link in links for end in (link.tail, link.head)))
+    return Multicast(Network("test", nodes, links), "s", tuple(sinks), rate)
+
+
+def tangle(seed):
+    """Links both ways between random nodes: cycles of nodes, relaying sinks and spare inputs."""
+    rng = random.Random(seed)
+    names = ["s", *"abcdefghij"]
+    pairs = list(zip(names, [*names[1:], "s"], strict=True))
+    pairs += [rng.sample(names, 2) for _ in range(12)]
+    text = " ".join(f"{a}-{b} {b}-{a}" for a, b in pairs)
+    network = multicast(text, (), 0).network
+    links = tuple(replace(link, coding_cost=rng.uniform(0.1, 3)) for link in network.links)
+    return choose_multicast(
+        replace(network, links=links), source="s", sinks=rng.sample(names[1:], 5)
+    )
+
+
+class Bench:
+    def __init__(self, cast, *, interim=False, order=0, ask=None, turns=None, **settings):
+        self.cast = cast = choose_multicast(load_network(cast)) if isinstance(cast, str) else cast
+        self.ends = link_ends(cast.network)
+        self.turns = turns or choose_turns(self.ends, cast.source, cast.sinks, cast.rate)[0]
+        costs = {link.id: link.coding_cost for link in cast.network.links}
+        self.sites = sites(self.ends, self.turns, cast.source, cast.sinks, costs)
+        self.codes = defaultdict(dict)
+        self.events = []
+        self.waves = []
+        """For each wave, every (link, message) in the order sent."""
+        self.queues = {}
+        self._rng = random.Random(order)
+        settings = SearchSettings(**{"generations": 20, "population": 30} | settings)
+        source = self.sites[cast.source]
+        self.leader = Leader(source, settings, ask or cast.rate, self._send, self._report, interim)
+        self.nodes = {
+            name: Follower(site, self._send, partial(self._install, name))
+            for name, site in self.sites.items()
+            if not site.is_source
+        } | {cast.source: self.leader}
+
+    def _send(self, link, message):
+        self.waves[-1].append((link, message))
+        self.queues.setdefault((link, isinstance(message, Fitness)), deque()).append(message)
+
+    def _install(self, name, code):
+        assert name not in self.codes[code.number]
+        self.codes[code.number][name] = code
+
+    def _report(self, event):
+        self.events.append(event)
+        if isinstance(event, Installed):
+            self._install(self.cast.source, event.code)
+            assert self.codes[event.code.number].keys() == self.sites.keys()
+
+    def deliveries(self):
+        """Each (node, link, message) in turn, for the caller to hand over."""
+        while self.leader.ready:
+            self.waves.append([])
+            self.leader.advance()
+            while self.queues:
+                assert not self.leader.ready
+                link, backward = key = self._rng.choice(list(self.queues))
+                message = self.queues[key].popleft()
+                if not self.queues[key]:
+                    del self.queues[key]
+                yield self.nodes[self.ends[link][not backward]], link, message
+        assert self.leader.done
+
+    def run(self):
+        for node, link, message in self.deliveries():
+            node.handle(link, message)
+        for number in self.codes:
+            self._check(self.codes[number], self.installed[number - 1])
+        return self
+
+    @property
+    def installed(self):
+        return [event for event in self.events if isinstance(event, Installed)]
+
+    @property
+    def history(self):
+        return [(each.generation, each.best) for each in self.events if isinstance(each, Improved)]
+
+    @property
+    def outputs(self):
+        """Of the final code."""
+        codes = self.codes[max(self.codes)].values()
+        return {link: output for code in codes for link, output in code.outputs.items()}
+
+    @property
+    def coding(self):
+        return {link for link, output in self.outputs.items() if len(output.inputs) > 1}
+
+    def _check(self, codes, event):
+        """Every sink can decode, every link is needed, and the counts are true."""
+        outputs = {link: output for code in codes.values() for link, output in code.outputs.items()}
+        vectors = {}
+        for link in TopologicalSorter({k: v.inputs for k, v in outputs.items()}).static_order():
+            inputs, coefficients = outputs[link].inputs, [list(outputs[link].coefficients)]
+            assert set(inputs) <= set(self.turns[link])
+            assert len(inputs) != 1 or coefficients == [[1]]
+            if inputs:
+                vectors[link] = gf(8).combine(coefficients, [vectors[each] for each in inputs])
+            else:
+                vectors[link] = np.array(coefficients, np.uint16)
+        for sink in self.cast.sinks:
+            decoded = [vectors[link] for link in codes[sink].decodes]
+            assert gf(8).rank(decoded)[0] == len(decoded) == codes[sink].rate == event.code.rate
+        needed = [each.inputs for each in outputs.values()] + [c.decodes for c in codes.values()]
+        assert set().union(*needed) == outputs.keys()
+        assert event.links == len(outputs)
+        assert event.coding_links == sum(len(each.inputs) > 1 for each in outputs.values())

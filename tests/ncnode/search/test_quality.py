@@ -1,0 +1,79 @@
+"""What the searches find."""
+
+import pytest
+
+from launcher.network import choose_multicast
+from launcher.network.generate import complete_network
+from ncnode.graph import max_flows
+from ncnode.search import beliefs
+from ncnode.search.messages import Fitness, Kind
+from tests.ncnode.search.bench import Bench, multicast, tangle
+
+SEARCHES = pytest.mark.parametrize("search", ["anneal", "ga"])
+SMALL = {"butterfly": 1, "butterfly-wide": 0, "either-or": 1, "combination-6-3": 3}
+
+
+@SEARCHES
+@pytest.mark.parametrize(("name", "optimum"), [*SMALL.items(), ("cascade-7-narrow", 7)])
+def test_small_networks_reach_their_optimum_without_the_sweep(search, name, optimum):
+    bench = Bench(name, search=search, generations=90, population=150, sweep=False).run()
+    assert len(bench.coding) == optimum
+    costs = [best for _, best in bench.history]
+    assert costs == sorted(set(costs), reverse=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "at_most"), [("cascade-31-wide", 0), ("random-50-c", 1), ("random-75-a", 4)]
+)
+def test_two_rounds_of_annealing_beat_a_whole_run_of_the_ga(name, at_most):
+    assert len(Bench(name, generations=180, population=150, sweep=False).run().coding) <= at_most
+
+
+def test_annealing_copes_with_sinks_that_have_inputs_to_spare():
+    bench = Bench(choose_multicast(complete_network(14)), generations=90, sweep=False).run()
+    assert not bench.coding
+
+
+@SEARCHES
+@pytest.mark.parametrize("cheap", [0, 1])
+def test_the_cheaper_of_two_links_codes(search, cheap):
+    choices = sorted(Bench("either-or", search="none").run().coding)
+    plain = Bench("either-or")
+    pairs = ["-".join(ends) for ends in plain.ends.values()]
+    costs = {pairs[link]: 2.5 for link in choices} | {pairs[choices[cheap]]: 0.25}
+    cast = multicast(" ".join(pairs), plain.cast.sinks, 2, costs)
+    bench = Bench(cast, search=search, minimize="cost", generations=90).run()
+    assert (bench.coding, bench.history[-1][1]) == ({choices[cheap]}, 0.25)
+
+
+@SEARCHES
+def test_a_node_counts_once_however_many_of_its_links_code(search):
+    bench = Bench("combination-6-3", search=search, minimize="nodes").run()
+    assert bench.history == [(0, 1)]
+    assert len(bench.coding) == 3
+
+
+def test_annealing_gathers_the_coding_into_the_fewest_nodes():
+    bench = Bench("random-50-b", minimize="nodes", generations=180, sweep=False).run()
+    assert len({bench.ends[link][0] for link in bench.coding}) == bench.history[-1][1] == 1
+
+
+def test_sinks_beyond_the_lanes_take_turns(monkeypatch):
+    monkeypatch.setattr(beliefs, "_MAX_LANES", 12)
+    bench = Bench("cascade-31-wide", generations=270, sweep=False).run()
+    reports = [each for wave in bench.waves for _, each in wave if isinstance(each, Fitness)]
+    assert max(len(each.detail_array()) for each in reports if each.kind == Kind.ANNEAL) == 11
+    assert not bench.coding
+
+
+@pytest.mark.parametrize("cast", ["random-50-a", "combination-6-3", tangle(0), tangle(5)])
+def test_after_the_sweep_no_coding_link_can_lose_an_input(cast):
+    bench = Bench(cast, generations=0).run()
+    code = {link: output.inputs for link, output in bench.outputs.items()}
+    assert len(bench.coding) == bench.history[-1][1] < bench.history[0][1]
+    for link in bench.coding:
+        for dropped in code[link]:
+            turns = code | {link: tuple(each for each in code[link] if each != dropped)}
+            links = {each: bench.ends[each] for each in code}
+            flows = max_flows(links, bench.cast.source, bench.cast.sinks, turns=turns)
+            assert min(flows.values()) < bench.installed[0].code.rate

@@ -1,0 +1,218 @@
+"""The programme of an epoch, and the rules that every wave keeps."""
+
+import json
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from launcher.network import choose_multicast
+from launcher.network.generate import combination_network
+from launcher.planning.distributed import solve_distributed
+from ncnode.errors import RunError
+from ncnode.field import gf
+from ncnode.search import SearchSettings, install
+from ncnode.search.messages import Fitness, Kind, Optimize, Pilot
+from tests.ncnode.search.bench import Bench, multicast, tangle
+
+SEARCHES = pytest.mark.parametrize("search", ["anneal", "ga"])
+
+
+def kinds(bench):
+    return [Kind(wave[-1][1].kind) for wave in bench.waves]
+
+
+@SEARCHES
+@pytest.mark.parametrize("seed", range(6))
+def test_no_message_depends_on_how_links_interleave(search, seed):
+    minimize = ["links", "nodes", "cost"][seed % 3]
+    first, second = (
+        Bench(tangle(seed), search=search, minimize=minimize, order=order).run() for order in (1, 2)
+    )
+    assert first.waves != second.waves
+    assert list(map(Counter, first.waves)) == list(map(Counter, second.waves))
+    assert first.codes == second.codes
+
+
+@SEARCHES
+def test_a_wave_is_one_message_each_way_on_each_link(search):
+    bench = Bench(tangle(1), search=search, interim=True).run()
+    for index, wave in enumerate(bench.waves):
+        types = [Pilot, Fitness, Optimize] if index == 0 else [Pilot, Fitness]
+        sent = Counter((link, type(message)) for link, message in wave)
+        assert sent == {(link, each): 1 for link in bench.turns for each in types}
+        for _, message in wave:
+            assert list(map(type, message)) == list(type(message).__annotations__.values())
+
+
+@SEARCHES
+def test_an_interim_code_takes_three_waves_and_changes_nothing(search):
+    plain, eager = (
+        Bench("random-50-a", search=search, interim=each).run() for each in (False, True)
+    )
+    assert kinds(eager)[:3] == [Kind.MEASURE, Kind.DRAW, Kind.INSTALL]
+    assert [(each.code.number, each.final) for each in eager.installed] == [(1, False), (2, True)]
+    assert eager.installed[0].coding_links > eager.installed[1].coding_links
+    assert (plain.outputs, plain.history) == (eager.outputs, eager.history)
+
+
+@SEARCHES
+def test_one_process_finds_the_same_code(search):
+    bench = Bench(tangle(3), search=search, seed=5).run()
+    found = solve_distributed(bench.cast, bench.turns, SearchSettings(search, 5, 20, 30))
+    assert found.code == {link: output.inputs for link, output in bench.outputs.items()}
+    assert (found.history, found.generations) == (bench.history, bench.leader.generation)
+
+
+def test_the_seed_matters():
+    assert Bench("random-50-a", seed=1).run().coding != Bench("random-50-a", seed=2).run().coding
+
+
+@SEARCHES
+def test_the_rate_falls_to_what_the_network_carries(search):
+    (installed,) = Bench("butterfly", search=search, ask=5).run().installed
+    assert (installed.code.rate, installed.coding_links) == (2, 1)
+
+
+def test_the_rate_never_exceeds_what_was_asked():
+    (installed,) = Bench("butterfly", ask=1).run().installed
+    assert (installed.code.rate, installed.coding_links) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    ("cast", "search"), [("butterfly-wide", "none"), (multicast("s-a a-t a-u", "tu", 1), "anneal")]
+)
+def test_with_nothing_to_search_there_is_one_code(cast, search):
+    bench = Bench(cast, search=search, interim=True).run()
+    assert kinds(bench) == [Kind.MEASURE, Kind.DRAW, Kind.INSTALL]
+    assert [each.final for each in bench.installed] == [True]
+
+
+def test_a_saved_code_is_installed_as_it_is():
+    found = Bench("random-50-b").run()
+    turns = {link: output.inputs for link, output in found.outputs.items()}
+    again = Bench("random-50-b", search="none", turns=turns).run()
+    assert {link: output.inputs for link, output in again.outputs.items()} == turns
+
+
+@SEARCHES
+def test_a_search_stops_at_its_limit_at_zero_or_out_of_patience(search):
+    assert Bench("butterfly", search=search, generations=7).run().leader.generation == 7
+    assert Bench("butterfly", search=search, patience=4).run().leader.generation == 4
+    solved = Bench("butterfly-wide", search=search, generations=1000).run()
+    assert solved.history[-1] == (solved.leader.generation, 0)
+
+
+@SEARCHES
+@pytest.mark.parametrize(("bits", "population"), [(1, 2), (2, 3), (9, 31)])
+def test_small_fields_and_populations_still_give_a_code(search, bits, population):
+    bench = Bench("combination-6-3", search=search, field_bits=bits, population=population).run()
+    assert 3 <= len(bench.coding) <= 6
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_silent_blocks_and_useless_inputs_are_pruned(seed):
+    bench = Bench(tangle(seed), search="ga", operators="bit", generations=3, sweep=False).run()
+    assert len(bench.coding) == bench.history[-1][1]
+
+
+def test_draws_are_varied_until_many_sinks_can_all_decode():
+    bench = Bench(choose_multicast(combination_network(70, 2)), search="none")
+    bench._rng.choice = lambda keys: keys[-1]
+    assert kinds(bench.run()).count(Kind.DRAW) > 1
+
+
+def test_a_network_that_gf256_cannot_serve_ends_in_an_error(monkeypatch):
+    monkeypatch.setattr(install, "_MOST_ATTEMPTS", 3)
+    monkeypatch.setattr(install, "_vary", lambda kept, shape, rng: np.ones(shape, np.uint16))
+    bench = Bench("butterfly", search="none")
+    with pytest.raises(RunError, match="no coefficients"):
+        bench.run()
+    assert bench.leader.done
+
+
+def test_a_trace_of_the_ga_accounts_for_every_rank_and_sum():
+    bench = Bench(tangle(2), search="ga", generations=4).run()
+    waves = [wave for wave in bench.waves if wave[-1][1].kind == Kind.GA]
+    assert len(waves) == bench.leader.generation > 0
+    for wave in waves:
+        pilots = {link: each.vector_array() for link, each in wave if isinstance(each, Pilot)}
+        reports = {link: each for link, each in wave if isinstance(each, Fitness)}
+        for site in bench.sites.values():
+            parts = [reports[link].cost_array() for link in site.turns]
+            parts += [reports[link].detail_array() for link in site.inputs]
+            if site.is_sink:
+                ranks = gf(16).rank([pilots[link] for link in site.inputs])
+                parts.append(np.where(ranks < pilots[site.inputs[0]].shape[1], np.inf, 0))
+            sent = [reports[link].cost_array() for link in site.inputs]
+            totals = [sum(each for each in side if len(each)) for side in (parts, sent)]
+            assert site.is_source or np.array_equal(*totals)
+
+
+def test_a_node_with_one_input_passes_on_the_very_same_pilot():
+    bench = Bench("butterfly", search="ga", generations=1).run()
+    pilots = {bench.ends[link]: each for link, each in bench.waves[1] if isinstance(each, Pilot)}
+    assert pilots["s", "x"] is pilots["x", "z"] is pilots["x", "t1"]
+
+
+def test_blocks_show_the_best_candidate():
+    bench = Bench("butterfly")
+    assert bench.nodes["z"].blocks() == []
+    (block,) = json.loads(json.dumps(bench.run().nodes["z"].blocks()))
+    assert block["inputs"] == block["feeders"] == list(bench.outputs[block["link"]].inputs)
+
+
+@SEARCHES
+def test_messages_out_of_place_are_refused_and_leave_no_mark(search):
+    bench, checked = Bench(tangle(4), search=search, generations=3), 0
+    for node, link, message in bench.deliveries():
+        wrong = [(999, message)]
+        if isinstance(message, Pilot):
+            changes = {"kind": 99, "rate": 0, "vectors": message.vectors + b"x", "keep": 5000}
+        elif isinstance(message, Fitness):
+            changes = {"generation": -1, "costs": bytes(7), "detail": bytes(9999 * 8)}
+        else:
+            changes = {"population": 0}
+        wrong += [(link, message._replace(**{name: value})) for name, value in changes.items()]
+        for each in wrong:
+            with pytest.raises(ValueError):
+                node.handle(*each)
+            checked += 1
+        node.handle(link, message)
+    assert checked > 1000
+    assert bench.codes == Bench(tangle(4), search=search, generations=3).run().codes
+
+
+def test_a_message_cannot_be_repeated():
+    for node, link, message in Bench("butterfly", generations=2).deliveries():
+        node.handle(link, message)
+        if isinstance(message, Pilot) and node._first is None:
+            continue  # That completed a sink's wave, so a pilot may begin the next.
+        with pytest.raises(ValueError):
+            node.handle(link, message)
+
+
+@SEARCHES
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_garbled_message_raises_nothing_but_value_error(search):
+    rng, refused = random.Random(1), 0
+    for _ in range(150):
+        bench = Bench("either-or", search=search, generations=3, population=4, interim=True)
+        victim = rng.randrange(450)
+        try:
+            for index, (node, link, message) in enumerate(bench.deliveries()):
+                node.handle(link, garble(message, rng) if index == victim else message)
+        except ValueError:
+            refused += 1
+    assert refused > 50
+
+
+def garble(message, rng):
+    name = rng.choice(message._fields)
+    value = getattr(message, name)
+    if isinstance(value, bytes):
+        value = rng.choice([b"", rng.randbytes(len(value)), b"\xff" * len(value), value[8:]])
+    elif type(value) is int:
+        value = rng.choice([-2, 0, 1, 3, 7, value + 1, 2**40])
+    return message._replace(**{name: value})
