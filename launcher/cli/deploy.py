@@ -13,7 +13,7 @@ from launcher.overlay.wiring import Tuning, Wiring
 from ncnode.config import NodeConfig
 from ncnode.errors import printable
 from ncnode.standalone.config_file import DEFAULT_MTU, MAX_MTU, MIN_MTU
-from ncnode.units import parse_bit_rate, parse_seconds
+from ncnode.units import parse_bit_rate, parse_wait
 
 
 @click.command()
@@ -45,7 +45,7 @@ from ncnode.units import parse_bit_rate, parse_seconds
     metavar="TIME",
     default=f"{NodeConfig.silence_s * 1000:g}ms",
     show_default=True,
-    callback=quantity(parse_seconds),
+    callback=quantity(parse_wait),
     help="Silence on a busy link that means failure.",
 )
 @click.option(

@@ -6,10 +6,12 @@ from typing import Any
 
 import click
 
+from launcher.cli.cluster_options import cluster_options
 from launcher.cli.progress import progress_bar
+from launcher.cluster import Cluster
 from launcher.planning.experiments import EXPERIMENTS, Plan, local_pool, run_experiment
 from launcher.views.summary import table_lines
-from ncnode.errors import printable
+from ncnode.errors import InputError, printable
 
 
 @click.command("experiment")
@@ -23,6 +25,7 @@ from ncnode.errors import printable
 @click.option("--sweep/--no-sweep", default=True, help="End searches with the greedy sweep.")
 @click.option("--seed", default=1, show_default=True, metavar="N", help="The first trial's seed.")
 @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores.")
+@cluster_options
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
@@ -32,7 +35,9 @@ from ncnode.errors import printable
     help="Where the results go. Trials that are already there are not run again.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
-def command(name: str, jobs: int | None, out: Path, as_json: bool, **plan: Any) -> int:
+def command(
+    name: str, jobs: int | None, cluster: Cluster | None, out: Path, as_json: bool, **plan: Any
+) -> int:
     """Rerun one of the paper's three experiments.
 
     \b
@@ -43,7 +48,12 @@ def command(name: str, jobs: int | None, out: Path, as_json: bool, **plan: Any) 
 
     Each writes a CSV and a plot. After an interruption, the same command resumes.
     """
-    with local_pool(jobs) as pool, progress_bar(name, "trials") as show:
+    if cluster and jobs:
+        raise InputError("--jobs is for this machine; a cluster runs a trial in each worker thread")
+    if cluster and EXPERIMENTS[name].timed:
+        raise InputError(f"{name} times its trials one by one on this machine; drop --cluster")
+    workers = cluster.executor() if cluster else local_pool(jobs)
+    with workers as pool, progress_bar(name, "trials") as show:
         report = run_experiment(EXPERIMENTS[name], Plan(**plan), out, pool, show)
     files = list(map(str, report.files))
     if as_json:

@@ -9,12 +9,12 @@ import trio
 
 from ncnode.config import SourceConfig
 from ncnode.daemon import Daemon
-from ncnode.errors import RunError
+from ncnode.errors import RunError, name_sinks
 from ncnode.protocol import events
 from ncnode.protocol.source import Order
 from ncnode.protocol.storage import Content
 from ncnode.search import SearchSettings
-from ncnode.standalone.log import log, name_sinks
+from ncnode.standalone.log import log
 from ncnode.units import format_bytes
 
 _MAX_LINGER_S = 1.0

@@ -3,12 +3,11 @@
 import logging
 import os
 import sys
-from collections.abc import Sequence
 
 from ncnode.config import NodeConfig
-from ncnode.errors import printable
+from ncnode.errors import name_sinks, printable
 from ncnode.protocol import events
-from ncnode.units import format_bytes
+from ncnode.units import format_bytes, format_seconds
 
 log = logging.getLogger("ncnode")
 
@@ -42,10 +41,6 @@ def start_log(name: str, verbose: bool) -> None:
     log.setLevel(logging.DEBUG if verbose else logging.INFO)
 
 
-def name_sinks(sinks: Sequence[str]) -> str:
-    return f"sink{'s' * (len(sinks) > 1)} {', '.join(map(repr, sinks))}"
-
-
 def log_event(config: NodeConfig, event: events.Event) -> None:
     match event:
         case events.LinkChanged(change="restarted"):
@@ -53,7 +48,7 @@ def log_event(config: NodeConfig, event: events.Event) -> None:
         case events.LinkChanged(change="up"):
             log.info("link %d to %r is up", event.link, event.head)
         case events.LinkChanged():
-            silence = f"no answer for {event.silent_seconds:.2f}s"
+            silence = f"no answer for {format_seconds(event.silent_seconds)}"
             log.warning("link %d to %r is down: %s", event.link, event.head, silence)
         case events.VersionRefused():
             versions = f"it speaks wire version {event.theirs}, and this node {event.ours}"
@@ -69,7 +64,7 @@ def log_event(config: NodeConfig, event: events.Event) -> None:
         case events.TransferStarted():
             log.info("sending %s", event.name)
         case events.DecodingResumed():
-            log.info("decoding again after %.2fs", event.stall_seconds)
+            log.info("decoding again after %s", format_seconds(event.stall_seconds))
         case events.Received(complete=True):
             size = format_bytes(event.bytes)
             log.info("received %s (%s, SHA-256 %s)", event.file, size, event.sha256)
@@ -87,7 +82,7 @@ def _log_code(config: NodeConfig, code: events.CodeInstalled) -> None:
     rate = f"rate {code.rate}" + (f" of {wanted}" if code.rate < wanted else "")
     how = "until the search ends"
     if code.final:
-        how = f"after {code.generations} generations in {code.seconds:.2f}s"
+        how = f"after {code.generations} generations in {format_seconds(code.seconds)}"
     log.info(
         "code installed: %s, %d of %d links code, %s", rate, code.coding_links, code.links, how
     )

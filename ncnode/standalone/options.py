@@ -18,7 +18,7 @@ from ncnode.protocol.datagram import WIRE_VERSION
 from ncnode.protocol.storage import Content
 from ncnode.search.settings import OBJECTIVES, SEARCHES, SearchSettings
 from ncnode.standalone.errand import Work
-from ncnode.units import parse_seconds
+from ncnode.units import parse_wait
 
 _DEFAULT_TIMEOUT = "5min"
 _SETTINGS = ("search", "minimize", "generations", "population", "patience", "seed")
@@ -72,8 +72,7 @@ def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
         raise InputError(f"only the source can optimize or send, and {config.name!r} is not it")
     given.setdefault("seed", secrets.randbelow(2**32))
     settings = SearchSettings(**given)
-    timeout = options.timeout or _DEFAULT_TIMEOUT
-    timeout_s = parse_seconds(f"{timeout}s" if timeout[-1].isdigit() else timeout)
+    timeout_s = parse_wait(options.timeout or _DEFAULT_TIMEOUT)
     content = None if options.send is None else _open_content(options.send)
     return Work(settings, options.optimize, content, timeout_s)
 

@@ -16,11 +16,23 @@ from pathlib import Path
 
 import pytest
 
+from launcher.planning.experiments import EXPERIMENTS, Plan
 from tests.namespaces import Lab, until, with_own_disk
 from tests.support import NCNET, ncnet, require
 
 DASK = Path(sys.executable).with_name("dask")
 STEADY = ["--silence=1s", "--seed=7"]
+WITNESS = """
+import sys, distributed
+
+class Witness(distributed.WorkerPlugin):
+    def transition(self, key, start, finish, **_):
+        if finish == "memory":
+            print("task done", file=sys.stderr)
+
+async def dask_setup(worker):
+    await worker.plugin_add(Witness())
+"""
 
 
 def make_certificate(folder, name):
@@ -38,11 +50,19 @@ class Site:
         self.tls = make_certificate(root, "cluster")
         self.url = f"tls://{lab.addresses['head']}:8786"
         self.workers = {}
+        self._witness = root / "witness.py"
+        self._witness.write_text(WITNESS)
         self.scheduler = lab.start("head", DASK, "scheduler", *self._confined("head"), cwd=root)
 
     def start_worker(self, host, *options):
         command = [DASK, "worker", self.url, *self._confined(host), "--no-nanny", "--nthreads=1"]
-        command += ["--local-directory", self.disk / "scratch", *options]
+        command += [
+            "--local-directory",
+            self.disk / "scratch",
+            "--preload",
+            self._witness,
+            *options,
+        ]
         self.workers[host] = self.lab.start(host, *with_own_disk(self.disk), *command)
         return self.workers[host]
 
@@ -56,6 +76,10 @@ class Site:
     def events(self, run):
         lines = (self.disk / run / "events.jsonl").read_text().splitlines()
         return list(map(json.loads, lines))
+
+    def tasks_done(self):
+        """How many tasks the workers have run."""
+        return sum(worker.log.count("task done") for worker in self.workers.values())
 
     def await_tidy(self):
         """Each worker is alone on its host, with nothing of a run's in its scratch folder."""
@@ -128,6 +152,17 @@ def test_files_faults_and_the_trace_cross_separate_disks(site):
     trace = (site.disk / "files/trace.pcapng").read_bytes()
     assert all(trace.count(bytes([192, 0, 2, number])) > 1000 for number in (2, 3))
     site.await_tidy()
+
+
+def test_an_experiment_gives_the_rows_that_one_machine_does(site):
+    options = ["--method=minimal1", "--trials=4", "--out=table"]
+    site.launch("experiment", "table1", "random-50-a", *options).finish()
+    lines = (site.disk / "table/table1-journal.jsonl").read_text().splitlines()
+    there = {row["key"]: row["outcome"]["coding_links"] for row in map(json.loads, lines)}
+    plan = Plan(networks=("random-50-a",), methods=("minimal1",), trials=4)
+    trials = EXPERIMENTS["table1"].trials(plan)
+    assert there == {each.key: each.function(*each.arguments)["coding_links"] for each in trials}
+    until(lambda: site.tasks_done() == 4, "the workers to log their trials")
 
 
 def test_a_file_too_large_for_a_worker_is_refused(site):

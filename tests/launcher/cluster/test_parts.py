@@ -9,6 +9,7 @@ import threading
 import click
 import pytest
 
+from launcher.cli import main
 from launcher.cli.cluster_options import cluster_options
 from launcher.cluster import Cluster
 from launcher.cluster.mailbox import Mailbox
@@ -48,6 +49,18 @@ def test_addresses_are_completed(with_dask):
 def test_bad_options(arguments, message):
     with pytest.raises(InputError, match=message):
         cluster_from(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["table1", "--jobs=2"], "--jobs is for this machine"), (["table2"], "times its trials")],
+)
+def test_what_an_experiment_cannot_do_on_a_cluster(
+    with_dask, monkeypatch, capsys, arguments, message
+):
+    monkeypatch.delattr(Cluster, "executor")
+    assert main(["experiment", *arguments, "--cluster=127.0.0.1"]) == 2
+    assert message in capsys.readouterr().err
 
 
 def test_without_dask_the_extra_is_named():
