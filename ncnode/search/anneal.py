@@ -7,15 +7,16 @@ Beliefs only propose: a candidate counts when its pilots reach full rank at ever
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from ncnode.search.beliefs import Beliefs, Layout
 from ncnode.search.blocks import Genes
-from ncnode.search.census import Number, Subject, number
+from ncnode.search.census import Number, Subject, count, number
 from ncnode.search.kernel import kernel
-from ncnode.search.messages import REAL, Fitness, Kind, Pilot
-from ncnode.search.numpy_kernel import NEED
+from ncnode.search.messages import REAL, Fitness, Kind, Pilot, make_pilot
+from ncnode.search.numpy_kernel import NEED, others
 from ncnode.search.schedule import SCHEDULE_BYTES, Schedule
 from ncnode.search.share import Junction, Share, Stream
 from ncnode.search.steps import Evaluation, pack
@@ -32,11 +33,13 @@ def anneal(source: Source, blocks: int) -> Programme[None]:
     layout = Layout.of(sinks, settings.population)
     shortest, longest = _ROUND_WAVES
     round_waves = layout.pages * min(max(shortest, int(blocks / _BLOCKS_A_WAVE)), longest)
-    mean_price = source.best / blocks if settings.minimize == "cost" else 1
     offers = pack(np.ones(layout.lanes))
     while source.searching():
         waves = min(round_waves, settings.generations - source.generation)
-        unit = min(mean_price, source.best)
+        unit = 1.0
+        if settings.minimize == "cost":
+            # Every other round is harder on cheap links, which would otherwise code too freely.
+            unit = (yield from _unit_price(source)) / (2 - source.generation // round_waves % 2)
         for step in range(waves):
             source.generation += 1
             coordination = Schedule(sinks, waves, step, unit).pack() + offers
@@ -46,6 +49,12 @@ def anneal(source: Source, blocks: int) -> Programme[None]:
             source.keep_if_better(fitness)
             if not source.searching():
                 return
+
+
+def _unit_price(source: Source) -> Programme[float]:
+    """The mean price of the best candidate's coding links: the scale on which it can be beaten."""
+    links = yield from count(source, Subject.CODING_LINKS)
+    return source.best / max(1, sum(links))
 
 
 class Anneal(Evaluation):
@@ -59,6 +68,8 @@ class Anneal(Evaluation):
         self._genes = np.empty((share.settings.population, share.blocks.turns), np.bool_)
         self._is_wire = len(share.site.inputs) == len(share.site.turns) == len(share.junctions) == 1
         """A node that only joins two links has nothing to add to what they say."""
+        self._places = [np.searchsorted(share.site.inputs, each.inputs) for each in share.junctions]
+        """Where each junction's inputs stand among the node's."""
         self._beliefs: list[Beliefs] = []
         self._next: tuple[int, int, int, float] | None = None
         """The schedule that would continue this round."""
@@ -71,7 +82,7 @@ class Anneal(Evaluation):
         if len(pilot.coordination) != SCHEDULE_BYTES + self.detail_size * REAL.itemsize:
             raise ValueError("an annealing wave with the wrong number of offers")
         self._page = step % self._layout.pages
-        self._rates = schedule.rates() if self._merging else (0.0, 0.0)
+        self._habit = schedule.habit if self._merging else 0.0
         if len(self._beliefs) > 1:
             self._exchange_demands()
         if step and self._merging and self.share.settings.minimize == "nodes":
@@ -99,19 +110,20 @@ class Anneal(Evaluation):
 
         It is done before any of them fires, so that the order of arrivals cannot matter.
         """
-        for junction, beliefs in zip(self.share.junctions, self._beliefs, strict=True):
-            beliefs.elsewhere[:] = 0
-            for other, theirs, ours in self.share.overlaps[junction.index]:
-                beliefs.elsewhere[ours] += self._beliefs[other].asked[self._page][theirs]
+        asked = np.zeros((len(self._beliefs), len(self.share.site.inputs), self.detail_size))
+        for row, places, beliefs in zip(asked, self._places, self._beliefs, strict=True):
+            row[places] = beliefs.asked[self._page]
+        for row, places, beliefs in zip(others(asked), self._places, self._beliefs, strict=True):
+            beliefs.elsewhere = row[places]
 
     def _share_price(self) -> None:
         parts = [self._beliefs[each.index] for each in self._merging]
         factors = 1 + np.concatenate([each.coding_odds() for each in parts])
         with np.errstate(over="ignore"):
-            others = np.minimum(factors.cumprod(axis=0)[-1] / factors, NEED)
+            shared = np.minimum(factors.cumprod(axis=0)[-1] / factors, NEED)
         start = 0
         for junction, beliefs in zip(self._merging, parts, strict=True):
-            beliefs.share_price(others[start : start + len(junction.outputs)])
+            beliefs.share_price(shared[start : start + len(junction.outputs)])
             start += len(junction.outputs)
 
     def propose(self, pilot: Pilot) -> Genes:
@@ -130,17 +142,21 @@ class Anneal(Evaluation):
         if not junction.outputs:
             self._offers = offers
             return ()
-        offers = self._beliefs[junction.index].offer(self._page, offers, *self._rates)
+        offers = self._beliefs[junction.index].offer(self._page, offers, self._habit)
         head = pilots[0][:5]
-        return [Pilot(*head, *each) for each in zip(offers, vectors, strict=True)]
+        return [make_pilot(head + each) for each in zip(offers, vectors, strict=True)]
 
     def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
         if self._is_wire:
             return reports
-        beliefs, head = self._beliefs[junction.index], self.nothing[:4]
+        beliefs = self._beliefs[junction.index]
         if junction.outputs:
             demands = beliefs.demand(self._page, [each.detail for each in reports])
         else:
-            demands = beliefs.need(self._page, self._sink, self._offers, self.nothing.rate)
-        first = Fitness(*head, self.total_costs(junction, reports), demands[0])
-        return [first, *[Fitness(*head, b"", each) for each in demands[1:]]]
+            demands = beliefs.need(self._page, self._sink, self._offers, self.rate)
+        replies = [self.report(self.total_costs(junction, reports), demands[0])]
+        for previous, demand in pairwise(demands):
+            # The same object on several links is encoded only once.
+            repeats = demand is previous and len(replies) > 1
+            replies.append(replies[-1] if repeats else self.report(b"", demand))
+        return replies

@@ -102,13 +102,13 @@ class Beliefs:
         """Count nodes, not links: a block codes for free as far as `others` of the node would."""
         self._context[:, -1] = others / (1 + np.minimum(self._bias[:, -1], 1) * (others - 1))
 
-    def offer(self, page: int, messages: list[bytes], habit: float, doubt: float) -> list[bytes]:
+    def offer(self, page: int, messages: list[bytes], habit: float) -> list[bytes]:
         paged = self._layout.pages > 1
         if paged:
             self._supports[page] = 1
             self._context[:, :-1] = self._supports.cumprod(axis=0)[-1, :, :-1]
         turns, demands = self._turns[page], self._demands[page]
-        offers = kernel.offer(messages, turns, demands, self.elsewhere, self.odds, habit, doubt)
+        offers = kernel.offer(messages, turns, demands, self.elsewhere, self.odds, habit)
         if paged:
             self._supports[page] = self._support
         return offers

@@ -22,6 +22,8 @@ class Subject(IntEnum):
     SINKS = 0
     CODING_TURNS = 1
     """The active turns of the best candidate's coded blocks."""
+    CODING_LINKS = 2
+    """Those blocks."""
 
 
 def measure(source: Source) -> Programme[int]:
@@ -57,10 +59,15 @@ class Measure(Evaluation):
         return self.to_first(junction, self.report(self.total_costs(junction, reports), detail))
 
 
+def count(source: Source, subject: Subject) -> Programme[list[int]]:
+    """How many things lie behind each of the source's links."""
+    reports = yield Wave(source.pilots(Kind.COUNT, pack_wholes(subject)), 1)
+    return [_count(each) for each in reports]
+
+
 def number(source: Source, subject: Subject) -> Programme[int]:
     """Count backward, then hand out consecutive numbers forward. Returns how many there are."""
-    reports = yield Wave(source.pilots(Kind.COUNT, pack_wholes(subject)), 1)
-    counts = [_count(each) for each in reports]
+    counts = yield from count(source, subject)
     if sum(counts):
         yield Wave(_share_out(source.pilots(Kind.NUMBER, b"")[0], 0, counts))
     return sum(counts)
@@ -90,7 +97,8 @@ class Count(Step):
         if not junction.merges:
             return []
         best, blocks = self.share.best, self.share.blocks
-        coding = best & blocks.coded(best)[blocks.owner]
+        counted = best if self.subject == Subject.CODING_TURNS else blocks.place == 0
+        coding = counted & blocks.coded(best)[blocks.owner]
         return [turn for turn in range(junction.turns.start, junction.turns.stop) if coding[turn]]
 
 

@@ -20,7 +20,7 @@ from ncnode.search.messages import (
     WaveMessage,
 )
 from ncnode.search.share import Junction, Share, junctions
-from ncnode.search.steps import Step, check_report, merge
+from ncnode.search.steps import Answer, Step, merge
 from ncnode.search.sweep import Sweep
 from ncnode.site import LocalCode, Site
 
@@ -51,6 +51,9 @@ class Follower:
 
         self._first: Pilot | None = None
         """The first pilot of the wave in flight."""
+        self._shape: tuple[object, ...] = ()
+        """What all its pilots have in common."""
+        self._answer: Answer
         self._pilots: dict[int, Pilot] = {}
         self._reports: dict[int, Fitness] = {}
         self._replies: dict[int, dict[int, Fitness]] = {}
@@ -68,6 +71,17 @@ class Follower:
             self._handle_report(link, message)
         else:
             self._handle_signal(link, message)
+
+    @property
+    def awaited(self) -> int:
+        """At least this many pilots or reports must come before this node sends either."""
+        fewest = len(self._fed_by) + len(self._feeding)
+        dues = self._links_due if self._first is None else self._due
+        for junction in self._junctions:
+            due, reports = dues[junction.index], len(junction.outputs)
+            if due:
+                fewest = min(fewest, due - reports if due > reports else due)
+        return fewest
 
     def blocks(self) -> list[dict[str, object]]:
         """For each outgoing link with a choice, the inputs that the best candidate gives it."""
@@ -97,20 +111,19 @@ class Follower:
     def _handle_pilot(self, link: int, pilot: Pilot) -> None:
         if link not in self._signalled or link in self._pilots:
             raise ValueError(f"a pilot out of place on link {link}")
-        if (first := self._first) is None:
+        if self._first is None:
             self._begin(pilot)
-        elif (
-            pilot[:5] != first[:5]
-            or len(pilot.vectors) != len(first.vectors)
-            or len(pilot.coordination) != len(first.coordination)
-            or pilot.coordination[self._step.common] != first.coordination[self._step.common]
-        ):
+        elif self._shape_of(pilot) != self._shape:
             raise ValueError(f"the pilot on link {link} is not of this wave")
         self._pilots[link] = pilot
         for junction in self._fed_by[link]:
             self._due[junction.index] -= 1
             if self._due[junction.index] == len(junction.outputs):
                 self._fire(junction)
+
+    def _shape_of(self, pilot: Pilot) -> tuple[object, ...]:
+        coordination = pilot.coordination
+        return pilot[:5], len(pilot.vectors), len(coordination), coordination[self._step.common]
 
     def _begin(self, pilot: Pilot) -> None:
         assert self._signal is not None
@@ -129,6 +142,7 @@ class Follower:
             step.candidates = 0
             raise
         self._step, self._first = step, pilot
+        self._shape, self._answer = self._shape_of(pilot), Answer(pilot, step.detail_size)
         self._due = self._links_due.copy()
         self._junctions_due = len(self._junctions)
 
@@ -148,7 +162,7 @@ class Follower:
             or link in self._reports
         ):
             raise ValueError(f"a fitness vector out of place on link {link}")
-        check_report(report, self._first, self._step.candidates, self._step.detail_size)
+        self._answer.check(report)
         self._reports[link] = report
         self._due[junction.index] -= 1
         if not self._due[junction.index]:

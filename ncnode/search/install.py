@@ -140,7 +140,7 @@ class Install(Step):
 
     def begin(self, pilot: Pilot) -> None:
         (self._number,) = unpack_wholes(pilot.coordination, 1)
-        if self._draw.kept is None or pilot.rate != self._draw.nothing.rate:
+        if self._draw.kept is None or pilot.rate != self._draw.rate:
             raise ValueError("an install with no draw to install")
         self._decodes = self._draw.independent_inputs() if self.share.site.is_sink else ()
         if self.share.site.is_sink and len(self._decodes) != pilot.rate:
@@ -164,4 +164,4 @@ class Install(Step):
 
     def end(self) -> None:
         outputs = dict(sorted(self._outputs.items()))
-        self._install(LocalCode(self._number, self.nothing.rate, outputs, self._decodes))
+        self._install(LocalCode(self._number, self.rate, outputs, self._decodes))

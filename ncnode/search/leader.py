@@ -6,9 +6,9 @@ from ncnode.search.anneal import anneal
 from ncnode.search.census import measure
 from ncnode.search.ga import evolve
 from ncnode.search.install import install
-from ncnode.search.messages import ELEMENT, Fitness, Optimize, WaveMessage
+from ncnode.search.messages import Fitness, Optimize, WaveMessage
 from ncnode.search.settings import SearchSettings
-from ncnode.search.steps import check_report
+from ncnode.search.steps import Answer
 from ncnode.search.sweep import sweep
 from ncnode.search.waves import Improved, Installed, Programme, Source, Wave
 from ncnode.site import Site
@@ -64,6 +64,11 @@ class Leader:
     def done(self) -> bool:
         return self._wave is None
 
+    @property
+    def awaited(self) -> int:
+        """How many reports the wave in flight still lacks."""
+        return len(self._awaited)
+
     def advance(self) -> None:
         """Launch the next wave."""
         if self._wave is None or self._awaited:
@@ -84,9 +89,7 @@ class Leader:
         """
         if self._wave is None or link not in self._awaited or not isinstance(message, Fitness):
             raise ValueError(f"a message out of place on link {link}")
-        pilot = self._wave.pilots[0]
-        candidates = len(pilot.vectors) // (ELEMENT.itemsize * pilot.rate)
-        check_report(message, pilot, candidates, self._wave.detail_size)
+        Answer(self._wave.pilots[0], self._wave.detail_size).check(message)
         if message.costs and not message.cost_array().min() >= 0:
             raise ValueError("a cost that is negative or not a number")
         self._reports[link] = message

@@ -3,8 +3,10 @@
 Arrays travel as little-endian bytes. The decoders take untrusted input and raise ValueError.
 """
 
+from collections.abc import Callable
 from dataclasses import asdict
 from enum import IntEnum
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -115,6 +117,11 @@ class Fitness(NamedTuple):
     def detail_array(self) -> NDArray[np.float64]:
         return np.frombuffer(self.detail, REAL)
 
+
+# These take the fields as one tuple. They are several times faster than the classes' own
+# constructors, which are written in Python, and a node makes a few messages in every wave.
+make_pilot: Callable[[tuple[Any, ...]], Pilot] = partial(tuple.__new__, Pilot)
+make_fitness: Callable[[tuple[Any, ...]], Fitness] = partial(tuple.__new__, Fitness)
 
 WaveMessage = Optimize | Pilot | Fitness
 

@@ -88,7 +88,6 @@ def offer(
     elsewhere: Reals,
     odds: Reals,
     habit: float,
-    doubt: float,
 ) -> list[bytes]:
     """A junction's forward step; `ncnode.search.beliefs` explains it.
 
@@ -97,15 +96,13 @@ def offer(
     arriving, wanted, leave = turns
     head = len(messages[0]) - demands[0].nbytes
     offered = _bound(np.array([np.frombuffer(each, REAL, offset=head) for each in messages]))
-    arriving[:] = _bound(offered / (1 + offered * (elsewhere + _others(wanted))))
+    arriving[:] = _bound(offered / (1 + offered * (elsewhere + others(wanted))))
     if len(messages) > 1:
-        _believe(arriving, leave, demands, odds, habit, doubt)
+        _believe(arriving, leave, demands, odds, habit)
     return [messages[0][:head] + _pack(each) for each in _sum((leave * arriving).swapaxes(0, 1))]
 
 
-def _believe(
-    arriving: Reals, leave: Reals, demands: Reals, odds: Reals, habit: float, doubt: float
-) -> None:
+def _believe(arriving: Reals, leave: Reals, demands: Reals, odds: Reals, habit: float) -> None:
     # From here on the axes are: input (or state), output, sink, replica.
     bias, warming, context, support, belief = odds.swapaxes(1, 2)[:, :, :, None]
     shape = (len(bias) - 1, len(demands), -1, odds.shape[-1])
@@ -118,7 +115,7 @@ def _believe(
     fresh = _bound((copy + coded) / (_sum(copy) + coded))
     leave[:] = np.sqrt(leave * fresh.swapaxes(0, 1).reshape(leave.shape))
     bias[:-1] *= 1 + habit * belief[:-1]
-    bias[-1] *= warming[-1] * (1 + doubt * (1 - _sum(belief * belief)))
+    bias[-1] *= warming[-1]
 
 
 def demand(messages: Sequence[bytes], turns: Reals, demands: Reals, asked: Reals) -> list[bytes]:
@@ -126,7 +123,7 @@ def demand(messages: Sequence[bytes], turns: Reals, demands: Reals, asked: Reals
     arriving, wanted, leave = turns
     for row, message in zip(demands, messages, strict=True):
         row[:] = _bound(np.frombuffer(message, REAL)) if message else 1 / LIMIT
-    rivals = _others((leave * arriving).swapaxes(0, 1)).swapaxes(0, 1)
+    rivals = others((leave * arriving).swapaxes(0, 1)).swapaxes(0, 1)
     fresh = _bound(leave * demands[:, None] / (1 + demands[:, None] * rivals))
     wanted[:] = np.where(wanted > 0, np.sqrt(fresh * wanted), fresh) if len(asked) > 1 else fresh
     asked[:] = _sum(wanted)
@@ -179,9 +176,9 @@ def _sum(terms: Reals) -> Reals:
     return total
 
 
-def _others(terms: Reals) -> Reals:
+def others(terms: Reals) -> Reals:
     """For each term, the sum of the others. Taking a large term from the total would lose them."""
-    others = np.zeros_like(terms)
-    others[1:] = terms[:-1].cumsum(axis=0)
-    others[:-1] += terms[:0:-1].cumsum(axis=0)[::-1]
-    return others
+    sums = np.zeros_like(terms)
+    sums[1:] = terms[:-1].cumsum(axis=0)
+    sums[:-1] += terms[:0:-1].cumsum(axis=0)[::-1]
+    return sums

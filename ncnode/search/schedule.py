@@ -50,12 +50,11 @@ class Schedule(NamedTuple):
         """How much of the coldness each wave takes away. A quarter is left at the end."""
         return 0.75 * self.coldness / self.waves
 
-    def rates(self) -> tuple[float, float]:
-        """Habit and doubt.
+    @property
+    def habit(self) -> float:
+        """How fast a copy's bias grows with the belief in it.
 
-        Habit is how fast a copy's bias grows with the belief in it. It rises through the round,
-        until every block has settled. Doubt is how fast the bias to code grows in a block that
-        stays torn between its inputs.
+        It rises through the round, until every block has settled on an input.
         """
         progress = self.step / self.waves
-        return (0.035 + 0.7 * progress * progress) * self.coldness / self.waves, 4.5 / self.waves
+        return (0.035 + 0.7 * progress * progress) * self.coldness / self.waves

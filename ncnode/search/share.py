@@ -3,7 +3,6 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
 
@@ -82,17 +81,6 @@ class Share:
 
     def generator(self, stream: Stream) -> np.random.Generator:
         return generator(self.settings.seed, self.site.name, stream)
-
-    @cached_property
-    def overlaps(self) -> list[list[tuple[int, list[int], list[int]]]]:
-        """For each junction: each other one, with the places of their common inputs in both."""
-
-        def overlap(other: Junction, own: Junction) -> tuple[int, list[int], list[int]]:
-            common = sorted(set(own.inputs).intersection(other.inputs))
-            return other.index, [*map(other.inputs.index, common)], [*map(own.inputs.index, common)]
-
-        parts = self.junctions
-        return [[overlap(other, own) for other in parts if other is not own] for own in parts]
 
     def weigh(self, genes: Genes, field: Field, coefficients: Elements) -> bytes:
         """Fill in coefficients for `genes`, random where a block codes, and return the costs."""

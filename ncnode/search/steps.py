@@ -5,6 +5,7 @@ and passes the total to its first input alone, so that each part reaches the sou
 """
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import ClassVar
 
 import numpy as np
@@ -13,10 +14,11 @@ from numpy.typing import ArrayLike
 from ncnode.field import Elements, Field, gf
 from ncnode.search.blocks import Genes
 from ncnode.search.kernel import kernel
-from ncnode.search.messages import ELEMENT, REAL, WHOLE, Fitness, Pilot
+from ncnode.search.messages import ELEMENT, REAL, WHOLE, Fitness, Pilot, make_fitness, make_pilot
 from ncnode.search.share import Junction, Share
 
 _MOST_COUNTED = 2**31
+_VECTORS, _COSTS = attrgetter("vectors"), attrgetter("costs")
 
 
 def pack(reals: ArrayLike) -> bytes:
@@ -41,16 +43,28 @@ def merge(reports: Sequence[Fitness]) -> Fitness:
     return Fitness(*reports[0][:4], costs, kernel.add([each.detail for each in reports]))
 
 
-def check_report(report: Fitness, pilot: Pilot, candidates: int, detail_size: int) -> None:
-    """Raise ValueError unless the untrusted `report` has the shape of an answer to `pilot`."""
-    if (
-        report[:4] != pilot[:4]
-        or len(report.costs) not in (0, candidates * REAL.itemsize)
-        or len(report.detail) not in (0, detail_size * REAL.itemsize)
-    ):
-        raise ValueError("a fitness vector that is not of this wave")
-    if not candidates and not all(0 <= count <= _MOST_COUNTED for count in report.detail_array()):
-        raise ValueError("a count out of range")
+class Answer:
+    """The shape of the reports that answer one wave."""
+
+    __slots__ = ("_cost_bytes", "_detail_bytes", "_head")
+
+    def __init__(self, pilot: Pilot, detail_size: int) -> None:
+        self._head = pilot[:4]
+        self._cost_bytes = len(pilot.vectors) // (ELEMENT.itemsize * pilot.rate) * REAL.itemsize
+        self._detail_bytes = detail_size * REAL.itemsize
+
+    def check(self, report: Fitness) -> None:
+        """Raise ValueError unless the untrusted `report` fits."""
+        costs, detail = report.costs, report.detail
+        if (
+            report[:4] != self._head
+            or (costs and len(costs) != self._cost_bytes)
+            or (detail and len(detail) != self._detail_bytes)
+        ):
+            raise ValueError("a fitness vector that is not of this wave")
+        # In a wave with no candidates, the details are counts.
+        if not self._cost_bytes and not all(0 <= n <= _MOST_COUNTED for n in report.detail_array()):
+            raise ValueError("a count out of range")
 
 
 class Step:
@@ -64,13 +78,14 @@ class Step:
         self.candidates = 0
         self.detail_size = 0
         """How many numbers the `detail` of this wave's reports holds, unless it is empty."""
-        self.nothing = Fitness(0, 0, 0, 0, b"", b"")
-        """The all-zero report of this wave."""
+        self.head: tuple[object, ...] = ()
+        """The fields that begin every message of this wave."""
+        self.rate = 0
 
     def begin(self, pilot: Pilot) -> None:
         """Prepare a wave, from the first of its pilots to arrive."""
         self.candidates = len(pilot.vectors) // (ELEMENT.itemsize * pilot.rate)
-        self.nothing = Fitness(*pilot[:4], b"", b"")
+        self.head, self.rate = pilot[:4], pilot.rate
 
     def keep(self, candidate: int) -> None:
         """Remember a candidate of the wave that has just ended."""
@@ -82,16 +97,17 @@ class Step:
 
     def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
         """A report for each input, from one for each output."""
-        return self.to_first(junction, merge(reports) if reports else self.nothing)
+        return self.to_first(junction, merge(reports) if reports else self.report())
 
     def end(self) -> None:
         """Called when every junction has reported, before the last reports leave."""
 
     def report(self, costs: bytes = b"", detail: bytes = b"") -> Fitness:
-        return Fitness(*self.nothing[:4], costs, detail)
+        return make_fitness((*self.head, costs, detail))
 
     def to_first(self, junction: Junction, total: Fitness) -> list[Fitness]:
-        return [total] + [self.nothing] * (len(junction.inputs) - 1)
+        others = len(junction.inputs) - 1
+        return [total] + [self.report()] * others if others else [total]
 
 
 class Evaluation(Step):
@@ -132,15 +148,15 @@ class Evaluation(Step):
             self.share.best = self.genes[candidate].copy()
 
     def forward(self, junction: Junction, pilots: Sequence[Pilot]) -> Sequence[Pilot]:
-        if len(pilots) == 1 and junction.outputs:
+        if not junction.merges and junction.outputs:
             return [pilots[0]] * len(junction.outputs)
         head = pilots[0][:-1]
-        return [Pilot(*head, vectors) for vectors in self.carry(junction, pilots)]
+        return [make_pilot((*head, vectors)) for vectors in self.carry(junction, pilots)]
 
     def carry(self, junction: Junction, pilots: Sequence[Pilot]) -> list[bytes]:
         """The vectors of each output. A decoder has none, and judges what it got instead."""
-        polynomial, rate = self.field.polynomial, self.nothing.rate
-        vectors = [pilot.vectors for pilot in pilots]
+        polynomial, rate = self.field.polynomial, self.rate
+        vectors = [*map(_VECTORS, pilots)]
         if junction.merges:
             return kernel.mix(polynomial, rate, vectors, self.coefficients(junction, pilots))
         if not junction.outputs:
@@ -154,7 +170,7 @@ class Evaluation(Step):
         return np.ascontiguousarray(self._coefficients[:, junction.turns])
 
     def total_costs(self, junction: Junction, reports: Sequence[Fitness]) -> bytes:
-        return kernel.add([self.own_costs[junction.index], *[each.costs for each in reports]])
+        return kernel.add([self.own_costs[junction.index], *map(_COSTS, reports)])
 
     def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
         return self.to_first(junction, self.report(self.total_costs(junction, reports)))

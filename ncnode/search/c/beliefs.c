@@ -33,7 +33,7 @@ INLINE void arrive(const Beliefs *b, size_t input, const uint8_t *offers, const 
 }
 
 /* One block's belief, and from it each sink's leave to use each of its turns. */
-INLINE void believe(const Beliefs *b, size_t output, double habit, double doubt) {
+INLINE void believe(const Beliefs *b, size_t output, double habit) {
     size_t inputs = b->inputs, lanes = b->lanes, replicas = b->replicas;
     size_t turns = output * inputs * lanes, states = output * (inputs + 1) * replicas;
     const double *arriving = b->arriving + turns, *demands = b->demands + output * lanes;
@@ -53,16 +53,14 @@ INLINE void believe(const Beliefs *b, size_t output, double habit, double doubt)
     }
 
     EACH(r, replicas) {
-        double sum = 0, squares = 0;
-        for (size_t s = r; s < (inputs + 1) * replicas; s += replicas)
+        size_t last = inputs * replicas + r;
+        double sum = 0;
+        for (size_t s = r; s <= last; s += replicas)
             sum += belief[s] = bias[s] * context[s] * support[s];
-        for (size_t s = r; s < (inputs + 1) * replicas; s += replicas) {
+        for (size_t s = r; s <= last; s += replicas) {
             belief[s] /= sum;
-            squares += belief[s] * belief[s];
+            bias[s] *= s < last ? 1 + habit * belief[s] : warming[s];
         }
-        size_t s = r;
-        for (; s < inputs * replicas; s += replicas) bias[s] *= 1 + habit * belief[s];
-        bias[s] *= warming[s] * (1 + doubt * (1 - squares));
     }
 
     spread(coded, replicas, lanes, code);
@@ -78,11 +76,11 @@ INLINE void believe(const Beliefs *b, size_t output, double habit, double doubt)
 }
 
 INLINE void offer(const Beliefs *given, const uint8_t *const *in, const double *elsewhere,
-                  double habit, double doubt, uint8_t *out, size_t stride) {
+                  double habit, uint8_t *out, size_t stride) {
     const Beliefs b = *given; /* A copy, which the stores cannot alias. */
     EACH(i, b.inputs) arrive(&b, i, in[i], elsewhere + i * b.lanes);
     EACH(o, b.outputs) {
-        if (b.inputs > 1) believe(&b, o, habit, doubt);
+        if (b.inputs > 1) believe(&b, o, habit);
         double sum[MAX_LANES];
         EACH(l, b.lanes) sum[l] = 0;
         for (size_t at = o * b.inputs * b.lanes; at < (o + 1) * b.inputs * b.lanes; at += b.lanes)
@@ -112,7 +110,8 @@ INLINE void demand(const Beliefs *given, const uint8_t *const *in, double *asked
         EACH(l, lanes) before[l] = after[l] = 0;
         for (size_t at = b.inputs * lanes; at;) {
             at -= lanes;
-            EACH(l, lanes) b.scratch[at + l] = after[l], after[l] += leave[at + l] * arriving[at + l];
+            EACH(l, lanes)
+                b.scratch[at + l] = after[l], after[l] += leave[at + l] * arriving[at + l];
         }
         for (size_t at = 0; at < b.inputs * lanes; at += lanes) EACH(l, lanes) {
             double rivals = before[l] + b.scratch[at + l], old = wanted[at + l];
@@ -153,8 +152,8 @@ void need(const Sink *sink, const uint8_t *const *in, const double *elsewhere, d
 /* The same source, compiled once for any processor and once for AVX2. */
 
 void offer_portable(const Beliefs *beliefs, const uint8_t *const *in, const double *elsewhere,
-                    double habit, double doubt, uint8_t *out, size_t stride) {
-    offer(beliefs, in, elsewhere, habit, doubt, out, stride);
+                    double habit, uint8_t *out, size_t stride) {
+    offer(beliefs, in, elsewhere, habit, out, stride);
 }
 
 void demand_portable(const Beliefs *beliefs, const uint8_t *const *in, double *asked) {
@@ -163,8 +162,8 @@ void demand_portable(const Beliefs *beliefs, const uint8_t *const *in, double *a
 
 #ifdef __x86_64__
 AVX2 void offer_avx2(const Beliefs *beliefs, const uint8_t *const *in, const double *elsewhere,
-                     double habit, double doubt, uint8_t *out, size_t stride) {
-    offer(beliefs, in, elsewhere, habit, doubt, out, stride);
+                     double habit, uint8_t *out, size_t stride) {
+    offer(beliefs, in, elsewhere, habit, out, stride);
 }
 
 AVX2 void demand_avx2(const Beliefs *beliefs, const uint8_t *const *in, double *asked) {

@@ -85,11 +85,12 @@ static PyObject *blank(size_t length, uint8_t **data) {
     return bytes;
 }
 
-/* `count` bytes objects of `length`: copies from `source`, a `stride` apart. */
-static PyObject *cut(const void *source, size_t stride, size_t count, size_t length) {
+/* `count` bytes objects of `length`, copied one after another from `source`. */
+static PyObject *cut(const void *source, size_t count, size_t length) {
     PyObject *list = PyList_New((Py_ssize_t)count);
     for (size_t i = 0; list && i < count; i++) {
-        PyObject *piece = PyBytes_FromStringAndSize((char *)source + i * stride, (Py_ssize_t)length);
+        const char *start = (const char *)source + i * length;
+        PyObject *piece = PyBytes_FromStringAndSize(start, (Py_ssize_t)length);
         if (piece)
             PyList_SetItem(list, (Py_ssize_t)i, piece);
         else
@@ -125,7 +126,7 @@ static PyObject *py_mix(PyObject *Py_UNUSED(module), PyObject *arguments) {
     uint8_t *out = allocate(&call, outputs * length);
     if (!out || !loops.mix(&pilots, weights.data, outputs, out))
         return finish(&call, PyErr_NoMemory());
-    return finish(&call, cut(out, length, outputs, length));
+    return finish(&call, cut(out, outputs, length));
 }
 
 static PyObject *py_judge(PyObject *Py_UNUSED(module), PyObject *arguments) {
@@ -160,7 +161,8 @@ static PyObject *py_add(PyObject *Py_UNUSED(module), PyObject *list) {
     if (result && reals) memcpy(sum, in.data[first], in.length);
     for (size_t i = first + 1; result && i < in.count; i++) {
         const uint8_t *term = in.data[i];
-        for (size_t n = 0; term && n < reals; n++) set_real(sum, n, real_at(sum, n) + real_at(term, n));
+        for (size_t n = 0; term && n < reals; n++)
+            set_real(sum, n, real_at(sum, n) + real_at(term, n));
     }
     return finish(&call, result);
 }
@@ -193,7 +195,8 @@ static PyObject *py_weigh(PyObject *Py_UNUSED(module), PyObject *arguments) {
         return finish(&call, NULL);
     uint8_t *costs;
     PyObject *result = blank(genes.candidates * sizeof(double), &costs);
-    if (result) weigh(genes, sizes.data, prices.data, sizes.count, most, random.data, out.data, costs);
+    if (result)
+        weigh(genes, sizes.data, prices.data, sizes.count, most, random.data, out.data, costs);
     return finish(&call, result);
 }
 
@@ -228,7 +231,8 @@ static bool borrow_turns(Call *call, PyObject *of_turns, PyObject *of_demands, B
     if (!borrow(call, of_turns, 8, 4, &turns) || !borrow(call, of_demands, 8, 0, &demands))
         return false;
     b->outputs = turns.shape[1], b->inputs = turns.shape[2], b->lanes = turns.shape[3];
-    if (!FITS(turns.shape[0] == 3 && b->lanes <= MAX_LANES && demands.count == b->outputs * b->lanes))
+    if (!FITS(turns.shape[0] == 3 && b->lanes <= MAX_LANES &&
+              demands.count == b->outputs * b->lanes))
         return false;
     double **parts[] = {&b->arriving, &b->wanted, &b->leave};
     for (size_t i = 0; i < 3; i++) *parts[i] = (double *)turns.data + i * turns.count / 3;
@@ -255,12 +259,12 @@ static PyObject *py_pick(PyObject *Py_UNUSED(module), PyObject *arguments) {
 
 static PyObject *py_offer(PyObject *Py_UNUSED(module), PyObject *arguments) {
     PyObject *o[5];
-    double habit, doubt;
+    double habit;
     Call call = {0};
     Messages in;
     Beliefs b;
     Array elsewhere;
-    if (!PyArg_ParseTuple(arguments, "OOOOOdd", o, o + 1, o + 2, o + 3, o + 4, &habit, &doubt) ||
+    if (!PyArg_ParseTuple(arguments, "OOOOOd", o, o + 1, o + 2, o + 3, o + 4, &habit) ||
         !read_messages(&call, o[0], &in) || !borrow_odds(&call, o[4], &b))
         return finish(&call, NULL);
     size_t outputs = b.outputs, inputs = b.inputs;
@@ -274,8 +278,8 @@ static PyObject *py_offer(PyObject *Py_UNUSED(module), PyObject *arguments) {
     if (!out) return finish(&call, NULL);
     for (size_t i = 0; i < outputs; i++) memcpy(out + i * in.length, in.data[0], head);
     for (size_t i = 0; i < inputs; i++) in.data[i] += head;
-    loops.offer(&b, in.data, elsewhere.data, habit, doubt, out + head, in.length);
-    return finish(&call, cut(out, in.length, outputs, in.length));
+    loops.offer(&b, in.data, elsewhere.data, habit, out + head, in.length);
+    return finish(&call, cut(out, outputs, in.length));
 }
 
 static PyObject *py_demand(PyObject *Py_UNUSED(module), PyObject *arguments) {
@@ -292,7 +296,7 @@ static PyObject *py_demand(PyObject *Py_UNUSED(module), PyObject *arguments) {
         return finish(&call, NULL);
     loops.demand(&b, in.data, asked.data);
     size_t length = b.lanes * sizeof(double);
-    return finish(&call, cut(asked.data, length, b.inputs, length));
+    return finish(&call, cut(asked.data, b.inputs, length));
 }
 
 static PyObject *py_need(PyObject *Py_UNUSED(module), PyObject *arguments) {
@@ -314,7 +318,7 @@ static PyObject *py_need(PyObject *Py_UNUSED(module), PyObject *arguments) {
         return finish(&call, NULL);
     for (size_t i = 0; i < in.count; i++) in.data[i] += in.length - length;
     need(&sink, in.data, elsewhere.data, asked.data);
-    return finish(&call, cut(asked.data, length, in.count, length));
+    return finish(&call, cut(asked.data, in.count, length));
 }
 
 static PyObject *py_use_avx2(PyObject *Py_UNUSED(module), PyObject *wanted) {

@@ -40,7 +40,7 @@ typedef struct {
 /* `in` holds a packed vector for each link; for `demand`, NULL stands for zeros.
  * The vectors that `offer` writes are `stride` bytes apart. */
 typedef void Offer(const Beliefs *beliefs, const uint8_t *const *in, const double *elsewhere,
-                   double habit, double doubt, uint8_t *out, size_t stride);
+                   double habit, uint8_t *out, size_t stride);
 typedef void Demand(const Beliefs *beliefs, const uint8_t *const *in, double *asked);
 
 Offer offer_portable, offer_avx2;

@@ -216,3 +216,13 @@ def garble(message, rng):
     elif type(value) is int:
         value = rng.choice([-2, 0, 1, 3, 7, value + 1, 2**40])
     return message._replace(**{name: value})
+
+
+def test_a_node_sends_nothing_before_the_messages_that_it_awaits():
+    bench, most = Bench(tangle(1), generations=2), 0
+    for node, link, message in bench.deliveries():
+        awaited, sent = node.awaited, len(bench.waves[-1])
+        node.handle(link, message)
+        assert awaited == 1 or len(bench.waves[-1]) == sent or isinstance(message, Optimize)
+        most = max(most, awaited)
+    assert most > 1
