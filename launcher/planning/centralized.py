@@ -70,8 +70,15 @@ def evolve(
     population = genetic.initial_population(
         genome.blocks, settings.population, settings.operators, rng
     )
+    survivor = population[0]
     while True:
-        fitness = np.where(test.feasible(population), costs(population), np.inf)
+        feasible = test.feasible(population)
+        if not feasible.any():
+            # Without a feasible parent the GA hardly ever finds one again. This happens when the
+            # algebraic test errs on the one feasible candidate of the first generation.
+            population[0], feasible[0] = survivor, True
+        fitness = np.where(feasible, costs(population), np.inf)
+        survivor = population[fitness.argmin()]
         yield population, fitness
         population = _breed(population, fitness, genome, settings, rng)
 

@@ -1,5 +1,7 @@
 """The centralized GA, its two evaluators, and greedy removal."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -66,6 +68,14 @@ def test_the_ga_gains_and_the_sweep_never_loses():
 
     assert coding(generations=150, sweep=False) <= 3 < coding(generations=5, sweep=False)
     assert coding(generations=5) < coding(generations=5, sweep=False)
+
+
+def test_it_survives_a_generation_in_which_every_candidate_is_refused(monkeypatch):
+    real, calls = AlgebraicEvaluator.feasible, itertools.count(1)
+    monkeypatch.setattr(
+        AlgebraicEvaluator, "feasible", lambda *given: real(*given) & (next(calls) not in (1, 9))
+    )
+    assert solve("random-50-d", method="ga", seed=1, generations=100, sweep=False)["cost"] < 10
 
 
 def test_it_stops_at_zero_cost_and_when_patience_runs_out():
