@@ -58,7 +58,7 @@ def crossover_masks(
     width = blocks.count if operators == "block" else blocks.turns
     swaps = rng.integers(2, size=(generations, pairs, width), dtype=np.bool_)
     if operators == "block":
-        swaps = swaps.take(blocks.owner, axis=2)
+        swaps = swaps.repeat(blocks.sizes, axis=2)
     return swaps.repeat(2, axis=1)[:, :size]
 
 
@@ -78,11 +78,12 @@ def mutation_masks(
         return np.ones(shape, np.bool_), rng.random(shape) < rate
     # One redraw in k + 2 gives the same string again, so redraw that much more often.
     redraw_rate = rate * (blocks.sizes + 2) / (blocks.sizes + 1)
-    redrawn = (rng.random((generations, size, blocks.count)) < redraw_rate).take(blocks.owner, 2)
+    redrawn = rng.random((generations, size, blocks.count)) < redraw_rate
     fresh = np.zeros(shape, np.bool_)
     changed = redrawn.any(axis=2)
     fresh[changed] = _random_blocks(blocks, int(changed.sum()), rng)
-    return ~redrawn, redrawn & fresh
+    cleared = redrawn.repeat(blocks.sizes, axis=2)
+    return ~cleared, cleared & fresh
 
 
 def mutate(population: Genes, spared: Genes, flipped: Genes) -> Genes:
@@ -94,5 +95,6 @@ def _random_blocks(blocks: Blocks, size: int, rng: Generator) -> Genes:
     """Each block of k turns is one of its k + 2 strings: a copy of one input, coded or silent."""
     strings = (rng.random((size, blocks.count)) * (blocks.sizes + 2)).astype(np.int64)
     coded = strings == blocks.sizes
-    genes: Genes = (strings.take(blocks.owner, 1) == blocks.place) | coded.take(blocks.owner, 1)
+    copies = strings.repeat(blocks.sizes, axis=1) == blocks.place
+    genes: Genes = copies | coded.repeat(blocks.sizes, axis=1)
     return genes
