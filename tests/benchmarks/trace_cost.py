@@ -1,8 +1,12 @@
 """What the default trace level costs: the CPU time of every process, with it and without.
 
-Run from the project's root, on Linux: python -m tests.benchmarks.trace_cost
+The two runs of a pair share one core at the same time, so that whatever else slows the machine
+slows both. That overstates the cost of waves: nodes flush by the clock, so slow waves mean small
+batches. Run from the project's root, on Linux: python -m tests.benchmarks.trace_cost
 """
 
+import multiprocessing
+import os
 import statistics
 import tempfile
 import time
@@ -10,9 +14,10 @@ from pathlib import Path
 
 from launcher import Overlay
 
-PAIRS = 7
+PAIRS = 3
 GENERATIONS = 150
 SENT_BYTES = 200 << 20
+LEVELS = "off", "headers"
 NO_CAP = 1 << 40
 
 
@@ -24,20 +29,25 @@ def _others_cpu_s(overlay):
     return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
 
 
-def measure(network, work, level):
-    """CPU seconds in the nodes and in the launcher, seconds on the clock, and the trace's size."""
+def measure(network, work, level, together):
+    """CPU seconds in the nodes and in the launcher, and the trace's size."""
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "run"
         with Overlay(network, seed=1, trace=level, trace_limit_bytes=NO_CAP, out=out) as overlay:
             overlay.optimize(search="ga", generations=2, sweep=False)
-            others_s, own_s, start_s = _others_cpu_s(overlay), time.process_time(), time.monotonic()
+            together.wait(60)
+            others_s, own_s = _others_cpu_s(overlay), time.process_time()
             work(overlay)
-            wall_s = time.monotonic() - start_s
             others_s = _others_cpu_s(overlay) - others_s
         # The launcher's share includes closing, which writes the rest and may sort the file.
         own_s = time.process_time() - own_s
-        size = sum(path.stat().st_size for path in out.glob("trace.pcapng"))
-    return others_s, own_s, wall_s, size
+        return others_s, own_s, sum(path.stat().st_size for path in out.glob("trace.pcapng"))
+
+
+def measure_pair(network, work):
+    with multiprocessing.Manager() as manager, multiprocessing.Pool(2) as pool:
+        together = manager.Barrier(2)
+        return pool.starmap(measure, [(network, work, level, together) for level in LEVELS])
 
 
 def search(overlay):
@@ -48,23 +58,17 @@ def send(overlay):
     overlay.send(SENT_BYTES)
 
 
-def _spread(shares):
-    return f"{statistics.median(shares):+.0%} ({min(shares):+.0%} to {max(shares):+.0%})"
-
-
 def compare(network, work, units, unit):
-    pairs = [[measure(network, work, level) for level in ("off", "headers")] for _ in range(PAIRS)]
+    pairs = [measure_pair(network, work) for _ in range(PAIRS)]
     print(f"{network}, for each {unit}, median of {PAIRS} pairs of runs")
-    for level, runs in zip(("off", "headers"), zip(*pairs, strict=True), strict=True):
-        nodes, own, wall, size = (statistics.median(x) / units for x in zip(*runs, strict=True))
-        print(
-            f"  {level:8} nodes {nodes * 1e3:.2f} ms, launcher {own * 1e3:.2f} ms,"
-            f" clock {wall * 1e3:.2f} ms, trace {size / 1024:.0f} KiB"
-        )
-    cpu = [sum(on[:2]) / sum(off[:2]) - 1 for off, on in pairs]
-    print(f"  CPU {_spread(cpu)}, clock {_spread([on[2] / off[2] - 1 for off, on in pairs])}")
+    for level, runs in zip(LEVELS, zip(*pairs, strict=True), strict=True):
+        nodes, own, size = (statistics.median(x) / units for x in zip(*runs, strict=True))
+        print(f"  {level:8} nodes {nodes * 1e3:.2f} ms, launcher {own * 1e3:.2f} ms, {size:,.0f} B")
+    costs = [sum(on[:2]) / sum(off[:2]) - 1 for off, on in pairs]
+    print(f"  CPU time {statistics.median(costs):+.0%} ({min(costs):+.0%} to {max(costs):+.0%})")
 
 
 if __name__ == "__main__":
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     compare("random-75-a", search, GENERATIONS, "generation")
     compare("butterfly", send, SENT_BYTES >> 20, "MiB")
