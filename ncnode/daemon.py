@@ -1,6 +1,7 @@
 """A node on a real socket and the real clock, under trio."""
 
 import logging
+import math
 import select
 import socket
 import time
@@ -24,8 +25,8 @@ from ncnode.station import Station
 from ncnode.udp import MAX_DATAGRAM_BYTES, capacity_bytes, kernel_drops
 
 _DRAIN_DATAGRAMS = 64
-_LINGER_S = 0.1
-_YIELD_EVERY_S = 0.2
+_BURST_S = 0.5
+_FLUSH_S = 0.2
 
 _log = logging.getLogger(__name__)
 
@@ -62,7 +63,7 @@ class Daemon:
             time.monotonic(),
             boot=time.time_ns() // 1000,
             window_bytes=max(1, capacity_bytes(sock) // max(1, incoming)),
-            report=report,
+            report=self._report,
             open_store=self._open_store if config.is_sink else None,
             last_epoch=last_epoch,
         )
@@ -70,7 +71,9 @@ class Daemon:
         self.outputs = outputs
         self.gateway: GatewayContent | None = None
         self._socket = sock
-        self._report = report
+        self._listener = report
+        self._has_news = False
+        self._flush_at = math.inf
         self._pipe_outlet = None if outputs.pipe is None else PipeOutlet(outputs.pipe)
         self._gateway_outlet = outputs.gateway and GatewayOutlet(outputs.gateway)
         self._streams = 0
@@ -86,13 +89,13 @@ class Daemon:
             async with trio.open_nursery() as self._nursery:
                 for outlet in (self._pipe_outlet, self._gateway_outlet):
                     if outlet:
-                        self._nursery.start_soon(self._pump, outlet.drain)
+                        self._start_pump(outlet.drain)
                 task_status.started()
+                rest_s = 0.0
                 while True:
-                    self._wait = self._until_deadline()
-                    with self._wait:
+                    with trio.move_on_after(rest_s) as self._wait:
                         await trio.lowlevel.wait_readable(self._socket)
-                    self._serve_burst()
+                    rest_s = self._serve_burst()
         finally:
             self.station.node.branch.close()
 
@@ -102,8 +105,7 @@ class Daemon:
 
     def step(self) -> None:
         """Act on a change that did not come from the socket."""
-        self.station.poll(time.monotonic())
-        self._wait.deadline = self._until_deadline().relative_deadline + trio.current_time()
+        self._wait.deadline = self._poll() + trio.current_time()
 
     def transmit(self, content: Content) -> None:
         """At the source, multicast `content`, and keep it filled if it is a stream."""
@@ -114,7 +116,7 @@ class Daemon:
         if isinstance(content, GatewayContent):
             self.gateway = content
         if isinstance(content, GatewayContent | PipeContent):
-            self._nursery.start_soon(self._pump, content.fill)
+            self._start_pump(content.fill)
 
     def status(self) -> dict[str, Any]:
         """The station's status, and what only a real socket has."""
@@ -124,35 +126,48 @@ class Daemon:
             status["gateway"] = {"accepted": self.gateway.accepted, "dropped": self.gateway.dropped}
         return status
 
-    def _until_deadline(self) -> trio.CancelScope:
-        return trio.move_on_after(max(0.0, self.station.deadline - time.monotonic()))
+    def _poll(self) -> float:
+        """Let the station act, and flush its tap in time. Returns how long that can rest."""
+        station, now = self.station, time.monotonic()
+        station.poll(now)
+        if station.tap:
+            if now >= self._flush_at:
+                self._flush_at = math.inf
+                station.tap.flush()
+            elif self._flush_at == math.inf and station.tap.pending:
+                self._flush_at = now + _FLUSH_S
+            return max(0.0, min(station.deadline, self._flush_at) - now)
+        return max(0.0, station.deadline - now)
 
-    async def _pump(self, pump: Callable[[Callable[[], None]], Awaitable[None]]) -> None:
+    def _start_pump(self, pump: Callable[[Callable[[], None]], Awaitable[None]]) -> None:
+        async def run() -> None:
+            try:
+                await pump(self.step)
+            finally:
+                self._streams -= 1
+
         self._streams += 1
-        try:
-            await pump(self.step)
-        finally:
-            self._streams -= 1
+        self._nursery.start_soon(run)
 
-    def _serve_burst(self) -> None:
-        """Serve the socket for as long as it stays busy and nothing else calls.
+    def _serve_burst(self) -> float:
+        """Serve the socket for a while, unless something else calls. Returns as `_poll` does.
 
         A trip through trio's scheduler costs more than a wave's own work in most nodes. So between
-        datagrams this waits in a bare poll, unless a stream's task needs the scheduler.
+        datagrams this waits in a bare poll, unless another task may need the scheduler: one that
+        moves a stream, or that was waiting for an event.
         """
-        station, yield_at = self.station, time.monotonic() + _YIELD_EVERY_S
-        wait_s, is_alone = 0.0, True
-        while is_alone:
+        station, end = self.station, time.monotonic() + _BURST_S
+        wait_s, self._has_news = 0.0, False
+        while True:
             arrivals, is_alone = self._gather(station.node.wave_messages_awaited, wait_s)
             now = time.monotonic()
             for datagram, sender in arrivals:
                 if station.handle(datagram, sender, now) is Drop.VERSION:
                     self._refuse_version(datagram, sender)
-            now = time.monotonic()
-            station.poll(now)
-            if self._streams or now > yield_at or (not arrivals and wait_s == _LINGER_S):
-                return
-            wait_s = max(0.0, min(station.deadline - now, _LINGER_S))
+            rest_s = self._poll()
+            if not is_alone or self._streams or self._has_news or now >= end:
+                return rest_s
+            wait_s = min(rest_s, end - now)
 
     def _gather(self, awaited: int, wait_s: float) -> tuple[list[tuple[bytes, Address]], bool]:
         """The datagrams of up to `wait_s`, and whether the socket is all that calls.
@@ -177,6 +192,10 @@ class Daemon:
         except BlockingIOError:
             pass
         return arrivals, not ready or ready == alone
+
+    def _report(self, event: Event) -> None:
+        self._has_news = True
+        self._listener(event)
 
     def _transmit(self, datagram: bytes, address: Address) -> None:
         try:

@@ -28,8 +28,6 @@ from ncnode.records import Record, RecordReader, pack
 from ncnode.search import SearchSettings
 from ncnode.udp import capacity_bytes
 
-_FLUSH_EVERY_S = 0.2
-
 
 def serve(sock: socket.socket, control: socket.socket, pipe: int | None) -> int:
     """Run one node until it is told to stop. `pipe` is the stream that it reads or writes."""
@@ -76,12 +74,16 @@ class _ManagedNode:
             }
         )
         reader = RecordReader(self._control)
-        async with trio.open_nursery() as self._nursery:
-            while not self._nursery.cancel_scope.cancel_called:
-                await trio.lowlevel.wait_readable(self._control)
-                requests = reader.read()
-                for request in [{"do": "stop"}] if requests is None else requests:
-                    await self._obey(request)
+        try:
+            async with trio.open_nursery() as self._nursery:
+                while not self._nursery.cancel_scope.cancel_called:
+                    await trio.lowlevel.wait_readable(self._control)
+                    requests = reader.read()
+                    for request in [{"do": "stop"}] if requests is None else requests:
+                        await self._obey(request)
+        finally:
+            with contextlib.suppress(OSError):
+                self._flush()
 
     async def _obey(self, request: Record) -> None:
         if request["do"] == "stop":
@@ -118,7 +120,6 @@ class _ManagedNode:
                 request["trace"],
                 lambda batch: self.tell({"event": "packets", "batch": batch}),
             )
-            self._nursery.start_soon(self._flush_often)
         await self._nursery.start(daemon.run)
 
     def _act(self, request: Record) -> None:
@@ -173,14 +174,5 @@ class _ManagedNode:
         self._daemon.transmit(content)
 
     def _flush(self) -> None:
-        if self._capture and self._capture.pending:
+        if self._capture:
             self._capture.flush()
-
-    async def _flush_often(self) -> None:
-        try:
-            while self._capture:
-                await trio.sleep(_FLUSH_EVERY_S)
-                self._flush()
-        finally:
-            with contextlib.suppress(OSError):
-                self._flush()

@@ -23,6 +23,12 @@ MAX_DELAYED_BYTES = 16 << 20
 class Tap(Protocol):
     """Sees every datagram as it crossed the socket."""
 
+    @property
+    def pending(self) -> bool:
+        """Whether it holds anything that `flush` would hand on."""
+
+    def flush(self) -> None: ...
+
     def sent(self, link: int, datagram: bytes, to: Address) -> None: ...
 
     def arrived(

@@ -4,6 +4,7 @@ import importlib
 import io
 import os
 import sys
+from typing import Any
 
 import click
 
@@ -27,6 +28,17 @@ class _Commands(click.Group):
             raise InputError(f"no command {cmd_name!r}{suggest(cmd_name, _COMMANDS)}")
         command: click.Command = importlib.import_module(f"launcher.cli.{cmd_name}").command
         return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """A reader that has seen enough, such as `head`, is no failure. Click would make it one."""
+        status = 0
+        try:
+            status = super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # Without this, Python complains once more when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return status
 
 
 def _print_version(ctx: click.Context, _option: click.Parameter, wanted: bool) -> None:
@@ -66,7 +78,6 @@ def main(arguments: list[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = ncnet.main(arguments, prog_name="ncnet", standalone_mode=False)
-        sys.stdout.flush()
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2
@@ -78,10 +89,6 @@ def main(arguments: list[str] | None = None) -> int:
         return _fail(str(error), 1)
     except (click.Abort, KeyboardInterrupt):
         return _fail("interrupted", 130)
-    except BrokenPipeError:
-        # Without this, Python complains once more when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except OSError as error:
         return _fail(describe_os_error(error), 1)
     return status or 0

@@ -161,7 +161,8 @@ def _try_report(folder: Path) -> None:
 def _print_result(overlay: Overlay, as_json: bool, file: TextIO) -> None:
     result = overlay.result()
     lines = [json.dumps(result)] if as_json else summary_lines(result, overlay.folder)
-    print("\n".join(lines), file=file)
+    with contextlib.suppress(BrokenPipeError):  # It must not hide how the run ended.
+        print("\n".join(lines), file=file)
 
 
 def _interrupt(number: int, _frame: object) -> None:

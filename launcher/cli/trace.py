@@ -1,7 +1,6 @@
 """`ncnet trace`: read, filter and summarise a run's packets."""
 
 import json
-import os
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -82,8 +81,8 @@ def command(
             text = (_text(*each, trace.start_ns, vectors) for each in chosen)
         if as_json:
             text = _json_object("links" if totals else "packets", records)
-        if not _print(map(json.dumps, records) if jsonl else text):
-            return 0
+        sys.stdout.writelines(f"{line}\n" for line in (map(json.dumps, records) if jsonl else text))
+        sys.stdout.flush()
     if note := _NOTES.get(trace.ending):
         click.echo(f"ncnet: {printable(str(trace.path))} {note}", err=True)
     return 0
@@ -108,14 +107,3 @@ def _json_object(key: str, records: Iterable[dict[str, Any]]) -> Iterator[str]:
     for place, record in enumerate(records):
         yield f"{',' if place else ' '}{json.dumps(record)}"
     yield "]}"
-
-
-def _print(text: Iterable[str]) -> bool:
-    """Whether anyone was still reading at the end. `head` leaves early, and that is no failure."""
-    try:
-        sys.stdout.writelines(f"{line}\n" for line in text)
-        sys.stdout.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return False
-    return True

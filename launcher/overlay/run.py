@@ -32,6 +32,7 @@ from ncnode.records import Record
 
 _MIN_SAMPLE_S = 0.1
 _SAMPLE_PER_NODE_S = 0.01
+_SLOWER = 3
 _MIN_SOURCE_WAIT_S = 3.0
 
 
@@ -249,7 +250,10 @@ class Run:
         """Sample the nodes while they work, and see to the limits that no event announces."""
         interval_s = max(_MIN_SAMPLE_S, _SAMPLE_PER_NODE_S * len(self.processes))
         was_busy = False
-        while not self._stopping.wait(interval_s):
+        # A search has little to show, and each sample costs it about as much as a wave.
+        while not self._stopping.wait(
+            interval_s * (_SLOWER if was_busy and not self.sending else 1)
+        ):
             busy = self.searching or self.sending
             try:
                 if busy or was_busy:

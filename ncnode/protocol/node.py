@@ -145,16 +145,8 @@ class Node:
     @property
     def wave_messages_awaited(self) -> int:
         """At least this many pilots or fitness vectors must come before this node sends one."""
-        f = self.follower
-        if f is None:
-            return len(self.source.leader._awaited) if self.source and self.source.leader else 0
-        if f._first is None:
-            return min(len(j.inputs) for j in f._junctions)
-        return min(
-            d - len(j.outputs) if d > len(j.outputs) else d
-            for j, d in zip(f._junctions, f._due)
-            if d
-        )
+        waves = self.source.leader if self.source else self.follower
+        return waves.awaited if waves else 0
 
     def enter(self, epoch_number: int) -> None:
         """Drop everything that belonged to the last epoch."""

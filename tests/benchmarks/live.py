@@ -17,6 +17,7 @@ from tests.support import NCNET, ROOT, SHARED
 
 FLOOR = SHARED / "tools/floor.py"
 MIB = 1 << 20
+NO_CAP = {"trace_limit_bytes": 1 << 40}
 
 
 @contextlib.contextmanager
@@ -25,7 +26,9 @@ def started(network, **options):
     memory = Path("/dev/shm")
     with (
         tempfile.TemporaryDirectory(dir=memory if memory.is_dir() else None) as folder,
-        Overlay(network, **{"seed": 1, "trace": "off", "out": folder} | options) as overlay,
+        Overlay(
+            network, **{"seed": 1, "trace": "off", "out": folder} | NO_CAP | options
+        ) as overlay,
     ):
         yield overlay
 

@@ -1,0 +1,30 @@
+import os
+import subprocess
+
+from tests.overlays import write_network
+from tests.support import NCNET, ncnet
+
+
+def test_the_version_names_the_kernel():
+    assert "numpy" in ncnet("--version", env=os.environ | {"NCNODE_KERNEL": "numpy"}).stdout
+
+
+def test_a_misspelt_command_gets_a_suggestion():
+    assert ncnet("rnu", status=2).stderr == "ncnet: no command 'rnu'; did you mean 'run'?\n"
+
+
+def test_a_reader_that_leaves_is_no_failure():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([NCNET, "show", "butterfly"], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_names_stay_text_on_any_terminal(tmp_path):
+    sink = "\x1b]0;title\x07 [red]東京"
+    network = write_network(tmp_path, [["s", sink]], [sink])
+    latin = os.environ | {"PYTHONIOENCODING": "latin-1"}
+    done = ncnet("run", network, "--fault", f"start up s '{sink}'", cwd=tmp_path, env=latin)
+    assert "\x1b" not in done.stdout + done.stderr
+    assert r"\x1b]0;title\x07 [red]\u6771\u4eac  whole" in done.stdout
