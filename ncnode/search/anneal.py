@@ -6,6 +6,7 @@ Beliefs only propose: a candidate counts when its pilots reach full rank at ever
 """
 
 import math
+import sys
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -54,7 +55,7 @@ def anneal(source: Source, blocks: int) -> Programme[None]:
 def _unit_price(source: Source) -> Programme[float]:
     """The mean price of the best candidate's coding links: the scale on which it can be beaten."""
     links = yield from count(source, Subject.CODING_LINKS)
-    return source.best / max(1, sum(links))
+    return max(source.best / max(1, sum(links)), sys.float_info.min)
 
 
 class Anneal(Evaluation):

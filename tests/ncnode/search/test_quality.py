@@ -77,3 +77,16 @@ def test_after_the_sweep_no_coding_link_can_lose_an_input(cast):
             links = {each: bench.ends[each] for each in code}
             flows = max_flows(links, bench.cast.source, bench.cast.sinks, turns=turns)
             assert min(flows.values()) < bench.installed[0].code.rate
+
+
+@SEARCHES
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("prices", [(0,), (5e-324,), (1e9,), (0, 1e9), (1e-300, 1, 1e9)])
+def test_extreme_prices_break_nothing(search, prices):
+    plain = Bench("either-or")
+    pairs = ["-".join(ends) for ends in plain.ends.values()]
+    costs = {pair: prices[index % len(prices)] for index, pair in enumerate(pairs)}
+    cast = multicast(" ".join(pairs), plain.cast.sinks, 2, costs)
+    bench = Bench(cast, search=search, minimize="cost").run()
+    (link,) = bench.coding
+    assert bench.history[-1][1] == costs[pairs[link]]
