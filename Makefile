@@ -26,7 +26,7 @@ bench: $(READY)
 clean:
 	rm -rf .venv build *.egg-info
 
-$(READY): pyproject.toml $(wildcard ncnode/field/c/*)
+$(READY): pyproject.toml $(wildcard ncnode/*/c/*)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ncnode needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,cluster]'

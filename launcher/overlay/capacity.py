@@ -3,6 +3,7 @@
 import contextlib
 import resource
 import shutil
+from collections import Counter
 from pathlib import Path
 
 from launcher.network import Multicast
@@ -12,6 +13,7 @@ from ncnode.units import format_bytes
 _NODE_BYTES = 5 << 20
 _LAUNCHER_BYTES = 100 << 20
 _PILOT_COPIES = 4
+_TURN_BYTES = 3 << 10
 _DESCRIPTORS_PER_NODE = 2
 _SPARE_DESCRIPTORS = 32
 
@@ -38,7 +40,10 @@ def memory_needed_bytes(multicast: Multicast, population: int) -> int:
     """Roughly what the nodes and their fork server take while they search."""
     nodes, links = len(multicast.network.nodes), len(multicast.network.links)
     pilot_bytes = 2 * population * multicast.rate
-    return _LAUNCHER_BYTES + nodes * _NODE_BYTES + links * pilot_bytes * _PILOT_COPIES
+    inputs = Counter(link.head for link in multicast.network.links)
+    turns = sum(inputs[link.tail] for link in multicast.network.links)
+    search_bytes = links * pilot_bytes * _PILOT_COPIES + turns * _TURN_BYTES
+    return _LAUNCHER_BYTES + nodes * _NODE_BYTES + search_bytes
 
 
 def check_disk(folder: Path, size: int, sinks: int) -> None:
