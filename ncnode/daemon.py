@@ -1,6 +1,5 @@
 """A node on a real socket and the real clock, under trio."""
 
-import logging
 import math
 import select
 import socket
@@ -27,8 +26,6 @@ from ncnode.udp import MAX_DATAGRAM_BYTES, capacity_bytes, kernel_drops
 _DRAIN_DATAGRAMS = 64
 _BURST_S = 0.5
 _FLUSH_S = 0.2
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -67,7 +64,7 @@ class Daemon:
             open_store=self._open_store if config.is_sink else None,
             last_epoch=last_epoch,
         )
-        self.station = Station(node, self._transmit)
+        self.station = Station(node, sock.sendto)
         self.outputs = outputs
         self.gateway: GatewayContent | None = None
         self._socket = sock
@@ -128,16 +125,16 @@ class Daemon:
 
     def _poll(self) -> float:
         """Let the station act, and flush its tap in time. Returns how long that can rest."""
-        station, now = self.station, time.monotonic()
-        station.poll(now)
-        if station.tap:
+        now, tap = time.monotonic(), self.station.tap
+        deadline = self.station.poll(now)
+        if tap:
             if now >= self._flush_at:
                 self._flush_at = math.inf
-                station.tap.flush()
-            elif self._flush_at == math.inf and station.tap.pending:
+                tap.flush()
+            elif self._flush_at == math.inf and tap.pending:
                 self._flush_at = now + _FLUSH_S
-            return max(0.0, min(station.deadline, self._flush_at) - now)
-        return max(0.0, station.deadline - now)
+            deadline = min(deadline, self._flush_at)
+        return deadline - now if deadline > now else 0.0
 
     def _start_pump(self, pump: Callable[[Callable[[], None]], Awaitable[None]]) -> None:
         async def run() -> None:
@@ -159,10 +156,11 @@ class Daemon:
         station, end = self.station, time.monotonic() + _BURST_S
         wait_s, self._has_news = 0.0, False
         while True:
-            arrivals, is_alone = self._gather(station.node.wave_messages_awaited, wait_s)
+            waves = station.node.waves
+            arrivals, is_alone = self._gather(waves.awaited if waves else 0, wait_s)
             now = time.monotonic()
             for datagram, sender in arrivals:
-                if station.handle(datagram, sender, now) is Drop.VERSION:
+                if (drop := station.handle(datagram, sender, now)) and drop is Drop.VERSION:
                     self._refuse_version(datagram, sender)
             rest_s = self._poll()
             if not is_alone or self._streams or self._has_news or now >= end:
@@ -196,13 +194,6 @@ class Daemon:
     def _report(self, event: Event) -> None:
         self._has_news = True
         self._listener(event)
-
-    def _transmit(self, datagram: bytes, address: Address) -> None:
-        try:
-            self._socket.sendto(datagram, address)
-        except OSError as error:
-            # No route, no buffer or a firewall: to the link, all of these are loss.
-            _log.debug("cannot send to %s: %s", address, error)
 
     def _refuse_version(self, datagram: bytes, sender: Address) -> None:
         if peer := self._unrefused.pop(sender[:2], None):

@@ -13,8 +13,9 @@ from typing import Any, Protocol
 
 from ncnode.config import Address
 from ncnode.impairment import Impairment
-from ncnode.protocol.datagram import Drop, Header, read_header
+from ncnode.protocol.datagram import Drop, Fields, read_fields, why_no_header
 from ncnode.protocol.node import Node
+from ncnode.search import Follower
 
 MAX_DELAYED_BYTES = 16 << 20
 """How much may be waiting out a delay at one node."""
@@ -52,7 +53,7 @@ class LinkEnd:
 
 
 class Station:
-    """Call `handle` with each datagram, then `poll`, and `poll` again by the `deadline`."""
+    """Call `handle` with each datagram, then `poll`, and `poll` again when that says."""
 
     def __init__(
         self, make_node: Callable[..., Node], transmit: Callable[[bytes, Address], object]
@@ -63,7 +64,7 @@ class Station:
         self.drops: Counter[Drop] = Counter()
         self.ends: dict[int, LinkEnd] = {}
         self._transmit = transmit
-        self._delayed: list[tuple[float, int, Header, bytes, Address]] = []
+        self._delayed: list[tuple[float, int, Fields, bytes, Address]] = []
         self._delayed_bytes = 0
         self._arrivals = 0
         config = node.config
@@ -71,11 +72,6 @@ class Station:
             rng = random.Random(f"{config.seed} {link.id} {link.outgoing}")
             self.ends[link.id] = LinkEnd(link.address, rng)
             self.impair(link.id, link.impairment)
-
-    @property
-    def deadline(self) -> float:
-        deadline = self.node.deadline
-        return min(deadline, self._delayed[0][0]) if self._delayed else deadline
 
     def impair(self, link: int, impairment: Impairment) -> None:
         """Replace the impairment of `link`."""
@@ -88,35 +84,29 @@ class Station:
 
     def handle(self, datagram: bytes, sender: Address, now: float) -> Drop | None:
         """Take in an untrusted datagram. Returns why, if it is not of this protocol."""
-        header = read_header(datagram)
-        if isinstance(header, Drop):
-            self._account(None, datagram, sender, header)
-            return header
-        end = self.ends.get(header.link)
-        if end is None or not end.is_impaired:
-            self._account(header.link, datagram, sender, self.node.handle(header, datagram, now))
-            return None
-        faults, rng = end.impairment, end.rng
-        for _ in range(2 if rng.random() < faults.duplicate else 1):
-            delay_s = faults.delay_s + faults.jitter_s * rng.random()
-            if not delay_s:
-                self._arrive(header, datagram, sender, now)
-            elif self._delayed_bytes >= MAX_DELAYED_BYTES:
-                self._account(header.link, datagram, sender, Drop.OVERFLOW)
-            else:
-                self._arrivals += 1
-                self._delayed_bytes += len(datagram)
-                entry = now + delay_s, self._arrivals, header, datagram, sender
-                heapq.heappush(self._delayed, entry)
+        header = read_fields(datagram)
+        if header is None:
+            drop = why_no_header(datagram)
+            self._account(None, datagram, sender, drop)
+            return drop
+        end = self.ends.get(header[0])
+        if end is not None and end.is_impaired:
+            self._disturb(end, header, datagram, sender, now)
+        elif (refusal := self.node.handle(header, datagram, now)) or end is None or self.tap:
+            self._account(header[0], datagram, sender, refusal)
+        else:
+            end.received += 1
         return None
 
-    def poll(self, now: float) -> None:
-        """Let in the datagrams whose delay is over, and transmit whatever the node has."""
+    def poll(self, now: float) -> float:
+        """Let in the datagrams whose delay is over, and let the node act. Returns when to again."""
         while self._delayed and self._delayed[0][0] <= now:
             _, _, header, datagram, sender = heapq.heappop(self._delayed)
             self._delayed_bytes -= len(datagram)
             self._arrive(header, datagram, sender, now)
         self.node.poll(now)
+        deadline = self.node.deadline
+        return min(deadline, self._delayed[0][0]) if self._delayed else deadline
 
     def status(self) -> dict[str, Any]:
         """The node's state and counts, in plain values."""
@@ -125,7 +115,7 @@ class Station:
             "epoch": node.epoch_number,
             "links": self._describe_links(),
             "drops": {str(reason): count for reason, count in self.drops.items()},
-            "blocks": node.follower.blocks() if node.follower else None,
+            "blocks": node.waves.blocks() if isinstance(node.waves, Follower) else None,
         }
         if receiving := node.branch.receiving:
             status |= {"transfer": receiving.transfer, "decoded_bytes": receiving.held_bytes}
@@ -153,8 +143,24 @@ class Station:
             for link, end in self.ends.items()
         ]
 
-    def _arrive(self, header: Header, datagram: bytes, sender: Address, now: float) -> None:
-        end = self.ends[header.link]
+    def _disturb(
+        self, end: LinkEnd, header: Fields, datagram: bytes, sender: Address, now: float
+    ) -> None:
+        faults, rng = end.impairment, end.rng
+        for _ in range(2 if rng.random() < faults.duplicate else 1):
+            delay_s = faults.delay_s + faults.jitter_s * rng.random()
+            if not delay_s:
+                self._arrive(header, datagram, sender, now)
+            elif self._delayed_bytes >= MAX_DELAYED_BYTES:
+                self._account(header[0], datagram, sender, Drop.OVERFLOW)
+            else:
+                self._arrivals += 1
+                self._delayed_bytes += len(datagram)
+                entry = now + delay_s, self._arrivals, header, datagram, sender
+                heapq.heappush(self._delayed, entry)
+
+    def _arrive(self, header: Fields, datagram: bytes, sender: Address, now: float) -> None:
+        end = self.ends[header[0]]
         faults, rng = end.impairment, end.rng
         drop: Drop | None
         if faults.blocks:
@@ -165,13 +171,13 @@ class Station:
             drop = self._hand_over_damaged(datagram, rng, now) and Drop.CORRUPT
         else:
             drop = self.node.handle(header, datagram, now)
-        self._account(header.link, datagram, sender, drop)
+        self._account(header[0], datagram, sender, drop)
 
     def _hand_over_damaged(self, datagram: bytes, rng: random.Random, now: float) -> Drop | None:
         damaged = bytearray(datagram)
         damaged[rng.randrange(len(damaged))] ^= 1 << rng.randrange(8)
-        header = read_header(datagram := bytes(damaged))
-        return header if isinstance(header, Drop) else self.node.handle(header, datagram, now)
+        header = read_fields(datagram := bytes(damaged))
+        return self.node.handle(header, datagram, now) if header else why_no_header(datagram)
 
     def _account(
         self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None
@@ -193,4 +199,7 @@ class Station:
         if self.tap:
             # Before the socket, so that no receipt can be stamped earlier than its sending.
             self.tap.sent(link, datagram, end.address)
-        self._transmit(datagram, end.address)
+        try:  # noqa: SIM105 - `suppress` would cost more than the sending
+            self._transmit(datagram, end.address)
+        except OSError:
+            pass  # No route, no buffer or a firewall: to the link, all of these are loss.

@@ -90,7 +90,7 @@ class Overlay:
         if trace not in TRACE_LEVELS:
             raise InputError(f"the trace level is full, headers or off, not {trace!r}")
         if silence_s is None:
-            silence_s = default_silence_s(len(network.network.nodes))
+            silence_s = default_silence_s(network.network)
             silence_s = max(silence_s, NodeConfig.silence_s) if cluster else silence_s
         self._cluster = cluster
         if stream or pipe_out or gateway_out:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from launcher.network import Link, Multicast, has_cycle
+from launcher.network import Link, Multicast, Network, has_cycle
 from launcher.overlay.commands import Command
 from ncnode.config import (
     MAX_SYMBOL_BYTES,
@@ -22,7 +22,8 @@ from ncnode.udp import LOOPBACK_DATAGRAM_BYTES
 DEFAULT_TIMEOUT_S = SourceConfig.timeout_s
 
 _BASE_SILENCE_S = 0.025
-_SILENCE_PER_RIVAL_S = 0.008
+_SILENCE_PER_NODE_S = 0.007
+_SILENCE_PER_LINK_S = 0.001
 _DATAGRAMS_PER_LINK = 2
 
 
@@ -47,10 +48,11 @@ class Tuning:
             raise InputError("the timeout must be 0 or more")
 
 
-def default_silence_s(nodes: int) -> float:
+def default_silence_s(network: Network) -> float:
     """A silence that a healthy node does not reach merely by waiting its turn for a core."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _BASE_SILENCE_S + _SILENCE_PER_RIVAL_S * nodes / (cores or 1)
+    work_s = _SILENCE_PER_NODE_S * len(network.nodes) + _SILENCE_PER_LINK_S * len(network.links)
+    return _BASE_SILENCE_S + work_s / (cores or 1)
 
 
 class Wiring:

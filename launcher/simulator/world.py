@@ -163,9 +163,9 @@ class World:
         station, arrived, process.socket = process.station, process.socket, []
         for datagram, sender in arrived:
             station.handle(datagram, sender, self.now)
-        station.poll(self.now)
+        deadline = station.poll(self.now)
         process.wake_at = math.inf
-        self._wake(node, process, max(station.deadline, self.now + _TICK_S))
+        self._wake(node, process, max(deadline, self.now + _TICK_S))
 
     def _on_event(self, node: str, event: Event) -> None:
         record: Record = event.as_record() | {"node": node, "time": self.now}

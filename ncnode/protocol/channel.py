@@ -19,10 +19,10 @@ from ncnode.protocol.datagram import (
     OVERHEAD_BYTES,
     PROMPT,
     Drop,
-    Header,
+    Fields,
     Seal,
 )
-from ncnode.protocol.lanes import Encoded, Inbox, Outbox, Segment
+from ncnode.protocol.lanes import Inbox, Outbox, Segment
 from ncnode.protocol.timers import Pulse, RoundTrip, Timers
 
 _DATA_LANE = 1
@@ -48,7 +48,7 @@ class Endpoint:
 
 
 class Channel:
-    """Feed it with `admit`, `receive` and `send`, and `poll` it once its `deadline` has come.
+    """Feed it with `admit`, `inbox` and `send`, and `poll` it once its `deadline` has come.
 
     The deadline may be early, never late. A loss-free wave only ever postpones it, and so passes
     without a poll.
@@ -90,14 +90,18 @@ class Channel:
         """Data segments that wait to leave."""
         return len(self._outboxes[_DATA_LANE].waiting)
 
-    def send(self, encoded: Encoded, payload_bytes: int, urgent: bool, now: float) -> None:
+    def send(self, encoded: bytes, payload_bytes: int, urgent: bool, now: float) -> None:
         """Send a message as soon as it may go. One with a payload takes the data lane."""
         if not self._broken:
             outbox = self._outboxes[payload_bytes > 0]
-            outbox.put(encoded, payload_bytes, urgent, now)
+            if segment := outbox.put(encoded, payload_bytes, urgent, now):
+                if self._peer_window_bytes and self.pulse.alive and not payload_bytes:
+                    self._launch(outbox, segment, self._sent < self._lossy_until, now)
+                    return
+                outbox.waiting.append(segment)
             self._drain(outbox, False, now)
 
-    def admit(self, header: Header, now: float) -> Drop | None:
+    def admit(self, header: Fields, now: float) -> Drop | None:
         """Take in the header of an authentic datagram, or say why it must be dropped."""
         _, flags, boot, number, peer_boot, _, acked, acked_bits, window_bytes, _ = header
         if boot != self._peer_boot:
@@ -117,7 +121,7 @@ class Channel:
         self._peer_window_bytes = window_bytes
         self.pulse.heard_at = now
         if self.pulse.probes:
-            self._take_answer(now)
+            self._take_answer(acked, acked_bits, now)
         if acked > self._acked:
             self._acked = acked
             if self._asked_at:
@@ -129,13 +133,9 @@ class Channel:
                 self.deadline = now
         return None
 
-    def receive(self, header: Header, segment: Encoded) -> list[Encoded]:
-        """The messages that an admitted datagram's segment completes."""
-        return self._inboxes[header.flags & DATA > 0].take(header.sequence, header.flags, segment)
-
-    def is_current(self, header: Header) -> bool:
-        """Whether a datagram's segment belongs to the lanes of now."""
-        return header.epoch == self._epoch and not self._broken
+    def inbox(self, epoch: int, flags: int) -> Inbox | None:
+        """The lane for an admitted datagram's segment, unless that is stale."""
+        return None if epoch != self._epoch or self._broken else self._inboxes[flags & DATA > 0]
 
     def poll(self, now: float) -> None:
         """Emit whatever may leave now, and set the next `deadline`."""
@@ -175,9 +175,9 @@ class Channel:
         self._lossy_until = self._sent + _LOSSY_DATAGRAMS
         return True
 
-    def _take_answer(self, now: float) -> None:
+    def _take_answer(self, acked: int, bits: int, now: float) -> None:
         was_alive, self.deadline = self.pulse.alive, now
-        self.pulse.answer(now)
+        self.pulse.answer(now, missed_nothing=bits == (1 << min(acked, _ACK_BITS)) - 1)
         if self.pulse.alive and not was_alive:
             self._endpoint.on_change(self.link, "up", 0.0)
 
@@ -255,7 +255,7 @@ class Channel:
         """Send what the window and the pace allow. One segment always fits an empty window."""
         if not (self._peer_window_bytes and self.pulse.alive):
             return
-        waiting, timers = outbox.waiting, self._endpoint.timers
+        waiting = outbox.waiting
         while waiting:
             prompt = probe or self._sent < self._lossy_until
             if outbox.flight:
@@ -270,17 +270,24 @@ class Channel:
                 if (paced_until := outbox.paced_until(self.bytes_per_s, now)) > now:
                     self.deadline = min(self.deadline, paced_until)
                     return
-            segment = waiting.popleft()
-            due_at = now + self.round_trip.timeout_s
-            if not prompt:
-                due_at += timers.silence_s / 4 if segment.urgent else timers.reply_s
-            segment.sent_at, segment.due_at = now, due_at
-            if due_at < self.deadline:
-                self.deadline = due_at
-            self._emit(segment.flags | prompt * PROMPT, segment.sequence, segment.encoded, now)
-            outbox.flight[self._sent] = segment
+            self._launch(outbox, waiting.popleft(), prompt, now)
 
-    def _emit(self, flags: int, sequence: int, segment: Encoded, now: float) -> None:
+    def _launch(self, outbox: Outbox, segment: Segment, prompt: bool, now: float) -> None:
+        flags, due_at = segment.flags, now + self.round_trip.timeout_s
+        if prompt:
+            flags |= PROMPT
+        elif segment.urgent:
+            due_at += self._endpoint.timers.silence_s / 4
+        else:
+            due_at += self._endpoint.timers.reply_s
+        segment.sent_at = now
+        segment.due_at = due_at
+        if due_at < self.deadline:
+            self.deadline = due_at
+        self._emit(flags, segment.sequence, segment.encoded, now)
+        outbox.flight[self._sent] = segment
+
+    def _emit(self, flags: int, sequence: int, segment: bytes, now: float) -> None:
         endpoint = self._endpoint
         self._sent = number = self._sent + 1
         self._owes_ack = False

@@ -1,13 +1,14 @@
 """Messages to msgpack and back. A message's annotations are its schema."""
 
 from collections.abc import Callable
-from typing import Any, cast, get_args, get_origin, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
 import msgpack
 
 from ncnode.protocol.messages import MESSAGES, Message
 
 _Reader = Callable[[Any], Any]
+_make = tuple.__new__
 _SCALARS = (int, float, bool, str, bytes)
 
 
@@ -30,13 +31,13 @@ def _record_reader(record: type[tuple[Any, ...]], hints: tuple[Any, ...]) -> _Re
     nested = [(at, _reader(hint)) for at, hint in enumerate(hints) if hint not in _SCALARS]
 
     def read(value: Any) -> Any:
-        if type(value) is not tuple or list(map(type, value)) != outline:
+        if type(value) is not tuple or [*map(type, value)] != outline:
             _refuse(record)
         if nested:
             value = list(value)
             for at, read_field in nested:
                 value[at] = read_field(value[at])
-        return tuple.__new__(record, value)
+        return _make(record, value)
 
     return read
 
@@ -45,21 +46,19 @@ def _refuse(hint: Any) -> None:
     raise ValueError(f"not a well-formed {hint.__name__}")
 
 
-_CODES = {kind: code for code, kind in MESSAGES.items()}
+_CODES = {kind: (code,) for code, kind in MESSAGES.items()}
 _READERS = {code: _reader(kind) for code, kind in MESSAGES.items()}
 
 
-def encode(message: Message) -> bytes:
-    """`message` as one msgpack array."""
-    return cast(bytes, msgpack.packb((_CODES[type(message)], *message)))
+def encode(message: Message, pack: Callable[[object], bytes] = msgpack.packb) -> bytes:
+    """`message` as one msgpack array. A caller with many passes its own `Packer.pack`."""
+    return pack(_CODES[type(message)] + message)
 
 
-def decode(encoded: bytes | memoryview) -> Message:
+def decode(encoded: bytes) -> Message:
     """The message in untrusted bytes. Raises ValueError, and nothing else, if there is none."""
     value = msgpack.unpackb(encoded, use_list=False, max_map_len=0, max_ext_len=0)
-    if type(value) is not tuple or not value or type(value[0]) is not int:
-        raise ValueError("not a message")
-    if value[0] not in _READERS:
-        raise ValueError(f"no message has code {value[0]}")
-    message: Message = _READERS[value[0]](value[1:])
-    return message
+    if type(value) is tuple and value and type(value[0]) is int and value[0] in _READERS:
+        message: Message = _READERS[value[0]](value[1:])
+        return message
+    raise ValueError("not a message of any known code")

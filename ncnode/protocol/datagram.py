@@ -6,9 +6,9 @@ the tag and check it before any byte reaches the msgpack parser.
 
 import enum
 import struct
-from hmac import compare_digest
 from typing import NamedTuple
 
+from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 WIRE_VERSION = 1
@@ -27,11 +27,12 @@ LAST = 16
 
 NO_SEGMENT = b"\xc0"
 
-_ARRAY, _U32, _U64 = 0x9D, 0xCE, 0xCF
-_PACK = struct.Struct(">BB BI B BQ BQ BQ BQ BQ BQ BI BQ").pack
+# In msgpack, 9d opens an array of 13, ce and cf are integers of 4 and 8 bytes, and c4 is a bin.
+_PACK = struct.Struct(">3sI B BQ BQ BQ BQ BQ BQ BI BQ").pack
 _HEADER = struct.Struct(">2x xI B xQ xQ xQ xQ xQ xQ xI xQ")
-_START = bytes([_ARRAY, WIRE_VERSION, _U32])
-_TAG_START = b"\xc4\x10"
+_UNPACK = _HEADER.unpack_from
+_START = bytes([0x9D, WIRE_VERSION, 0xCE])
+_BODY, _TAG = slice(-16), slice(-16, None)
 # The link, direction, boot and number: together they never repeat under one key.
 _NONCE = slice(2, 26)
 
@@ -39,6 +40,7 @@ FLAGS_AT = 7
 HEADER_BYTES = _HEADER.size
 TAG_BYTES = 18
 OVERHEAD_BYTES = HEADER_BYTES + TAG_BYTES
+SEGMENT = slice(HEADER_BYTES, -TAG_BYTES)
 
 
 class Drop(enum.StrEnum):
@@ -88,10 +90,24 @@ class Header(NamedTuple):
     """The segment's place in its lane, from 0 in each epoch."""
 
 
+Fields = tuple[int, ...]
+"""A header as a plain tuple, which costs a node much less to make and to read."""
+
+
+def read_fields(datagram: bytes) -> Fields | None:
+    """The header of an untrusted datagram, if it has one. Believe it only after `Seal.verify`."""
+    if datagram[:3] == _START and len(datagram) > OVERHEAD_BYTES:
+        return _UNPACK(datagram)
+    return None
+
+
 def read_header(datagram: bytes) -> Header | Drop:
-    """The header of an untrusted datagram. Believe it only once `Seal.verify` passes."""
-    if len(datagram) > OVERHEAD_BYTES and datagram.startswith(_START):
-        return tuple.__new__(Header, _HEADER.unpack_from(datagram))
+    """The same with names, or why there is none."""
+    fields = read_fields(datagram)
+    return Header._make(fields) if fields else why_no_header(datagram)
+
+
+def why_no_header(datagram: bytes) -> Drop:
     return Drop.FOREIGN if wire_version(datagram) in (None, WIRE_VERSION) else Drop.VERSION
 
 
@@ -101,27 +117,27 @@ def wire_version(datagram: bytes) -> int | None:
     return datagram[1] if is_array and datagram[1] < 0x80 else None
 
 
-def segment_of(datagram: bytes) -> memoryview:
-    """The msgpack value between the header and the tag: nil, a message or a fragment."""
-    return memoryview(datagram)[HEADER_BYTES:-TAG_BYTES]
-
-
 class Seal:
     """Makes and checks tags: AES-256-GMAC, which costs a tenth of HMAC on a full datagram."""
 
     def __init__(self, key: bytes) -> None:
-        self._tag = AESGCM(key).encrypt
+        cipher = AESGCM(key)
+        self._make_tag, self._check_tag = cipher.encrypt, cipher.decrypt
 
-    def build(self, header: tuple[int, ...], segment: bytes | memoryview) -> bytes:
-        """A whole datagram. `header` holds the fields of `Header`, in order."""
+    def build(self, header: Fields, segment: bytes) -> bytes:
+        """A whole datagram."""
         link, flags, boot, number, peer_boot, epoch, acked, bits, window, sequence = header
-        body = _PACK(
-            _ARRAY, WIRE_VERSION, _U32, link, flags, _U64, boot, _U64, number, _U64, peer_boot,
-            _U64, epoch, _U64, acked, _U64, bits, _U32, window, _U64, sequence,
-        ) + segment  # fmt: skip
-        return body + (_TAG_START + self._tag(body[_NONCE], b"", body))
+        head = _PACK(
+            _START, link, flags, 0xCF, boot, 0xCF, number, 0xCF, peer_boot, 0xCF, epoch,
+            0xCF, acked, 0xCF, bits, 0xCE, window, 0xCF, sequence,
+        )  # fmt: skip
+        body = b"".join((head, segment, b"\xc4\x10"))
+        return body + self._make_tag(head[_NONCE], b"", body)
 
     def verify(self, datagram: bytes) -> bool:
-        """Whether a holder of the key made `datagram`, which `read_header` has accepted."""
-        tag = self._tag(datagram[_NONCE], b"", memoryview(datagram)[:-TAG_BYTES])
-        return compare_digest(_TAG_START + tag, datagram[-TAG_BYTES:])
+        """Whether a holder of the key made `datagram`, which has a header."""
+        try:
+            self._check_tag(datagram[_NONCE], datagram[_TAG], datagram[_BODY])
+        except InvalidTag:
+            return False
+        return True

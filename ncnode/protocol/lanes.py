@@ -22,8 +22,6 @@ CATCH_UP_S = 0.02
 
 _BIN_HEADER_BYTES = 3
 
-Encoded = bytes | memoryview
-
 
 @dataclass(slots=True)
 class Segment:
@@ -31,7 +29,7 @@ class Segment:
 
     sequence: int
     flags: int
-    encoded: Encoded
+    encoded: bytes
     payload_bytes: float
     urgent: bool
     """Data waits on it, so its loss must be noticed quickly."""
@@ -59,15 +57,19 @@ class Outbox:
         """Whether anything was ever sent from this lane."""
         return self._next > len(self.waiting) or any(each.sent_at for each in self.waiting)
 
-    def put(self, encoded: Encoded, payload_bytes: int, urgent: bool, now: float) -> None:
-        """Queue a message, of which `payload_bytes` count against the link's rate."""
+    def put(self, encoded: bytes, payload_bytes: int, urgent: bool, now: float) -> Segment | None:
+        """Queue a message, of which `payload_bytes` count against the link's rate.
+
+        One that has the lane to itself is not queued but returned, since it may leave at once.
+        """
         size = len(encoded)
         if size <= self._room:
-            self.waiting.append(
-                Segment(self._next, self._flags, encoded, payload_bytes, urgent, now)
-            )
+            segment = Segment(self._next, self._flags, encoded, payload_bytes, urgent, now)
             self._next += 1
-            return
+            if not (self.flight or self.waiting):
+                return segment
+            self.waiting.append(segment)
+            return None
         step = self._room - _BIN_HEADER_BYTES
         for start in range(0, size, step):
             piece = encoded[start : start + step]
@@ -76,6 +78,7 @@ class Outbox:
             packed = msgpack.packb(piece, buf_size=self._room)
             self.waiting.append(Segment(self._next, flags, packed, share, urgent, now))
             self._next += 1
+        return None
 
     def fullness(self, window_bytes: int) -> float:
         """How much of the window the first waiting segment would fill. Over 1, it must wait."""
@@ -115,7 +118,7 @@ class Inbox:
 
     def __init__(self) -> None:
         self._next = 0
-        self._early: dict[int, tuple[int, Encoded]] = {}
+        self._early: dict[int, tuple[int, bytes]] = {}
         self._partial = bytearray()
 
     @property
@@ -123,7 +126,7 @@ class Inbox:
         """Whether anything ever arrived on this lane."""
         return bool(self._next or self._early)
 
-    def take(self, sequence: int, flags: int, encoded: Encoded) -> list[Encoded]:
+    def take(self, sequence: int, flags: int, encoded: bytes) -> list[bytes]:
         """The messages that this segment completes. ValueError if it breaks the rules."""
         if sequence == self._next and not self._early and not flags & FRAGMENT:
             self._next += 1
@@ -132,7 +135,7 @@ class Inbox:
             raise ValueError("a segment is beyond the window")
         if sequence >= self._next:
             self._early[sequence] = flags, encoded
-        messages: list[Encoded] = []
+        messages: list[bytes] = []
         while self._next in self._early:
             flags, encoded = self._early.pop(self._next)
             self._next += 1
@@ -141,11 +144,11 @@ class Inbox:
                 continue
             self._append(encoded)
             if flags & LAST:
-                messages.append(memoryview(self._partial))
+                messages.append(bytes(self._partial))
                 self._partial = bytearray()
         return messages
 
-    def _append(self, fragment: Encoded) -> None:
+    def _append(self, fragment: bytes) -> None:
         piece = msgpack.unpackb(fragment, max_array_len=0, max_map_len=0)
         if type(piece) is not bytes or len(self._partial) + len(piece) > MAX_MESSAGE_BYTES:
             raise ValueError("a fragment is malformed, or its message too long")

@@ -12,7 +12,10 @@ leave through `emit` and events through `report`, from inside any of these calls
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any, get_args
+
+import msgpack
 
 from ncnode.config import NodeConfig
 from ncnode.protocol import events
@@ -24,32 +27,30 @@ from ncnode.protocol.datagram import (
     FLAGS_AT,
     HEADER_BYTES,
     NO_SEGMENT,
+    SEGMENT,
     Drop,
-    Header,
+    Fields,
     Seal,
-    segment_of,
 )
 from ncnode.protocol.epoch import Epoch
-from ncnode.protocol.lanes import Encoded
 from ncnode.protocol.messages import Alarm, EpochMessage, Message, Symbols, TransferMessage
 from ncnode.protocol.relay import Relay
 from ncnode.protocol.source import Source
 from ncnode.protocol.storage import OpenStore
 from ncnode.protocol.timers import Timers
-from ncnode.search import Follower
+from ncnode.search import Follower, Leader
 from ncnode.search.messages import WAVE_MESSAGES, WaveMessage
 from ncnode.site import LocalCode, Site
 
+_PACKER_BYTES = 1 << 14
 _WAVES = frozenset(WAVE_MESSAGES.values())
-_SMALL_FLAGS = bytes([0]), bytes([BACKWARD])
-_WAVE_CODES = tuple(bytes([code]) for code in WAVE_MESSAGES)
+_MESSAGE_CODE = slice(HEADER_BYTES + 1, HEADER_BYTES + 2)
+_WAVE_CODES = frozenset(bytes([code]) for code in WAVE_MESSAGES)
 
 
 def can_wait(datagram: bytes) -> bool:
     """Whether an untrusted datagram looks like a whole wave message that asks for no answer."""
-    return datagram[FLAGS_AT : FLAGS_AT + 1] in _SMALL_FLAGS and datagram.startswith(
-        _WAVE_CODES, HEADER_BYTES + 1
-    )
+    return datagram[_MESSAGE_CODE] in _WAVE_CODES and datagram[FLAGS_AT] <= BACKWARD
 
 
 class Node:
@@ -93,16 +94,19 @@ class Node:
         }
         self.branch = Branch(config.name, open_store, self.send, self._watch, report)
         self._report = report
+        self._pack = msgpack.Packer(buf_size=_PACKER_BYTES).pack
         self._last_message: Message | None = None
-        self._last_encoded: Encoded = b""
+        self._last_encoded = b""
+        self._handlers: dict[type, Callable[[int, Any], None]] = {Symbols: self._on_symbols}
+        self._route(get_args(TransferMessage), self._on_transfer)
         self.source = Source(self, config, config.source) if config.source else None
         self.enter(last_epoch)
 
-    def handle(self, header: Header, datagram: bytes, now: float) -> Drop | None:
+    def handle(self, header: Fields, datagram: bytes, now: float) -> Drop | None:
         """Take in an untrusted datagram whose header has been read, or say why it was dropped."""
-        link = header.link
+        link, flags, _, _, _, epoch, _, _, _, sequence = header
         channel = self.channels.get(link)
-        if channel is None or channel.outgoing != header.flags & BACKWARD:
+        if channel is None or channel.outgoing != flags & BACKWARD:
             return Drop.FOREIGN
         if not self._seal.verify(datagram):
             return Drop.DAMAGED
@@ -110,17 +114,19 @@ class Node:
         dropped = channel.admit(header, now)
         if channel.deadline < self.deadline:
             self.deadline = channel.deadline
-        segment = segment_of(datagram)
+        segment = datagram[SEGMENT]
         if dropped or segment == NO_SEGMENT:
             return dropped
-        if header.epoch > self.epoch_number and not channel.outgoing and not self.source:
-            self.enter(header.epoch)
-        if not channel.is_current(header):
+        if epoch > self.epoch_number and not channel.outgoing and not self.source:
+            self.enter(epoch)
+        inbox = channel.inbox(epoch, flags)
+        if inbox is None:
             return Drop.STALE
         try:
-            for encoded in channel.receive(header, segment):
-                self._last_message, self._last_encoded = (message := decode(encoded)), encoded
-                self._dispatch(link, message)
+            for encoded in inbox.take(sequence, flags, segment):
+                self._last_message = message = decode(encoded)
+                self._last_encoded = encoded
+                self._handlers[type(message)](link, message)
         except ValueError as error:
             self.report(events.MessageRefused(link, str(error)))
             return Drop.MALFORMED
@@ -142,20 +148,16 @@ class Node:
         channel.deadline = self.deadline = -math.inf
         return channel
 
-    @property
-    def wave_messages_awaited(self) -> int:
-        """At least this many pilots or fitness vectors must come before this node sends one."""
-        waves = self.source.leader if self.source else self.follower
-        return waves.awaited if waves else 0
-
     def enter(self, epoch_number: int) -> None:
         """Drop everything that belonged to the last epoch."""
         self.epoch_number = epoch_number
         self.site: Site | None = None
-        self.follower: Follower | None = None
+        self.waves: Follower | Leader | None = None
         self._relays: dict[int, Relay] = {}
         self._epoch = Epoch(self.config, self._live_links, self.send, self._on_site, self.source)
         self.branch.enter(epoch_number, self._epoch)
+        self._route(get_args(EpochMessage), self._epoch.handle)
+        self._route(_WAVES, self._on_early_wave)
         for link in self.channels:
             self.touch(link).enter(epoch_number)
 
@@ -169,12 +171,17 @@ class Node:
     def send(self, link: int, message: Message) -> None:
         """Queue a message. One that is passed on, or sent on several links, is encoded once."""
         if message is not self._last_message:
-            self._last_message, self._last_encoded = message, encode(message)
+            self._last_message, self._last_encoded = message, encode(message, self._pack)
         payload_bytes = sum(map(len, message.payloads)) if type(message) is Symbols else 0
         channel = self.channels[link]
         channel.send(self._last_encoded, payload_bytes, type(message) not in _WAVES, self.now)
         if channel.deadline < self.deadline:
             self.deadline = channel.deadline
+
+    def join_waves(self, waves: Follower | Leader) -> None:
+        """Hand this epoch's wave messages to `waves`."""
+        self.waves = waves
+        self._route(_WAVES, waves.handle)
 
     def install(self, code: LocalCode) -> None:
         """Get ready for the symbols of `code`."""
@@ -195,20 +202,19 @@ class Node:
             if channel.deadline < self.deadline:
                 self.deadline = channel.deadline
 
-    def _dispatch(self, link: int, message: Message) -> None:
-        if isinstance(message, WaveMessage):
-            waves = self.source.leader if self.source else self.follower
-            if waves is None:
-                raise ValueError("a wave came before the epoch had settled")
-            waves.handle(link, message)
-        elif isinstance(message, Symbols):
-            if message.code not in self._relays:
-                raise ValueError(f"symbols of code {message.code}, which is not installed")
-            self._relays[message.code].handle(link, message)
-        elif isinstance(message, EpochMessage):
-            self._epoch.handle(link, message)
-        else:
-            self.branch.handle(link, message, self.now)
+    def _route(self, kinds: Iterable[type], handler: Callable[[int, Any], None]) -> None:
+        self._handlers.update(dict.fromkeys(kinds, handler))
+
+    def _on_early_wave(self, link: int, message: WaveMessage) -> None:
+        raise ValueError("a wave came before the epoch had settled")
+
+    def _on_transfer(self, link: int, message: TransferMessage) -> None:
+        self.branch.handle(link, message, self.now)
+
+    def _on_symbols(self, link: int, symbols: Symbols) -> None:
+        if symbols.code not in self._relays:
+            raise ValueError(f"symbols of code {symbols.code}, which is not installed")
+        self._relays[symbols.code].handle(link, symbols)
 
     def _live_links(self) -> list[int]:
         return [link for link, each in self.channels.items() if each.outgoing and each.pulse.alive]
@@ -216,7 +222,7 @@ class Node:
     def _on_site(self, site: Site) -> None:
         self.site = site
         if not self.source:
-            self.follower = Follower(site, self.send, self.install)
+            self.join_waves(Follower(site, self.send, self.install))
 
     def _on_link_change(self, link: int, change: str, silent_s: float) -> None:
         head = next(each.peer for each in self.config.links if each.id == link)

@@ -15,6 +15,8 @@ LOSSY_FACTOR = 4
 MIN_TIMEOUT_S = 0.002
 LULL_MEMORY_S = 5.0
 """How long a lull that ended in an answer keeps the link more patient."""
+MAX_DOUBT, DOUBT_MEMORY_S = 32, 30.0
+"""Each false alarm doubles the patience, up to this factor and for this long."""
 RETURN_ANSWERS = 3
 """Answers that a dead link must give to count as back."""
 FLAP_S = 10.0
@@ -88,6 +90,8 @@ class Pulse:
         self._lull_s = 0.0
         self._lull_at = now
         self._answers = 0
+        self._doubt = 1
+        self._doubted_at = now
         self._hold_s = 0.0
         self._changed_at = now - FLAP_S
 
@@ -98,13 +102,17 @@ class Pulse:
         self.probes += 1
         self.probed_at = now
 
-    def answer(self, now: float) -> None:
+    def answer(self, now: float, missed_nothing: bool) -> None:
         """Note that a datagram came after a probe. A dead link may come back to life."""
         lull_s = now - self._first_probe_at
         if self.alive:
             if lull_s > self._lull_s or now > self._lull_at + LULL_MEMORY_S:
                 self._lull_s, self._lull_at = lull_s, now
         else:
+            if missed_nothing and not self._answers:
+                # The peer got every probe, so it was only slow. Trust it at once, and for longer.
+                self._hold_s, self._doubted_at = 0.0, now
+                self._doubt = min(2 * self._doubt, MAX_DOUBT)
             self._answers = self._answers + 1 if self.probes < PROBES else 1
             if self._answers >= RETURN_ANSWERS and now >= self._changed_at + self._hold_s:
                 self.alive, self._changed_at = True, now
@@ -128,7 +136,9 @@ class Pulse:
         """Declare the link dead if it has been silent for too long, and say whether it was."""
         if now < self._lull_at + LULL_MEMORY_S:
             patience_s = max(patience_s, min(3 * self._lull_s, self._timers.calm_s))
-        patience_s = max(patience_s, 3 * self._round_trip.timeout_s)
+        if now > self._doubted_at + DOUBT_MEMORY_S:
+            self._doubt = 1
+        patience_s = max(patience_s, 3 * self._round_trip.timeout_s) * self._doubt
         enough = PROBES * (LOSSY_FACTOR if lossy else 1)
         if self.probes < enough or now < self._first_probe_at + patience_s:
             return False

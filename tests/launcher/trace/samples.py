@@ -89,7 +89,8 @@ class Sample:
         """The arguments of `build` for each datagram of `message`."""
         flags = {Fitness: BACKWARD, m.Symbols: DATA}.get(type(message), 0)
         lane = self._lanes.setdefault((link, flags), Outbox(flags, room_bytes))
-        lane.put(encode(message), 0, False, 0.0)
+        if alone := lane.put(encode(message), 0, False, 0.0):
+            lane.waiting.append(alone)
         taken = [lane.waiting.popleft() for _ in range(len(lane.waiting))]
         return [(link, each.flags, each.sequence, each.encoded) for each in taken]
 

@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from ncnode.protocol.codec import decode
-from ncnode.protocol.datagram import NO_SEGMENT, Drop, read_header, segment_of
+from ncnode.protocol.datagram import NO_SEGMENT, SEGMENT, Drop, read_header
 from ncnode.protocol.messages import Echo, Symbols
 from tests.overlays import kinds, payload, world, write_network
 
@@ -22,8 +22,8 @@ def messages_of(sim):
     seen = []
 
     def note(sender, receiver, datagram):
-        if segment_of(datagram) != NO_SEGMENT:
-            seen.append((sender, receiver, decode(segment_of(datagram))))
+        if datagram[SEGMENT] != NO_SEGMENT:
+            seen.append((sender, receiver, decode(datagram[SEGMENT])))
 
     sim.on_datagram = note
     return seen

@@ -6,13 +6,18 @@ from ncnode.protocol.lanes import FLIGHT_SEGMENTS, REORDER_SEGMENTS, Inbox, Outb
 from ncnode.protocol.spans import gaps, merged
 
 
+def put(outbox, message):
+    if segment := outbox.put(message, 0, False, 0.0):
+        outbox.waiting.append(segment)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_messages_come_out_once_whole_and_in_order(seed):
     rng = random.Random(seed)
     messages = [rng.randbytes(rng.choice((1, 99, 100, 101, 194, 1000))) for _ in range(30)]
     outbox, inbox = Outbox(0, room_bytes=100), Inbox()
     for message in messages:
-        outbox.put(message, 0, False, 0.0)
+        put(outbox, message)
     segments = [*outbox.waiting] * 2
     rng.shuffle(segments)
     assert max(len(segment.encoded) for segment in segments) == 100
@@ -23,7 +28,7 @@ def test_messages_come_out_once_whole_and_in_order(seed):
 def test_one_lost_segment_stops_the_sender_before_the_receiver_overflows():
     outbox, inbox = Outbox(0, 100), Inbox()
     for _ in range(2 * REORDER_SEGMENTS):
-        outbox.put(b"x", 0, False, 0.0)
+        put(outbox, b"x")
     outbox.flight[1] = outbox.waiting.popleft()
     while outbox.fullness(window_bytes=1000) <= 1:
         segment = outbox.waiting.popleft()
@@ -37,7 +42,7 @@ def test_one_lost_segment_stops_the_sender_before_the_receiver_overflows():
 def test_the_window_counts_bytes_and_segments(window_bytes, sent):
     outbox = Outbox(0, 100)
     for _ in range(100):
-        outbox.put(bytes(10), 0, False, 0.0)
+        put(outbox, bytes(10))
     while outbox.fullness(window_bytes) <= 1:
         outbox.flight[len(outbox.flight)] = outbox.waiting.popleft()
     assert len(outbox.waiting) == 100 - sent

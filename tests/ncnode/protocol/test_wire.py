@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ncnode.protocol.codec import decode, encode
-from ncnode.protocol.datagram import NO_SEGMENT, Drop, Header, Seal, read_header, segment_of
+from ncnode.protocol.datagram import NO_SEGMENT, SEGMENT, Drop, Header, Seal, read_header
 from ncnode.protocol.messages import MESSAGES, Progress
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
@@ -76,7 +76,7 @@ def test_a_datagram_is_one_msgpack_array(header, message):
     datagram = seal.build(header, encode(message))
     version, *fields, segment, tag = msgpack.unpackb(datagram)
     assert (version, tuple(fields), len(tag)) == (1, header, 16)
-    assert msgpack.packb(segment) == segment_of(datagram) == encode(message)
+    assert msgpack.packb(segment) == datagram[SEGMENT] == encode(message)
     assert read_header(datagram) == header
     assert seal.verify(datagram)
 
