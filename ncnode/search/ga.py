@@ -23,6 +23,10 @@ def evolve(source: Source) -> Programme[None]:
         source.generation += 1
         fitness = yield from source.evaluate(Kind.GA, coordination, size, detail_size=size)
         source.keep_if_better(fitness)
+        if not coordination and np.isinf(fitness).all():
+            # The all-coded candidate was refused by chance. With no feasible parent the GA hardly
+            # ever finds one, so it starts again.
+            continue
         chosen = genetic.coordinate(fitness, settings.tournament_size, settings.crossover, rng)
         coordination = chosen.astype(ELEMENT, copy=False).tobytes()
 

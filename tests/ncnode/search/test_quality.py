@@ -2,6 +2,7 @@
 
 import pytest
 
+from launcher import solve
 from launcher.network import choose_multicast
 from launcher.network.generate import complete_network
 from ncnode.graph import max_flows
@@ -90,3 +91,9 @@ def test_extreme_prices_break_nothing(search, prices):
     bench = Bench(cast, search=search, minimize="cost").run()
     (link,) = bench.coding
     assert bench.history[-1][1] == costs[pairs[link]]
+
+
+def test_the_ga_starts_again_if_its_one_feasible_candidate_is_refused_by_chance():
+    options = {"field_bits": 8, "generations": 25, "sweep": False, "seed": 16}
+    result = solve("random-50-d", method="ga", evaluator="distributed", **options)
+    assert result["coding_links"] < 15
