@@ -3,6 +3,8 @@
 This runs for every datagram, so it only notes and hands on. The launcher builds the file.
 """
 
+import math
+import struct
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from time import time_ns
@@ -11,19 +13,22 @@ from typing import NamedTuple
 import msgpack
 
 from ncnode.config import Address
-from ncnode.protocol.datagram import DATA, FLAGS_AT, Drop
+from ncnode.protocol.datagram import DATA, FLAGS_AT, HEADER_BYTES, Drop
 
 SENT = "sent"
 RECEIVED = "received"
 
 CUT_BYTES = 384
 """What `headers` keeps of a data datagram or a stranger's: enough for the longest vector."""
+HEAD_BYTES = 96
+"""What it keeps of a long wave message far into a search: the header, kind and generation."""
 STUB_BYTES = 128
 """What `headers` keeps of a long control datagram that was received. The writer fills it in."""
 
 _BATCH_BYTES = 96 << 10
 _RECORD_BYTES = 64
 """Counted for each record beside its bytes, so that empty datagrams fill a batch too."""
+_sequence_of = struct.Struct(f">{HEADER_BYTES - 8}xQ").unpack_from
 
 Envelope = tuple[int | None, str, Address, int, int]
 """The link, if any; SENT, RECEIVED or a `Drop`; the other socket; the length; the bytes kept."""
@@ -42,7 +47,15 @@ class Group(NamedTuple):
 class Capture:
     """A `Tap` for the socket at `address`. `level` is full or headers."""
 
-    def __init__(self, address: Address, level: str, deliver: Callable[[bytes], None]) -> None:
+    def __init__(
+        self,
+        address: Address,
+        level: str,
+        deliver: Callable[[bytes], None],
+        whole_bytes: float = math.inf,
+    ) -> None:
+        """`headers` keeps about the first `whole_bytes` of each control lane whole."""
+        self._whole_bytes = whole_bytes
         self._address = address
         self._cuts = level != "full"
         self._deliver = deliver
@@ -57,8 +70,11 @@ class Capture:
 
     def sent(self, link: int, datagram: bytes, to: Address) -> None:
         length = len(datagram)
-        if self._cuts and datagram[FLAGS_AT] & DATA:
-            datagram = datagram[:CUT_BYTES]
+        if self._cuts and length > CUT_BYTES:
+            if datagram[FLAGS_AT] & DATA:
+                datagram = datagram[:CUT_BYTES]
+            elif _sequence_of(datagram)[0] * length > self._whole_bytes:
+                datagram = datagram[:HEAD_BYTES]
         self._records[link, SENT, to, length, len(datagram)] += time_ns(), datagram
         self._room_bytes -= len(datagram) + _RECORD_BYTES
         if self._room_bytes < 0:
@@ -71,6 +87,8 @@ class Capture:
         if self._cuts and length > CUT_BYTES:
             if link is None or datagram[FLAGS_AT] & DATA:
                 datagram = datagram[:CUT_BYTES]
+            elif _sequence_of(datagram)[0] * length > self._whole_bytes:
+                datagram = datagram[:HEAD_BYTES]
             elif not drop:
                 # Its tag has proved it the same as the sender's, which the launcher gets anyway.
                 datagram = datagram[:STUB_BYTES]
@@ -82,7 +100,7 @@ class Capture:
     def flush(self) -> None:
         """Deliver what is buffered, if anything."""
         if self._records:
-            batch = msgpack.packb((self._address, *self._records.items()))
+            batch = msgpack.packb((self._address, *self._records.items()), buf_size=1 << 12)
             self._records.clear()
             self._room_bytes = _BATCH_BYTES
             self._deliver(batch)

@@ -25,7 +25,7 @@ from ncnode.udp import MAX_DATAGRAM_BYTES, capacity_bytes, kernel_drops
 
 _DRAIN_DATAGRAMS = 64
 _BURST_S = 0.5
-_FLUSH_S = 0.2
+_FLUSH_S = 0.4
 
 
 @dataclass(frozen=True)

@@ -119,6 +119,7 @@ class _ManagedNode:
                 config.address,
                 request["trace"],
                 lambda batch: self.tell({"event": "packets", "batch": batch}),
+                request["whole_bytes"],
             )
         await self._nursery.start(daemon.run)
 

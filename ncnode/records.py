@@ -14,7 +14,7 @@ _UNPACKING = {"use_list": False, "strict_map_key": False, "unicode_errors": "sur
 
 def pack(value: object) -> bytes:
     """`value` for the stream. Paths need not be valid UTF-8."""
-    packed: bytes = msgpack.packb(value, unicode_errors="surrogateescape")
+    packed: bytes = msgpack.packb(value, buf_size=1 << 12, unicode_errors="surrogateescape")
     return packed
 
 

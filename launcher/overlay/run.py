@@ -33,6 +33,9 @@ from ncnode.records import Record
 _MIN_SAMPLE_S = 0.1
 _SAMPLE_PER_NODE_S = 0.01
 _SLOWER = 3
+_WHOLE_WAVES = 0.25
+"""The share of a trace's cap that a search's vectors may fill, so that room is left for data."""
+_RECORDS_A_WAVE = 4
 _MIN_SOURCE_WAIT_S = 3.0
 
 
@@ -188,6 +191,8 @@ class Run:
         if all(host == LOOPBACK for host, _ in addresses.values()):
             capacity_bytes = min(process.capacity_bytes for process in self.processes.values())
             datagram_bytes = self._wiring.loopback_datagram_bytes(capacity_bytes)
+        links = len(self.multicast.network.links)
+        whole_bytes = _WHOLE_WAVES * self._outputs.trace_limit_bytes / (_RECORDS_A_WAVE * links)
         folder, requests = self.folder.absolute(), {}
         for node in nodes:
             name, port = self._file_names.get(node), self._outputs.gateways.get(node)
@@ -198,6 +203,7 @@ class Run:
                 "folder": os.fspath(folder / files.RECEIVED / name if name else folder),
                 "gateway": port and (LOOPBACK, port),
                 "trace": self._outputs.trace if self._capturing else "off",
+                "whole_bytes": whole_bytes,
             }
         self.supervisor.ask(requests)
         files.write_json(self.folder / files.NODES, self.nodes())

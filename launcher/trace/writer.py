@@ -22,8 +22,8 @@ from ncnode.config import Address
 
 DEFAULT_LIMIT_BYTES = 256 << 20
 
-_WAIT_NS = 500_000_000
-"""How long a record waits for earlier ones. Nodes flush every 0.2 s, or later when busy."""
+_WAIT_NS = 700_000_000
+"""How long a record waits for earlier ones. Nodes flush every 0.4 s, or later when busy."""
 _WAITING_BYTES = 64 << 20
 """Beyond this the oldest stop waiting, as when another host's clock runs ahead."""
 _WRAPPINGS = 1 << 15

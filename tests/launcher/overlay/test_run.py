@@ -1,6 +1,7 @@
 """`ncnet run` on real processes, when nothing is made to fail."""
 
 import hashlib
+import json
 import os
 import resource
 import signal
@@ -199,3 +200,11 @@ def test_too_little_memory_is_refused_with_the_need(tmp_path, monkeypatch):
     monkeypatch.setattr(capacity, "free_memory_bytes", lambda: 200 << 20)
     with pytest.raises(ValueError, match=r"need about \d+.\d MiB of memory"):
         overlay(tmp_path, "random-75-a")
+
+
+def test_a_long_search_leaves_room_in_the_trace_for_the_data(tmp_path):
+    run(tmp_path, "butterfly", "--generations", 150, "--trace-limit", "2M", *CALM)
+    packets = ncnet("trace", tmp_path / "out", "--jsonl").stdout.splitlines()
+    pilots = [each for each in map(json.loads, packets) if each["type"] == "pilot"]
+    assert {each["generation"] for each in pilots} == set(range(151))
+    assert "symbols" in ncnet("trace", tmp_path / "out", "--type", "symbols").stdout

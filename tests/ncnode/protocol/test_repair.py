@@ -140,3 +140,11 @@ def test_a_planned_code_gives_way_to_a_search_and_comes_back():
         assert sim.wait()
         assert sim.result()["coding_links"] == coding_links
     assert sim.result()["code"] == planned
+
+
+def test_a_neighbour_that_is_often_slow_is_soon_waited_for():
+    naps = [(0.3 + 0.4 * count, 0.55 + 0.4 * count) for count in range(8)]
+    faults = [text for nap in naps for text in (f"{nap[0]}s pause w", f"{nap[1]}s resume w")]
+    sim = story("butterfly", *faults)
+    assert 0 < len(kinds(sim.events, "link_changed")) <= 4
+    assert sim.files == WHOLE
