@@ -69,6 +69,7 @@ class Daemon:
         self.gateway: GatewayContent | None = None
         self._socket = sock
         self._listener = report
+        self._made_at = time.monotonic()
         self._has_news = False
         self._flush_at = math.inf
         self._pipe_outlet = None if outputs.pipe is None else PipeOutlet(outputs.pipe)
@@ -153,7 +154,9 @@ class Daemon:
         datagrams this waits in a bare poll, unless another task may need the scheduler: one that
         moves a stream, or that was waiting for an event.
         """
-        station, end = self.station, time.monotonic() + _BURST_S
+        station, now = self.station, time.monotonic()
+        # Bursts start short, while the tasks that set the node up are still taking their turns.
+        end = now + min(_BURST_S, (now - self._made_at) / 4)
         wait_s, self._has_news = 0.0, False
         while True:
             waves = station.node.waves
