@@ -31,7 +31,8 @@ from ncnode.udp import MAX_DATAGRAM_BYTES, bind
 
 _PR_SET_PDEATHSIG = 1
 _MAX_DESCRIPTORS = 1 << 20
-_MAX_UNSENT_BYTES = 64 << 20
+_MAX_UNSENT_BYTES = 32 << 20
+_RELIEF_BYTES = 1 << 20
 
 
 @dataclass
@@ -52,6 +53,8 @@ class ForkServer:
         self._requests = RecordReader(launcher)
         self._sockets: dict[str, socket.socket] = {}
         self._children: dict[str, _Child] = {}
+        self._unreported = bytearray()
+        """Records that the launcher has not read. If it is held up, the nodes need not be."""
         self._selector = selectors.DefaultSelector()
         self._selector.register(launcher, selectors.EVENT_READ)
         self._libc = ctypes.CDLL(None)
@@ -71,7 +74,9 @@ class ForkServer:
     def _serve_once(self) -> bool:
         for key, ready in self._selector.select():
             child: _Child | None = key.data
-            if child is None:
+            if child is None and not ready & selectors.EVENT_READ:
+                self._flush_reports()
+            elif child is None:
                 requests = self._requests.read()
                 if requests is None:
                     return False
@@ -134,7 +139,7 @@ class ForkServer:
     def _listen(self, child: _Child) -> None:
         records = child.reader.read()
         if records is not None:
-            self._launcher.sendall(b"".join(pack((child.node, record)) for record in records))
+            self._report(child.node, *records)
             return
         self._selector.unregister(child.control)
         child.control.close()
@@ -152,8 +157,20 @@ class ForkServer:
         wanted = selectors.EVENT_READ | (selectors.EVENT_WRITE if child.unsent else 0)
         self._selector.modify(child.control, wanted, child)
 
-    def _report(self, node: str, record: Record) -> None:
-        self._launcher.sendall(pack((node, record)))
+    def _report(self, node: str, *records: Record) -> None:
+        for record in records:
+            self._unreported += pack((node, record))
+        self._flush_reports()
+
+    def _flush_reports(self) -> None:
+        unreported = self._unreported
+        with contextlib.suppress(BlockingIOError):
+            del unreported[: self._launcher.send(unreported, socket.MSG_DONTWAIT)]
+        if len(unreported) > _MAX_UNSENT_BYTES:
+            self._launcher.sendall(unreported[:_RELIEF_BYTES])
+            del unreported[:_RELIEF_BYTES]
+        wanted = selectors.EVENT_READ | (selectors.EVENT_WRITE if unreported else 0)
+        self._selector.modify(self._launcher, wanted)
 
 
 def _close_all_but(*kept: int) -> None:

@@ -160,7 +160,7 @@ class _ManagedNode:
         content: Content
         try:
             if "file" in request:
-                content = FileContent(Path(request["file"]))
+                content = FileContent(Path(request["file"]), request["name"])
             elif "bytes" in request:
                 content = RandomContent(request["bytes"], request["seed"])
             elif "gateway" in request:

@@ -2,8 +2,10 @@
 
 import contextlib
 import json
+import math
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
@@ -15,6 +17,7 @@ from launcher.cli.network_options import multicast_options
 from launcher.cli.search_options import search_options
 from launcher.network import Multicast
 from launcher.overlay.api import TRACE_LEVELS, Overlay
+from launcher.overlay.folder import shown
 from launcher.overlay.plan import OVERLAY_SEARCHES, SearchOptions
 from launcher.trace import DEFAULT_LIMIT_BYTES
 from launcher.views.progress import narrate
@@ -24,6 +27,8 @@ from ncnode.errors import InputError, describe_os_error, printable
 from ncnode.units import parse_bit_rate, parse_bytes, parse_wait
 
 Command = Callable[..., Any]
+
+_INSISTING_S = 1.0
 
 
 def quantity(parse: Callable[[str], Any]) -> Command:
@@ -135,8 +140,7 @@ def running(
     overlay: Overlay, *, web: bool, as_json: bool, quiet: set[str], stdout_taken: bool = False
 ) -> Iterator[None]:
     """Start the overlay and narrate it. However it ends, stop it and print what it achieved."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _interrupt)
+    _interrupt_on_signals()
     overlay.start()
     with contextlib.ExitStack() as at_end:
         at_end.callback(_print_result, overlay, as_json, sys.stderr if stdout_taken else sys.stdout)
@@ -160,12 +164,26 @@ def _try_report(folder: Path) -> None:
 
 def _print_result(overlay: Overlay, as_json: bool, file: TextIO) -> None:
     result = overlay.result()
-    lines = [json.dumps(result)] if as_json else summary_lines(result, overlay.folder)
+    lines = [json.dumps(result)] if as_json else summary_lines(result, shown(overlay.folder))
     with contextlib.suppress(BrokenPipeError):  # It must not hide how the run ended.
         print("\n".join(lines), file=file)
 
 
-def _interrupt(number: int, _frame: object) -> None:
-    # A second one ends the launcher at once, and the fork server then ends the nodes.
-    signal.signal(number, signal.SIG_DFL)
-    raise KeyboardInterrupt
+def _interrupt_on_signals() -> None:
+    first_at = math.inf
+
+    def interrupt(number: int, _frame: object) -> None:
+        nonlocal first_at
+        if first_at == math.inf:
+            first_at = time.monotonic()
+            raise KeyboardInterrupt
+        # `timeout` signals twice in a row. A person who insists ends the launcher at once, and
+        # the fork server then ends the nodes.
+        if time.monotonic() > first_at + _INSISTING_S:
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
+
+    signal.signal(signal.SIGINT, interrupt)
+    signal.signal(signal.SIGTERM, interrupt)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
+        signal.signal(signal.SIGHUP, interrupt)

@@ -1,6 +1,7 @@
 """`ncnet run`: start the overlay, optimize, transmit, verify and stop."""
 
 import contextlib
+import os
 import stat
 import sys
 from pathlib import Path
@@ -77,9 +78,9 @@ def command(
     content: str | Path | int = _DEFAULT_BYTES if size is None else size
     stream = None if send is None else _as_stream(send)
     if send is not None:
-        content = "-" if stream else sendable_file(Path(send))
+        content = "-" if stream else Path(send)
     if not isinstance(content, str):
-        needed = content if isinstance(content, int) else content.stat().st_size
+        needed = content if isinstance(content, int) else sendable_file(content).stat().st_size
         check_disk(options["out"] or Path(), needed, len(multicast.sinks))
     pipe_out = {stdout: sys.stdout.buffer} if stdout else None
     overlay = make_overlay(multicast, stream=stream, pipe_out=pipe_out, **options)
@@ -96,7 +97,7 @@ def command(
                 overlay.wait()
             else:
                 overlay.send(content)
-        if web and on_terminal and sys.stdin.isatty():
+        if web and on_terminal and os.isatty(0):
             click.echo("Done. The page stays live until you press Enter.", err=True)
             sys.stdin.readline()
     return 0
@@ -104,7 +105,9 @@ def command(
 
 def _as_stream(name: str) -> IO[bytes] | None:
     """The open pipe, if `name` is one."""
-    if name == "-":
+    if name in ("-", "/dev/stdin"):
+        if sys.stdin is None:
+            raise InputError("standard input is closed")
         return sys.stdin.buffer
     with contextlib.suppress(OSError):
         if stat.S_ISFIFO(Path(name).stat().st_mode):

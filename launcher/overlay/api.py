@@ -182,7 +182,7 @@ class Overlay:
         elif content != "-":
             path = sendable_file(Path(content))
             check_disk(self.folder, path.stat().st_size, len(self.multicast.sinks))
-            request = {"file": os.fspath(path)}
+            request = {"file": os.fspath(path), "name": Path(content).name}
         elif not self._stream_unread:
             raise InputError("there is no stream to send: give `stream`, and send it once")
         self._orders.transmit(request, self._plan)
@@ -292,7 +292,7 @@ class Overlay:
         """Each node's host, and the descriptors by which the host knows the streams."""
         if self._cluster:
             return self._cluster.place(self.multicast, folder), {}
-        pipes = {node: os.dup(file.fileno()) for node, file in self._streams.items()}
+        pipes = {node: _share(file) for node, file in self._streams.items()}
         try:
             host = LocalHost(pipes=list(pipes.values()))
         finally:
@@ -355,6 +355,14 @@ class Overlay:
         else:
             self._orders.quit()
         return reply
+
+
+def _share(file: IO[bytes]) -> int:
+    """A descriptor for a node, that goes on from where the caller stands in `file`."""
+    file.flush()
+    if file.seekable():
+        os.lseek(file.fileno(), file.tell(), os.SEEK_SET)
+    return os.dup(file.fileno())
 
 
 def _port(port: int, least: int) -> int:

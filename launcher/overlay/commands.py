@@ -1,6 +1,7 @@
 """The one grammar of the console, `ncnet ctl`, `--fault`, scenario files and the page."""
 
 import io
+import os
 import re
 import shlex
 from collections import Counter
@@ -119,15 +120,19 @@ def read_scenario(spec: str | Path, multicast: Multicast) -> list[Fault]:
 
 
 def sendable_file(path: Path) -> Path:
-    """`path` made absolute, if it is a file that can be read again from any offset."""
+    """`path` as any process can open it, if it is a file that can be read from any offset."""
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!r} cannot be a file's name")
     try:
         if path.exists() and not path.is_file():
             kind = "a folder; send a tar of it" if path.is_dir() else "not a regular file"
             raise InputError(f"{path} is {kind}")
-        path.open("rb").close()
+        with path.open("rb") as file:
+            if not path.stat().st_size and file.read(1):
+                raise InputError(f"{path} does not tell its size; pipe it to --send -")
     except OSError as error:
         raise InputError(f"cannot send {describe_os_error(error)}") from None
-    return path.absolute()
+    return path.resolve()
 
 
 def _split(text: str) -> list[str]:
@@ -174,8 +179,9 @@ def _command(words: list[str], multicast: Multicast, folder: Path | None) -> Com
     if verb in NODE_VERBS:
         return Command(verb, text, nodes=_nodes(verb, arguments[0], multicast))
     if verb == "send":
-        path = (folder or Path()) / Path(arguments[0]).expanduser()
-        return Command(verb, text, file=sendable_file(path))
+        path = (folder or Path()) / os.path.expanduser(arguments[0])  # noqa: PTH111 - never raises
+        sendable_file(path)
+        return Command(verb, text, file=path.absolute())
     return Command(verb, text)
 
 

@@ -21,7 +21,7 @@ Obey = Callable[[str, Path, bool], dict[str, Any]]
 """Takes a command, the folder that its paths start from, and whether to wait for its work."""
 
 _MAX_REQUEST_BYTES = 1 << 16
-_MAX_CLIENTS = 16
+_MAX_CLIENTS = 256
 _REQUEST_WAIT_S = 5.0
 
 

@@ -45,7 +45,7 @@ def claim(out: Path | None, network_name: str) -> Path:
         (out / EVENTS).touch(exist_ok=False)
     except OSError as error:
         raise InputError(f"cannot make the run's folder: {describe_os_error(error)}") from None
-    return out
+    return out.absolute()
 
 
 def release_if_unused(folder: Path) -> None:
@@ -105,6 +105,11 @@ def remove_parts(folder: Path) -> None:
     """Remove what killed sinks left of files that never became whole."""
     for part in folder.glob(f"{RECEIVED}/*/.*{PART_SUFFIX}"):
         part.unlink(missing_ok=True)
+
+
+def shown(folder: Path) -> Path:
+    """`folder` as a person would type it here."""
+    return folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
 
 
 def relative(file: str | None, folder: Path) -> str | None:

@@ -23,6 +23,7 @@ class _Repair:
     detect_seconds: float
     rate: int | None = None
     coding_links: int | None = None
+    owed: bool = False
 
 
 @dataclass
@@ -98,7 +99,8 @@ class Ledger:
             case "sinks_reached":
                 self.cut_off = self._cut_off_in[event["epoch"]] = tuple(event["cut_off"])
                 if len(self.cut_off) == len(self._multicast.sinks):
-                    self._mend(event["epoch"], rate=0, coding_links=0)
+                    self._installed, self.code = None, {}
+                    self._mend(event["epoch"], rate=0, coding_links=0, owed=False)
             case "stranded":
                 self.stranded = True
             case "search_improved":
@@ -147,10 +149,10 @@ class Ledger:
         return result
 
     def shortfall(self, timeout_s: float) -> str | None:
-        """Why the last transfer, or the search, did not reach every sink."""
+        """Why the last transfer did not reach every sink."""
         transfer = self._transfers[self.transfers_ended]
         if not transfer.end:
-            return self.describe_cut_off(self.cut_off, timeout_s) if self.stranded else None
+            return None
         if damaged := transfer.end["damaged"]:
             return f"what reached {name_sinks(damaged)} does not match what the source read"
         # A sink may finish, and be cut off before its receipt gets back to the source.
@@ -195,15 +197,16 @@ class Ledger:
 
     def _install(self, event: Record, code: Turns) -> None:
         self._installed, self.code = event, code
-        self._mend(event["epoch"], event["rate"], event["coding_links"])
+        self._mend(event["epoch"], event["rate"], event["coding_links"], event["owed"])
         if event["final"] and event["epoch"] == self.epoch:
             self.searching = False
             if (search := self._search) and search.seconds is None:
                 search.generations = event["generations"]
                 search.seconds = round(event["time"] - search.started_at, 6)
 
-    def _mend(self, epoch: int, rate: int, coding_links: int) -> None:
+    def _mend(self, epoch: int, rate: int, coding_links: int, owed: bool) -> None:
         if self.repairs and epoch == (last := self.repairs[-1]).epochs[-1]:
+            last.owed = owed if last.rate is None else last.owed
             last.rate, last.coding_links = rate, coding_links
 
     def _describe_transfer(self, number: int) -> dict[str, Any]:
@@ -224,7 +227,7 @@ class Ledger:
 
     def _describe_repair(self, repair: _Repair) -> dict[str, Any]:
         stalls = []
-        for stall in self._stalls:
+        for stall in self._stalls if repair.owed else ():
             epochs = range(stall["last_epoch"] + 1, stall["epoch"] + 1)
             if repair.epochs[-1] in epochs and not any(
                 stall["node"] in self._cut_off_in.get(epoch, ()) for epoch in epochs

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict
 
@@ -10,8 +11,10 @@ from launcher.overlay.run import Run
 from ncnode.errors import InputError, RunError
 from ncnode.records import Record
 
+_QUIT = "the run was told to quit before its work was done"
 _LATE_EVENT_S = 2.0
-_REPAIRS_TO_WAIT = 3
+_FLAPS = 4
+"""A search that one link has restarted this often is not waited for."""
 
 
 class Orders:
@@ -23,10 +26,13 @@ class Orders:
         self._timeout_s = timeout_s
         self._giving = threading.Lock()
         self._quitting = False
+        self._about_transfer = False
+        """Whether a wait is judged by the last transfer, or else by the search."""
 
     def optimize(self, plan: Plan) -> None:
         with self._giving:
             self.check_going()
+            self._about_transfer = self.run.sending
             self._give({"do": "optimize", "order": self._count(plan)})
 
     def transmit(self, content: Record, plan: Plan) -> None:
@@ -34,23 +40,24 @@ class Orders:
         run = self.run
         with self._giving:
             self.check_going()
+            if self._quitting:
+                raise RunError(_QUIT)
             if run.sending:
                 raise InputError("a transfer is already running")
             order = None if run.orders else self._count(plan)
             with run.changed:
                 run.transfers += 1
-                run.send_answer = None
+                run.send_answer, self._about_transfer = None, True
             self._give(content | {"do": "send", "order": order})
-            if run.send_answer and "reason" in run.send_answer:
-                raise InputError(f"cannot send: {run.send_answer['reason']}")
+            self._check_accepted()
 
     def open_gateway(self, address: tuple[str, int], plan: Plan) -> int:
         """Begin a transfer of datagrams. Returns the port that takes them."""
         run = self.run
         self.transmit({"gateway": address}, plan)
         self._until(lambda: run.send_answer is not None)
-        if not run.send_answer or "reason" in run.send_answer:
-            raise InputError(f"cannot open a gateway on port {address[1]}")
+        self._check_accepted()
+        assert run.send_answer is not None
         port: int = run.send_answer["address"][1]
         return port
 
@@ -59,10 +66,11 @@ class Orders:
 
     def quit(self) -> None:
         """End every wait, except one for the datagrams that a gateway has already taken."""
-        self.close_gateway()
-        with self.run.changed:
-            self._quitting = True
-            self.run.changed.notify_all()
+        with self._giving:
+            self.close_gateway()
+            with self.run.changed:
+                self._quitting = True
+                self.run.changed.notify_all()
 
     def close(self) -> None:
         with self.run.changed:
@@ -81,18 +89,31 @@ class Orders:
         self._until(lambda: not run.sending)
         with run.changed:
             run.changed.wait_for(lambda: not ledger.awaits_receipts, _LATE_EVENT_S)
-        most_repairs = len(ledger.repairs) + _REPAIRS_TO_WAIT
+        self._check_accepted()
+        earlier = len(ledger.repairs)
 
-        def is_futile() -> bool:
+        def flapping() -> list[str]:
+            causes = Counter(cause for each in ledger.repairs[earlier:] for cause in each.causes)
+            return [cause for cause, count in causes.items() if count >= _FLAPS]
+
+        def is_needless() -> bool:
             """Once the data is safe, a search that cannot end is not waited out."""
             all_cut_off = len(ledger.cut_off) == len(run.multicast.sinks)
-            return all_cut_off or len(ledger.repairs) > most_repairs or self._quitting
+            return self._about_transfer and (all_cut_off or self._quitting)
 
         self._until(
-            lambda: not run.searching or ledger.stranded or (run.transfers > 0 and is_futile())
+            lambda: not run.searching or ledger.stranded or is_needless() or bool(flapping())
         )
+        if not self.closed:
+            run.supervisor.refresh([run.multicast.source])
         with run.changed:
-            return ledger.shortfall(self._timeout_s)
+            if self._about_transfer:
+                return ledger.shortfall(self._timeout_s)
+            if ledger.stranded:
+                return ledger.describe_cut_off(ledger.cut_off, self._timeout_s)
+            if run.searching and flapping():
+                return f"the search cannot end, since it keeps being restarted by {flapping()[0]}"
+        return None
 
     def wait_for_sinks(self) -> None:
         ledger = self.run.ledger
@@ -102,6 +123,12 @@ class Orders:
     def wait_for_quit(self) -> None:
         self._until(lambda: self._quitting)
 
+    def _check_accepted(self) -> None:
+        answer = self.run.send_answer
+        if self._about_transfer and answer and "reason" in answer:
+            self._about_transfer = False
+            raise InputError(f"cannot send: {answer['reason']}")
+
     def _until(self, is_done: Callable[[], bool], timeout_s: float | None = None) -> bool:
         run = self.run
         give_up_at = None if timeout_s is None else time.monotonic() + timeout_s
@@ -109,7 +136,7 @@ class Orders:
             while not is_done():
                 self.check_going()
                 if self._quitting and not (run.sending and run.send_answer):
-                    raise RunError("the run was told to quit before its work was done")
+                    raise RunError(_QUIT)
                 if not run.changed.wait(give_up_at and give_up_at - time.monotonic()):
                     return False
         return True

@@ -193,7 +193,7 @@ class Run:
             datagram_bytes = self._wiring.loopback_datagram_bytes(capacity_bytes)
         links = len(self.multicast.network.links)
         whole_bytes = _WHOLE_WAVES * self._outputs.trace_limit_bytes / (_RECORDS_A_WAVE * links)
-        folder, requests = self.folder.absolute(), {}
+        folder, requests = self.folder, {}
         for node in nodes:
             name, port = self._file_names.get(node), self._outputs.gateways.get(node)
             requests[node] = {
@@ -218,7 +218,7 @@ class Run:
             case "mark_reached":
                 self._schedule.reach(event["unit"], event["mark"])
             case "received":
-                event["file"] = files.relative(event["file"], self.folder.absolute())
+                event["file"] = files.relative(event["file"], self.folder)
             case "gateway_opened":
                 self.send_answer = event
             case "send_refused":

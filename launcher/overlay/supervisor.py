@@ -60,6 +60,7 @@ class Supervisor:
         self._changed = changed
         self._on_record = on_record
         self._on_tick = on_tick
+        self._asking = threading.Lock()
         self._tickets = itertools.count(1)
         self._hosts = list(dict.fromkeys(placement.values()))
         self._gone: set[Host] = set()
@@ -97,13 +98,15 @@ class Supervisor:
 
     def ask(self, requests: Mapping[str, Record], wait: bool = True) -> list[str]:
         """Send requests that are each answered by a status. Returns the nodes that gave none."""
-        ticket = next(self._tickets)
         asked = {node: self.processes[node] for node in requests}
-        for node, process in asked.items():
-            if process.state != "dead":
-                process.asked = max(process.asked, ticket)
-                process.waiting_since = process.waiting_since or time.monotonic()
-                self.tell(node, requests[node] | {"ticket": ticket})
+        # In one piece, so that each node gets its tickets in order.
+        with self._asking:
+            ticket = next(self._tickets)
+            for node, process in asked.items():
+                if process.state != "dead":
+                    process.asked = ticket
+                    process.waiting_since = process.waiting_since or time.monotonic()
+                    self.tell(node, requests[node] | {"ticket": ticket})
         if wait:
             self._wait(
                 asked,

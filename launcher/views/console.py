@@ -4,6 +4,7 @@ import shlex
 import sys
 import threading
 from collections.abc import Iterable, Iterator
+from typing import TextIO
 
 from prompt_toolkit import PromptSession
 from prompt_toolkit.completion import CompleteEvent, Completer, Completion, PathCompleter
@@ -68,16 +69,16 @@ def help_lines(verbs: Iterable[str] = ()) -> list[str]:
     return [*lines, "A B is every link between two nodes; link=K picks one, and * is any node."]
 
 
-def obey(overlay: Overlay, line: str) -> None:
+def obey(overlay: Overlay, line: str, replies: TextIO) -> None:
     """Give one typed line to the overlay, and print the answer."""
     words = line.split()
     if not words or words[0].startswith("#"):
         return
     try:
         if words[0] in ("help", "?"):
-            print("\n".join(help_lines(words[1:])))
+            print("\n".join(help_lines(words[1:])), file=replies)
         else:
-            print("\n".join(reply_lines(overlay.command(line))), flush=True)
+            print("\n".join(reply_lines(overlay.command(line))), file=replies, flush=True)
     except (InputError, RunError) as error:
         print(printable(str(error)), file=sys.stderr)
 
@@ -116,6 +117,6 @@ def prompt_until_quit(overlay: Overlay) -> None:
                 if not session.default_buffer.text:
                     raise
                 continue
-            obey(overlay, line)
+            obey(overlay, line, sys.stdout)
             if line.split() == ["quit"]:
                 return

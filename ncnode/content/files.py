@@ -52,10 +52,10 @@ class FixedContent:
 class FileContent(FixedContent):
     """A file, read as it is needed."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, name: str = "") -> None:
         self._path = path
         self._file = path.open("rb", buffering=0)
-        name = os.fsencode(path.name).decode(errors="replace")
+        name = os.fsencode(name or path.name).decode(errors="replace")
         super().__init__(name, os.fstat(self._file.fileno()).st_size)
 
     def read(self, offset: int, length: int) -> bytes:

@@ -5,6 +5,7 @@ every other program that shares it.
 """
 
 import os
+import select
 import tempfile
 from collections import deque
 from collections.abc import Callable
@@ -17,6 +18,13 @@ from ncnode.errors import RunError
 
 _CHUNK_BYTES = 1 << 20
 _READ_AHEAD_BYTES = 2 << 20
+
+
+def _wait_until_ready(descriptor: int, event: int) -> None:
+    """Block here, in case another program has made the descriptor non-blocking."""
+    poller = select.poll()
+    poller.register(descriptor, event)
+    poller.poll()
 
 
 class PipeContent:
@@ -44,9 +52,7 @@ class PipeContent:
             while not self.ended:
                 while self.available - self._taken >= _READ_AHEAD_BYTES:
                     await self._has_room.park()
-                chunk = await trio.to_thread.run_sync(
-                    os.read, self._descriptor, _CHUNK_BYTES, abandon_on_cancel=True
-                )
+                chunk = await trio.to_thread.run_sync(self._read, abandon_on_cancel=True)
                 if self._spool.closed:
                     return
                 write_at(self._spool.fileno(), self.available, chunk)
@@ -64,6 +70,10 @@ class PipeContent:
     def close(self) -> None:
         self._scope.cancel()
         self._spool.close()
+
+    def _read(self) -> bytes:
+        _wait_until_ready(self._descriptor, select.POLLIN)
+        return os.read(self._descriptor, _CHUNK_BYTES)
 
 
 class Outlet:
@@ -111,6 +121,7 @@ class PipeOutlet(Outlet):
     def _write(self, data: bytes) -> None:
         view = memoryview(data)
         while view:
+            _wait_until_ready(self._descriptor, select.POLLOUT)
             view = view[os.write(self._descriptor, view) :]
 
 

@@ -58,6 +58,11 @@ class Branch:
         """Act on a message from `link`, or from the source itself."""
         if isinstance(message, Offer):
             self._on_offer(message, now)
+        elif isinstance(message, Close):
+            self._pass_down(message)
+            self._watch_children(False)
+            self._offer = None
+            self.close()
         if not self._offer or message.transfer != self._offer.transfer:
             return
         match message:
@@ -74,11 +79,6 @@ class Branch:
                 self._pass_down(message)
                 if self.receiving:
                     self.receiving.digest = message
-            case Close():
-                self._pass_down(message)
-                self._watch_children(False)
-                self._offer = None
-                self.close()
 
     def deliver(self, transfer: int, offset: int, data: bytes, now: float) -> None:
         """Take the bytes that one Symbols message from each input decoded to."""

@@ -23,7 +23,7 @@ from ncnode.protocol.datagram import (
     Seal,
 )
 from ncnode.protocol.lanes import Inbox, Outbox, Segment
-from ncnode.protocol.timers import Pulse, RoundTrip, Timers
+from ncnode.protocol.timers import MAX_LOSSES, Pulse, RoundTrip, Timers
 
 _DATA_LANE = 1
 _ACK_BITS = 64
@@ -119,11 +119,12 @@ class Channel:
             # The answer tells the peer our boot. Until it knows that, it is only saying hello.
             return Drop.STALE if peer_boot else None
         self._peer_window_bytes = window_bytes
-        self.pulse.heard_at = now
-        if self.pulse.probes:
-            self._take_answer(acked, acked_bits, now)
+        # Only a new acknowledgement shows life: a link may fail in one direction alone.
         if acked > self._acked:
             self._acked = acked
+            self.pulse.heard_at = now
+            if self.pulse.probes:
+                self._take_answer(acked, acked_bits, now)
             if self._asked_at:
                 self._time_round_trip(now)
         for outbox in self._outboxes:
@@ -208,7 +209,12 @@ class Channel:
                 overtaken = number < self._acked
                 if segment.due_at <= now and (overtaken or (eager and not segment.flags & DATA)):
                     outbox.resend(number, now)
+                    segment.losses += overtaken
                     self.resent += 1
+                    if segment.losses >= MAX_LOSSES and self.outgoing and self.pulse.alive:
+                        # Probes get through and this never does, as when an MTU is too small.
+                        self.pulse.fail(now)
+                        self._endpoint.on_change(self.link, "down", 0.0)
                     self._lossy_until = self._sent + _LOSSY_DATAGRAMS
                 elif overtaken:
                     lost_at = min(lost_at, segment.due_at)

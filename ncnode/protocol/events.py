@@ -107,6 +107,8 @@ class CodeInstalled(Event):
     """False for the code that carries data while the search runs."""
     planned: bool
     """The turns are those that came with the order to optimize."""
+    owed: bool
+    """Data was waiting for this code, so that sinks were stalled and not merely idle."""
     generations: int
     seconds: float
 

@@ -36,6 +36,7 @@ class Segment:
     queued_at: float
     sent_at: float = 0.0
     due_at: float = 0.0
+    losses: int = 0
 
 
 class Outbox:

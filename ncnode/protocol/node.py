@@ -104,7 +104,7 @@ class Node:
 
     def handle(self, header: Fields, datagram: bytes, now: float) -> Drop | None:
         """Take in an untrusted datagram whose header has been read, or say why it was dropped."""
-        link, flags, _, _, _, epoch, _, _, _, sequence = header
+        link, flags, _, _, peer_boot, epoch, _, _, _, sequence = header
         channel = self.channels.get(link)
         if channel is None or channel.outgoing != flags & BACKWARD:
             return Drop.FOREIGN
@@ -115,7 +115,7 @@ class Node:
         if channel.deadline < self.deadline:
             self.deadline = channel.deadline
         segment = datagram[SEGMENT]
-        if dropped or segment == NO_SEGMENT:
+        if dropped or segment == NO_SEGMENT or not peer_boot:
             return dropped
         if epoch > self.epoch_number and not channel.outgoing and not self.source:
             self.enter(epoch)

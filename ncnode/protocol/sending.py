@@ -34,6 +34,12 @@ class Sending:
         self._acked = 0
         self._resume_at = 0
 
+    @property
+    def owes_data(self) -> bool:
+        """Whether some reachable sink may lack bytes that the source has."""
+        available = self.content.available
+        return self.plan is None or any(start < available for start, _ in self.plan)
+
     def offer(self, window: int) -> Offer:
         """Begin an epoch in which at most `window` messages are outstanding on a link."""
         self.suspend()

@@ -43,6 +43,8 @@ _SYMBOL_HEADER_BYTES = 3
 _MAX_STEPS = 64
 _PACED_BURST_S = 0.002
 _BACKLOG_SEGMENTS = 2
+_OPENING_S = 5.0
+"""An epoch that is opening may bring a sink back, and is given this long past the timeout."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,8 @@ class Source:
         self._order: Order | None = None
         self._transfers = home.epoch_number
         self._alarm: Alarm | None = None
+        self._abandoned = False
+        """A sink was cut off when the last transfer closed, and may still hold part of it."""
         self._held = False
         self._started = False
         self._digest_sent = False
@@ -196,6 +200,8 @@ class Source:
             home.originate(Assign(postings(links, turns)))
         if self.sending:
             self._offer(self.sending)
+        elif self._abandoned:
+            home.originate(Close(self._transfers))
 
     def _choose_turns(self, links: Links, sinks: tuple[str, ...]) -> Turns:
         turns, found = choose_turns(links, self._name, sinks, self._rate)
@@ -230,6 +236,7 @@ class Source:
                 links=report.links,
                 final=report.final,
                 planned=self._planned,
+                owed=self.sending is not None and self.sending.owes_data,
                 generations=self.leader.generation if self.leader else 0,
                 seconds=home.now - self._opened_at,
             )
@@ -289,10 +296,12 @@ class Source:
             return math.inf
         timeout_s = self._config.timeout_s
         give_up_at = max((self._cut_off_at[sink] + timeout_s for sink in missing), default=0.0)
+        if missing and self._reached is None:
+            give_up_at += _OPENING_S
         if self._home.now < give_up_at:
             return give_up_at
         digest = sending.digest()
-        self.sending = None
+        self.sending, self._abandoned = None, bool(missing)
         sending.content.close()
         self._home.originate(Close(sending.transfer))
         self._home.report(

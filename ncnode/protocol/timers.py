@@ -12,6 +12,8 @@ PROBES = 10
 """Unanswered probes that a failure needs."""
 LOSSY_FACTOR = 4
 """A link that has been losing datagrams is allowed this many times more."""
+MAX_LOSSES = 40
+"""A link that loses one segment this often has failed too, whatever else it answers."""
 MIN_TIMEOUT_S = 0.002
 LULL_MEMORY_S = 5.0
 """How long a lull that ended in an answer keeps the link more patient."""
@@ -109,7 +111,7 @@ class Pulse:
             if lull_s > self._lull_s or now > self._lull_at + LULL_MEMORY_S:
                 self._lull_s, self._lull_at = lull_s, now
         else:
-            if missed_nothing and not self._answers:
+            if missed_nothing and not self._answers and self.probes >= PROBES:
                 # The peer got every probe, so it was only slow. Trust it at once, and for longer.
                 self._hold_s, self._doubted_at = 0.0, now
                 self._doubt = min(2 * self._doubt, MAX_DOUBT)
@@ -142,7 +144,11 @@ class Pulse:
         enough = PROBES * (LOSSY_FACTOR if lossy else 1)
         if self.probes < enough or now < self._first_probe_at + patience_s:
             return False
+        self.fail(now)
+        return True
+
+    def fail(self, now: float) -> None:
+        """Declare the link dead."""
         flapping = now < self._changed_at + FLAP_S
         self._hold_s = min(max(2 * self._hold_s, MIN_HOLD_S), MAX_HOLD_S) if flapping else 0.0
         self.alive, self._changed_at, self._answers = False, now, 0
-        return True

@@ -176,3 +176,41 @@ def test_a_node_may_be_asked_for_its_status_while_it_restarts(tmp_path):
         assert len(restarts.result()) == 5
         assert {node["state"] for node in live.processes()} == {"running"}
     assert not kinds(live.events(), "node_crashed")
+
+
+def test_a_wait_is_judged_by_the_latest_order(tmp_path):
+    with overlay(tmp_path, silence_s=0.3, timeout_s=0.5) as live:
+        live.command("kill t1")
+        with pytest.raises(RunError, match="'t1' stayed cut off"):
+            live.send(1000)
+        assert live.optimize()["rate"] == 2
+        live.command("down s *")
+        with pytest.raises(RunError, match="'t1', 't2' stayed cut off"):
+            live.optimize()
+
+
+def test_a_search_that_one_node_keeps_restarting_is_given_up(tmp_path):
+    with overlay(tmp_path) as live, ThreadPoolExecutor() as pool:
+        searching = pool.submit(live.optimize, generations=10**9)
+        for epoch in range(1, 30):
+            live.wait_for("search_improved", epoch=epoch)
+            if searching.done():
+                break
+            live.command("restart w")
+        with pytest.raises(RunError, match="keeps being restarted by w restarted"):
+            searching.result(0)
+
+
+def test_a_notebook_may_change_its_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with overlay(Path()) as live:
+        monkeypatch.chdir("/")
+        assert live.send(10)["transmit"]["bytes"] == 10
+    assert (tmp_path / "out/result.json").exists()
+
+
+def test_up_obeys_its_pipe_whatever_else_is_wrong(tmp_path):
+    typed = "send ~no-such-user/x\nsend a\0b\nsend /proc/version\nlinks\nquit\n"
+    done = ncnet("up", "butterfly", "--json", cwd=tmp_path, input=typed)
+    assert json.loads(done.stdout)["transmit"] is None
+    assert "does not tell its size" in done.stderr

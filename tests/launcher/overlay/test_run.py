@@ -208,3 +208,26 @@ def test_a_long_search_leaves_room_in_the_trace_for_the_data(tmp_path):
     pilots = [each for each in map(json.loads, packets) if each["type"] == "pilot"]
     assert {each["generation"] for each in pilots} == set(range(151))
     assert "symbols" in ncnet("trace", tmp_path / "out", "--type", "symbols").stdout
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_repeated_signal_does_not_cut_the_cleaning_up_short(tmp_path, number):
+    with launched(*ENDLESS, "--out", tmp_path / "out", until="sending") as launcher:
+        for _ in range(1000):
+            os.kill(launcher.pid, number)
+        assert launcher.wait() == 130
+    assert json.loads((tmp_path / "out/result.json").read_text())["transmit"]
+    assert not list((tmp_path / "out").glob("received/*/*"))
+
+
+def test_the_nodes_go_on_while_the_launcher_is_stopped(tmp_path):
+    arguments = "run", "butterfly", "--bytes", "1M", "--link-rate", "4Mbit", "--trace", "full"
+    with launched(
+        *arguments, *QUICK, *CALM, "--out", tmp_path / "out", until="sending"
+    ) as launcher:
+        launcher.send_signal(signal.SIGSTOP)
+        whole = tmp_path / "out/received/t1/random.bin"
+        while not whole.exists():
+            os.sched_yield()  # The launcher, which reports every event, is stopped.
+        launcher.send_signal(signal.SIGCONT)
+        assert launcher.wait() == 0

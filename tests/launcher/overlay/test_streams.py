@@ -1,6 +1,7 @@
 """Pipes and the UDP gateway, on real processes."""
 
 import contextlib
+import io
 import os
 import re
 import shutil
@@ -155,3 +156,52 @@ def test_iperf_crosses_a_cut_with_no_datagram_lost(tmp_path):
     for report in reports:
         lost, total = map(int, re.search(r"(\d+)/ *(\d+) \(", report).groups())
         assert lost == 0 and total > 1000
+
+
+def test_dev_stdin_is_the_launchers_and_not_the_nodes(tmp_path):
+    (tmp_path / "data").write_bytes(payload(5000))
+    with (tmp_path / "data").open("rb") as file:
+        arguments = "run", "butterfly", "--send", "/dev/stdin", "--stdout", "t1", *QUICK
+        assert ncnet(*arguments, stdin=file, text=False, cwd=tmp_path).stdout == payload(5000)
+
+
+def test_a_file_is_streamed_from_where_its_reader_stands(tmp_path):
+    (tmp_path / "data").write_bytes(b"heading\n" + payload(20_000))
+    with (tmp_path / "data").open("rb") as file:
+        file.readline()
+        with overlay(tmp_path, stream=file) as live:
+            assert received(tmp_path, live.send("-"))["t1"] == payload(20_000)
+
+
+def test_pipes_may_be_non_blocking(tmp_path):
+    with pipe() as (source, feed), pipe() as (tap, sink):
+        os.set_blocking(source.fileno(), False)
+        os.set_blocking(sink.fileno(), False)
+        with overlay(tmp_path, stream=source, pipe_out={"t1": sink}) as live:
+            live.send("-", wait=False)
+            feed.write(payload(500_000))
+            feed.close()
+            live.wait_for("received", node="t2")
+            assert io.BufferedReader(tap).read(500_000) == payload(500_000)
+            assert live.wait()["transmit"]["bytes"] == 500_000
+
+
+def test_an_idle_gateway_reports_no_stall(tmp_path):
+    with listener() as (t1, port), overlay(tmp_path, gateway_out={"t1": port}) as live:
+        gateway = "127.0.0.1", live.open_gateway()
+        live.wait_for("code_installed", final=True)
+        live.command("restart z")
+        live.wait_for("epoch_opened", repair=True)
+        next(e for e in live.events(follow=True) if e.get("final") and e["epoch"] > 1)
+        t1.sendto(b"late", gateway)
+        assert t1.recv(10) == b"late"
+        result = live.close_gateway()
+    assert result["gateway"]["accepted"] == 1
+    assert result["repairs"][0]["stall_seconds"] == 0
+
+
+def test_no_gateway_opens_after_quit(tmp_path):
+    with overlay(tmp_path) as live:
+        live.command("quit")
+        with pytest.raises(RunError, match="told to quit"):
+            live.open_gateway()

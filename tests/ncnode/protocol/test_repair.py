@@ -148,3 +148,62 @@ def test_a_neighbour_that_is_often_slow_is_soon_waited_for():
     sim = story("butterfly", *faults)
     assert 0 < len(kinds(sim.events, "link_changed")) <= 4
     assert sim.files == WHOLE
+
+
+def filtered(sim, drops):
+    """Lose the datagrams from z to w for which `drops` holds, and none that go back."""
+    deliver = sim.deliver
+
+    def unless_dropped(node, datagram, sender):
+        if (sender[0], node) != ("z", "w") or not drops(datagram):
+            deliver(node, datagram, sender)
+
+    sim.deliver = unless_dropped
+
+
+@pytest.mark.parametrize("from_generation", [3, 4])
+def test_a_link_that_fails_in_one_direction_fails(from_generation):
+    sim = world(faults=["start loss * * 5%"])
+    source = sim.station("s").node.source
+    filtered(
+        sim,
+        lambda _: sim.ledger.repairs or getattr(source.leader, "generation", 0) > from_generation,
+    )
+    sim.optimize(generations=30)
+    assert sim.wait(30)
+    assert repairs(sim) == [("z -> w down", 1, 0)]
+
+
+def test_a_link_that_drops_only_long_datagrams_fails():
+    sim = world(link_rate_bps=8e6)
+    filtered(sim, lambda datagram: len(datagram) > 5000)
+    sim.optimize(generations=5)
+    sim.send(DATA)
+    assert sim.wait(60)
+    assert sim.files == WHOLE
+
+
+def test_a_sink_that_returns_too_late_is_told_to_throw_its_part_away():
+    sim = story("butterfly", "sent=20% down * t1", timeout_s=1)
+    receiving = sim.station("t1").node.branch.receiving
+    assert receiving.whole is None
+    sim.command("up * t1")
+    assert sim.run_until(lambda: receiving.whole is False, 5)
+
+
+def test_a_sink_that_is_back_in_time_is_waited_for_while_its_epoch_opens():
+    sim = world(faults=["start delay * * 200ms", "start down * t1"], timeout_s=12)
+    sim.optimize(search="none")
+    assert sim.wait()
+    sim.send(b"late")
+    sim.run_until(lambda: False, 10)
+    sim.command("up * t1")
+    assert sim.wait()
+    assert sim.files == {"t1": [b"late"], "t2": [b"late"]}
+
+
+def test_no_code_is_in_force_while_no_sink_is_reached():
+    sim = world(faults=["sent=50% down s *"], link_rate_bps=8e6, timeout_s=1)
+    sim.send(DATA)
+    assert sim.run_until(lambda: sim.ledger.transfers_ended)
+    assert (sim.result()["rate"], sim.result()["code"]) == (0, [])
