@@ -25,12 +25,8 @@ def command(multicast: Multicast, web: bool, as_json: bool, **options: Any) -> i
     has_console = os.isatty(0) and sys.stdout.isatty() and not as_json
     quiet = {"search_improved", "command"} if has_console else {"search_improved"}
     with running(overlay, web=web, as_json=as_json, quiet=quiet):
-        click.echo(
-            printable(
-                f"The overlay is up; try: ncnet ctl {shlex.quote(str(shown(overlay.folder)))} status"
-            ),
-            err=True,
-        )
+        folder = shlex.quote(str(shown(overlay.folder)))
+        click.echo(printable(f"The overlay is up; try: ncnet ctl {folder} status"), err=True)
         if has_console:
             prompt_until_quit(overlay)
         elif sys.stdin and not sys.stdin.isatty():

@@ -221,13 +221,22 @@ def test_a_repeated_signal_does_not_cut_the_cleaning_up_short(tmp_path, number):
 
 
 def test_the_nodes_go_on_while_the_launcher_is_stopped(tmp_path):
-    arguments = "run", "butterfly", "--bytes", "1M", "--link-rate", "4Mbit", "--trace", "full"
+    arguments = (
+        "run",
+        "butterfly",
+        "--bytes",
+        "1M",
+        "--link-rate",
+        "4Mbit",
+        "--trace",
+        "full",
+        "--stdout",
+        "t1",
+    )
     with launched(
         *arguments, *QUICK, *CALM, "--out", tmp_path / "out", until="sending"
     ) as launcher:
         launcher.send_signal(signal.SIGSTOP)
-        whole = tmp_path / "out/received/t1/random.bin"
-        while not whole.exists():
-            os.sched_yield()  # The launcher, which reports every event, is stopped.
+        assert len(launcher.stdout.buffer.read(1 << 20)) == 1 << 20
         launcher.send_signal(signal.SIGCONT)
         assert launcher.wait() == 0
