@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from launcher.network import Link, Multicast, Network, has_cycle
 from launcher.overlay.commands import Command
@@ -24,6 +25,7 @@ DEFAULT_TIMEOUT_S = SourceConfig.timeout_s
 _BASE_SILENCE_S = 0.025
 _SILENCE_PER_NODE_S = 0.007
 _SILENCE_PER_LINK_S = 0.001
+_MAX_CROWDING = 4
 _DATAGRAMS_PER_LINK = 2
 
 
@@ -52,7 +54,16 @@ def default_silence_s(network: Network) -> float:
     """A silence that a healthy node does not reach merely by waiting its turn for a core."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     work_s = _SILENCE_PER_NODE_S * len(network.nodes) + _SILENCE_PER_LINK_S * len(network.links)
-    return _BASE_SILENCE_S + work_s / (cores or 1)
+    crowding = min(1 + running_elsewhere() / (cores or 1), _MAX_CROWDING)
+    return (_BASE_SILENCE_S + work_s / (cores or 1)) * crowding
+
+
+def running_elsewhere() -> int:
+    """How many other threads want a core right now, where Linux tells."""
+    try:
+        return int(Path("/proc/loadavg").read_text().split()[3].partition("/")[0]) - 1
+    except OSError:
+        return 0
 
 
 class Wiring:

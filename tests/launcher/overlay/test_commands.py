@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from launcher.network import choose_multicast, load_network
+from launcher.overlay import wiring
 from launcher.overlay.commands import bundled_scenarios, parse_command, parse_fault, read_scenario
 from launcher.overlay.folder import file_names
 from launcher.overlay.wiring import Tuning, Wiring
@@ -72,10 +73,10 @@ def test_a_command_changes_only_what_it_names():
     network = WIDE.network
     first = replace(network.links[0], impairment=Impairment(loss=0.01))
     multicast = replace(WIDE, network=replace(network, links=(first, *network.links[1:])))
-    wiring = Wiring(multicast, Tuning(0, 1.0, link_rate_bps=8e6))
+    board = Wiring(multicast, Tuning(0, 1.0, link_rate_bps=8e6))
 
     def after(text):
-        news = wiring.impair(parse_command(text, multicast))
+        news = board.impair(parse_command(text, multicast))
         assert news["s"] == news["x"]
         return news["s"][0].changes()
 
@@ -113,3 +114,11 @@ def test_file_names_are_harmless_and_distinct():
     assert names["a_b"] == "a_b"
     for name in names.values():
         assert "/" not in name and name[0] not in ".-" and len(name.encode()) < 200
+
+
+def test_the_default_silence_allows_for_other_programs(monkeypatch):
+    silences = []
+    for running in (0, 1, 10**6):
+        monkeypatch.setattr(wiring, "running_elsewhere", lambda running=running: running)
+        silences.append(wiring.default_silence_s(WIDE.network))
+    assert silences[0] < silences[1] < silences[2] == 4 * silences[0]
