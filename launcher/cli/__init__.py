@@ -15,6 +15,7 @@ _COMMANDS = (
     "run", "up", "ctl", "show", "solve", "check", "trace", "report", "generate", "experiment",
     "deploy", "simulate",
 )  # fmt: skip
+_TWIN_OPTIONS = {"--search": "--method", "--method": "--search"}
 
 
 class _Commands(click.Group):
@@ -25,7 +26,8 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in _COMMANDS:
-            raise InputError(f"no command {cmd_name!r}{suggest(cmd_name, _COMMANDS)}")
+            hint = suggest(cmd_name, _COMMANDS) or "; try ncnet run NETWORK, or ncnet --help"
+            raise InputError(f"no command {cmd_name!r}{hint}")
         command: click.Command = importlib.import_module(f"launcher.cli.{cmd_name}").command
         return command
 
@@ -81,6 +83,13 @@ def main(arguments: list[str] | None = None) -> int:
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2
+    except click.NoSuchOption as error:
+        twin = _TWIN_OPTIONS.get(error.option_name)
+        known = (
+            [name for each in error.ctx.command.params for name in each.opts] if error.ctx else []
+        )
+        hint = f"; here it is {twin}" if twin in known else suggest(error.option_name, known)
+        return _fail(f"no option {error.option_name}{hint}", 2)
     except click.ClickException as error:
         return _fail(" ".join(error.format_message().split()), 2)
     except InputError as error:

@@ -16,7 +16,10 @@ from launcher.views.terminal import reply_lines
 @click.option("--wait", is_flag=True, help="Then wait until no search or transfer runs.")
 @click.option("--json", "as_json", is_flag=True, help="Print the answer as one JSON object.")
 def command(folder: Path, words: tuple[str, ...], wait: bool, as_json: bool) -> int:
-    """Send one console command to the overlay that runs in DIR, such as: down z w."""
+    """Give one console command to the overlay in DIR.
+
+    For example: ncnet ctl runs/kept down z w
+    """
     text = words[0] if len(words) == 1 else shlex.join(words)
     reply = send_command(folder, text, wait)
     click.echo(json.dumps(reply) if as_json else "\n".join(reply_lines(reply)))

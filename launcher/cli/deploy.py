@@ -65,7 +65,7 @@ def command(
     silence_s: float,
     mtu: int,
 ) -> int:
-    """Write one ncnode configuration per node, their key, and a systemd unit."""
+    """Write standalone nodes' configurations, key and systemd unit."""
     wiring = Wiring(multicast, Tuning(seed, silence_s, link_rate))
     linked = [node for node, links in wiring.links_at.items() if links]
     addresses, notes = read_hosts(hosts, multicast.network, linked)

@@ -96,7 +96,7 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
             "silence_s",
             metavar="TIME",
             callback=quantity(parse_wait),
-            help="Silence on a busy link that means failure. Default: by the nodes for each core.",
+            help="Silence on a busy link that means failure. Default: grows with the network.",
         ),
         click.option(
             "--trace",

@@ -66,7 +66,7 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> int:
-    """Start one process per node, optimize, transmit, verify and stop."""
+    """Start the overlay, optimize, transmit, verify and stop."""
     if sum(choice is not None for choice in (send, size, gateway_in)) > 1:
         raise InputError("give only one of --send, --bytes and --gateway-in")
     if options["gateway_out"] and gateway_in is None:

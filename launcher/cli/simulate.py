@@ -10,7 +10,7 @@ from launcher.views.terminal import counted, event_line
 @click.option("--seed", type=click.IntRange(0, 2**62), default=0, help="The first seed.")
 @click.option("--count", type=click.IntRange(1), default=1, help="How many seeds to try.")
 def command(seed: int, count: int) -> int:
-    """Break a simulated overlay at random, heal it, and demand delivery.
+    """Break and heal simulated overlays, and demand delivery.
 
     One trial prints its story. Several print only the seeds that fail.
     """

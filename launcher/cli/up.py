@@ -20,7 +20,10 @@ from ncnode.errors import printable
 @click.command()
 @overlay_options(timeout="10min")
 def command(multicast: Multicast, web: bool, as_json: bool, **options: Any) -> int:
-    """Start the overlay and keep it until quit: a console on a terminal, or else ncnet ctl."""
+    """Start the overlay and keep it until quit.
+
+    On a terminal it has a console. It also takes commands from a pipe, and from ncnet ctl.
+    """
     overlay = make_overlay(multicast, **options)
     has_console = os.isatty(0) and sys.stdout.isatty() and not as_json
     quiet = {"search_improved", "command"} if has_console else {"search_improved"}

@@ -38,6 +38,8 @@ def resolve_node(network: Network, name: str) -> str:
     if sharing := [node for node in network.nodes if node.rpartition("#")[0] == name]:
         choices = ", ".join(map(repr, sharing[:5])) + (", ..." if sharing[5:] else "")
         raise InputError(f"{len(sharing)} nodes are labelled {name!r}; choose among {choices}")
+    if all(part.strip() in network.nodes for part in name.split(",")) and "," in name:
+        raise InputError(f"{name!r} names several nodes; give each by itself, repeating --sink")
     raise InputError(f"no node {name!r} in {network.name}{suggest(name, network.nodes)}")
 
 

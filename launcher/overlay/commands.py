@@ -49,6 +49,7 @@ _VALUES: Mapping[str, tuple[str, Callable[[str], float]]] = {
     "corrupt": ("corrupt", parse_share),
     "bandwidth": ("bandwidth_bps", parse_bit_rate),
 }
+_SYNONYMS = {"cut": "down", "fail": "down", "restore": "up", "exit": "quit", "stop": "quit"}
 _COUNT = re.compile(r"[0-9]{1,10}")
 
 
@@ -101,7 +102,7 @@ def read_scenario(spec: str | Path, multicast: Multicast) -> list[Fault]:
     path, bundled = Path(spec), bundled_scenarios()
     if not path.exists():
         if str(spec) not in bundled:
-            hint = suggest(str(spec), bundled)
+            hint = suggest(str(spec), bundled) or f"; those are {', '.join(bundled)}"
             raise InputError(f"{spec}: no such file or bundled scenario{hint}")
         path = Path(str(resources.files("topologies") / f"{spec}.scenario"))
     where = str(spec)
@@ -170,7 +171,7 @@ def _command(words: list[str], multicast: Multicast, folder: Path | None) -> Com
         raise InputError("no command was given")
     verb, arguments = words[0].lower(), words[1:]
     if verb not in USAGE:
-        raise InputError(f"no command {words[0]!r}{suggest(verb, USAGE)}")
+        raise InputError(f"no command {words[0]!r}{suggest(_SYNONYMS.get(verb, verb), USAGE)}")
     text = shlex.join([verb, *arguments])
     if verb in LINK_VERBS:
         return _link_command(verb, text, arguments, multicast.network)

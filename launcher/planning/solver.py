@@ -77,7 +77,8 @@ def solve(
     """
     for name in settings:
         if name not in _SETTINGS:
-            raise TypeError(f"solve() takes no argument {name!r}{suggest(name, _SETTINGS)}")
+            hint = suggest(name, [*_SETTINGS, *(solve.__kwdefaults__ or ())])
+            raise InputError(f"no search option {name!r}{hint}")
     approach = Approach(method, evaluator, subgraph, time_limit_s)
     search = SearchSettings(seed=secrets.randbelow(2**32) if seed is None else seed, **settings)
     multicast = choose_multicast(

@@ -7,7 +7,7 @@ class MemoryContent(FixedContent):
     """Bytes for the source."""
 
     def __init__(self, data: bytes) -> None:
-        super().__init__("memory", len(data))
+        super().__init__("the data", len(data))
         self._data = data
 
     def read(self, offset: int, length: int) -> bytes:

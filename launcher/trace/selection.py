@@ -79,7 +79,8 @@ class Selection:
 
 def _known(what: str, word: str, known: Collection[str]) -> str:
     if word not in known:
-        raise InputError(f"no {what} {word!r}{suggest(word, known)}")
+        hint = suggest(word, known) or (f"; try {', '.join(known)}" if what != "node" else "")
+        raise InputError(f"no {what} {word!r}{hint}")
     return word
 
 

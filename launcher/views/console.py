@@ -106,7 +106,7 @@ def prompt_until_quit(overlay: Overlay) -> None:
                 loop.call_soon_threadsafe(leave_if_ended)
 
     threading.Thread(target=watch, daemon=True).start()
-    print("Type help for the commands; Tab completes.")
+    print("Type help for the commands. Tab completes; quit, Ctrl-D or Ctrl-C stops the overlay.")
     with patch_stdout():
         while not ended.is_set():
             try:

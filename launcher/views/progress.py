@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 _REFRESHES_PER_S = 5
 _BARS = 6
+_SLOW_HINT = (
+    "note: a link that nobody cut fell silent for a while; on a busy machine, raise --silence"
+)
 
 
 def _to_stderr(line: str) -> None:
@@ -30,9 +33,20 @@ def narrate(overlay: Overlay, quiet: set[str]) -> Callable[[], None]:
     """
 
     def follow() -> None:
+        touched: set[int | str] = set()
+        hint: str | None = _SLOW_HINT
         for event in overlay.events(follow=True):
             if event["event"] not in quiet and (line := event_line(event)):
                 _to_stderr(line)
+            if event["event"] == "command":
+                touched.update(event.get("links", ()), event.get("nodes", ()))
+            elif (
+                hint
+                and event.get("change") == "up"
+                and not touched & {event["link"], event["head"]}
+            ):
+                _to_stderr(hint)
+                hint = None
 
     thread = threading.Thread(target=follow, daemon=True)
     thread.start()

@@ -13,6 +13,8 @@ from ncnode.units import format_bytes, format_seconds
 
 Record = Mapping[str, Any]
 
+_TIMED_BYTES = 1 << 16
+
 
 def counted(count: float, noun: str) -> str:
     return f"{count:g} {noun}{'' if count == 1 else 's'}"
@@ -79,21 +81,24 @@ def summary_lines(result: Record, folder: Path) -> list[str]:
         lines += [f"  {line}" for line in code_lines(result)]
     if "link_cost" in result:
         lines.append(f"Subgraph: link cost {result['link_cost']:g}")
-    if (search := result["optimize"]) and search["seconds"] is not None:
+    if (
+        (search := result["optimize"])
+        and search["seconds"] is not None
+        and search["search"] != "code"
+    ):
         took = (
             f"{counted(search['generations'], 'generation')} in {format_seconds(search['seconds'])}"
         )
         lines.append(f"Search: {search['search']}, {took}, seed {result['seed']}")
     if result["transmit"]:
-        lines += _transfer_lines(result["transmit"], folder)
+        lines += _transfer_lines(result["transmit"], folder, timed="gateway" not in result)
     if gateway := result.get("gateway"):
         taken = counted(gateway["accepted"], "datagram")
         lines.append(f"Gateway: {taken} taken, {gateway['dropped']} dropped")
     for repair in result["repairs"]:
         code = f"rate {repair['rate']}, {counted(repair['coding_links'], 'coding link')}"
-        lines.append(
-            f"Repair: {repair['cause']}: stall {format_seconds(repair['stall_seconds'])}, {code}"
-        )
+        outcome = f"stall {format_seconds(repair['stall_seconds'])}, {code}"
+        lines.append(f"Repair: {repair['cause']}: {outcome if repair['rate'] else 'no new code'}")
     if drops := _drops(result["drops"]):
         lines.append(f"Dropped datagrams: {drops}")
     lines.append(f"Folder: {folder}")
@@ -121,12 +126,14 @@ def reply_lines(reply: Record) -> list[str]:
     return [printable(line)]
 
 
-def _transfer_lines(transfer: Record, folder: Path) -> list[str]:
+def _transfer_lines(transfer: Record, folder: Path, timed: bool) -> list[str]:
+    """A gateway is open for longer than it is used, so its bytes over its time are no speed."""
     size, seconds = transfer["bytes"], transfer["seconds"]
     line = "Transfer: unfinished"
     if seconds is not None:
         line = f"Transfer: {format_bytes(size)} in {format_seconds(seconds)}"
-        line += f", {size * 8 / seconds / 1e6:.1f} Mbit/s to each sink" if size and seconds else ""
+        if timed and seconds and size >= _TIMED_BYTES:
+            line += f", {size * 8 / seconds / 1e6:,.2f} Mbit/s to each sink"
     width = max(len(printable(name)) for name in transfer["sinks"])
     lines = [line]
     for name, sink in transfer["sinks"].items():

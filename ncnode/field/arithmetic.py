@@ -29,11 +29,6 @@ class Field:
     order: int
     polynomial: int
 
-    def multiply(self, a: ArrayLike, b: ArrayLike) -> Elements:
-        """The product, element by element, broadcast as numpy does."""
-        left, right = np.broadcast_arrays(np.asarray(a, np.uint16), np.asarray(b, np.uint16))
-        return self.combine(left.reshape(-1, 1), [right.reshape(-1, 1)]).reshape(left.shape)
-
     def combine(self, coefficients: ArrayLike, inputs: Sequence[Elements]) -> Elements:
         """[N, R]: the sum of k inputs, each [N, R], weighted by `coefficients[N, k]`."""
         combined: Elements = self.mix(np.asarray(coefficients)[:, None, :], inputs)[0]

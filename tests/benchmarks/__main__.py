@@ -27,6 +27,10 @@ FIGURES = {
         for name, generations in (("random-75-a", 300), ("complete-40", 60))
         for search in ("anneal", "ga")
     },
+    "the same, complete-40, anneal, without set-up and install": (
+        repeated(5, live.search_wave_ratio, "complete-40"),
+        TIMES,
+    ),
     "goodput over the floor's, butterfly": (
         repeated(5, live.goodput_ratio, "butterfly", 256 * MIB),
         SHARE,

@@ -13,11 +13,11 @@ from pathlib import Path
 
 from launcher import Overlay, load_network
 from launcher.network.generate import random_network
+from tests.overlays import kinds
 from tests.support import NCNET, ROOT, SHARED
 
 FLOOR = SHARED / "tools/floor.py"
 MIB = 1 << 20
-NO_CAP = {"trace_limit_bytes": 1 << 40}
 
 
 @contextlib.contextmanager
@@ -26,9 +26,7 @@ def started(network, **options):
     memory = Path("/dev/shm")
     with (
         tempfile.TemporaryDirectory(dir=memory if memory.is_dir() else None) as folder,
-        Overlay(
-            network, **{"seed": 1, "trace": "off", "out": folder} | NO_CAP | options
-        ) as overlay,
+        Overlay(network, **{"seed": 1, "trace": "off", "out": folder} | options) as overlay,
     ):
         yield overlay
 
@@ -50,7 +48,9 @@ def generation_s(network, search, generations, **options):
     """The whole search, its setting up and the installing of its code included, by generation."""
     with started(network, **options) as overlay:
         result = overlay.optimize(search=search, generations=generations, patience=0, sweep=False)
+        overlay_events = list(overlay.events())
     assert not result["repairs"]
+    assert not kinds(overlay_events, "trace_full")
     return result["optimize"]["seconds"] / result["optimize"]["generations"]
 
 
@@ -64,6 +64,15 @@ def goodput(name, size, **options):
 def wave_ratio(name, search, generations):
     floor_s = floor("wave", name, generations)
     return generation_s(name, search, generations) / floor_s
+
+
+def search_wave_ratio(name):
+    """For an annealing that ends within a few waves: from its first to its last, and no more."""
+    floor_s = floor("wave", name, 60)
+    with started(name) as overlay:
+        overlay.optimize()
+        first, *_, last = kinds(overlay.events(), "search_improved")
+    return (last["time"] - first["time"]) / (last["generation"] - first["generation"]) / floor_s
 
 
 def goodput_ratio(name, size):

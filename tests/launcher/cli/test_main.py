@@ -1,6 +1,8 @@
 import os
 import subprocess
 
+import pytest
+
 from tests.overlays import write_network
 from tests.support import NCNET, ncnet
 
@@ -28,3 +30,19 @@ def test_names_stay_text_on_any_terminal(tmp_path):
     done = ncnet("run", network, "--fault", f"start up s '{sink}'", cwd=tmp_path, env=latin)
     assert "\x1b" not in done.stdout + done.stderr
     assert r"\x1b]0;title\x07 [red]\u6771\u4eac  whole" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "hint"),
+    [
+        (["butterfly"], "try ncnet run NETWORK"),
+        (["run", "butterfly", "--method", "exact"], "here it is --search"),
+        (["solve", "butterfly", "--search", "exact"], "here it is --method"),
+        (["run", "butterfly", "--linkrate", "1Mbit"], "did you mean '--link-rate'"),
+        (["run", "butterfly", "--sink", "t1,t2"], "repeating --sink"),
+        (["run", "butterfly", "--fault", "1s cut z w"], "did you mean 'down'"),
+        (["run", "butterfly", "--scenario", "x"], "those are bad-weather"),
+    ],
+)
+def test_a_newcomers_mistake_gets_the_right_hint(tmp_path, arguments, hint):
+    assert hint in ncnet(*arguments, status=2, cwd=tmp_path).stderr

@@ -103,7 +103,7 @@ def test_bad_arguments(options, message):
 
 
 def test_an_unknown_argument_gets_a_suggestion():
-    with pytest.raises(TypeError, match="did you mean 'generations'"):
+    with pytest.raises(InputError, match="did you mean 'generations'"):
         solve("butterfly", generation=5)
 
 

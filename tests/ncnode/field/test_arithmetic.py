@@ -12,6 +12,12 @@ from tests.support import require
 ALL_BITS = range(1, 17)
 
 
+def multiply(field, a, b):
+    """Element by element, as a combination of one input."""
+    left, right = np.broadcast_arrays(np.asarray(a, np.uint16), np.asarray(b, np.uint16))
+    return field.combine(left.reshape(-1, 1), [right.reshape(-1, 1)]).reshape(left.shape)
+
+
 @pytest.fixture(autouse=True, params=["numpy", "portable", "avx2", "gfni"])
 def kernel(request, monkeypatch):
     name, chosen = choose_kernel(request.param)
@@ -76,7 +82,7 @@ def test_every_field_is_that_of_galois(bits):
     field = gf(bits)
     assert (field.order, field.polynomial) == (2**bits, int(oracle(bits).irreducible_poly))
     a, b = draw(bits, 2, 60)
-    assert np.array_equal(field.multiply(a, b), oracle(bits)(a) * oracle(bits)(b))
+    assert np.array_equal(multiply(field, a, b), oracle(bits)(a) * oracle(bits)(b))
     inputs, ranks = rank_case(bits, 18, 4, 3)
     assert field.rank(inputs).tolist() == ranks
 
@@ -86,7 +92,7 @@ def test_rank_divides_rightly_by_every_element(bits):
     field = gf(bits)
     pivots = np.arange(1, field.order, dtype=np.uint16)
     first = np.stack([pivots, np.ones_like(pivots)], axis=1)
-    second = field.multiply(first, field.order - 1)
+    second = multiply(field, first, field.order - 1)
     assert (field.rank([first, second]) == 1).all()
 
 
