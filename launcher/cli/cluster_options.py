@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from launcher.cli.options import add_options
 from launcher.cluster import Cluster
 from ncnode.errors import InputError
 
@@ -30,6 +31,4 @@ def cluster_options(command: Callable[..., Any]) -> Callable[..., Any]:
         chosen = None if cluster is None else Cluster(cluster, *files)
         return command(*arguments, cluster=chosen, **options)
 
-    for add in reversed(_OPTIONS):
-        call = add(call)
-    return call
+    return add_options(_OPTIONS, call)

@@ -6,14 +6,14 @@ from pathlib import Path
 import click
 
 from launcher.cli.network_options import multicast_options
-from launcher.cli.overlay_options import quantity
+from launcher.cli.options import link_rate_option, quantity
 from launcher.deploy import UNIT_FILE, read_hosts, write_bundle
 from launcher.network import Multicast
 from launcher.overlay.wiring import Tuning, Wiring
 from ncnode.config import NodeConfig
 from ncnode.errors import printable
 from ncnode.standalone.config_file import DEFAULT_MTU, MAX_MTU, MIN_MTU
-from ncnode.units import parse_bit_rate, parse_wait
+from ncnode.units import parse_wait
 
 
 @click.command()
@@ -33,12 +33,7 @@ from ncnode.units import parse_bit_rate, parse_wait
     help="Where the files go. None is ever replaced.",
 )
 @multicast_options
-@click.option(
-    "--link-rate",
-    metavar="RATE",
-    callback=quantity(parse_bit_rate),
-    help="Each unit link's payload rate, such as 8Mbit. Default: unpaced.",
-)
+@link_rate_option
 @click.option(
     "--silence",
     "silence_s",

@@ -2,15 +2,13 @@
 
 import functools
 import secrets
-from collections.abc import Callable
 from typing import Any
 
 import click
 
+from launcher.cli.options import Command, add_options
 from launcher.network import Network, choose_multicast, load_network
 from ncnode.errors import printable
-
-Command = Callable[..., Any]
 
 network_argument = click.argument("network")
 source_option = click.option("--source", metavar="NODE", help="The source, in place of the file's.")
@@ -47,9 +45,7 @@ def print_notes(network: Network) -> None:
 def with_multicast_arguments(command: Command) -> Command:
     """Add NETWORK, --source, --sink, --rate, --random-sinks and --seed, passed on as typed."""
     options = (source_option, sink_option, rate_option, random_sinks_option, seed_option)
-    for add in reversed((network_argument, *options)):
-        command = add(command)
-    return command
+    return add_options((network_argument, *options), command)
 
 
 def multicast_options(command: Command) -> Command:

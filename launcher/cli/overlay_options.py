@@ -7,6 +7,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -14,6 +15,7 @@ import click
 
 from launcher.cli.cluster_options import cluster_options
 from launcher.cli.network_options import multicast_options
+from launcher.cli.options import Command, add_options, link_rate_option, quantity
 from launcher.cli.search_options import search_options
 from launcher.network import Multicast
 from launcher.overlay.api import TRACE_LEVELS, Overlay
@@ -24,23 +26,9 @@ from launcher.views.progress import narrate
 from launcher.views.terminal import summary_lines
 from launcher.views.web import serve, write_report
 from ncnode.errors import InputError, describe_os_error, printable
-from ncnode.units import parse_bit_rate, parse_bytes, parse_wait
-
-Command = Callable[..., Any]
+from ncnode.units import parse_bytes, parse_wait
 
 _INSISTING_S = 1.0
-
-
-def quantity(parse: Callable[[str], Any]) -> Command:
-    """A callback that reads an option with `parse`."""
-
-    def read(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
-        try:
-            return None if text is None else parse(text)
-        except InputError as error:
-            raise click.BadParameter(str(error)) from None
-
-    return read
 
 
 def overlay_options(timeout: str) -> Callable[[Command], Command]:
@@ -62,12 +50,7 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
             metavar="DIR",
             help="The run's folder, new or empty. Default: a new one under runs/.",
         ),
-        click.option(
-            "--link-rate",
-            metavar="RATE",
-            callback=quantity(parse_bit_rate),
-            help="Each unit link's payload rate, such as 8Mbit. Default: unpaced.",
-        ),
+        link_rate_option,
         click.option(
             "--symbol-bytes",
             metavar="N",
@@ -118,13 +101,7 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
         click.option("--web", is_flag=True, help="Serve a live page on loopback."),
         click.option("--json", "as_json", is_flag=True, help="Print result.json, not a summary."),
     )
-
-    def add_all(command: Command) -> Command:
-        for add in reversed(options):
-            command = add(command)
-        return command
-
-    return add_all
+    return partial(add_options, options)
 
 
 def make_overlay(multicast: Multicast, **options: Any) -> Overlay:

@@ -9,7 +9,8 @@ from typing import IO, Any
 
 import click
 
-from launcher.cli.overlay_options import make_overlay, overlay_options, quantity, running
+from launcher.cli.options import quantity
+from launcher.cli.overlay_options import make_overlay, overlay_options, running
 from launcher.network import Multicast
 from launcher.overlay.api import Overlay
 from launcher.overlay.capacity import check_disk

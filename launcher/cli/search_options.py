@@ -5,19 +5,12 @@ from typing import Any
 
 import click
 
+from launcher.cli.options import add_options, quantity
 from launcher.planning.exact import DEFAULT_TIME_LIMIT_S
-from ncnode.errors import InputError
 from ncnode.search.settings import OBJECTIVES, OPERATORS, SearchSettings
-from ncnode.units import parse_seconds
+from ncnode.units import parse_wait
 
 _DEFAULTS = SearchSettings()
-
-
-def _read_time_limit(_context: click.Context, _option: click.Parameter, text: str) -> float:
-    try:
-        return parse_seconds(f"{text}s" if text[-1:].isdigit() else text)
-    except InputError as error:
-        raise click.BadParameter(str(error)) from None
 
 
 def _setting(flag: str, kind: Any, metavar: str | None, text: str) -> Callable[[Any], Any]:
@@ -55,7 +48,7 @@ _OPTIONS = (
         metavar="TIME",
         default=f"{DEFAULT_TIME_LIMIT_S:g}s",
         show_default=True,
-        callback=_read_time_limit,
+        callback=quantity(parse_wait),
         help="How long exact may take, such as 30s or 5min.",
     ),
     click.option(
@@ -68,6 +61,4 @@ _OPTIONS = (
 
 def search_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add options named as the fields of `SearchSettings`, and `time_limit_s` and `subgraph`."""
-    for add in reversed(_OPTIONS):
-        command = add(command)
-    return command
+    return add_options(_OPTIONS, command)

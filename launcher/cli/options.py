@@ -1,0 +1,38 @@
+"""The pieces that the commands' groups of options are made of."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from ncnode.errors import InputError
+from ncnode.units import parse_bit_rate
+
+Command = Callable[..., Any]
+
+
+def add_options(options: Sequence[Callable[[Command], Command]], command: Command) -> Command:
+    """`command` with `options`, which its help then lists in this order."""
+    for add in reversed(options):
+        command = add(command)
+    return command
+
+
+def quantity(parse: Callable[[str], Any]) -> Command:
+    """A callback that reads an option with `parse`."""
+
+    def read(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+        try:
+            return None if text is None else parse(text)
+        except InputError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return read
+
+
+link_rate_option = click.option(
+    "--link-rate",
+    metavar="RATE",
+    callback=quantity(parse_bit_rate),
+    help="Each unit link's payload rate, such as 8Mbit. Default: unpaced.",
+)
