@@ -1,7 +1,6 @@
 """A node on a real socket and the real clock, under trio."""
 
 import math
-import select
 import socket
 import time
 from collections.abc import Awaitable, Callable
@@ -16,14 +15,14 @@ from ncnode.config import Address, NodeConfig
 from ncnode.content.files import FileStore
 from ncnode.content.gateway import DatagramStore, GatewayContent, GatewayOutlet
 from ncnode.content.pipes import PipeContent, PipedStore, PipeOutlet
+from ncnode.gather import gatherer
 from ncnode.protocol.datagram import WIRE_VERSION, Drop, wire_version
 from ncnode.protocol.events import Event, VersionRefused
-from ncnode.protocol.node import Node, can_wait
+from ncnode.protocol.node import Node
 from ncnode.protocol.storage import Content, Store
 from ncnode.station import Station
-from ncnode.udp import MAX_DATAGRAM_BYTES, capacity_bytes, kernel_drops
+from ncnode.udp import capacity_bytes, kernel_drops
 
-_DRAIN_DATAGRAMS = 64
 _BURST_S = 0.5
 _FLUSH_S = 0.4
 
@@ -76,9 +75,7 @@ class Daemon:
         self._gateway_outlet = outputs.gateway and GatewayOutlet(outputs.gateway)
         self._streams = 0
         self._wait = trio.CancelScope()
-        self._poller = select.poll()
-        self._poller.register(sock, select.POLLIN)
-        self._only_socket = [(sock.fileno(), select.POLLIN)]
+        self._gather = gatherer(sock)
         self._unrefused = {link.address[:2]: link.peer for link in config.links}
 
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
@@ -99,7 +96,7 @@ class Daemon:
 
     def give_way_to(self, descriptor: int) -> None:
         """End a burst as soon as `descriptor` is readable, so that it never waits behind data."""
-        self._poller.register(descriptor, select.POLLIN)
+        self._gather = gatherer(self._socket, descriptor)
 
     def step(self) -> None:
         """Act on a change that did not come from the socket."""
@@ -169,30 +166,6 @@ class Daemon:
             if not is_alone or self._streams or self._has_news or now >= end:
                 return rest_s
             wait_s = min(rest_s, end - now)
-
-    def _gather(self, awaited: int, wait_s: float) -> tuple[list[tuple[bytes, Address]], bool]:
-        """The datagrams of up to `wait_s`, and whether the socket is all that calls.
-
-        A node that shares its core wakes to cold caches, which makes the first datagram that it
-        handles several times dearer than the next. So it lets a wave's datagrams pile up until
-        there are enough to act on. Any other kind ends the wait.
-        """
-        arrivals: list[tuple[bytes, Address]] = []
-        poll, receive, alone = self._poller.poll, self._socket.recvfrom, self._only_socket
-        until = time.monotonic() + wait_s
-        try:
-            while (ready := poll(wait_s * 1000)) == alone:
-                arrivals.append(arrival := receive(MAX_DATAGRAM_BYTES))
-                if not can_wait(arrival[0]):
-                    break
-                if len(arrivals) >= awaited:
-                    return arrivals, True
-                wait_s = max(0.0, until - time.monotonic())
-            while ready and len(arrivals) < _DRAIN_DATAGRAMS:
-                arrivals.append(receive(MAX_DATAGRAM_BYTES))
-        except BlockingIOError:
-            pass
-        return arrivals, not ready or ready == alone
 
     def _report(self, event: Event) -> None:
         self._has_news = True

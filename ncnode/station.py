@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from ncnode.config import Address
+from ncnode.fast import kernel
+from ncnode.fast.lockstep import Borrower
 from ncnode.impairment import Impairment
 from ncnode.protocol.datagram import Drop, Fields, read_fields, why_no_header
 from ncnode.protocol.node import Node
@@ -40,7 +42,10 @@ class Tap(Protocol):
 
 @dataclass(slots=True)
 class LinkEnd:
-    """One end of a link: where the other is, what is wrong with it, and its traffic."""
+    """One end of a link: where the other is, what is wrong with it, and its traffic.
+
+    The counts leave out what a `Lockstep` carried.
+    """
 
     address: Address
     rng: random.Random
@@ -60,7 +65,7 @@ class Station:
     ) -> None:
         """`make_node` is `Node` with every argument but `emit`."""
         self.node = node = make_node(emit=self._emit)
-        self.tap: Tap | None = None
+        self._tap: Tap | None = None
         self.drops: Counter[Drop] = Counter()
         self.ends: dict[int, LinkEnd] = {}
         self._transmit = transmit
@@ -72,6 +77,21 @@ class Station:
             rng = random.Random(f"{config.seed} {link.id} {link.outgoing}")
             self.ends[link.id] = LinkEnd(link.address, rng)
             self.impair(link.id, link.impairment)
+        self.handle: Callable[[bytes, Address, float], Drop | None] = self._handle
+        """Takes in an untrusted datagram. Returns why, if it is not of this protocol."""
+        self._lockstep = Borrower(self, transmit).lockstep if kernel else None
+        if self._lockstep:
+            self.handle, node.send_wave = self._lockstep.handle, self._lockstep.send
+
+    @property
+    def tap(self) -> Tap | None:
+        return self._tap
+
+    @tap.setter
+    def tap(self, tap: Tap | None) -> None:
+        self._tap = tap
+        if self._lockstep:
+            self._lockstep.tap = tap
 
     def impair(self, link: int, impairment: Impairment) -> None:
         """Replace the impairment of `link`."""
@@ -81,22 +101,6 @@ class Station:
         channel = self.node.touch(link)
         channel.bytes_per_s = impairment.bandwidth_bps / 8 if impairment.bandwidth_bps else None
         channel.round_trip.expect(2 * (impairment.delay_s + impairment.jitter_s))
-
-    def handle(self, datagram: bytes, sender: Address, now: float) -> Drop | None:
-        """Take in an untrusted datagram. Returns why, if it is not of this protocol."""
-        header = read_fields(datagram)
-        if header is None:
-            drop = why_no_header(datagram)
-            self._account(None, datagram, sender, drop)
-            return drop
-        end = self.ends.get(header[0])
-        if end is not None and end.is_impaired:
-            self._disturb(end, header, datagram, sender, now)
-        elif (refusal := self.node.handle(header, datagram, now)) or end is None or self.tap:
-            self._account(header[0], datagram, sender, refusal)
-        else:
-            end.received += 1
-        return None
 
     def poll(self, now: float) -> float:
         """Let in the datagrams whose delay is over, and let the node act. Returns when to again."""
@@ -113,7 +117,7 @@ class Station:
         node = self.node
         status: dict[str, Any] = {
             "epoch": node.epoch_number,
-            "links": self._describe_links(),
+            "links": [self._describe(link) for link in self.ends],
             "drops": {str(reason): count for reason, count in self.drops.items()},
             "blocks": node.waves.blocks() if isinstance(node.waves, Follower) else None,
         }
@@ -127,21 +131,49 @@ class Station:
             status["size_bytes"] = content.available if content.ended else None
         return status
 
-    def _describe_links(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "link": link,
-                "outgoing": (channel := self.node.channels[link]).outgoing,
-                "alive": channel.pulse.alive,
-                "impairment": end.impairment.changes(),
-                "sent": end.sent,
-                "sent_bytes": end.sent_bytes,
-                "received": end.received,
-                "dropped": end.dropped,
-                "resent": channel.resent,
-            }
-            for link, end in self.ends.items()
-        ]
+    def account(
+        self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None
+    ) -> None:
+        """Count and tap a datagram that has been taken or dropped."""
+        end = None if link is None else self.ends.get(link)
+        if drop:
+            self.drops[drop] += 1
+            if end:
+                end.dropped += 1
+        elif end:
+            end.received += 1
+        if self._tap:
+            self._tap.arrived(link if end else None, datagram, sender, drop)
+
+    def _describe(self, link: int) -> dict[str, Any]:
+        end, channel = self.ends[link], self.node.channels[link]
+        sent, sent_bytes, received = self._lockstep.traffic(link) if self._lockstep else (0, 0, 0)
+        return {
+            "link": link,
+            "outgoing": channel.outgoing,
+            "alive": channel.pulse.alive,
+            "impairment": end.impairment.changes(),
+            "sent": end.sent + sent,
+            "sent_bytes": end.sent_bytes + sent_bytes,
+            "received": end.received + received,
+            "dropped": end.dropped,
+            "resent": channel.resent,
+        }
+
+    def _handle(self, datagram: bytes, sender: Address, now: float) -> Drop | None:
+        header = read_fields(datagram)
+        if header is None:
+            drop = why_no_header(datagram)
+            self.account(None, datagram, sender, drop)
+            return drop
+        end = self.ends.get(header[0])
+        if end is not None and end.is_impaired:
+            self._disturb(end, header, datagram, sender, now)
+        elif (refusal := self.node.handle(header, datagram, now)) or end is None or self._tap:
+            self.account(header[0], datagram, sender, refusal)
+        else:
+            end.received += 1
+        return None
 
     def _disturb(
         self, end: LinkEnd, header: Fields, datagram: bytes, sender: Address, now: float
@@ -152,7 +184,7 @@ class Station:
             if not delay_s:
                 self._arrive(header, datagram, sender, now)
             elif self._delayed_bytes >= MAX_DELAYED_BYTES:
-                self._account(header[0], datagram, sender, Drop.OVERFLOW)
+                self.account(header[0], datagram, sender, Drop.OVERFLOW)
             else:
                 self._arrivals += 1
                 self._delayed_bytes += len(datagram)
@@ -171,7 +203,7 @@ class Station:
             drop = self._hand_over_damaged(datagram, rng, now) and Drop.CORRUPT
         else:
             drop = self.node.handle(header, datagram, now)
-        self._account(header[0], datagram, sender, drop)
+        self.account(header[0], datagram, sender, drop)
 
     def _hand_over_damaged(self, datagram: bytes, rng: random.Random, now: float) -> Drop | None:
         damaged = bytearray(datagram)
@@ -179,26 +211,13 @@ class Station:
         header = read_fields(datagram := bytes(damaged))
         return self.node.handle(header, datagram, now) if header else why_no_header(datagram)
 
-    def _account(
-        self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None
-    ) -> None:
-        end = None if link is None else self.ends.get(link)
-        if drop:
-            self.drops[drop] += 1
-            if end:
-                end.dropped += 1
-        elif end:
-            end.received += 1
-        if self.tap:
-            self.tap.arrived(link if end else None, datagram, sender, drop)
-
     def _emit(self, link: int, datagram: bytes) -> None:
         end = self.ends[link]
         end.sent += 1
         end.sent_bytes += len(datagram)
-        if self.tap:
+        if self._tap:
             # Before the socket, so that no receipt can be stamped earlier than its sending.
-            self.tap.sent(link, datagram, end.address)
+            self._tap.sent(link, datagram, end.address)
         try:  # noqa: SIM105 - `suppress` would cost more than the sending
             self._transmit(datagram, end.address)
         except OSError:

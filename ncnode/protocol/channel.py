@@ -18,11 +18,13 @@ from ncnode.protocol.datagram import (
     NO_SEGMENT,
     OVERHEAD_BYTES,
     PROMPT,
+    SEGMENT,
     Drop,
     Fields,
     Seal,
 )
 from ncnode.protocol.lanes import Inbox, Outbox, Segment
+from ncnode.protocol.loans import Loan, Repayment
 from ncnode.protocol.timers import MAX_LOSSES, Pulse, RoundTrip, Timers
 
 _DATA_LANE = 1
@@ -73,10 +75,12 @@ class Channel:
         self._asked_at: dict[int, float] = {}
         self._lossy_until = 0
         self._owes_ack = False
+        self._give_back: Callable[[], Repayment] | None = None
         self.enter(0)
 
     def enter(self, epoch: int) -> None:
         """Start `epoch` with empty lanes."""
+        self.recall()
         room_bytes = self._endpoint.datagram_bytes - OVERHEAD_BYTES
         self.watched = False
         """Keep probing, because feedback that data depends on must cross this link."""
@@ -92,6 +96,8 @@ class Channel:
 
     def send(self, encoded: bytes, payload_bytes: int, urgent: bool, now: float) -> None:
         """Send a message as soon as it may go. One with a payload takes the data lane."""
+        if self._give_back:
+            self.recall()
         if not self._broken:
             outbox = self._outboxes[payload_bytes > 0]
             if segment := outbox.put(encoded, payload_bytes, urgent, now):
@@ -103,6 +109,8 @@ class Channel:
 
     def admit(self, header: Fields, now: float) -> Drop | None:
         """Take in the header of an authentic datagram, or say why it must be dropped."""
+        if self._give_back:
+            self.recall()
         _, flags, boot, number, peer_boot, _, acked, acked_bits, window_bytes, _ = header
         if boot != self._peer_boot:
             if boot < self._peer_boot:
@@ -140,6 +148,7 @@ class Channel:
 
     def poll(self, now: float) -> None:
         """Emit whatever may leave now, and set the next `deadline`."""
+        self.recall()
         probe = now >= self._probe_at()
         lost_at = self._requeue_lost(probe, now)
         if probe:
@@ -151,6 +160,45 @@ class Channel:
         if self._sent == sent_before and (probe or self._owes_ack):
             self._emit(PROMPT if probe else 0, 0, NO_SEGMENT, now)
         self.deadline = min(self.deadline, self._probe_at())
+
+    def lend(self, give_back: Callable[[], Repayment], now: float) -> Loan | None:
+        """Let the caller carry waves until `give_back`, if nothing else is going on."""
+        (control, data), inbox, pulse = self._outboxes, self._inboxes[0], self.pulse
+        is_open = self._peer_window_bytes and pulse.alive and not self._broken
+        is_asking = pulse.probes or self._asked_at or self._sent < self._lossy_until
+        is_owing = self._owes_ack or control.waiting or data.waiting or inbox.has_gap
+        if not is_open or is_asking or is_owing:
+            return None
+        self._give_back = give_back
+        self.deadline = min(self.deadline, self._reply_due_at(now))
+        position = (
+            self._sent, self._acked, self._received, self._received_bits,
+            control.next, inbox.next, pulse.heard_at,
+        )  # fmt: skip
+        terms = self.outgoing, self._peer_boot, self._peer_window_bytes, self._epoch
+        return Loan(*terms, bool(control.flight), position)
+
+    def recall(self) -> None:
+        """End the loan, if there is one."""
+        if not self._give_back:
+            return
+        (position, unacked, sent_at), self._give_back = self._give_back(), None
+        (control, data), received_before = self._outboxes, self._received
+        (
+            self._sent, self._acked, self._received, self._received_bits,
+            control.next, self._inboxes[0].next, self.pulse.heard_at,
+        ) = position  # fmt: skip
+        if self._received > received_before:
+            control.flight.clear()
+            data.flight.clear()
+        if unacked:
+            control.flight[self._sent] = Segment(
+                control.next - 1, 0, unacked[SEGMENT], 0, False,
+                sent_at, sent_at, self._reply_due_at(sent_at),
+            )  # fmt: skip
+
+    def _reply_due_at(self, sent_at: float) -> float:
+        return sent_at + self.round_trip.timeout_s + self._endpoint.timers.reply_s
 
     def _meet(self, boot: int) -> None:
         """Start afresh with a neighbour that is new, or has restarted and forgotten everything."""
@@ -285,7 +333,7 @@ class Channel:
         elif segment.urgent:
             due_at += self._endpoint.timers.silence_s / 4
         else:
-            due_at += self._endpoint.timers.reply_s
+            due_at = self._reply_due_at(now)
         segment.sent_at = now
         segment.due_at = due_at
         if due_at < self.deadline:

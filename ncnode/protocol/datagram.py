@@ -122,7 +122,7 @@ class Seal:
 
     def __init__(self, key: bytes) -> None:
         cipher = AESGCM(key)
-        self._make_tag, self._check_tag = cipher.encrypt, cipher.decrypt
+        self.make_tag, self.check_tag = cipher.encrypt, cipher.decrypt
 
     def build(self, header: Fields, segment: bytes) -> bytes:
         """A whole datagram."""
@@ -132,12 +132,12 @@ class Seal:
             0xCF, acked, 0xCF, bits, 0xCE, window, 0xCF, sequence,
         )  # fmt: skip
         body = b"".join((head, segment, b"\xc4\x10"))
-        return body + self._make_tag(head[_NONCE], b"", body)
+        return body + self.make_tag(head[_NONCE], b"", body)
 
     def verify(self, datagram: bytes) -> bool:
         """Whether a holder of the key made `datagram`, which has a header."""
         try:
-            self._check_tag(datagram[_NONCE], datagram[_TAG], datagram[_BODY])
+            self.check_tag(datagram[_NONCE], datagram[_TAG], datagram[_BODY])
         except InvalidTag:
             return False
         return True

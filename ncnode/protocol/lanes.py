@@ -42,21 +42,22 @@ class Segment:
 class Outbox:
     """The sending half of a lane. It splits long messages, paces them and keeps the window."""
 
-    __slots__ = ("_flags", "_free_at", "_next", "_room", "flight", "waiting")
+    __slots__ = ("_flags", "_free_at", "_room", "flight", "next", "waiting")
 
     def __init__(self, flags: int, room_bytes: int) -> None:
         self.waiting: deque[Segment] = deque()
         self.flight: dict[int, Segment] = {}
         """Sent and not yet acknowledged, by the number of the datagram."""
+        self.next = 0
+        """The sequence of the next segment."""
         self._flags = flags
         self._room = room_bytes
-        self._next = 0
         self._free_at = -math.inf
 
     @property
     def used(self) -> bool:
         """Whether anything was ever sent from this lane."""
-        return self._next > len(self.waiting) or any(each.sent_at for each in self.waiting)
+        return self.next > len(self.waiting) or any(each.sent_at for each in self.waiting)
 
     def put(self, encoded: bytes, payload_bytes: int, urgent: bool, now: float) -> Segment | None:
         """Queue a message, of which `payload_bytes` count against the link's rate.
@@ -65,8 +66,8 @@ class Outbox:
         """
         size = len(encoded)
         if size <= self._room:
-            segment = Segment(self._next, self._flags, encoded, payload_bytes, urgent, now)
-            self._next += 1
+            segment = Segment(self.next, self._flags, encoded, payload_bytes, urgent, now)
+            self.next += 1
             if not (self.flight or self.waiting):
                 return segment
             self.waiting.append(segment)
@@ -77,8 +78,8 @@ class Outbox:
             flags = self._flags | FRAGMENT | (LAST if start + step >= size else 0)
             share = payload_bytes * len(piece) / size
             packed = msgpack.packb(piece, buf_size=self._room)
-            self.waiting.append(Segment(self._next, flags, packed, share, urgent, now))
-            self._next += 1
+            self.waiting.append(Segment(self.next, flags, packed, share, urgent, now))
+            self.next += 1
         return None
 
     def fullness(self, window_bytes: int) -> float:
@@ -115,31 +116,37 @@ class Outbox:
 class Inbox:
     """The receiving half of a lane. It gives each message once, whole and in order."""
 
-    __slots__ = ("_early", "_next", "_partial")
+    __slots__ = ("_early", "_partial", "next")
 
     def __init__(self) -> None:
-        self._next = 0
+        self.next = 0
+        """The sequence of the first segment that has not come."""
         self._early: dict[int, tuple[int, bytes]] = {}
         self._partial = bytearray()
 
     @property
     def used(self) -> bool:
         """Whether anything ever arrived on this lane."""
-        return bool(self._next or self._early)
+        return bool(self.next or self._early)
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether any segment has overtaken the next."""
+        return bool(self._early)
 
     def take(self, sequence: int, flags: int, encoded: bytes) -> list[bytes]:
         """The messages that this segment completes. ValueError if it breaks the rules."""
-        if sequence == self._next and not self._early and not flags & FRAGMENT:
-            self._next += 1
+        if sequence == self.next and not self._early and not flags & FRAGMENT:
+            self.next += 1
             return [encoded]
-        if sequence >= self._next + REORDER_SEGMENTS:
+        if sequence >= self.next + REORDER_SEGMENTS:
             raise ValueError("a segment is beyond the window")
-        if sequence >= self._next:
+        if sequence >= self.next:
             self._early[sequence] = flags, encoded
         messages: list[bytes] = []
-        while self._next in self._early:
-            flags, encoded = self._early.pop(self._next)
-            self._next += 1
+        while self.next in self._early:
+            flags, encoded = self._early.pop(self.next)
+            self.next += 1
             if not flags & FRAGMENT:
                 messages.append(encoded)
                 continue

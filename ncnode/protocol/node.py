@@ -33,6 +33,7 @@ from ncnode.protocol.datagram import (
     Seal,
 )
 from ncnode.protocol.epoch import Epoch
+from ncnode.protocol.loans import Loan, Repayment
 from ncnode.protocol.messages import Alarm, EpochMessage, Message, Symbols, TransferMessage
 from ncnode.protocol.relay import Relay
 from ncnode.protocol.source import Source
@@ -76,7 +77,7 @@ class Node:
     ) -> None:
         timers = Timers.scaled_from(config.silence_s)
         self._seal = Seal(key)
-        endpoint = Endpoint(
+        self.endpoint = endpoint = Endpoint(
             self._seal,
             boot,
             timers,
@@ -92,6 +93,8 @@ class Node:
         self.channels = {
             link.id: Channel(link.id, link.outgoing, endpoint, now) for link in config.links
         }
+        self.send_wave: Callable[[int, WaveMessage], None] = self.send
+        """A borrower of channels puts its own in this place."""
         self.branch = Branch(config.name, open_store, self.send, self._watch, report)
         self._report = report
         self._pack = msgpack.Packer(buf_size=_PACKER_BYTES).pack
@@ -128,9 +131,13 @@ class Node:
                 self._last_encoded = encoded
                 self._handlers[type(message)](link, message)
         except ValueError as error:
-            self.report(events.MessageRefused(link, str(error)))
-            return Drop.MALFORMED
+            return self.refuse(link, error)
         return None
+
+    def refuse(self, link: int, error: ValueError) -> Drop:
+        """Report a message that is authentic, but breaks the protocol."""
+        self.report(events.MessageRefused(link, str(error)))
+        return Drop.MALFORMED
 
     def poll(self, now: float) -> None:
         """Do whatever is due or has become possible, and set the next `deadline`."""
@@ -145,8 +152,16 @@ class Node:
     def touch(self, link: int) -> Channel:
         """The channel of `link`, whose timers the next poll will look at afresh."""
         channel = self.channels[link]
+        channel.recall()
         channel.deadline = self.deadline = -math.inf
         return channel
+
+    def lend(self, link: int, give_back: Callable[[], Repayment]) -> Loan | None:
+        """As `Channel.lend`. The borrower hands what it accepts to `waves`."""
+        channel = self.channels[link]
+        loan = channel.lend(give_back, self.now)
+        self.deadline = min(self.deadline, channel.deadline)
+        return loan
 
     def enter(self, epoch_number: int) -> None:
         """Drop everything that belonged to the last epoch."""
@@ -180,6 +195,8 @@ class Node:
 
     def join_waves(self, waves: Follower | Leader) -> None:
         """Hand this epoch's wave messages to `waves`."""
+        for channel in self.channels.values():
+            channel.recall()
         self.waves = waves
         self._route(_WAVES, waves.handle)
 
@@ -222,7 +239,7 @@ class Node:
     def _on_site(self, site: Site) -> None:
         self.site = site
         if not self.source:
-            self.join_waves(Follower(site, self.send, self.install))
+            self.join_waves(Follower(site, self.send_wave, self.install))
 
     def _on_link_change(self, link: int, change: str, silent_s: float) -> None:
         head = next(each.peer for each in self.config.links if each.id == link)

@@ -6,7 +6,7 @@ Any Alarm starts the next epoch.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -33,6 +33,7 @@ from ncnode.protocol.sending import Sending
 from ncnode.protocol.storage import Content
 from ncnode.protocol.survey import postings, surveyed_links
 from ncnode.search import Improved, Installed, Leader, SearchSettings
+from ncnode.search.messages import WaveMessage
 from ncnode.site import LocalCode, Site, Turns
 
 _WINDOW_BYTES = 2 << 20
@@ -67,6 +68,7 @@ class Home(Protocol):
     epoch_number: int
     site: Site | None
     channels: dict[int, Channel]
+    send_wave: Callable[[int, WaveMessage], None]
 
     def enter(self, epoch_number: int) -> None: ...
     def originate(self, message: Message) -> None: ...
@@ -216,9 +218,9 @@ class Source:
         settings = order.settings
         if self._planned and order.plan_is_code:
             settings = replace(settings, search="none")
-        interim = self.sending is not None
-        self.leader = Leader(site, settings, self._rate, self._home.send, self._on_report, interim)
-        self._home.join_waves(self.leader)
+        home, interim = self._home, self.sending is not None
+        self.leader = Leader(site, settings, self._rate, home.send_wave, self._on_report, interim)
+        home.join_waves(self.leader)
 
     def _on_report(self, report: Improved | Installed) -> None:
         home = self._home

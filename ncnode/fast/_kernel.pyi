@@ -1,0 +1,34 @@
+from collections.abc import Callable
+
+from ncnode.config import Address
+from ncnode.fast.lockstep import Borrower
+from ncnode.protocol.datagram import Drop
+from ncnode.protocol.loans import Repayment
+from ncnode.protocol.node import Node
+from ncnode.search.messages import WaveMessage
+from ncnode.station import Tap
+
+def gather(
+    sock: int, other: int, awaited: int, wait_s: float, /
+) -> tuple[list[tuple[bytes, Address]], bool]: ...
+
+class Lockstep:
+    tap: Tap | None
+    def __init__(
+        self,
+        owner: Borrower,
+        node: Node,
+        transmit: Callable[[bytes, Address], object],
+        make_tag: Callable[[bytes, bytes, memoryview], bytes],
+        check_tag: Callable[[bytes, bytes, memoryview], bytes],
+        boot: int,
+        window_bytes: int,
+        datagram_bytes: int,
+        links: list[int],
+        /,
+    ) -> None: ...
+    def handle(self, datagram: bytes, sender: Address, now: float, /) -> Drop | None: ...
+    def send(self, link: int, message: WaveMessage, /) -> None: ...
+    def give_back(self, link: int, /) -> Repayment: ...
+    def traffic(self, link: int, /) -> tuple[int, int, int]:
+        """Datagrams sent, their bytes, and datagrams accepted, over all loans."""
