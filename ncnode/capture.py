@@ -5,14 +5,17 @@ This runs for every datagram, so it only notes and hands on. The launcher builds
 
 import math
 import struct
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from time import time_ns
 from typing import NamedTuple
 
 import msgpack
+import numpy as np
+from numpy.typing import NDArray
 
 from ncnode.config import Address
+from ncnode.fast import kernel
 from ncnode.protocol.datagram import DATA, FLAGS_AT, HEADER_BYTES, Drop
 
 SENT = "sent"
@@ -26,8 +29,9 @@ STUB_BYTES = 128
 """What `headers` keeps of a long control datagram that was received. The writer fills it in."""
 
 _BATCH_BYTES = 96 << 10
-_RECORD_BYTES = 64
-"""Counted for each record beside its bytes, so that empty datagrams fill a batch too."""
+_GROUP_BYTES = 64
+"""Counted for each envelope, so that a flood from many ports fills a batch too."""
+_TIME_BYTES = 8
 _sequence_of = struct.Struct(f">{HEADER_BYTES - 8}xQ").unpack_from
 
 Envelope = tuple[int | None, str, Address, int, int]
@@ -39,9 +43,58 @@ class Group(NamedTuple):
 
     address: Address
     envelope: Envelope
-    times_ns: Sequence[int]
+    times_ns: NDArray[np.int64]
     """On the wall clock."""
     kept: Sequence[bytes]
+
+
+class Recorder:
+    """Appends to each envelope's group a little-endian time, and the bytes kept.
+
+    It calls `flush` when the groups make a batch. `ncnode.fast` has a compiled twin.
+    """
+
+    def __init__(
+        self,
+        groups: dict[Envelope, bytearray],
+        flush: Callable[[], None],
+        cuts: bool,
+        whole_bytes: float,
+    ) -> None:
+        self._groups = groups
+        self._flush = flush
+        self._cuts = cuts
+        self._whole_bytes = whole_bytes
+        self._held_bytes = 0
+
+    def sent(self, link: int, datagram: bytes, to: Address) -> None:
+        self._record(link, SENT, to, datagram)
+
+    def arrived(
+        self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None
+    ) -> None:
+        self._record(link, drop or RECEIVED, sender, datagram)
+
+    def _record(self, link: int | None, outcome: str, peer: Address, datagram: bytes) -> None:
+        length = len(datagram)
+        if self._cuts and length > CUT_BYTES:
+            if link is None or datagram[FLAGS_AT] & DATA:
+                datagram = datagram[:CUT_BYTES]
+            elif _sequence_of(datagram)[0] * length > self._whole_bytes:
+                datagram = datagram[:HEAD_BYTES]
+            elif outcome == RECEIVED:
+                # Its tag has proved it the same as the sender's, which the launcher gets anyway.
+                datagram = datagram[:STUB_BYTES]
+        if not self._groups:
+            self._held_bytes = 0
+        envelope = link, outcome, peer, length, len(datagram)
+        if (group := self._groups.get(envelope)) is None:
+            self._groups[envelope] = group = bytearray()
+            self._held_bytes += _GROUP_BYTES
+        group += time_ns().to_bytes(_TIME_BYTES, "little") + datagram
+        self._held_bytes += _TIME_BYTES + len(datagram)
+        if self._held_bytes > _BATCH_BYTES:
+            self._flush()
 
 
 class Capture:
@@ -55,58 +108,34 @@ class Capture:
         whole_bytes: float = math.inf,
     ) -> None:
         """`headers` keeps about the first `whole_bytes` of each control lane whole."""
-        self._whole_bytes = whole_bytes
         self._address = address
-        self._cuts = level != "full"
         self._deliver = deliver
-        self._records: dict[Envelope, list[int | bytes]] = defaultdict(list)
-        """For each envelope, times and bytes by turns."""
-        self._room_bytes = _BATCH_BYTES
+        self._groups: dict[Envelope, bytearray] = {}
+        make = kernel.Recorder if kernel else Recorder
+        recorder: Recorder = make(self._groups, self.flush, level != "full", whole_bytes)
+        self.sent, self.arrived = recorder.sent, recorder.arrived
 
     @property
     def pending(self) -> bool:
         """Whether `flush` has anything to deliver."""
-        return bool(self._records)
-
-    def sent(self, link: int, datagram: bytes, to: Address) -> None:
-        length = len(datagram)
-        if self._cuts and length > CUT_BYTES:
-            if datagram[FLAGS_AT] & DATA:
-                datagram = datagram[:CUT_BYTES]
-            elif _sequence_of(datagram)[0] * length > self._whole_bytes:
-                datagram = datagram[:HEAD_BYTES]
-        self._records[link, SENT, to, length, len(datagram)] += time_ns(), datagram
-        self._room_bytes -= len(datagram) + _RECORD_BYTES
-        if self._room_bytes < 0:
-            self.flush()
-
-    def arrived(
-        self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None
-    ) -> None:
-        length = len(datagram)
-        if self._cuts and length > CUT_BYTES:
-            if link is None or datagram[FLAGS_AT] & DATA:
-                datagram = datagram[:CUT_BYTES]
-            elif _sequence_of(datagram)[0] * length > self._whole_bytes:
-                datagram = datagram[:HEAD_BYTES]
-            elif not drop:
-                # Its tag has proved it the same as the sender's, which the launcher gets anyway.
-                datagram = datagram[:STUB_BYTES]
-        self._records[link, drop or RECEIVED, sender, length, len(datagram)] += time_ns(), datagram
-        self._room_bytes -= len(datagram) + _RECORD_BYTES
-        if self._room_bytes < 0:
-            self.flush()
+        return bool(self._groups)
 
     def flush(self) -> None:
         """Deliver what is buffered, if anything."""
-        if self._records:
-            batch = msgpack.packb((self._address, *self._records.items()), buf_size=1 << 12)
-            self._records.clear()
-            self._room_bytes = _BATCH_BYTES
+        if self._groups:
+            batch = msgpack.packb((self._address, *self._groups.items()), buf_size=1 << 12)
+            self._groups.clear()
             self._deliver(batch)
 
 
-def read_batch(batch: bytes) -> list[Group]:
+def read_batch(batch: bytes) -> Iterator[Group]:
     """The records that a `Capture` delivered."""
     address, *groups = msgpack.unpackb(batch, use_list=False)
-    return [Group(address, envelope, flat[::2], flat[1::2]) for envelope, flat in groups]
+    for envelope, packed in groups:
+        records = np.frombuffer(packed, _record_type(envelope[-1]))
+        yield Group(address, envelope, records["time_ns"].copy(), records["kept"].tolist())
+
+
+@lru_cache(maxsize=1024)
+def _record_type(kept_bytes: int) -> np.dtype[np.void]:
+    return np.dtype([("time_ns", "<i8"), ("kept", f"V{kept_bytes}")])

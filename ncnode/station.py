@@ -91,7 +91,8 @@ class Station:
     def tap(self, tap: Tap | None) -> None:
         self._tap = tap
         if self._lockstep:
-            self._lockstep.tap = tap
+            self._lockstep.on_sent = tap.sent if tap else None
+            self._lockstep.on_arrived = tap.arrived if tap else None
 
     def impair(self, link: int, impairment: Impairment) -> None:
         """Replace the impairment of `link`."""

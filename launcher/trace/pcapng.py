@@ -7,6 +7,11 @@ import ipaddress
 import json
 import struct
 from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from launcher.network.model import Network
 from ncnode import __version__
@@ -39,9 +44,25 @@ _RAW_IP = 101
 _NANOSECONDS = b"\x09"
 _UDP, _HOPS = 17, 64
 
-Wrapping = tuple[int, int, bytes, bytes, bytes]
-"""A packet block's interface, its size, and the three parts around its time and datagram."""
+Wrapping = tuple[int, int, bytes, bytes]
+"""A packet block's interface, its size, and the parts around its datagram, with no time yet."""
+FACTS = np.dtype([("time_ns", np.int64), ("interface", np.int32), ("size", np.int32)])
 IpAddress = ipaddress.IPv4Address | ipaddress.IPv6Address
+
+
+class Packets(NamedTuple):
+    """Packet blocks in pieces: for each its `FACTS`, and its datagram between its wrapping."""
+
+    facts: NDArray[np.void]
+    parts: NDArray[np.object_]
+
+    def join(self, start: int, stop: int) -> bytearray:
+        """The blocks from `start` to `stop`, one after another."""
+        blocks = bytearray().join(self.parts[start:stop].ravel().tolist())
+        facts, words = self.facts[start:stop], np.frombuffer(blocks, "<u4")
+        time_at = (facts["size"].cumsum() - facts["size"] + PACKET_START.size - TIME.size) // 4
+        words[time_at], words[time_at + 1] = facts["time_ns"] >> 32, facts["time_ns"] & 0xFFFFFFFF
+        return blocks
 
 
 def opening(network: Network, level: str) -> bytes:
@@ -68,14 +89,11 @@ def wrap(interface: int, address: Address, envelope: Envelope) -> Wrapping:
     _, outcome, peer, length, kept_bytes = envelope
     ends = (address, peer) if outcome == SENT else (peer, address)
     headers = _ip_and_udp(*ends, length)
-    options = {PACKET_FLAGS: struct.pack("<I", OUTBOUND if outcome == SENT else INBOUND)}
-    if outcome not in (SENT, RECEIVED):
-        options[COMMENT] = (DROPPED + outcome).encode()
     middle = struct.pack("<II", len(headers) + kept_bytes, len(headers) + length) + headers
-    end = bytes(-kept_bytes % 4) + _options(options)
+    end = bytes(-kept_bytes % 4) + _packet_options(outcome)
     size = PACKET_START.size + len(middle) + kept_bytes + len(end) + 4
-    start = struct.pack("<III", PACKET, size, interface)
-    return interface, size, start, middle, end + size.to_bytes(4, "little")
+    start = PACKET_START.pack(PACKET, size, interface, 0, 0)
+    return interface, size, start + middle, end + size.to_bytes(4, "little")
 
 
 def read_options(encoded: bytes) -> Iterator[tuple[int, bytes]]:
@@ -108,6 +126,14 @@ def _options(options: dict[int, bytes]) -> bytes:
     return b"".join(encoded) + bytes(4)
 
 
+@cache
+def _packet_options(outcome: str) -> bytes:
+    options = {PACKET_FLAGS: struct.pack("<I", OUTBOUND if outcome == SENT else INBOUND)}
+    if outcome not in (SENT, RECEIVED):
+        options[COMMENT] = (DROPPED + outcome).encode()
+    return _options(options)
+
+
 def _block(kind: int, fields: bytes, options: dict[int, bytes]) -> bytes:
     body = fields + _options(options)
     size = BLOCK_START.size + len(body) + 4
@@ -116,7 +142,7 @@ def _block(kind: int, fields: bytes, options: dict[int, bytes]) -> bytes:
 
 def _ip_and_udp(sender: Address, receiver: Address, length: int) -> bytes:
     """The headers that a socket does not show, rebuilt from what it does."""
-    source, destination = _host(sender), _host(receiver)
+    source, destination = _host(sender[0]), _host(receiver[0])
     udp = struct.pack(">HHH", sender[1], receiver[1], length + 8)
     if source.version == destination.version == 4:
         start = struct.pack(">BxHxxxxBB", 0x45, length + 28, _HOPS, _UDP)
@@ -128,9 +154,10 @@ def _ip_and_udp(sender: Address, receiver: Address, length: int) -> bytes:
     return start + _as_ipv6(source) + _as_ipv6(destination) + udp + b"\xff\xff"
 
 
-def _host(address: Address) -> IpAddress:
+@lru_cache(maxsize=1024)
+def _host(name: str) -> IpAddress:
     try:
-        host = ipaddress.ip_address(address[0])
+        host = ipaddress.ip_address(name)
     except ValueError:
         return ipaddress.IPv4Address(0)
     return getattr(host, "ipv4_mapped", None) or host

@@ -45,12 +45,12 @@ class Stubs:
             found = list(map(self._sendings.pop, kept, repeat(b"")))
             if any(found):
                 whole = (*envelope[:4], envelope[3])
-                yield Group(address, whole, [*compress(times_ns, found)], [*filter(None, found)])
+                yield Group(
+                    address, whole, times_ns[list(map(bool, found))], [*filter(None, found)]
+                )
             if not all(found):
                 lacks = list(map(not_, found))
-                rest = Group(
-                    address, envelope, [*compress(times_ns, lacks)], [*compress(kept, lacks)]
-                )
+                rest = Group(address, envelope, times_ns[lacks], [*compress(kept, lacks)])
                 if is_last or now_ns > (since_ns or now_ns) + _PATIENCE_NS:
                     yield rest
                 else:

@@ -1,24 +1,22 @@
 """Merges the nodes' batches into one pcapng file, which is readable at every moment."""
 
-import bisect
 import fcntl
 import heapq
 import math
 import os
 import threading
 import time
-from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import pairwise, repeat
-from operator import itemgetter
+from itertools import pairwise
 from pathlib import Path
 
 from launcher.network.model import Network
 from launcher.trace import pcapng
+from launcher.trace.backlog import Backlog
+from launcher.trace.latest import Latest
 from launcher.trace.stubs import Stubs
-from ncnode.capture import Envelope, Group, read_batch
-from ncnode.config import Address
+from ncnode.capture import read_batch
 
 DEFAULT_LIMIT_BYTES = 256 << 20
 
@@ -26,13 +24,8 @@ _WAIT_NS = 700_000_000
 """How long a record waits for earlier ones. Nodes flush every 0.4 s, or later when busy."""
 _WAITING_BYTES = 64 << 20
 """Beyond this the oldest stop waiting, as when another host's clock runs ahead."""
-_WRAPPINGS = 1 << 15
-_LATEST = 64
-_WRITE_BLOCKS = 256
-
-_Waiting = tuple[int, pcapng.Wrapping, bytes]
-
-_time_of = itemgetter(0)
+_WRITE_BYTES = 1 << 18
+"""More than the longest block, and few enough to stay in the cache."""
 
 
 class TraceWriter:
@@ -46,11 +39,10 @@ class TraceWriter:
         self._path = Path(path)
         self._links = network.links
         self._limit_bytes = limit_bytes - len(pcapng.ending(pcapng.CAPPED, 0))
-        self._waiting: list[_Waiting] = []
+        self._waiting = Backlog(len(self._links))
         self._waiting_bytes = 0
         self._stubs = Stubs() if level == "headers" else None
-        self._wrappings: dict[tuple[Address, Envelope], pcapng.Wrapping] = {}
-        self._latest = [deque[int](maxlen=_LATEST) for _ in range(len(self._links) + 1)]
+        self._latest = Latest(len(self._links) + 1)
         self._lock = threading.Lock()
         self._ticked_ns = time.time_ns()
         self._first_ns = self._last_ns = 0
@@ -78,7 +70,7 @@ class TraceWriter:
             return
         for group in read_batch(batch):
             if not (self._stubs and self._stubs.keep(group)):
-                self._queue(group)
+                self._waiting.add(group)
         self._waiting_bytes += len(batch)
         if self._waiting_bytes > _WAITING_BYTES:
             self._write(0, share=0.25)
@@ -111,7 +103,7 @@ class TraceWriter:
         if count < 1 or not 0 <= link < len(self._links):
             return []
         with self._lock:
-            offsets = () if self._file.closed else self._latest[link]
+            offsets = () if self._file.closed else self._latest.offsets(link)
             blocks = [_read_block(self._file.fileno(), offset) for offset in offsets]
         # All of them are decoded, since a fragment's type is in an earlier one.
         decoder, links = Decoder(), {link: self._links[link]}
@@ -119,50 +111,35 @@ class TraceWriter:
         decoded = [(packet, decoder.decode(packet)) for packet in packets]
         return [line(*each, self._first_ns) for each in decoded[-count:]]
 
-    def _queue(self, group: Group) -> None:
-        key = group.address, group.envelope
-        if not (wrapping := self._wrappings.get(key)):
-            if len(self._wrappings) >= _WRAPPINGS:
-                self._wrappings.clear()
-            link = group.envelope[0]
-            interface = len(self._links) if link is None else link
-            self._wrappings[key] = wrapping = pcapng.wrap(interface, *key)
-        self._waiting += zip(group.times_ns, repeat(wrapping), group.kept)
-
     def _write(self, until_ns: float, share: float = 0.0) -> None:
         """Write the records up to a time, and at least the oldest `share` of those that wait."""
-        if self._stubs and not self._ended:
-            for group in self._stubs.fill(self._ticked_ns, is_last=until_ns == math.inf):
-                self._queue(group)
-        waiting = self._waiting
-        if not waiting:
+        if self._ended:
             return
-        waiting.sort(key=_time_of)
-        count = max(int(share * len(waiting)), bisect.bisect(waiting, until_ns, key=_time_of))
-        self._waiting_bytes -= self._waiting_bytes * count // len(waiting)
-        ready = waiting[:count]
-        del waiting[:count]
-        for start in range(0, count, _WRITE_BLOCKS):
-            if not self._ended:
-                self._write_blocks(ready[start : start + _WRITE_BLOCKS])
+        if self._stubs:
+            for group in self._stubs.fill(self._ticked_ns, is_last=until_ns == math.inf):
+                self._waiting.add(group)
+        waiting = len(self._waiting)
+        packets = self._waiting.take(until_ns, int(share * waiting))
+        if count := len(packets.facts):
+            self._waiting_bytes -= self._waiting_bytes * count // waiting
+            self._write_packets(packets)
 
-    def _write_blocks(self, records: list[_Waiting]) -> None:
-        if records[0][0] < self._last_ns:
+    def _write_packets(self, packets: pcapng.Packets) -> None:
+        times_ns, sizes = packets.facts["time_ns"], packets.facts["size"]
+        if times_ns[0] < self._last_ns:
             self._runs.append(self._size)
-        self._first_ns = self._first_ns or records[0][0]
-        self._last_ns = records[-1][0]
-        offset, latest, pack_time = self._size, self._latest, pcapng.TIME.pack
-        parts: list[bytes] = []
-        with self._lock:
-            for time_ns, (interface, size, start, middle, end), kept in records:
-                if offset + size > self._limit_bytes:
-                    self.full = True
-                    break
-                latest[interface].append(offset)
-                offset += size
-                parts += start, pack_time(time_ns >> 32, time_ns & 0xFFFFFFFF), middle, kept, end
-            self._append(b"".join(parts))
-        if self.full:
+        self._first_ns, self._last_ns = self._first_ns or int(times_ns[0]), int(times_ns[-1])
+        ends = self._size + sizes.cumsum()
+        start, count = 0, int(ends.searchsorted(self._limit_bytes, "right"))
+        while start < count:
+            stop = min(int(ends.searchsorted(self._size + _WRITE_BYTES, "right")), count)
+            self._append(packets.join(start, stop))
+            with self._lock:
+                interfaces = packets.facts["interface"][start:stop]
+                self._latest.add(interfaces, ends[start:stop] - sizes[start:stop])
+            start = stop
+        if count < len(sizes):
+            self.full = True
             self._end(pcapng.CAPPED)
 
     def _end(self, why: str) -> None:
@@ -172,7 +149,7 @@ class TraceWriter:
             self._runs_end = self._size
             self._append(pcapng.ending(why, time.time_ns()))
 
-    def _append(self, blocks: bytes) -> None:
+    def _append(self, blocks: bytes | bytearray) -> None:
         """Write all of `blocks`, or none of them and nothing more."""
         rest = memoryview(blocks)
         try:
@@ -182,9 +159,6 @@ class TraceWriter:
             self._ended = True
             self._waiting.clear()
             self._runs.clear()
-            for offsets in self._latest:
-                while offsets and offsets[-1] >= self._size:
-                    offsets.pop()
             self._file.truncate(self._size)
             raise OSError(error.errno, error.strerror, str(self._path)) from None
         self._size += len(blocks)

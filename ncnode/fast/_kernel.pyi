@@ -1,19 +1,20 @@
 from collections.abc import Callable
 
+from ncnode.capture import Recorder as Recorder
 from ncnode.config import Address
 from ncnode.fast.lockstep import Borrower
 from ncnode.protocol.datagram import Drop
 from ncnode.protocol.loans import Repayment
 from ncnode.protocol.node import Node
 from ncnode.search.messages import WaveMessage
-from ncnode.station import Tap
 
 def gather(
     sock: int, other: int, awaited: int, wait_s: float, /
 ) -> tuple[list[tuple[bytes, Address]], bool]: ...
 
 class Lockstep:
-    tap: Tap | None
+    on_sent: Callable[[int, bytes, Address], None] | None
+    on_arrived: Callable[[int, bytes, Address, None], None] | None
     def __init__(
         self,
         owner: Borrower,

@@ -14,7 +14,7 @@ def datagram(flags):
 
 def records_of(batch):
     """The time, envelope and bytes of each record, in order of time."""
-    groups = read_batch(batch)
+    groups = list(read_batch(batch))
     assert {group.address for group in groups} == {HERE}
     return sorted(
         (time_ns, group.envelope[:4], kept)

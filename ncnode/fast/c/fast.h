@@ -68,8 +68,8 @@ uint8_t *write_message(const Draft *draft, uint8_t *at);
 /* NULL for any other bytes, with no exception set unless memory ran out. */
 PyObject *read_message(const uint8_t *at, const uint8_t *end);
 
-extern PyType_Spec LOCKSTEP_SPEC;
-bool prepare_lockstep(void);
+extern PyType_Spec LOCKSTEP_SPEC, RECORDER_SPEC;
+bool prepare_lockstep(void), prepare_recorder(void);
 PyObject *gather(PyObject *module, PyObject *const *arguments, Py_ssize_t count);
 
 static inline bool takes(Py_ssize_t count, Py_ssize_t wanted) {

@@ -23,7 +23,7 @@ typedef struct {
     PyObject *address, *deliver;
 } Link;
 
-enum { OWNER, NODE, TRANSMIT, MAKE_TAG, CHECK_TAG, TAP, HELD };
+enum { OWNER, NODE, TRANSMIT, MAKE_TAG, CHECK_TAG, ON_SENT, ON_ARRIVED, HELD };
 
 typedef struct {
     PyObject_HEAD
@@ -34,13 +34,10 @@ typedef struct {
 } Lockstep;
 
 static const uint8_t START[] = {FIXARRAY + 13, 1, UINT32};
-static PyObject *NOW, *SENT, *ARRIVED, *NOTHING;
+static PyObject *NOW, *NOTHING;
 
 bool prepare_lockstep(void) {
-    return (NOW = PyUnicode_InternFromString("now")) &&
-           (SENT = PyUnicode_InternFromString("sent")) &&
-           (ARRIVED = PyUnicode_InternFromString("arrived")) &&
-           (NOTHING = PyBytes_FromString(""));
+    return (NOW = PyUnicode_InternFromString("now")) && (NOTHING = PyBytes_FromString(""));
 }
 
 /* Whether a call succeeded. Its result is not wanted. */
@@ -92,11 +89,12 @@ static PyObject *apply_seal(PyObject *function, uint8_t *datagram, Py_ssize_t le
     return result;
 }
 
-static bool tell_tap(Lockstep *self, PyObject *what, Link *link, PyObject *datagram,
-                     PyObject *peer, PyObject *drop) {
-    PyObject *tap = self->held[TAP];
-    return !tap || tap == Py_None ||
-           done(PyObject_CallMethodObjArgs(tap, what, link->key, datagram, peer, drop, NULL));
+static bool tell_tap(PyObject *hook, Link *link, PyObject *datagram, PyObject *peer, PyObject *drop) {
+    if (!hook || hook == Py_None) return true;
+    Py_INCREF(hook);
+    bool told = done(PyObject_CallFunctionObjArgs(hook, link->key, datagram, peer, drop, NULL));
+    Py_DECREF(hook);
+    return told;
 }
 
 /* Whether this is the next datagram, with the next message, and acknowledges all that was sent. */
@@ -165,7 +163,8 @@ static PyObject *handle(Lockstep *self, PyObject *const *arguments, Py_ssize_t c
     if (!delivered)
         return PyErr_ExceptionMatches(PyExc_ValueError) ? refuse(self, link, datagram, sender) : NULL;
     link->datagrams_in++;
-    return tell_tap(self, ARRIVED, link, datagram, sender, Py_None) ? Py_NewRef(Py_None) : NULL;
+    if (!tell_tap(self->held[ON_ARRIVED], link, datagram, sender, Py_None)) return NULL;
+    Py_RETURN_NONE;
 }
 
 /* The link's next datagram. */
@@ -198,7 +197,7 @@ static bool emit(Lockstep *self, Link *link, PyObject *datagram) {
     link->datagrams_out++;
     link->bytes_out += (Count)PyBytes_Size(datagram);
     PyObject *address = Py_NewRef(link->address);
-    bool emitted = tell_tap(self, SENT, link, datagram, address, NULL);
+    bool emitted = tell_tap(self->held[ON_SENT], link, datagram, address, NULL);
     if (emitted && !done(PyObject_CallFunctionObjArgs(self->held[TRANSMIT], datagram, address, NULL)))
         if ((emitted = PyErr_ExceptionMatches(PyExc_OSError))) PyErr_Clear(); /* That is loss. */
     Py_DECREF(address);
@@ -303,7 +302,11 @@ static PyMethodDef METHODS[] = {
     {0},
 };
 
-static PyMemberDef MEMBERS[] = {{"tap", T_OBJECT, offsetof(Lockstep, held[TAP]), 0, NULL}, {0}};
+static PyMemberDef MEMBERS[] = {
+    {"on_sent", T_OBJECT, offsetof(Lockstep, held[ON_SENT]), 0, NULL},
+    {"on_arrived", T_OBJECT, offsetof(Lockstep, held[ON_ARRIVED]), 0, NULL},
+    {0},
+};
 
 static PyType_Slot SLOTS[] = {
     {Py_tp_new, create},      {Py_tp_dealloc, destroy}, {Py_tp_traverse, traverse},

@@ -12,7 +12,9 @@ static bool add_type(PyObject *module, PyType_Spec *spec) {
 }
 
 PyMODINIT_FUNC PyInit__kernel(void) {
-    PyObject *module = load_messages() && prepare_lockstep() ? PyModule_Create(&MODULE) : NULL;
-    if (module && !add_type(module, &LOCKSTEP_SPEC)) Py_CLEAR(module);
+    bool ready = load_messages() && prepare_lockstep() && prepare_recorder();
+    PyObject *module = ready ? PyModule_Create(&MODULE) : NULL;
+    if (module && !(add_type(module, &LOCKSTEP_SPEC) && add_type(module, &RECORDER_SPEC)))
+        Py_CLEAR(module);
     return module;
 }
