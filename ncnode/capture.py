@@ -5,6 +5,7 @@ This runs for every datagram, so it only notes and hands on. The launcher builds
 
 import math
 import struct
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from time import time_ns
@@ -29,8 +30,8 @@ STUB_BYTES = 128
 """What `headers` keeps of a long control datagram that was received. The writer fills it in."""
 
 _BATCH_BYTES = 96 << 10
-_GROUP_BYTES = 64
-"""Counted for each envelope, so that a flood from many ports fills a batch too."""
+_RECORD_BYTES = 64
+"""Counted for each record beside its bytes, so that empty datagrams fill a batch too."""
 _TIME_BYTES = 8
 _sequence_of = struct.Struct(f">{HEADER_BYTES - 8}xQ").unpack_from
 
@@ -49,23 +50,19 @@ class Group(NamedTuple):
 
 
 class Recorder:
-    """Appends to each envelope's group a little-endian time, and the bytes kept.
+    """Holds records, and calls `flush` when they make a batch. `ncnode.fast` has its twin."""
 
-    It calls `flush` when the groups make a batch. `ncnode.fast` has a compiled twin.
-    """
-
-    def __init__(
-        self,
-        groups: dict[Envelope, bytearray],
-        flush: Callable[[], None],
-        cuts: bool,
-        whole_bytes: float,
-    ) -> None:
-        self._groups = groups
+    def __init__(self, flush: Callable[[], None], cuts: bool, whole_bytes: float) -> None:
+        self.held_bytes = 0
+        self._groups: dict[Envelope, bytearray] = defaultdict(bytearray)
         self._flush = flush
         self._cuts = cuts
         self._whole_bytes = whole_bytes
-        self._held_bytes = 0
+
+    def take(self) -> dict[Envelope, bytearray]:
+        """Remove the records. Each is a little-endian time, and then the bytes kept."""
+        groups, self._groups, self.held_bytes = self._groups, defaultdict(bytearray), 0
+        return groups
 
     def sent(self, link: int, datagram: bytes, to: Address) -> None:
         self._record(link, SENT, to, datagram)
@@ -85,15 +82,10 @@ class Recorder:
             elif outcome == RECEIVED:
                 # Its tag has proved it the same as the sender's, which the launcher gets anyway.
                 datagram = datagram[:STUB_BYTES]
-        if not self._groups:
-            self._held_bytes = 0
-        envelope = link, outcome, peer, length, len(datagram)
-        if (group := self._groups.get(envelope)) is None:
-            self._groups[envelope] = group = bytearray()
-            self._held_bytes += _GROUP_BYTES
-        group += time_ns().to_bytes(_TIME_BYTES, "little") + datagram
-        self._held_bytes += _TIME_BYTES + len(datagram)
-        if self._held_bytes > _BATCH_BYTES:
+        record = time_ns().to_bytes(_TIME_BYTES, "little") + datagram
+        self._groups[link, outcome, peer, length, len(datagram)] += record
+        self.held_bytes += _RECORD_BYTES + len(datagram)
+        if self.held_bytes > _BATCH_BYTES:
             self._flush()
 
 
@@ -110,22 +102,19 @@ class Capture:
         """`headers` keeps about the first `whole_bytes` of each control lane whole."""
         self._address = address
         self._deliver = deliver
-        self._groups: dict[Envelope, bytearray] = {}
         make = kernel.Recorder if kernel else Recorder
-        recorder: Recorder = make(self._groups, self.flush, level != "full", whole_bytes)
-        self.sent, self.arrived = recorder.sent, recorder.arrived
+        self._recorder: Recorder = make(self.flush, level != "full", whole_bytes)
+        self.sent, self.arrived = self._recorder.sent, self._recorder.arrived
 
     @property
     def pending(self) -> bool:
         """Whether `flush` has anything to deliver."""
-        return bool(self._groups)
+        return self._recorder.held_bytes > 0
 
     def flush(self) -> None:
         """Deliver what is buffered, if anything."""
-        if self._groups:
-            batch = msgpack.packb((self._address, *self._groups.items()), buf_size=1 << 12)
-            self._groups.clear()
-            self._deliver(batch)
+        if groups := self._recorder.take():
+            self._deliver(msgpack.packb((self._address, *groups.items()), buf_size=1 << 12))
 
 
 def read_batch(batch: bytes) -> Iterator[Group]:

@@ -131,7 +131,8 @@ class Daemon:
                 tap.flush()
             elif self._flush_at == math.inf and tap.pending:
                 self._flush_at = now + _FLUSH_S
-            deadline = min(deadline, self._flush_at)
+            if self._flush_at < deadline:
+                deadline = self._flush_at
         return deadline - now if deadline > now else 0.0
 
     def _start_pump(self, pump: Callable[[Callable[[], None]], Awaitable[None]]) -> None:

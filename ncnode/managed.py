@@ -57,7 +57,6 @@ class _ManagedNode:
         self._socket = sock
         self._control = control
         self._pipe = pipe
-        self._capture: Capture | None = None
         self._early: list[Record] | None = []
         """Requests that overtook `start`, which the launcher's threads do not rule out."""
 
@@ -115,12 +114,8 @@ class _ManagedNode:
         )
         daemon.give_way_to(self._control.fileno())
         if request["trace"] != "off":
-            daemon.station.tap = self._capture = Capture(
-                config.address,
-                request["trace"],
-                lambda batch: self.tell({"event": "packets", "batch": batch}),
-                request["whole_bytes"],
-            )
+            level, whole_bytes = request["trace"], request["whole_bytes"]
+            daemon.station.attach(Capture(config.address, level, self._hand_over, whole_bytes))
         await self._nursery.start(daemon.run)
 
     def _act(self, request: Record) -> None:
@@ -132,7 +127,7 @@ class _ManagedNode:
             case "flush":
                 self._flush()
             case "stop_capture":
-                daemon.station.tap = self._capture = None
+                daemon.station.attach(None)
             case "mark":
                 self._source().marks = {unit: list(at) for unit, at in request["marks"].items()}
             case "proceed":
@@ -174,6 +169,9 @@ class _ManagedNode:
             return
         self._daemon.transmit(content)
 
+    def _hand_over(self, batch: bytes) -> None:
+        self.tell({"event": "packets", "batch": batch})
+
     def _flush(self) -> None:
-        if self._capture:
-            self._capture.flush()
+        if self._early is None and (tap := self._daemon.station.tap):
+            tap.flush()

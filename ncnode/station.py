@@ -65,7 +65,7 @@ class Station:
     ) -> None:
         """`make_node` is `Node` with every argument but `emit`."""
         self.node = node = make_node(emit=self._emit)
-        self._tap: Tap | None = None
+        self.tap: Tap | None = None
         self.drops: Counter[Drop] = Counter()
         self.ends: dict[int, LinkEnd] = {}
         self._transmit = transmit
@@ -83,13 +83,9 @@ class Station:
         if self._lockstep:
             self.handle, node.send_wave = self._lockstep.handle, self._lockstep.send
 
-    @property
-    def tap(self) -> Tap | None:
-        return self._tap
-
-    @tap.setter
-    def tap(self, tap: Tap | None) -> None:
-        self._tap = tap
+    def attach(self, tap: Tap | None) -> None:
+        """Show every datagram to `tap` from now on, in place of any other."""
+        self.tap = tap
         if self._lockstep:
             self._lockstep.on_sent = tap.sent if tap else None
             self._lockstep.on_arrived = tap.arrived if tap else None
@@ -143,8 +139,8 @@ class Station:
                 end.dropped += 1
         elif end:
             end.received += 1
-        if self._tap:
-            self._tap.arrived(link if end else None, datagram, sender, drop)
+        if self.tap:
+            self.tap.arrived(link if end else None, datagram, sender, drop)
 
     def _describe(self, link: int) -> dict[str, Any]:
         end, channel = self.ends[link], self.node.channels[link]
@@ -170,7 +166,7 @@ class Station:
         end = self.ends.get(header[0])
         if end is not None and end.is_impaired:
             self._disturb(end, header, datagram, sender, now)
-        elif (refusal := self.node.handle(header, datagram, now)) or end is None or self._tap:
+        elif (refusal := self.node.handle(header, datagram, now)) or end is None or self.tap:
             self.account(header[0], datagram, sender, refusal)
         else:
             end.received += 1
@@ -216,9 +212,9 @@ class Station:
         end = self.ends[link]
         end.sent += 1
         end.sent_bytes += len(datagram)
-        if self._tap:
+        if self.tap:
             # Before the socket, so that no receipt can be stamped earlier than its sending.
-            self._tap.sent(link, datagram, end.address)
+            self.tap.sent(link, datagram, end.address)
         try:  # noqa: SIM105 - `suppress` would cost more than the sending
             self._transmit(datagram, end.address)
         except OSError:

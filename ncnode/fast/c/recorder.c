@@ -1,18 +1,39 @@
-/* As ncnode.capture.Recorder. */
+/* As ncnode.capture.Recorder.
+ *
+ * A record only joins one log, which touches little memory. The grouping waits for `take`, when
+ * its code and its tables are in the cache for a whole batch.
+ */
 #include "fast.h"
 
+#include <structmember.h>
 #include <time.h>
 
 enum { CUT_BYTES = 384, HEAD_BYTES = 96, STUB_BYTES = 128, TIME_BYTES = 8 };
-enum { BATCH_BYTES = 96 << 10, GROUP_BYTES = 64 };
+enum { BATCH_BYTES = 96 << 10, RECORD_BYTES = 64 };
+
+typedef struct {
+    PyObject *link, *outcome, *peer;
+    int length, kept;
+    uint8_t bytes[]; /* The time, and what is kept. */
+} Record;
 
 typedef struct {
     PyObject_HEAD
-    PyObject *groups, *flush;
+    PyObject *flush;
     int cuts;
     double whole_bytes;
     Py_ssize_t held_bytes;
+    char *log, *end;
 } Recorder;
+
+_Static_assert(sizeof(Record) + TIME_BYTES + 7 <= RECORD_BYTES, "the log holds a batch");
+
+static Record *after(const Record *record) {
+    return (Record *)(record->bytes + (TIME_BYTES + record->kept + 7) / 8 * 8);
+}
+
+#define EACH(record, self) \
+    for (Record *record = (Record *)self->log; (char *)record < self->end; record = after(record))
 
 static PyObject *SENT, *RECEIVED;
 
@@ -30,43 +51,58 @@ static Py_ssize_t bytes_to_keep(const Recorder *self, PyObject *link, PyObject *
     return outcome == RECEIVED ? STUB_BYTES : length;
 }
 
-/* `bytes` more at the end of the envelope's group. */
-static char *grow(Recorder *self, PyObject *envelope, Py_ssize_t bytes) {
-    if (!PyDict_Size(self->groups)) self->held_bytes = 0;
-    PyObject *group = Py_XNewRef(PyDict_GetItemWithError(self->groups, envelope));
-    if (!group && !PyErr_Occurred()) {
-        group = PyByteArray_FromStringAndSize(NULL, 0);
-        if (group && PyDict_SetItem(self->groups, envelope, group) < 0) Py_CLEAR(group);
-        self->held_bytes += GROUP_BYTES;
-    }
-    char *end = NULL;
-    if (group && !PyByteArray_Check(group))
-        PyErr_SetString(PyExc_TypeError, "a group is a bytearray");
-    else if (group && PyByteArray_Resize(group, PyByteArray_Size(group) + bytes) == 0)
-        end = PyByteArray_AsString(group) + PyByteArray_Size(group) - bytes;
-    Py_XDECREF(group);
-    self->held_bytes += bytes;
-    return end;
-}
-
 /* `arguments` begin with the link, the datagram and the other socket. */
 static PyObject *record(Recorder *self, PyObject *const *arguments, PyObject *outcome) {
     char *datagram;
     Py_ssize_t length;
     if (PyBytes_AsStringAndSize(arguments[1], &datagram, &length) < 0) return NULL;
-    Py_ssize_t kept = bytes_to_keep(self, arguments[0], outcome, (uint8_t *)datagram, length);
-    PyObject *envelope = Py_BuildValue("OOOnn", arguments[0], outcome, arguments[2], length, kept);
-    char *at = envelope ? grow(self, envelope, TIME_BYTES + kept) : NULL;
-    if (at) {
-        struct timespec now;
-        clock_gettime(CLOCK_REALTIME, &now);
-        uint64_t time_ns = (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
-        for (int i = 0; i < TIME_BYTES; i++) *at++ = (char)(time_ns >> 8 * i);
-        memcpy(at, datagram, (size_t)kept);
-    }
-    Py_XDECREF(envelope);
-    if (!at) return NULL;
+    if (length > MAX_DATAGRAM_BYTES || self->held_bytes > BATCH_BYTES)
+        return PyErr_Format(PyExc_ValueError, "the datagram is too long, or a batch was not taken");
+    Record *record = (Record *)self->end;
+    *record = (Record){Py_NewRef(arguments[0]), Py_NewRef(outcome), Py_NewRef(arguments[2]),
+                       (int)length,
+                       (int)bytes_to_keep(self, arguments[0], outcome, (uint8_t *)datagram, length)};
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    uint64_t time_ns = (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+    for (int i = 0; i < TIME_BYTES; i++) record->bytes[i] = (uint8_t)(time_ns >> 8 * i);
+    memcpy(record->bytes + TIME_BYTES, datagram, (size_t)record->kept);
+    self->end = (char *)after(record);
+    self->held_bytes += RECORD_BYTES + record->kept;
     return self->held_bytes > BATCH_BYTES ? PyObject_CallNoArgs(self->flush) : Py_NewRef(Py_None);
+}
+
+static bool add_to_group(PyObject *groups, const Record *record) {
+    PyObject *envelope = Py_BuildValue("OOOii", record->link, record->outcome, record->peer,
+                                       record->length, record->kept);
+    PyObject *group = envelope ? Py_XNewRef(PyDict_GetItemWithError(groups, envelope)) : NULL;
+    if (!PyErr_Occurred() && !group && (group = PyByteArray_FromStringAndSize(NULL, 0)) &&
+        PyDict_SetItem(groups, envelope, group) < 0)
+        Py_CLEAR(group);
+    Py_ssize_t had = group ? PyByteArray_Size(group) : 0, more = TIME_BYTES + record->kept;
+    bool added = group && PyByteArray_Resize(group, had + more) == 0;
+    if (added) memcpy(PyByteArray_AsString(group) + had, record->bytes, (size_t)more);
+    Py_XDECREF(group);
+    Py_XDECREF(envelope);
+    return added;
+}
+
+static void empty(Recorder *self) {
+    EACH(record, self) {
+        Py_DECREF(record->link);
+        Py_DECREF(record->outcome);
+        Py_DECREF(record->peer);
+    }
+    self->end = self->log;
+    self->held_bytes = 0;
+}
+
+static PyObject *take(Recorder *self, PyObject *Py_UNUSED(nothing)) {
+    PyObject *groups = PyDict_New();
+    EACH(record, self)
+        if (groups && !add_to_group(groups, record)) Py_CLEAR(groups);
+    empty(self);
+    return groups;
 }
 
 static PyObject *sent(Recorder *self, PyObject *const *arguments, Py_ssize_t count) {
@@ -79,19 +115,20 @@ static PyObject *arrived(Recorder *self, PyObject *const *arguments, Py_ssize_t 
 }
 
 static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *Py_UNUSED(keywords)) {
-    PyObject *groups, *flush;
+    PyObject *flush;
     Recorder *self = (Recorder *)PyType_GenericAlloc(type, 0);
-    if (self && PyArg_ParseTuple(arguments, "O!Opd", &PyDict_Type, &groups, &flush, &self->cuts,
-                                 &self->whole_bytes))
-        self->groups = Py_NewRef(groups), self->flush = Py_NewRef(flush);
-    else
-        Py_CLEAR(self);
-    return (PyObject *)self;
+    if (self && PyArg_ParseTuple(arguments, "Opd", &flush, &self->cuts, &self->whole_bytes)) {
+        self->flush = Py_NewRef(flush);
+        self->end = self->log = PyMem_Malloc(BATCH_BYTES + RECORD_BYTES + MAX_DATAGRAM_BYTES);
+        if (self->log) return (PyObject *)self;
+        PyErr_NoMemory();
+    }
+    Py_XDECREF((PyObject *)self);
+    return NULL;
 }
 
 static int traverse(Recorder *self, visitproc visit, void *arg) {
     Py_VISIT(Py_TYPE((PyObject *)self));
-    Py_VISIT(self->groups);
     Py_VISIT(self->flush);
     return 0;
 }
@@ -99,18 +136,28 @@ static int traverse(Recorder *self, visitproc visit, void *arg) {
 static void destroy(Recorder *self) {
     PyTypeObject *type = Py_TYPE((PyObject *)self);
     PyObject_GC_UnTrack(self);
-    Py_XDECREF(self->groups);
+    empty(self);
+    PyMem_Free(self->log);
     Py_XDECREF(self->flush);
     PyObject_GC_Del(self);
     Py_DECREF(type);
 }
 
 static PyMethodDef METHODS[] = {
-    {"sent", FASTCALL(sent), NULL}, {"arrived", FASTCALL(arrived), NULL}, {0}};
+    {"sent", FASTCALL(sent), NULL},
+    {"arrived", FASTCALL(arrived), NULL},
+    {"take", (PyCFunction)take, METH_NOARGS, NULL},
+    {0},
+};
+
+static PyMemberDef MEMBERS[] = {
+    {"held_bytes", T_PYSSIZET, offsetof(Recorder, held_bytes), READONLY, NULL},
+    {0},
+};
 
 static PyType_Slot SLOTS[] = {
     {Py_tp_new, create},      {Py_tp_dealloc, destroy}, {Py_tp_traverse, traverse},
-    {Py_tp_methods, METHODS}, {0},
+    {Py_tp_methods, METHODS}, {Py_tp_members, MEMBERS}, {0},
 };
 
 PyType_Spec RECORDER_SPEC = {"ncnode.fast._kernel.Recorder", sizeof(Recorder), 0,
