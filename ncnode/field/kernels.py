@@ -26,7 +26,7 @@ class Kernel(Protocol):
 
 
 def choose_kernel(wanted: str) -> tuple[str, Kernel]:
-    """The kernel named numpy, portable, avx2 or gfni if it runs here, or else the fastest."""
+    """The kernel numpy, portable, avx2, avx512 or gfni if it runs here, or else the fastest."""
     if wanted == "numpy":
         return "numpy", tables
     try:

@@ -45,8 +45,10 @@ def measure(rows=7, columns=7, runs=15) -> list[float]:
     isal.ec_init_tables(columns, rows, matrix, tables)
 
     buffers = tables, input_pointers, output_pointers
-    theirs = partial(isal.ec_encode_data, SYMBOL_BYTES, columns, rows, *buffers)
-    empty_call = partial(isal.ec_encode_data, 0, columns, 0, *buffers)
+    # A processor that stops at AVX2 holds ISA-L to that as well.
+    encode = isal.ec_encode_data_avx2 if KERNEL == "avx2" else isal.ec_encode_data
+    theirs = partial(encode, SYMBOL_BYTES, columns, rows, *buffers)
+    empty_call = partial(encode, 0, columns, 0, *buffers)
     ours = partial(product, matrix, [symbol.tobytes() for symbol in inputs])
     theirs()
     assert ours() == [symbol.tobytes() for symbol in outputs]
@@ -59,7 +61,7 @@ def measure(rows=7, columns=7, runs=15) -> list[float]:
 
 
 if __name__ == "__main__":
-    for shape in (1, 2), (2, 2), (5, 5), (7, 7), (30, 30):
+    for shape in (1, 2), (1, 3), (2, 2), (3, 3), (5, 5), (7, 7), (30, 30):
         ratios = measure(*shape)
         print(
             f"{KERNEL}, {shape[0]} x {shape[1]}: {statistics.median(ratios):.2f} times ISA-L "

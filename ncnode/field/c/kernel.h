@@ -11,6 +11,7 @@
 
 #define INLINE static inline __attribute__((always_inline))
 #define AVX2 __attribute__((target("avx2")))
+#define AVX512 __attribute__((target("avx512f,avx512bw")))
 #define GFNI __attribute__((target("avx512f,avx512bw,gfni")))
 
 /* `count` arrays of `candidates` x `width` 16-bit elements, in the field of `polynomial`. */
@@ -35,7 +36,7 @@ typedef void Multiply(const Product *product);
 
 Mix mix_portable, mix_avx2;
 Rank rank_portable, rank_avx2;
-Multiply product_portable, product_avx2, product_gfni;
+Multiply product_portable, product_avx2, product_avx512, product_gfni;
 
 void prepare_products(void);
 

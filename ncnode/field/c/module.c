@@ -16,6 +16,7 @@ static const Kernel KERNELS[] = {
     {"portable", product_portable, mix_portable, rank_portable},
 #ifdef __x86_64__
     {"avx2", product_avx2, mix_avx2, rank_avx2},
+    {"avx512", product_avx512, mix_avx2, rank_avx2},
     {"gfni", product_gfni, mix_avx2, rank_avx2},
 #endif
 };
@@ -25,7 +26,9 @@ static const Kernel *kernel = KERNELS;
 static const Kernel *fastest_kernel(void) {
 #ifdef __x86_64__
     if (__builtin_cpu_supports("avx2"))
-        return &KERNELS[__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("gfni") ? 2 : 1];
+        return !__builtin_cpu_supports("avx512bw") ? &KERNELS[1]
+               : !__builtin_cpu_supports("gfni")   ? &KERNELS[2]
+                                                   : &KERNELS[3];
 #endif
     return KERNELS;
 }
@@ -138,28 +141,51 @@ static PyObject *blank_symbols(size_t rows, Py_ssize_t length, uint8_t **data) {
     return list;
 }
 
-static PyObject *multiply(const Py_buffer *matrix, const Inputs *inputs) {
-    size_t rows = (size_t)matrix->len / inputs->count, length = (size_t)inputs->views->len;
-    if (!require(rows * inputs->count == (size_t)matrix->len,
-                 "the matrix needs one column for each symbol"))
+/* Most products are small, and then allocating would cost as much as multiplying. */
+enum { FEW = 16 };
+
+static PyObject *multiply(const char *matrix, size_t entries, const uint8_t *const *inputs,
+                          size_t columns, Py_ssize_t length) {
+    size_t rows = entries / columns;
+    if (!require(rows * columns == entries, "the matrix needs one column for each symbol"))
         return NULL;
-    uint8_t **outputs = PyMem_Calloc(rows, sizeof *outputs);
+    uint8_t *few[FEW], **outputs = rows <= FEW ? few : PyMem_Calloc(rows, sizeof *outputs);
     if (!outputs) return PyErr_NoMemory();
-    PyObject *list = blank_symbols(rows, inputs->views->len, outputs);
+    PyObject *list = blank_symbols(rows, length, outputs);
     if (list)
-        kernel->product(&(Product){matrix->buf, inputs->data, outputs, rows, inputs->count, length});
-    PyMem_Free(outputs);
+        kernel->product(
+            &(Product){(const uint8_t *)matrix, inputs, outputs, rows, columns, (size_t)length});
+    if (outputs != few) PyMem_Free(outputs);
     return list;
 }
 
-static PyObject *py_product(PyObject *Py_UNUSED(module), PyObject *arguments) {
-    Py_buffer matrix;
-    PyObject *sequence;
-    if (!PyArg_ParseTuple(arguments, "y*O", &matrix, &sequence)) return NULL;
+/* How many there are, if `sequence` is a list or tuple of a few bytes of one length. Else 0. */
+static size_t few_symbols(PyObject *sequence, const uint8_t *data[FEW], Py_ssize_t *length) {
+    bool is_list = PyList_CheckExact(sequence);
+    Py_ssize_t count = is_list || PyTuple_CheckExact(sequence) ? Py_SIZE(sequence) : 0;
+    if (count > FEW) return 0;
+    for (Py_ssize_t i = 0; i < count; i++) {
+        PyObject *item = is_list ? PyList_GetItem(sequence, i) : PyTuple_GetItem(sequence, i);
+        if (!PyBytes_CheckExact(item) || (i && Py_SIZE(item) != *length)) return 0;
+        PyBytes_AsStringAndSize(item, (char **)&data[i], length);
+    }
+    return (size_t)count;
+}
+
+static PyObject *py_product(PyObject *Py_UNUSED(module), PyObject *const *arguments,
+                            Py_ssize_t count) {
+    char *matrix;
+    const uint8_t *data[FEW];
+    Py_ssize_t entries, length = 0;
+    if (count != 2) return PyErr_Format(PyExc_TypeError, "expected a matrix and symbols");
+    if (PyBytes_AsStringAndSize(arguments[0], &matrix, &entries) < 0) return NULL;
+    size_t columns = few_symbols(arguments[1], data, &length);
+    if (columns) return multiply(matrix, (size_t)entries, data, columns, length);
     Inputs inputs = {0};
-    PyObject *result = acquire(&inputs, sequence) ? multiply(&matrix, &inputs) : NULL;
+    PyObject *result = NULL;
+    if (acquire(&inputs, arguments[1]))
+        result = multiply(matrix, (size_t)entries, inputs.data, inputs.count, inputs.views->len);
     release(&inputs);
-    PyBuffer_Release(&matrix);
     return result;
 }
 
@@ -174,7 +200,8 @@ static PyObject *py_select(PyObject *Py_UNUSED(module), PyObject *name) {
 static PyMethodDef METHODS[] = {
     {"mix", py_mix, METH_VARARGS, "As ncnode.field.tables.mix."},
     {"rank", py_rank, METH_VARARGS, "As ncnode.field.tables.rank."},
-    {"product", py_product, METH_VARARGS, "As ncnode.field.tables.product."},
+    {"product", (PyCFunction)(void (*)(void))py_product, METH_FASTCALL,
+     "As ncnode.field.tables.product."},
     {"select", py_select, METH_O, "Use the named kernel, or else the fastest. Returns its name."},
     {0},
 };

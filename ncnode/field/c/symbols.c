@@ -1,7 +1,7 @@
 /* The GF(2^8) matrix product over symbols.
  *
  * Multiplying by a constant is linear over GF(2). So it is the XOR of two 16-entry lookups, one
- * for each half of a byte, which AVX2 does with a shuffle; and it is an 8 x 8 matrix of bits,
+ * for each half of a byte, which AVX2 and AVX-512 do with a shuffle; and it is an 8 x 8 matrix of bits,
  * which GFNI applies in one instruction.
  */
 #include "kernel.h"
@@ -59,19 +59,37 @@ AVX2 INLINE __m256i times_avx2(uint8_t factor, __m256i bytes) {
            look_up(high_half[factor], _mm256_srli_epi16(bytes, 4));
 }
 
+AVX512 INLINE __m512i look_up_wide(const uint8_t table[16], __m512i indices) {
+    __m512i entries = _mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)table));
+    return _mm512_shuffle_epi8(entries, indices & _mm512_set1_epi8(15));
+}
+
+AVX512 INLINE __m512i times_avx512(uint8_t factor, __m512i bytes) {
+    return look_up_wide(low_half[factor], bytes) ^
+           look_up_wide(high_half[factor], _mm512_srli_epi16(bytes, 4));
+}
+
 GFNI INLINE __m512i times_gfni(uint8_t factor, __m512i bytes) {
     return _mm512_gf2p8affine_epi64_epi8(bytes, _mm512_set1_epi64((long long)bit_matrix[factor]), 0);
 }
 
+#define UNROLLED _Pragma("GCC unroll 4")
+
 #define TARGET AVX2
 #define NAMED(name) name##_avx2
-#define Vector __m256i
-#define VECTORS 2
+#define Vector __m256i_u
+#define VECTORS(rows) (rows == 1 ? 4 : 2)
+#include "tiles.h"
+
+#define TARGET AVX512
+#define NAMED(name) name##_avx512
+#define Vector __m512i_u
+#define VECTORS(rows) (rows < 4 ? 4 : 3)
 #include "tiles.h"
 
 #define TARGET GFNI
 #define NAMED(name) name##_gfni
-#define Vector __m512i
-#define VECTORS 4
+#define Vector __m512i_u
+#define VECTORS(rows) 4
 #include "tiles.h"
 #endif

@@ -33,7 +33,9 @@ def exercise_pilots(polynomial, candidates, count, width):
 def exercise_product(rows, columns, length):
     matrix = random.bytes(rows * columns)
     symbols = [random.integers(0, 256, length + 1, np.uint8)[1:].data for _ in range(columns)]
-    assert _kernel.product(matrix, symbols) == tables.product(matrix, symbols)
+    expected = tables.product(matrix, symbols)
+    for given in symbols, [*map(bytes, symbols)], (*map(bytes, symbols),):
+        assert _kernel.product(matrix, given) == expected
 
 
 def exercise_refusals():
@@ -41,15 +43,18 @@ def exercise_refusals():
     for inputs in [], [good, None], [good, unaligned(1, 4)], [good.T], [b"12345678"], 7:
         with pytest.raises((TypeError, ValueError)):
             _kernel.rank(3, inputs, np.empty(2, np.int64))
+    for matrix, symbols in (b"12", [b"a", b"bc"]), (b"123", [b"a", b"b"]), (b"", []), (1, [b"a"]):
+        with pytest.raises((TypeError, ValueError)):
+            _kernel.product(matrix, symbols)
     for polynomial, out in (0, unaligned(1, 2, 2)), (3, unaligned(1, 2, 1)), (3, b"12345678"):
         with pytest.raises((BufferError, ValueError)):
             _kernel.mix(polynomial, unaligned(2, 1, 1), [good], out)
 
 
-for name in "portable", "avx2", "gfni":
+for name in "portable", "avx2", "avx512", "gfni":
     print(_kernel.select(name))
     for bits, *shape in product((1, 9, 16), (0, 1, 16, 17), (1, 5, 9), (0, 1, 7, 16, 17)):
         exercise_pilots(gf(bits).polynomial, *shape)
-    for shape in product(range(6), (1, 3), (0, 1, 63, 64, 65, 255, 256, 257, 600)):
+    for shape in product((*range(7), 9, 17), (1, 2, 3, 17), (0, 1, 127, 128, 255, 256, 257, 600)):
         exercise_product(*shape)
 exercise_refusals()

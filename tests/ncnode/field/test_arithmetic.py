@@ -18,7 +18,7 @@ def multiply(field, a, b):
     return field.combine(left.reshape(-1, 1), [right.reshape(-1, 1)]).reshape(left.shape)
 
 
-@pytest.fixture(autouse=True, params=["numpy", "portable", "avx2", "gfni"])
+@pytest.fixture(autouse=True, params=["numpy", "portable", "avx2", "avx512", "gfni"])
 def kernel(request, monkeypatch):
     name, chosen = choose_kernel(request.param)
     try:
