@@ -87,7 +87,7 @@ class Beliefs:
         exponents[:, :-1] *= _COPY_SPREAD
         exponents[:, -1] = (exponents[:, -1] * _CODING_SPREAD - schedule.coldness) * np.c_[units]
         # Not numpy's exp, whose last bit depends on the processor.
-        self._bias.flat[:] = [math.exp(each) for each in exponents.flat]
+        self._bias.flat[:] = list(map(math.exp, exponents.ravel().tolist()))
         self._warming[:, -1] = [[math.exp(schedule.warming * each)] for each in units]
         self._belief[:] = self._bias
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ncnode.search.blocks import Genes
 from ncnode.search.kernel import kernel
-from ncnode.search.messages import WHOLE, Fitness, Kind, Pilot
+from ncnode.search.messages import WHOLE, Fitness, Kind, Pilot, make_pilot
 from ncnode.search.share import Junction, Share
-from ncnode.search.steps import Evaluation, Step, pack, pack_wholes, unpack_wholes
+from ncnode.search.steps import Evaluation, Step, pack, pack_wholes, unpack, unpack_wholes
 from ncnode.search.waves import Programme, Source, Wave, total
 
 _MEASURE_DRAWS = 4
@@ -140,8 +140,8 @@ def _share_out(pilot: Pilot, first: int, counts: Sequence[int]) -> list[Pilot]:
     *firsts, end = accumulate(counts, initial=first)
     if end > np.iinfo(WHOLE).max:
         raise ValueError("more things counted than there are numbers")
-    return [pilot._replace(coordination=pack_wholes(each)) for each in firsts]
+    return [make_pilot((*pilot[:5], pack_wholes(each), pilot.vectors)) for each in firsts]
 
 
 def _count(report: Fitness) -> int:
-    return int(total([report.detail], 1)[0])
+    return int(sum(unpack(report.detail)))

@@ -1,6 +1,7 @@
 """From the best candidate to a code: draw coefficients in GF(2^8), then install one draw."""
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ncnode.field import Elements, gf
 from ncnode.search.blocks import Genes
 from ncnode.search.messages import Fitness, Kind, Pilot
 from ncnode.search.share import Junction, Share, Stream
-from ncnode.search.steps import Evaluation, Step, pack, pack_wholes, unpack_wholes
+from ncnode.search.steps import Evaluation, Step, pack, pack_wholes, unpack, unpack_wholes
 from ncnode.search.waves import Installed, Programme, Source, Wave, total
 from ncnode.site import LocalCode, Output
 
@@ -66,7 +67,7 @@ def _vary(kept: Elements | None, shape: tuple[int, int], rng: np.random.Generato
 
 
 def _is_used(report: Fitness) -> bool:
-    return bool(total([report.detail], _TALLY_SIZE)[_USES])
+    return bool(report.detail and unpack(report.detail)[_USES])
 
 
 class Draw(Evaluation):
@@ -115,10 +116,8 @@ class Draw(Evaluation):
         if not junction.merges:
             return [Output(junction.inputs, b"\x01")] * len(junction.outputs)
         return [
-            Output(
-                tuple(junction.inputs[i] for i in row.nonzero()[0]), bytes(row[row > 0].tolist())
-            )
-            for row in self._used[junction][self.kept]
+            Output(tuple(compress(junction.inputs, row)), bytes(filter(None, row)))
+            for row in self._used[junction][self.kept].tolist()
         ]
 
     def independent_inputs(self) -> tuple[int, ...]:

@@ -4,6 +4,7 @@ Going back, everything is a sum. A junction adds up what its outputs report, add
 and passes the total to its first input alone, so that each part reaches the source once.
 """
 
+import struct
 from collections.abc import Sequence
 from operator import attrgetter
 from typing import ClassVar
@@ -18,29 +19,33 @@ from ncnode.search.messages import ELEMENT, REAL, WHOLE, Fitness, Pilot, make_fi
 from ncnode.search.share import Junction, Share
 
 _MOST_COUNTED = 2**31
-_VECTORS, _COSTS = attrgetter("vectors"), attrgetter("costs")
+_VECTORS, _COSTS, _DETAIL = map(attrgetter, ("vectors", "costs", "detail"))
 
 
 def pack(reals: ArrayLike) -> bytes:
     return np.asarray(reals, REAL).tobytes()
 
 
+def unpack(packed: bytes) -> tuple[float, ...]:
+    """A few reals, for which an array would cost more than it saves."""
+    return struct.unpack(f"<{len(packed) // REAL.itemsize}d", packed)
+
+
 def pack_wholes(*numbers: int) -> bytes:
-    return np.array(numbers, WHOLE).tobytes()
+    return struct.pack(f"<{len(numbers)}I", *numbers)
 
 
 def unpack_wholes(data: bytes, count: int) -> list[int]:
     if len(data) != count * WHOLE.itemsize:
         raise ValueError(f"a coordination vector of {len(data)} bytes, not {count} numbers")
-    numbers: list[int] = np.frombuffer(data, WHOLE).tolist()
-    return numbers
+    return list(struct.unpack(f"<{count}I", data))
 
 
 def merge(reports: Sequence[Fitness]) -> Fitness:
     if len(reports) == 1:
         return reports[0]
-    costs = kernel.add([each.costs for each in reports])
-    return Fitness(*reports[0][:4], costs, kernel.add([each.detail for each in reports]))
+    costs, detail = kernel.add([*map(_COSTS, reports)]), kernel.add([*map(_DETAIL, reports)])
+    return make_fitness((*reports[0][:4], costs, detail))
 
 
 class Answer:
@@ -63,7 +68,7 @@ class Answer:
         ):
             raise ValueError("a fitness vector that is not of this wave")
         # In a wave with no candidates, the details are counts.
-        if not self._cost_bytes and not all(0 <= n <= _MOST_COUNTED for n in report.detail_array()):
+        if not self._cost_bytes and not all(0 <= n <= _MOST_COUNTED for n in unpack(detail)):
             raise ValueError("a count out of range")
 
 
