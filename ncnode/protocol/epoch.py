@@ -173,7 +173,7 @@ class Epoch:
             inputs = tuple(sorted(self._inputs))
             turns = tuple((link, inputs) for link in sorted(self._useful))
             self._take_part(Posting(self._config.name, inputs, turns))
-        for link in self._asking:
+        for link in reversed(self._asking):
             self._send(link, Settled(useful))
         if self._root:
             self.send_up(Settled(useful))

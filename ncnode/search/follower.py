@@ -169,17 +169,20 @@ class Follower:
             self._reply(junction)
 
     def _reply(self, junction: Junction) -> None:
-        replies = self._step.backward(junction, [self._reports[link] for link in junction.outputs])
+        reports = [self._reports[link] for link in junction.outputs]
+        replies = dict(zip(junction.inputs, self._step.backward(junction, reports), strict=True))
+        # The input whose pilot came last lies deepest, so its report has the longest way to go.
+        deepest_first = filter(replies.__contains__, reversed(self._pilots))
         self._junctions_due -= 1
         if not self._junctions_due:
             self._step.end()
             self._first, self._pilots, self._reports = None, {}, {}
-        for link, reply in zip(junction.inputs, replies, strict=True):
+        for link in deepest_first:
             if len(fed := self._fed_by[link]) == 1:
-                self._send(link, reply)
+                self._send(link, replies[link])
                 continue
             parts = self._replies.setdefault(link, {})
-            parts[junction.index] = reply
+            parts[junction.index] = replies[link]
             if len(parts) == len(fed):
                 del self._replies[link]
                 self._send(link, merge([parts[each.index] for each in fed]))
