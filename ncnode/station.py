@@ -13,7 +13,7 @@ from typing import Any, Protocol
 
 from ncnode.config import Address
 from ncnode.fast import kernel
-from ncnode.fast.lockstep import Borrower
+from ncnode.fast.lockstep import Lender
 from ncnode.impairment import Impairment
 from ncnode.protocol.datagram import Drop, Fields, read_fields, why_no_header
 from ncnode.protocol.node import Node
@@ -79,7 +79,7 @@ class Station:
             self.impair(link.id, link.impairment)
         self.handle: Callable[[bytes, Address, float], Drop | None] = self._handle
         """Takes in an untrusted datagram. Returns why, if it is not of this protocol."""
-        self._lockstep = Borrower(self, transmit).lockstep if kernel else None
+        self._lockstep = Lender(self, transmit).lockstep if kernel else None
         if self._lockstep:
             self.handle, node.send_wave = self._lockstep.handle, self._lockstep.send
 

@@ -2,9 +2,9 @@ from collections.abc import Callable
 
 from ncnode.capture import Recorder as Recorder
 from ncnode.config import Address
-from ncnode.fast.lockstep import Borrower
+from ncnode.fast.lockstep import Lender
 from ncnode.protocol.datagram import Drop
-from ncnode.protocol.loans import Repayment
+from ncnode.protocol.loans import Position
 from ncnode.protocol.node import Node
 from ncnode.search.messages import WaveMessage
 
@@ -17,7 +17,7 @@ class Lockstep:
     on_arrived: Callable[[int, bytes, Address, None], None] | None
     def __init__(
         self,
-        owner: Borrower,
+        lender: Lender,
         node: Node,
         transmit: Callable[[bytes, Address], object],
         make_tag: Callable[[bytes, bytes, memoryview], bytes],
@@ -30,6 +30,7 @@ class Lockstep:
     ) -> None: ...
     def handle(self, datagram: bytes, sender: Address, now: float, /) -> Drop | None: ...
     def send(self, link: int, message: WaveMessage, /) -> None: ...
-    def give_back(self, link: int, /) -> Repayment: ...
+    def heard_at(self, link: int, /) -> float: ...
+    def give_back(self, link: int, /) -> tuple[Position, bytes | None, float]: ...
     def traffic(self, link: int, /) -> tuple[int, int, int]:
         """Datagrams sent, their bytes, and datagrams accepted, over all loans."""

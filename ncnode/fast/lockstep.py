@@ -7,7 +7,6 @@ the loan. So the protocol is written once, in Python, and the simulator runs the
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING
 
 from ncnode.config import Address
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
     from ncnode.station import Station
 
 
-class Borrower:
+class Lender:
     """Makes a station's `lockstep`, and answers its calls."""
 
     def __init__(self, station: "Station", transmit: Callable[[bytes, Address], object]) -> None:
@@ -40,12 +39,12 @@ class Borrower:
             sorted(station.ends),
         )
 
-    def borrow(self, link: int) -> tuple[Address, Callable[[int, WaveMessage], None], Loan] | None:
+    def lend(self, link: int) -> tuple[Address, Callable[[int, WaveMessage], None], Loan] | None:
         """The far end of `link`, what takes its messages, and its state, if it is steady."""
         node, end = self._station.node, self._station.ends[link]
         if end.is_impaired or not node.waves:
             return None
-        loan = node.lend(link, partial(self.lockstep.give_back, link))
+        loan = node.lend(link, self.lockstep)
         return loan and (end.address, node.waves.handle, loan)
 
     def refuse(self, link: int, datagram: bytes, sender: Address, error: ValueError) -> None:

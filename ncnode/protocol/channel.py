@@ -24,7 +24,7 @@ from ncnode.protocol.datagram import (
     Seal,
 )
 from ncnode.protocol.lanes import Inbox, Outbox, Segment
-from ncnode.protocol.loans import Loan, Repayment
+from ncnode.protocol.loans import Borrower, Loan
 from ncnode.protocol.timers import MAX_LOSSES, Pulse, RoundTrip, Timers
 
 _DATA_LANE = 1
@@ -75,7 +75,7 @@ class Channel:
         self._asked_at: dict[int, float] = {}
         self._lossy_until = 0
         self._owes_ack = False
-        self._give_back: Callable[[], Repayment] | None = None
+        self._borrower: Borrower | None = None
         self.enter(0)
 
     def enter(self, epoch: int) -> None:
@@ -96,7 +96,7 @@ class Channel:
 
     def send(self, encoded: bytes, payload_bytes: int, urgent: bool, now: float) -> None:
         """Send a message as soon as it may go. One with a payload takes the data lane."""
-        if self._give_back:
+        if self._borrower:
             self.recall()
         if not self._broken:
             outbox = self._outboxes[payload_bytes > 0]
@@ -109,7 +109,7 @@ class Channel:
 
     def admit(self, header: Fields, now: float) -> Drop | None:
         """Take in the header of an authentic datagram, or say why it must be dropped."""
-        if self._give_back:
+        if self._borrower:
             self.recall()
         _, flags, boot, number, peer_boot, _, acked, acked_bits, window_bytes, _ = header
         if boot != self._peer_boot:
@@ -148,7 +148,13 @@ class Channel:
 
     def poll(self, now: float) -> None:
         """Emit whatever may leave now, and set the next `deadline`."""
-        self.recall()
+        if self._borrower:
+            # All that was sent before the peer was last heard has been acknowledged.
+            heard_at = self._borrower.heard_at(self.link)
+            self.deadline = heard_at + self._endpoint.timers.reply_s
+            if heard_at > self.pulse.heard_at and self.deadline > now and not self.watched:
+                return
+            self.recall()
         probe = now >= self._probe_at()
         lost_at = self._requeue_lost(probe, now)
         if probe:
@@ -161,15 +167,15 @@ class Channel:
             self._emit(PROMPT if probe else 0, 0, NO_SEGMENT, now)
         self.deadline = min(self.deadline, self._probe_at())
 
-    def lend(self, give_back: Callable[[], Repayment], now: float) -> Loan | None:
-        """Let the caller carry waves until `give_back`, if nothing else is going on."""
+    def lend(self, borrower: Borrower, now: float) -> Loan | None:
+        """Let `borrower` carry waves until `recall`, if nothing else is going on."""
         (control, data), inbox, pulse = self._outboxes, self._inboxes[0], self.pulse
         is_open = self._peer_window_bytes and pulse.alive and not self._broken
         is_asking = pulse.probes or self._asked_at or self._sent < self._lossy_until
         is_owing = self._owes_ack or control.waiting or data.waiting or inbox.has_gap
         if not is_open or is_asking or is_owing:
             return None
-        self._give_back = give_back
+        self._borrower = borrower
         self.deadline = min(self.deadline, self._reply_due_at(now))
         position = (
             self._sent, self._acked, self._received, self._received_bits,
@@ -180,9 +186,10 @@ class Channel:
 
     def recall(self) -> None:
         """End the loan, if there is one."""
-        if not self._give_back:
+        if not self._borrower:
             return
-        (position, unacked, sent_at), self._give_back = self._give_back(), None
+        position, unacked, sent_at = self._borrower.give_back(self.link)
+        self._borrower = None
         (control, data), received_before = self._outboxes, self._received
         (
             self._sent, self._acked, self._received, self._received_bits,

@@ -1,13 +1,10 @@
 """What a channel hands over while other code carries its waves. `ncnode.fast` is such code."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 Position = tuple[int, int, int, int, int, int, float]
 """All that a loss-free wave changes. The numbers last sent, acknowledged and received; the bits
 received; the control lane's next sequence out and in; and when the peer was last heard."""
-
-Repayment = tuple[Position, bytes | None, float]
-"""The new position; and the borrower's datagram in flight, if any, with when it was sent."""
 
 
 class Loan(NamedTuple):
@@ -20,3 +17,13 @@ class Loan(NamedTuple):
     epoch: int
     in_flight: bool
     position: Position
+
+
+class Borrower(Protocol):
+    """Holds the loans of one node's channels."""
+
+    def heard_at(self, link: int, /) -> float:
+        """The last field of the link's position."""
+
+    def give_back(self, link: int, /) -> tuple[Position, bytes | None, float]:
+        """The new position; and its own datagram in flight, if any, with when that was sent."""

@@ -33,7 +33,7 @@ from ncnode.protocol.datagram import (
     Seal,
 )
 from ncnode.protocol.epoch import Epoch
-from ncnode.protocol.loans import Loan, Repayment
+from ncnode.protocol.loans import Borrower, Loan
 from ncnode.protocol.messages import Alarm, EpochMessage, Message, Symbols, TransferMessage
 from ncnode.protocol.relay import Relay
 from ncnode.protocol.source import Source
@@ -156,10 +156,10 @@ class Node:
         channel.deadline = self.deadline = -math.inf
         return channel
 
-    def lend(self, link: int, give_back: Callable[[], Repayment]) -> Loan | None:
+    def lend(self, link: int, borrower: Borrower) -> Loan | None:
         """As `Channel.lend`. The borrower hands what it accepts to `waves`."""
         channel = self.channels[link]
-        loan = channel.lend(give_back, self.now)
+        loan = channel.lend(borrower, self.now)
         self.deadline = min(self.deadline, channel.deadline)
         return loan
 

@@ -23,7 +23,7 @@ typedef struct {
     PyObject *address, *deliver;
 } Link;
 
-enum { OWNER, NODE, TRANSMIT, MAKE_TAG, CHECK_TAG, ON_SENT, ON_ARRIVED, HELD };
+enum { LENDER, NODE, TRANSMIT, MAKE_TAG, CHECK_TAG, ON_SENT, ON_ARRIVED, HELD };
 
 typedef struct {
     PyObject_HEAD
@@ -64,7 +64,7 @@ static Link *find_key(const Lockstep *self, PyObject *key) {
 /* Whether the link is lent, or can be now. An exception may be set if not. */
 static bool borrow(Lockstep *self, Link *link) {
     if (link->loan) return true;
-    PyObject *loan = PyObject_CallMethod(self->held[OWNER], "borrow", "O", link->key);
+    PyObject *loan = PyObject_CallMethod(self->held[LENDER], "lend", "O", link->key);
     if (loan && loan != Py_None &&
         PyArg_ParseTuple(loan, "OO(pKKKp(KKKKKKd))", &link->address, &link->deliver,
                          &link->outgoing, &link->peer_boot, &link->peer_window_bytes, &link->epoch,
@@ -126,13 +126,13 @@ static PyObject *predicted_message(Lockstep *self, PyObject *datagram, PyObject 
     return NULL;
 }
 
-/* Passes the pending ValueError to the owner. */
+/* Passes the pending ValueError to the lender. */
 static PyObject *refuse(Lockstep *self, Link *link, PyObject *datagram, PyObject *sender) {
     PyObject *type, *error, *traceback;
     PyErr_Fetch(&type, &error, &traceback);
     PyErr_NormalizeException(&type, &error, &traceback);
     PyObject *result =
-        PyObject_CallMethod(self->held[OWNER], "refuse", "OOOO", link->key, datagram, sender, error);
+        PyObject_CallMethod(self->held[LENDER], "refuse", "OOOO", link->key, datagram, sender, error);
     Py_XDECREF(type);
     Py_XDECREF(error);
     Py_XDECREF(traceback);
@@ -147,7 +147,7 @@ static PyObject *handle(Lockstep *self, PyObject *const *arguments, Py_ssize_t c
     PyObject *message = PyErr_Occurred() ? NULL : predicted_message(self, datagram, now, &link);
     if (!message)
         return PyErr_Occurred() ? NULL
-                                : PyObject_CallMethod(self->held[OWNER], "handle_slowly", "OOO",
+                                : PyObject_CallMethod(self->held[LENDER], "handle_slowly", "OOO",
                                                       datagram, sender, now);
     link->received++;
     link->received_bits = link->received_bits << 1 | 1;
@@ -239,6 +239,11 @@ static PyObject *give_back(Lockstep *self, PyObject *key) {
     return result;
 }
 
+static PyObject *heard_at(Lockstep *self, PyObject *key) {
+    Link *link = find_key(self, key);
+    return link ? PyFloat_FromDouble(link->heard_at) : NULL;
+}
+
 static PyObject *traffic(Lockstep *self, PyObject *key) {
     Link *link = find_key(self, key);
     return link ? Py_BuildValue("KKK", link->datagrams_out, link->bytes_out, link->datagrams_in)
@@ -259,7 +264,7 @@ static bool add_link(Lockstep *self, PyObject *key) {
 static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *Py_UNUSED(keywords)) {
     Lockstep *self = (Lockstep *)PyType_GenericAlloc(type, 0);
     PyObject *given[HELD] = {NULL}, *keys;
-    bool made = self && PyArg_ParseTuple(arguments, "OOOOOKKnO!", given + OWNER, given + NODE,
+    bool made = self && PyArg_ParseTuple(arguments, "OOOOOKKnO!", given + LENDER, given + NODE,
                                          given + TRANSMIT, given + MAKE_TAG, given + CHECK_TAG,
                                          &self->boot, &self->window_bytes, &self->datagram_bytes,
                                          &PyList_Type, &keys);
@@ -272,7 +277,7 @@ static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *Py_UN
     return (PyObject *)self;
 }
 
-/* There is no tp_clear: every cycle through this object also passes through its owner's dict. */
+/* There is no tp_clear: every cycle through this object also passes through its lender's dict. */
 static int traverse(Lockstep *self, visitproc visit, void *arg) {
     Py_VISIT(Py_TYPE((PyObject *)self));
     for (int i = 0; i < HELD; i++) Py_VISIT(self->held[i]);
@@ -298,6 +303,7 @@ static PyMethodDef METHODS[] = {
     {"handle", FASTCALL(handle), NULL},
     {"send", FASTCALL(send_message), NULL},
     {"give_back", (PyCFunction)give_back, METH_O, NULL},
+    {"heard_at", (PyCFunction)heard_at, METH_O, NULL},
     {"traffic", (PyCFunction)traffic, METH_O, NULL},
     {0},
 };
