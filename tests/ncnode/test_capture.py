@@ -2,14 +2,22 @@ import time
 
 import pytest
 
-from ncnode.capture import CUT_BYTES, Capture, read_batch
+from ncnode.capture import CUT_BYTES, HEAD_BYTES, STUB_BYTES, Capture, read_batch
+from ncnode.fast import kernel
 from ncnode.protocol.datagram import DATA, Drop, Seal
+from tests.support import require
 
 HERE, THERE = ("127.0.0.1", 4001), ("127.0.0.1", 4002)
 
 
-def datagram(flags):
-    return Seal(bytes(32)).build((3, flags, 1, 1, 1, 1, 0, 0, 0, 0), bytes(5000))
+@pytest.fixture(autouse=True, params=["python", "compiled"])
+def each_kernel(request, monkeypatch):
+    require(request.param == "python" or kernel, "the compiled kernel")
+    monkeypatch.setattr("ncnode.capture.kernel", kernel if request.param == "compiled" else None)
+
+
+def datagram(flags, sequence=0):
+    return Seal(bytes(32)).build((3, flags, 1, 1, 1, 1, 0, 0, 0, sequence), bytes(5000))
 
 
 def records_of(batch):
@@ -64,7 +72,18 @@ def test_headers_cuts_data_and_junk_but_keeps_their_length():
     assert {envelope[3] for _, envelope, _ in records} == {len(data)}
 
 
-@pytest.mark.parametrize("size", [0, 60000])
+def test_headers_keeps_a_stub_of_a_receipt_and_only_heads_far_into_a_lane():
+    batches = []
+    capture = Capture(HERE, "headers", batches.append, whole_bytes=10 * len(datagram(0)))
+    for sequence in 10, 11, 2**64 - 1:
+        capture.sent(3, datagram(0, sequence), THERE)
+        capture.arrived(3, datagram(0, sequence), THERE, None)
+    capture.flush()
+    (records,) = map(records_of, batches)
+    assert [len(kept) for *_, kept in records] == [len(datagram(0)), STUB_BYTES, *[HEAD_BYTES] * 4]
+
+
+@pytest.mark.parametrize("size", [0, 1, 65535])
 def test_a_flood_is_handed_on_without_waiting_for_a_flush(size):
     sizes = []
     capture = Capture(HERE, "full", lambda batch: sizes.append(len(batch)))

@@ -137,6 +137,30 @@ def test_latest_gives_one_links_newest_lines(path, wait):
         assert sample.writer.latest(99, 3) == []
 
 
+def test_latest_remembers_a_quiet_link_through_much_traffic_on_another(path, wait):
+    with Sample(path) as sample:
+        sample.carry(pilot(7), link=0)
+        for generation in range(2000):
+            sample.carry(pilot(generation), link=1)
+        sample.flush()
+        wait(sample.writer)
+        assert ["generation=7" in line for line in sample.writer.latest(0, 9)] == [True, True]
+        busy = sample.writer.latest(1, 1000)
+    assert len(busy) == 64
+    assert "generation=1968" in busy[0]
+    assert "generation=1999" in busy[-1]
+
+
+def test_the_oldest_records_stop_waiting_when_too_many_do(path, monkeypatch):
+    monkeypatch.setattr("launcher.trace.writer._WAITING_BYTES", 20_000)
+    with Sample(path) as sample:
+        for generation in range(200):
+            sample.carry(pilot(generation))
+            sample.flush()
+        assert 100 < len(read(path)) < 400
+    assert [content.fields["generation"] for _, content in read(path)[::2]] == list(range(200))
+
+
 @pytest.mark.parametrize(
     ("given", "seen"),
     [("::1", "::1"), ("fe80::2%eth0", "fe80::2"), ("::ffff:127.0.0.2", "127.0.0.2")],

@@ -1,14 +1,12 @@
 """The C kernel against numpy's."""
 
 import os
-import shutil
 import subprocess
 import sys
-import sysconfig
-import tomllib
 from pathlib import Path
 
 from ncnode.search.kernel import kernel
+from tests.sanitizers import run_sanitized
 from tests.support import ROOT, require
 
 SEARCH = """
@@ -43,22 +41,6 @@ def test_the_installed_kernel_sends_the_same_bytes_as_numpy():
 
 
 def test_the_c_code_is_clean_under_sanitizers(tmp_path):
-    require(shutil.which("gcc"), "gcc")
-    runtime = subprocess.check_output(["gcc", "-print-file-name=libasan.so"], text=True).strip()
-    require(Path(runtime).is_absolute(), "AddressSanitizer")
-    modules = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
-    (module,) = [each for each in modules["ext-modules"] if ".search." in each["name"]]
-    flags = "-O1 -shared -fPIC -Wall -Wextra -Werror -Wno-psabi"
-    flags += " -fsanitize=address,undefined -fno-sanitize-recover=all"
-    command = ["gcc", *module["extra-compile-args"], *flags.split(), *module["sources"]]
-    command += ["-I" + sysconfig.get_path("include"), "-o", tmp_path / "_kernel.so"]
-    subprocess.run(command, cwd=ROOT, check=True)
-    said = python(
-        Path(__file__).with_name("exercise_kernel.py"),
-        LD_PRELOAD=runtime,
-        ASAN_OPTIONS="detect_leaks=0",
-        PYTHONMALLOC="malloc",
-        PYTHONPATH=os.pathsep.join([str(tmp_path), str(ROOT)]),
-        NCNODE_KERNEL="numpy",
-    )
-    assert said == ["identical"]
+    script = Path(__file__).with_name("exercise_kernel.py")
+    said = run_sanitized("ncnode.search._kernel", script, tmp_path, NCNODE_KERNEL="numpy")
+    assert said.split() == ["identical"]

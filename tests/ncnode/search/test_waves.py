@@ -156,6 +156,19 @@ def test_a_node_with_one_input_passes_on_the_very_same_pilot():
     assert pilots["s", "x"] is pilots["x", "z"] is pilots["x", "t1"]
 
 
+@pytest.mark.parametrize("order", range(4))
+def test_a_node_answers_first_the_input_whose_pilot_came_last(order):
+    bench, came, answered = Bench("butterfly", search="ga", generations=6, order=order), [], []
+    for node, link, message in bench.deliveries():
+        if node is bench.nodes["z"] and isinstance(message, Pilot):
+            came.append(link)
+        node.handle(link, message)
+    for wave in bench.waves:
+        answered += [link for link, each in wave if isinstance(each, Fitness) and link in came]
+    assert answered[::2] == came[1::2]
+    assert len(set(came[1::2])) == 2
+
+
 def test_blocks_show_the_best_candidate():
     bench = Bench("butterfly")
     assert bench.nodes["z"].blocks() == []
@@ -195,16 +208,22 @@ def test_a_message_cannot_be_repeated():
 
 @SEARCHES
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_a_garbled_message_raises_nothing_but_value_error(search):
+def test_a_garbled_message_is_refused_and_never_crashes_a_node(search):
     rng, refused = random.Random(1), 0
     for _ in range(150):
         bench = Bench("either-or", search=search, generations=3, population=4, interim=True)
         victim = rng.randrange(450)
         try:
             for index, (node, link, message) in enumerate(bench.deliveries()):
-                node.handle(link, garble(message, rng) if index == victim else message)
+                if index == victim:
+                    true, message = message, (false := garble(message, rng))
+                node.handle(link, message)
         except ValueError:
             refused += 1
+        except RunError:
+            # No node can tell forged vectors from true ones, and they may pass a useless candidate.
+            assert false.vectors != true.vectors
+            assert len(false.vectors) == len(true.vectors)
     assert refused > 50
 
 
