@@ -3,7 +3,8 @@
 import click
 
 from launcher.simulator.trial import run_trial
-from launcher.views.terminal import counted, event_line
+from launcher.network.values import count_of
+from launcher.views.terminal import event_line
 
 
 @click.command()
@@ -22,5 +23,5 @@ def command(seed: int, count: int) -> int:
             failed += 1
             click.echo(f"seed {outcome.seed} failed: {'; '.join(outcome.faults)}")
         repairs += outcome.repairs
-    click.echo(f"{counted(count, 'trial')}, {counted(repairs, 'repair')}, {failed} failed")
+    click.echo(f"{count_of(count, 'trial')}, {count_of(repairs, 'repair')}, {failed} failed")
     return 1 if failed else 0

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from launcher.network.values import count_of
 from launcher.overlay.folder import TRACE
 from launcher.overlay.plan import turns_shortfall
 from launcher.trace import wireshark_command
@@ -16,16 +17,12 @@ Record = Mapping[str, Any]
 _TIMED_BYTES = 1 << 16
 
 
-def counted(count: float, noun: str) -> str:
-    return f"{count:g} {noun}{'' if count == 1 else 's'}"
-
-
 def event_text(event: Record) -> str | None:
     """What a person watching a run should be told of `event`, if anything."""
     node = event.get("node")
     match event["event"]:
         case "started":
-            return f"{counted(len(event['nodes']), 'node')} listening, seed {event['seed']}"
+            return f"{count_of(len(event['nodes']), 'node')} listening, seed {event['seed']}"
         case "command" if event["verb"] not in ("status", "links", "nodes"):
             return f"> {event['command']}"
         case "note":
@@ -42,7 +39,7 @@ def event_text(event: Record) -> str | None:
         case "search_improved":
             return f"generation {event['generation']}: best so far {event['best']:g}"
         case "code_installed":
-            code = f"rate {event['rate']} with {counted(event['coding_links'], 'coding link')}"
+            code = f"rate {event['rate']} with {count_of(event['coding_links'], 'coding link')}"
             return f"code installed: {code}" if event["final"] else f"coding everywhere: {code}"
         case "gateway_opened":
             return "gateway open on UDP {} port {}".format(*event["address"])
@@ -76,7 +73,7 @@ def summary_lines(result: Record, folder: Path) -> list[str]:
     lines = []
     if result["code"]:
         proof = ", proven optimal" if result["optimal"] and result["coding_links"] else ""
-        coding = counted(result["coding_links"], "coding link")
+        coding = count_of(result["coding_links"], "coding link")
         lines.append(f"Rate {result['rate']} with {coding} of {len(result['code'])} in use{proof}")
         lines += [f"  {line}" for line in code_lines(result)]
     if "link_cost" in result:
@@ -87,16 +84,16 @@ def summary_lines(result: Record, folder: Path) -> list[str]:
         and search["search"] != "code"
     ):
         took = (
-            f"{counted(search['generations'], 'generation')} in {format_seconds(search['seconds'])}"
+            f"{count_of(search['generations'], 'generation')} in {format_seconds(search['seconds'])}"
         )
         lines.append(f"Search: {search['search']}, {took}, seed {result['seed']}")
     if result["transmit"]:
         lines += _transfer_lines(result["transmit"], folder, timed="gateway" not in result)
     if gateway := result.get("gateway"):
-        taken = counted(gateway["accepted"], "datagram")
+        taken = count_of(gateway["accepted"], "datagram")
         lines.append(f"Gateway: {taken} taken, {gateway['dropped']} dropped")
     for repair in result["repairs"]:
-        code = f"rate {repair['rate']}, {counted(repair['coding_links'], 'coding link')}"
+        code = f"rate {repair['rate']}, {count_of(repair['coding_links'], 'coding link')}"
         outcome = f"stall {format_seconds(repair['stall_seconds'])}, {code}"
         lines.append(f"Repair: {repair['cause']}: {outcome if repair['rate'] else 'no new code'}")
     if drops := _drops(result["drops"]):
@@ -120,7 +117,7 @@ def reply_lines(reply: Record) -> list[str]:
         return _table(("name", "role", "state", "pid", "port"), reply["nodes"])
     line = f"ok: {reply['command']}"
     if "changed" in reply:
-        line += f" ({counted(len(reply['changed']), 'link')})"
+        line += f" ({count_of(len(reply['changed']), 'link')})"
     if reply.get("unconfirmed"):
         line += f"; not confirmed by {', '.join(reply['unconfirmed'])}"
     return [printable(line)]
@@ -144,9 +141,9 @@ def _transfer_lines(transfer: Record, folder: Path, timed: bool) -> list[str]:
 
 
 def _status_lines(status: Record) -> list[str]:
-    coding = counted(status["coding_links"], "coding link")
+    coding = count_of(status["coding_links"], "coding link")
     code = f"rate {status['rate']}, {coding}" if status["rate"] else "no code yet"
-    lines = [f"epoch {status['epoch']}: {code}, {counted(status['repairs'], 'repair')}"]
+    lines = [f"epoch {status['epoch']}: {code}, {count_of(status['repairs'], 'repair')}"]
     if status["searching"]:
         best = "" if status["best"] is None else f", best so far {status['best']:g}"
         lines.append(f"searching: generation {status['generation']}{best}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from launcher.views.terminal import counted
+from launcher.network.values import count_of
 from ncnode.errors import printable
 from ncnode.records import Record
 from ncnode.units import format_bytes, format_seconds
@@ -24,10 +24,10 @@ def with_arrows(cause: str) -> str:
 def _facts(result: Record) -> Iterator[tuple[str, str]]:
     if result["code"]:
         proof = ", proven optimal" if result["optimal"] and result["coding_links"] else ""
-        coding = counted(result["coding_links"], "coding link")
+        coding = count_of(result["coding_links"], "coding link")
         yield "Code", f"rate {result['rate']}, {coding} of {len(result['code'])} in use{proof}"
     if (search := result["optimize"]) and search["seconds"] is not None:
-        waves = counted(search["generations"], "generation")
+        waves = count_of(search["generations"], "generation")
         yield "Search", f"{search['search']}, {waves} in {format_seconds(search['seconds'])}"
     if transfer := result["transmit"]:
         yield "Transfer", _describe_transfer(transfer)
