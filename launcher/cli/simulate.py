@@ -2,8 +2,8 @@
 
 import click
 
-from launcher.simulator.trial import run_trial
 from launcher.network.values import count_of
+from launcher.simulator.trial import run_trial
 from launcher.views.terminal import event_line
 
 

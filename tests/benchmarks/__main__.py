@@ -21,7 +21,7 @@ def repeated(count, measure, *arguments):
 FIGURES = {
     **{
         f"time per generation over the floor's, {name}, {search}": (
-            repeated(5, live.wave_ratio, name, search, generations),
+            repeated(9, live.wave_ratio, name, search, generations),
             TIMES,
         )
         for name, generations in (("random-75-a", 300), ("complete-40", 60))
@@ -39,15 +39,24 @@ FIGURES = {
         repeated(5, live.goodput_ratio, "random-50-a", 64 * MIB),
         SHARE,
     ),
-    "GF(2^8) product over ISA-L's, 2 x 2": (partial(field_product.measure, 2, 2), SHARE),
-    "GF(2^8) product over ISA-L's, 7 x 7": (partial(field_product.measure, 7, 7), SHARE),
-    "cost of the default trace, waves": (repeated(7, live.trace_cost_of_waves), SHARE),
+    **{
+        f"GF(2^8) product over ISA-L's, {rows} x {columns}": (
+            partial(field_product.measure, rows, columns),
+            SHARE,
+        )
+        for rows, columns in ((1, 2), (2, 2), (7, 7))
+    },
+    "cost of the default trace, waves": (repeated(15, live.trace_cost_of_waves), SHARE),
     "cost of the default trace, data": (repeated(7, live.trace_cost_of_data), SHARE),
     "100 nodes started and listening": (repeated(5, live.start_s), "{:.2f} s"),
     "memory per idle node (PSS)": (repeated(3, live.idle_node_mib), "{:.1f} MiB"),
     "100 idle nodes, share of a core": (repeated(3, live.idle_share_of_core), SHARE),
     "time per generation and link, 1,000 nodes over 100": (
         repeated(3, live.growth_per_link),
+        TIMES,
+    ),
+    "the floor's time per link, 1,000 nodes over 100": (
+        repeated(5, live.floors_growth_per_link),
         TIMES,
     ),
     "peak memory, 1 GiB over 100 MiB": (repeated(3, live.peak_memory_growth), TIMES),

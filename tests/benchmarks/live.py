@@ -13,7 +13,7 @@ from pathlib import Path
 
 from launcher import Overlay, load_network
 from launcher.network.generate import random_network
-from tests.overlays import kinds
+from tests.overlays import kinds, write_network
 from tests.support import NCNET, ROOT, SHARED
 
 FLOOR = SHARED / "tools/floor.py"
@@ -36,10 +36,12 @@ def generated(nodes):
     return random_network(nodes, nodes * 5 // 2, nodes // 10, 5, seed=1)
 
 
-def floor(mode, name, count):
+def floor(mode, network, count):
+    """`network` is a bundled one's name, or a path."""
     if not FLOOR.exists():
         raise FileNotFoundError("../shared/tools/floor.py is absent")
-    command = [sys.executable, "-B", FLOOR, mode, ROOT / f"topologies/{name}.toml", str(count)]
+    path = network if isinstance(network, Path) else ROOT / f"topologies/{network}.toml"
+    command = [sys.executable, "-B", FLOOR, mode, path, str(count)]
     (value,) = json.loads(subprocess.check_output(command)).values()
     return value
 
@@ -94,6 +96,19 @@ def growth_per_link():
     small, large = generated(100), generated(1000)
     small_s, large_s = generation_s(small, "ga", 100), generation_s(large, "ga", 100)
     return large_s / len(large.links) / (small_s / len(small.links))
+
+
+def floors_growth_per_link():
+    """The same for bare datagrams: what the machine alone makes of ten times the processes."""
+
+    def link_s(network):
+        links = [[link.tail, link.head] for link in network.links]
+        with tempfile.TemporaryDirectory() as folder:
+            path = write_network(Path(folder), links, network.sinks, network.source)
+            path.write_text(f"rate = {network.rate}\n{path.read_text()}")
+            return floor("wave", path, 100) / len(links)
+
+    return link_s(generated(1000)) / link_s(generated(100))
 
 
 def start_s():
