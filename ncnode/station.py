@@ -79,7 +79,7 @@ class Station:
             self.impair(link.id, link.impairment)
         self.handle: Callable[[bytes, Address, float], Drop | None] = self._handle
         """Takes in an untrusted datagram. Returns why, if it is not of this protocol."""
-        self._lockstep = Lender(self, transmit).lockstep if kernel else None
+        self._lockstep = Lender(self, self._handle, transmit).lockstep if kernel else None
         if self._lockstep:
             self.handle, node.send_wave = self._lockstep.handle, self._lockstep.send
 

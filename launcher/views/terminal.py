@@ -83,7 +83,8 @@ def summary_lines(result: Record, folder: Path) -> list[str]:
         and search["seconds"] is not None
         and search["search"] != "code"
     ):
-        took = f"{count_of(search['generations'], 'generation')} in {format_seconds(search['seconds'])}"
+        waves = count_of(search["generations"], "generation")
+        took = f"{waves} in {format_seconds(search['seconds'])}"
         lines.append(f"Search: {search['search']}, {took}, seed {result['seed']}")
     if result["transmit"]:
         lines += _transfer_lines(result["transmit"], folder, timed="gateway" not in result)

@@ -23,10 +23,15 @@ if TYPE_CHECKING:
 class Lender:
     """Makes a station's `lockstep`, and answers its calls."""
 
-    def __init__(self, station: "Station", transmit: Callable[[bytes, Address], object]) -> None:
+    def __init__(
+        self,
+        station: "Station",
+        handle_slowly: Callable[[bytes, Address, float], Drop | None],
+        transmit: Callable[[bytes, Address], object],
+    ) -> None:
         node, endpoint = station.node, station.node.endpoint
         self._station = station
-        self.handle_slowly = station.handle
+        self.handle_slowly = handle_slowly
         self.lockstep: Lockstep = kernel.Lockstep(
             self,
             node,
@@ -49,5 +54,4 @@ class Lender:
 
     def refuse(self, link: int, datagram: bytes, sender: Address, error: ValueError) -> None:
         """The datagram was as predicted, but its message makes no sense."""
-        drop: Drop = self._station.node.refuse(link, error)
-        self._station.account(link, datagram, sender, drop)
+        self._station.account(link, datagram, sender, self._station.node.refuse(link, error))

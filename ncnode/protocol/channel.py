@@ -149,7 +149,7 @@ class Channel:
     def poll(self, now: float) -> None:
         """Emit whatever may leave now, and set the next `deadline`."""
         if self._borrower:
-            # All that was sent before the peer was last heard has been acknowledged.
+            # If the borrower has heard the peer, all that was sent until then is acknowledged.
             heard_at = self._borrower.heard_at(self.link)
             self.deadline = heard_at + self._endpoint.timers.reply_s
             if heard_at > self.pulse.heard_at and self.deadline > now and not self.watched:
@@ -173,7 +173,9 @@ class Channel:
         is_open = self._peer_window_bytes and pulse.alive and not self._broken
         is_asking = pulse.probes or self._asked_at or self._sent < self._lossy_until
         is_owing = self._owes_ack or control.waiting or data.waiting or inbox.has_gap
-        if not is_open or is_asking or is_owing:
+        # The first acknowledgement that the borrower accepts must cover all that is in flight.
+        is_behind = min((*control.flight, *data.flight, self._sent)) <= self._sent + 1 - _ACK_BITS
+        if not is_open or is_asking or is_owing or is_behind:
             return None
         self._borrower = borrower
         self.deadline = min(self.deadline, self._reply_due_at(now))

@@ -56,7 +56,7 @@ def test_a_runs_folder(tmp_path):
     folder = shutil.copytree(STORED / "run", tmp_path / "run")
     assert "1 coding link" in ncnet("check", "butterfly", folder / "result.json").stdout
     ncnet("report", folder)
-    assert '"code_installed"' in (folder / "report.html").read_text()
+    assert "2 generations" in (folder / "report.html").read_text()
 
 
 def test_an_experiments_journal_spares_its_trials(tmp_path):

@@ -3,7 +3,6 @@
 
 #include <arpa/inet.h>
 #include <errno.h>
-#include <math.h>
 #include <poll.h>
 #include <time.h>
 
@@ -59,17 +58,18 @@ static double now_s(void) {
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
-/* Waits for a datagram, unless `until_s` is NaN. Without one, errno says why. */
-static bool receive(struct pollfd watched[2], double until_s, Arrival *arrival) {
-    if (!isnan(until_s)) {
-        double wait_ms = 1e3 * (until_s - now_s());
-        int ready = poll(watched, 2, wait_ms <= 0 ? 0 : wait_ms < INT_MAX ? (int)wait_ms + 1 : INT_MAX);
-        if (!ready) errno = EAGAIN;
-        if (ready <= 0) return false;
-    }
+/* Whether either descriptor is readable by `until_s`. If not, errno says why. */
+static bool await(struct pollfd watched[2], double until_s) {
+    double wait_ms = 1e3 * (until_s - now_s());
+    int ready = poll(watched, 2, wait_ms <= 0 ? 0 : wait_ms < INT_MAX ? (int)wait_ms + 1 : INT_MAX);
+    if (!ready) errno = EAGAIN;
+    return ready > 0;
+}
+
+static bool receive(int sock, Arrival *arrival) {
     socklen_t size = sizeof arrival->sender;
     memset(&arrival->sender, 0, size);
-    arrival->length = recvfrom(watched->fd, arrival->bytes, sizeof arrival->bytes, MSG_DONTWAIT,
+    arrival->length = recvfrom(sock, arrival->bytes, sizeof arrival->bytes, MSG_DONTWAIT,
                                &arrival->sender.any, &size);
     return arrival->length >= 0;
 }
@@ -85,14 +85,14 @@ PyObject *gather(PyObject *Py_UNUSED(module), PyObject *const *arguments, Py_ssi
 
     Arrival arrival;
     int error = 0;
-    while (gathered < (isnan(until_s) ? DRAIN_DATAGRAMS : awaited > 1 ? awaited : 1)) {
+    bool waits = true; /* Until something cannot wait. Then it only takes what is there. */
+    do {
         Py_BEGIN_ALLOW_THREADS
-        error = receive(watched, until_s, &arrival) ? 0 : errno;
+        error = (!waits || await(watched, until_s)) && receive(watched->fd, &arrival) ? 0 : errno;
         Py_END_ALLOW_THREADS
-        if (error || !keep(arrivals, &arrival)) break;
-        gathered++;
-        if (watched[1].revents || !can_wait(arrival.bytes, arrival.length)) until_s = NAN;
-    }
+        if (error || !keep(arrivals, &arrival) || PyErr_CheckSignals() < 0) break;
+        waits = waits && !watched[1].revents && can_wait(arrival.bytes, arrival.length);
+    } while (++gathered < (waits ? awaited : DRAIN_DATAGRAMS));
     if (error && error != EAGAIN && error != EINTR) {
         errno = error;
         PyErr_SetFromErrno(PyExc_OSError);

@@ -109,17 +109,22 @@ static bool is_predicted(const Lockstep *self, const Link *link, const uint8_t *
            get(header + SEQUENCE_AT, 8) == link->next_in;
 }
 
-/* The message of an untrusted datagram that is as predicted, and its link. Otherwise NULL. */
+/* The link that an untrusted datagram names, if it seems to hold a Pilot or a Fitness. */
+static Link *wave_link(const Lockstep *self, const uint8_t *datagram, Py_ssize_t length) {
+    bool is_wave = length > OVERHEAD_BYTES && !memcmp(datagram, START, sizeof START) &&
+                   can_wait(datagram, length) && datagram[HEADER_BYTES + 1] != OPTIMIZE;
+    return is_wave ? find(self, (long long)get(datagram + LINK_AT, 4)) : NULL;
+}
+
+/* The message of a datagram that is as predicted and authentic, and its link. Otherwise NULL. */
 static PyObject *predicted_message(Lockstep *self, PyObject *datagram, PyObject *now, Link **link) {
     uint8_t *bytes;
     Py_ssize_t length;
-    if (PyBytes_AsStringAndSize(datagram, (char **)&bytes, &length) < 0 ||
-        length <= OVERHEAD_BYTES || memcmp(bytes, START, sizeof START) || !can_wait(bytes, length) ||
-        bytes[HEADER_BYTES + 1] == OPTIMIZE ||
-        !(*link = find(self, (long long)get(bytes + LINK_AT, 4))) ||
-        PyObject_SetAttr(self->held[NODE], NOW, now) < 0 || !borrow(self, *link) ||
-        !is_predicted(self, *link, bytes))
-        return NULL;
+    if (PyBytes_AsStringAndSize(datagram, (char **)&bytes, &length) < 0) return NULL;
+    if (!(*link = wave_link(self, bytes, length))) return NULL;
+    /* A forger gains nothing by this: a loan changes no state, and the time is true. */
+    if (PyObject_SetAttr(self->held[NODE], NOW, now) < 0 || !borrow(self, *link)) return NULL;
+    if (!is_predicted(self, *link, bytes)) return NULL;
     if (done(apply_seal(self->held[CHECK_TAG], bytes, length, true)))
         return read_message(bytes + HEADER_BYTES, bytes + length - 2 - TAG_BYTES);
     if (PyErr_ExceptionMatches(PyExc_Exception)) PyErr_Clear();
@@ -164,7 +169,7 @@ static PyObject *handle(Lockstep *self, PyObject *const *arguments, Py_ssize_t c
         return PyErr_ExceptionMatches(PyExc_ValueError) ? refuse(self, link, datagram, sender) : NULL;
     link->datagrams_in++;
     if (!tell_tap(self->held[ON_ARRIVED], link, datagram, sender, Py_None)) return NULL;
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 /* The link's next datagram. */
@@ -230,6 +235,7 @@ static PyObject *send_message(Lockstep *self, PyObject *const *arguments, Py_ssi
 static PyObject *give_back(Lockstep *self, PyObject *key) {
     Link *link = find_key(self, key);
     if (!link) return NULL;
+    if (!link->loan) return PyErr_Format(PyExc_RuntimeError, "link %S is not lent", key);
     PyObject *result =
         Py_BuildValue("(KKKKKKd)Od", link->sent, link->acked, link->received, link->received_bits,
                       link->next_out, link->next_in, link->heard_at,

@@ -329,7 +329,7 @@ static PyObject *py_use_avx2(PyObject *Py_UNUSED(module), PyObject *wanted) {
 #else
     (void)wanted;
 #endif
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 static PyMethodDef METHODS[] = {
