@@ -19,6 +19,7 @@ import selectors
 import signal
 import socket
 import sys
+import time
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
@@ -33,6 +34,8 @@ _PR_SET_PDEATHSIG = 1
 _MAX_DESCRIPTORS = 1 << 20
 _MAX_UNSENT_BYTES = 32 << 20
 _RELIEF_BYTES = 1 << 20
+_LINGER_S, _LINGER_BYTES = 0.05, 1 << 20
+"""Captured packets wait this long for company, since waking the launcher costs more than they."""
 
 
 @dataclass
@@ -55,6 +58,7 @@ class ForkServer:
         self._children: dict[str, _Child] = {}
         self._unreported = bytearray()
         """Records that the launcher has not read. If it is held up, the nodes need not be."""
+        self._report_at: float | None = None
         self._selector = selectors.DefaultSelector()
         self._selector.register(launcher, selectors.EVENT_READ)
         self._libc = ctypes.CDLL(None)
@@ -72,7 +76,10 @@ class ForkServer:
                 os.waitpid(child.pid, 0)
 
     def _serve_once(self) -> bool:
-        for key, ready in self._selector.select():
+        if self._report_at is not None and time.monotonic() >= self._report_at:
+            self._flush_reports()
+        wait_s = None if self._report_at is None else self._report_at - time.monotonic()
+        for key, ready in self._selector.select(wait_s):
             child: _Child | None = key.data
             if child is None and not ready & selectors.EVENT_READ:
                 self._flush_reports()
@@ -160,10 +167,14 @@ class ForkServer:
     def _report(self, node: str, *records: Record) -> None:
         for record in records:
             self._unreported += pack((node, record))
-        self._flush_reports()
+        is_news = any(record["event"] != "packets" for record in records)
+        if is_news or len(self._unreported) >= _LINGER_BYTES:
+            self._flush_reports()
+        elif self._report_at is None:
+            self._report_at = time.monotonic() + _LINGER_S
 
     def _flush_reports(self) -> None:
-        unreported = self._unreported
+        unreported, self._report_at = self._unreported, None
         with contextlib.suppress(BlockingIOError):
             del unreported[: self._launcher.send(unreported, socket.MSG_DONTWAIT)]
         if len(unreported) > _MAX_UNSENT_BYTES:

@@ -7,7 +7,7 @@ import msgpack
 
 Record = dict[str, Any]
 
-_READ_BYTES = 1 << 16
+_READ_BYTES = 1 << 18
 _MAX_RECORD_BYTES = 64 << 20
 _UNPACKING = {"use_list": False, "strict_map_key": False, "unicode_errors": "surrogateescape"}
 
