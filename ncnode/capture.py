@@ -5,9 +5,8 @@ This runs for every datagram, so it only notes and hands on. The launcher builds
 
 import math
 import struct
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from itertools import compress
 from time import time_ns
 from typing import NamedTuple
 
@@ -32,21 +31,28 @@ STUB_BYTES = 128
 _BATCH_BYTES = 96 << 10
 _RECORD_BYTES = 64
 """Counted for each record beside its bytes, so that empty datagrams fill a batch too."""
-_TIME_BYTES = 8
 _sequence_of = struct.Struct(f">{HEADER_BYTES - 8}xQ").unpack_from
 
 Envelope = tuple[int | None, str, Address, int, int]
 """The link, if any; SENT, RECEIVED or a `Drop`; the other socket; the length; the bytes kept."""
 
 
-class Group(NamedTuple):
-    """Records with one envelope. A link's waves repeat a few, so most work is done once a group."""
+_STAMP = np.dtype([("time_ns", "<i8"), ("envelope", "<u2")])
+_pack_stamp = struct.Struct("<qH").pack
+
+
+class Batch(NamedTuple):
+    """Records of one node, oldest first. They repeat a few envelopes, which are listed once."""
 
     address: Address
-    envelope: Envelope
-    times_ns: NDArray[np.int64]
-    """On the wall clock."""
+    envelopes: Sequence[Envelope]
+    stamps: NDArray[np.void]
+    """Each record's `time_ns` on the wall clock, and the index of its `envelope`."""
     kept: Sequence[bytes]
+
+    def select(self, wanted: Sequence[bool]) -> "Batch":
+        kept = list(compress(self.kept, wanted))
+        return Batch(self.address, self.envelopes, self.stamps.compress(wanted), kept)
 
 
 class Recorder:
@@ -54,15 +60,18 @@ class Recorder:
 
     def __init__(self, flush: Callable[[], None], cuts: bool, whole_bytes: float) -> None:
         self.held_bytes = 0
-        self._groups: dict[Envelope, bytearray] = defaultdict(bytearray)
+        self._envelopes: dict[Envelope, int] = {}
+        self._stamps = bytearray()
+        self._kept: list[bytes] = []
         self._flush = flush
         self._cuts = cuts
         self._whole_bytes = whole_bytes
 
-    def take(self) -> dict[Envelope, bytearray]:
-        """Remove the records. Each is a little-endian time, and then the bytes kept."""
-        groups, self._groups, self.held_bytes = self._groups, defaultdict(bytearray), 0
-        return groups
+    def take(self) -> tuple[list[Envelope], bytearray, list[bytes]]:
+        """Remove the records, as the last three fields of a `Batch`."""
+        taken = list(self._envelopes), self._stamps, self._kept
+        self._envelopes, self._stamps, self._kept, self.held_bytes = {}, bytearray(), [], 0
+        return taken
 
     def sent(self, link: int, datagram: bytes, to: Address) -> None:
         self._record(link, SENT, to, datagram)
@@ -82,8 +91,10 @@ class Recorder:
             elif outcome == RECEIVED:
                 # Its tag has proved it the same as the sender's, which the launcher gets anyway.
                 datagram = datagram[:STUB_BYTES]
-        record = time_ns().to_bytes(_TIME_BYTES, "little") + datagram
-        self._groups[link, outcome, peer, length, len(datagram)] += record
+        envelope = link, outcome, peer, length, len(datagram)
+        index = self._envelopes.setdefault(envelope, len(self._envelopes))
+        self._stamps += _pack_stamp(time_ns(), index)
+        self._kept.append(datagram)
         self.held_bytes += _RECORD_BYTES + len(datagram)
         if self.held_bytes > _BATCH_BYTES:
             self._flush()
@@ -113,18 +124,12 @@ class Capture:
 
     def flush(self) -> None:
         """Deliver what is buffered, if anything."""
-        if groups := self._recorder.take():
-            self._deliver(msgpack.packb((self._address, *groups.items()), buf_size=1 << 12))
+        if self.pending:
+            batch = self._address, *self._recorder.take()
+            self._deliver(msgpack.packb(batch, buf_size=1 << 12))
 
 
-def read_batch(batch: bytes) -> Iterator[Group]:
+def read_batch(packed: bytes) -> Batch:
     """The records that a `Capture` delivered."""
-    address, *groups = msgpack.unpackb(batch, use_list=False)
-    for envelope, packed in groups:
-        records = np.frombuffer(packed, _record_type(envelope[-1]))
-        yield Group(address, envelope, records["time_ns"].copy(), records["kept"].tolist())
-
-
-@lru_cache(maxsize=1024)
-def _record_type(kept_bytes: int) -> np.dtype[np.void]:
-    return np.dtype([("time_ns", "<i8"), ("kept", f"V{kept_bytes}")])
+    address, envelopes, stamps, kept = msgpack.unpackb(packed, use_list=False)
+    return Batch(address, envelopes, np.frombuffer(stamps, _STAMP), kept)

@@ -142,19 +142,25 @@ def _block(kind: int, fields: bytes, options: dict[int, bytes]) -> bytes:
 
 def _ip_and_udp(sender: Address, receiver: Address, length: int) -> bytes:
     """The headers that a socket does not show, rebuilt from what it does."""
-    source, destination = _host(sender[0]), _host(receiver[0])
+    hosts = _packed_hosts(sender[0], receiver[0])
     udp = struct.pack(">HHH", sender[1], receiver[1], length + 8)
-    if source.version == destination.version == 4:
+    if len(hosts) == 8:
         start = struct.pack(">BxHxxxxBB", 0x45, length + 28, _HOPS, _UDP)
-        hosts = source.packed + destination.packed
         checksum = -int.from_bytes(start + hosts) % 0xFFFF
         return start + checksum.to_bytes(2) + hosts + udp + bytes(2)
     start = struct.pack(">BxxxHBB", 0x60, length + 8, _UDP, _HOPS)
     # UDP's checksum is not computed, and IPv6 forbids the zero that says so.
-    return start + _as_ipv6(source) + _as_ipv6(destination) + udp + b"\xff\xff"
+    return start + hosts + udp + b"\xff\xff"
 
 
 @lru_cache(maxsize=1024)
+def _packed_hosts(sender: str, receiver: str) -> bytes:
+    source, destination = _host(sender), _host(receiver)
+    if source.version == destination.version == 4:
+        return source.packed + destination.packed
+    return _as_ipv6(source) + _as_ipv6(destination)
+
+
 def _host(name: str) -> IpAddress:
     try:
         host = ipaddress.ip_address(name)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import compress, repeat
 from operator import itemgetter, not_
 
-from ncnode.capture import CUT_BYTES, SENT, STUB_BYTES, Group
+from ncnode.capture import CUT_BYTES, SENT, STUB_BYTES, Batch, Envelope
 from ncnode.impairment import MAX_DELAY_S
 
 _PATIENCE_NS = int(2 * MAX_DELAY_S + 1) * 1_000_000_000
@@ -17,40 +17,46 @@ _PATIENCE_NS = int(2 * MAX_DELAY_S + 1) * 1_000_000_000
 _stub_of = itemgetter(slice(STUB_BYTES))
 
 
+def _is_stub(envelope: Envelope) -> bool:
+    return envelope[4] == STUB_BYTES < envelope[3]
+
+
 class Stubs:
     """Pairs records by their first bytes, which hold a number that the sender never reuses."""
 
     def __init__(self) -> None:
         self._sendings: dict[bytes, bytes] = {}
-        self._stubs: list[tuple[int | None, Group]] = []
+        self._stubs: list[tuple[int | None, Batch]] = []
         """Each with the time at which it was first found to lack its sendings."""
         self._aged: list[bytes] = []
         self._aged_at_ns = 0
 
-    def keep(self, group: Group) -> bool:
-        """Take note of a group. Returns whether it is of stubs, and so must wait for `fill`."""
-        _, outcome, _, length, kept_bytes = group.envelope
-        if kept_bytes == STUB_BYTES < length:
-            self._stubs.append((None, group))
-            return True
-        if outcome == SENT and kept_bytes > CUT_BYTES:
-            self._sendings.update(zip(map(_stub_of, group.kept), group.kept, strict=True))
-        return False
+    def sift(self, batch: Batch) -> Batch:
+        """Take note of a batch, and return it without its stubs, which must wait for `fill`."""
+        envelopes, indices = batch.envelopes, batch.stamps["envelope"]
+        whole = [outcome == SENT and kept > CUT_BYTES for _, outcome, _, _, kept in envelopes]
+        if any(whole):
+            sendings = list(compress(batch.kept, map(whole.__getitem__, indices.tolist())))
+            self._sendings.update(zip(map(_stub_of, sendings), sendings, strict=True))
+        stubs = list(map(_is_stub, envelopes))
+        if not any(stubs):
+            return batch
+        is_stub = list(map(stubs.__getitem__, indices.tolist()))
+        self._stubs.append((None, batch.select(is_stub)))
+        return batch.select(list(map(not_, is_stub)))
 
-    def fill(self, now_ns: int, is_last: bool) -> Iterator[Group]:
+    def fill(self, now_ns: int, is_last: bool) -> Iterator[Batch]:
         """The records that are whole now, and the stubs whose senders' records will never come."""
         stubs, self._stubs = self._stubs, []
-        for since_ns, group in stubs:
-            address, envelope, times_ns, kept = group
-            found = list(map(self._sendings.pop, kept, repeat(b"")))
+        for since_ns, batch in stubs:
+            found = list(map(self._sendings.pop, batch.kept, repeat(b"")))
             if any(found):
-                whole = (*envelope[:4], envelope[3])
-                yield Group(
-                    address, whole, times_ns[list(map(bool, found))], [*filter(None, found)]
-                )
+                whole = [
+                    (*each[:4], each[3]) if _is_stub(each) else each for each in batch.envelopes
+                ]
+                yield batch._replace(envelopes=whole, kept=found).select(list(map(bool, found)))
             if not all(found):
-                lacks = list(map(not_, found))
-                rest = Group(address, envelope, times_ns[lacks], [*compress(kept, lacks)])
+                rest = batch.select(list(map(not_, found)))
                 if is_last or now_ns > (since_ns or now_ns) + _PATIENCE_NS:
                     yield rest
                 else:

@@ -68,9 +68,8 @@ class TraceWriter:
         """Take a batch from a node's `Capture`."""
         if self._ended:
             return
-        for group in read_batch(batch):
-            if not (self._stubs and self._stubs.keep(group)):
-                self._waiting.add(group)
+        records = read_batch(batch)
+        self._waiting.add(self._stubs.sift(records) if self._stubs else records)
         self._waiting_bytes += len(batch)
         if self._waiting_bytes > _WAITING_BYTES:
             self._write(0, share=0.25)
@@ -116,8 +115,8 @@ class TraceWriter:
         if self._ended:
             return
         if self._stubs:
-            for group in self._stubs.fill(self._ticked_ns, is_last=until_ns == math.inf):
-                self._waiting.add(group)
+            for batch in self._stubs.fill(self._ticked_ns, is_last=until_ns == math.inf):
+                self._waiting.add(batch)
         waiting = len(self._waiting)
         packets = self._waiting.take(until_ns, int(share * waiting))
         if count := len(packets.facts):

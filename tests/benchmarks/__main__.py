@@ -46,7 +46,13 @@ FIGURES = {
         )
         for rows, columns in ((1, 2), (2, 2), (7, 7))
     },
-    "cost of the default trace, waves": (repeated(15, live.trace_cost_of_waves), SHARE),
+    **{
+        f"cost of the default trace, {generations} generations": (
+            repeated(samples, live.trace_cost_of_waves, generations),
+            SHARE,
+        )
+        for generations, samples in ((200, 25), (1000, 7))
+    },
     "cost of the default trace, data": (repeated(7, live.trace_cost_of_data), SHARE),
     "100 nodes started and listening": (repeated(5, live.start_s), "{:.2f} s"),
     "memory per idle node (PSS)": (repeated(3, live.idle_node_mib), "{:.1f} MiB"),

@@ -82,9 +82,9 @@ def goodput_ratio(name, size):
     return goodput(name, size) / floor_bytes_per_s
 
 
-def trace_cost_of_waves():
-    off = generation_s("random-75-a", "ga", 200)
-    return generation_s("random-75-a", "ga", 200, trace="headers") / off - 1
+def trace_cost_of_waves(generations):
+    off = generation_s("random-75-a", "ga", generations)
+    return generation_s("random-75-a", "ga", generations, trace="headers") / off - 1
 
 
 def trace_cost_of_data():

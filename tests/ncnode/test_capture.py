@@ -21,14 +21,13 @@ def datagram(flags, sequence=0):
 
 
 def records_of(batch):
-    """The time, envelope and bytes of each record, in order of time."""
-    groups = list(read_batch(batch))
-    assert {group.address for group in groups} == {HERE}
-    return sorted(
-        (time_ns, group.envelope[:4], kept)
-        for group in groups
-        for time_ns, kept in zip(group.times_ns, group.kept, strict=True)
-    )
+    """The time, envelope and bytes of each record."""
+    address, envelopes, stamps, kept = read_batch(batch)
+    assert address == HERE
+    return [
+        (time_ns, envelopes[index][:4], each)
+        for (time_ns, index), each in zip(stamps.tolist(), kept, strict=True)
+    ]
 
 
 def test_a_batch_holds_each_datagram_with_its_time_and_fate():

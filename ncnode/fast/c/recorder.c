@@ -1,20 +1,21 @@
 /* As ncnode.capture.Recorder.
  *
- * A record only joins one log, which touches little memory. The grouping waits for `take`, when
- * its code and its tables are in the cache for a whole batch.
+ * A record only joins one log, which touches little memory. Making objects of it waits for
+ * `take`, when that code is in the cache for a whole batch.
  */
 #include "fast.h"
 
 #include <structmember.h>
 #include <time.h>
 
-enum { CUT_BYTES = 384, HEAD_BYTES = 96, STUB_BYTES = 128, TIME_BYTES = 8 };
+enum { CUT_BYTES = 384, HEAD_BYTES = 96, STUB_BYTES = 128, STAMP_BYTES = 10 };
 enum { BATCH_BYTES = 96 << 10, RECORD_BYTES = 64 };
 
 typedef struct {
     PyObject *link, *outcome, *peer;
+    uint64_t time_ns;
     int length, kept;
-    uint8_t bytes[]; /* The time, and what is kept. */
+    char bytes[];
 } Record;
 
 typedef struct {
@@ -22,14 +23,14 @@ typedef struct {
     PyObject *flush;
     int cuts;
     double whole_bytes;
-    Py_ssize_t held_bytes;
+    Py_ssize_t count, held_bytes;
     char *log, *end;
 } Recorder;
 
-_Static_assert(sizeof(Record) + TIME_BYTES + 7 <= RECORD_BYTES, "the log holds a batch");
+_Static_assert(sizeof(Record) + 7 <= RECORD_BYTES, "the log holds a batch");
 
 static Record *after(const Record *record) {
-    return (Record *)(record->bytes + (TIME_BYTES + record->kept + 7) / 8 * 8);
+    return (Record *)(record->bytes + (record->kept + 7) / 8 * 8);
 }
 
 #define EACH(record, self) \
@@ -58,33 +59,48 @@ static PyObject *record(Recorder *self, PyObject *const *arguments, PyObject *ou
     if (PyBytes_AsStringAndSize(arguments[1], &datagram, &length) < 0) return NULL;
     if (length > MAX_DATAGRAM_BYTES || self->held_bytes > BATCH_BYTES)
         return PyErr_Format(PyExc_ValueError, "the datagram is too long, or a batch was not taken");
-    Record *record = (Record *)self->end;
-    *record = (Record){Py_NewRef(arguments[0]), Py_NewRef(outcome), Py_NewRef(arguments[2]),
-                       (int)length,
-                       (int)bytes_to_keep(self, arguments[0], outcome, (uint8_t *)datagram, length)};
     struct timespec now;
     clock_gettime(CLOCK_REALTIME, &now);
-    uint64_t time_ns = (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
-    for (int i = 0; i < TIME_BYTES; i++) record->bytes[i] = (uint8_t)(time_ns >> 8 * i);
-    memcpy(record->bytes + TIME_BYTES, datagram, (size_t)record->kept);
+    Record *record = (Record *)self->end;
+    *record = (Record){
+        .link = Py_NewRef(arguments[0]),
+        .outcome = Py_NewRef(outcome),
+        .peer = Py_NewRef(arguments[2]),
+        .time_ns = (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec,
+        .length = (int)length,
+        .kept = (int)bytes_to_keep(self, arguments[0], outcome, (uint8_t *)datagram, length),
+    };
+    memcpy(record->bytes, datagram, (size_t)record->kept);
+    self->count++;
     self->end = (char *)after(record);
     self->held_bytes += RECORD_BYTES + record->kept;
     return self->held_bytes > BATCH_BYTES ? PyObject_CallNoArgs(self->flush) : Py_NewRef(Py_None);
 }
 
-static bool add_to_group(PyObject *groups, const Record *record) {
+/* The index of the record's envelope among `envelopes`, or -1. */
+static Py_ssize_t index_of(PyObject *envelopes, const Record *record) {
     PyObject *envelope = Py_BuildValue("OOOii", record->link, record->outcome, record->peer,
                                        record->length, record->kept);
-    PyObject *group = envelope ? Py_XNewRef(PyDict_GetItemWithError(groups, envelope)) : NULL;
-    if (!PyErr_Occurred() && !group && (group = PyByteArray_FromStringAndSize(NULL, 0)) &&
-        PyDict_SetItem(groups, envelope, group) < 0)
-        Py_CLEAR(group);
-    Py_ssize_t had = group ? PyByteArray_Size(group) : 0, more = TIME_BYTES + record->kept;
-    bool added = group && PyByteArray_Resize(group, had + more) == 0;
-    if (added) memcpy(PyByteArray_AsString(group) + had, record->bytes, (size_t)more);
-    Py_XDECREF(group);
+    PyObject *index = envelope ? Py_XNewRef(PyDict_GetItemWithError(envelopes, envelope)) : NULL;
+    if (!index && !PyErr_Occurred() && (index = PyLong_FromSsize_t(PyDict_Size(envelopes))) &&
+        PyDict_SetItem(envelopes, envelope, index) < 0)
+        Py_CLEAR(index);
+    Py_ssize_t found = index ? PyLong_AsSsize_t(index) : -1;
+    Py_XDECREF(index);
     Py_XDECREF(envelope);
-    return added;
+    return found;
+}
+
+static bool fill(const Recorder *self, PyObject *envelopes, char *stamps, PyObject *kept) {
+    Py_ssize_t place = 0;
+    EACH(record, self) {
+        Py_ssize_t index = index_of(envelopes, record);
+        PyObject *bytes = index < 0 ? NULL : PyBytes_FromStringAndSize(record->bytes, record->kept);
+        if (!bytes || PyList_SetItem(kept, place++, bytes) < 0) return false;
+        for (int i = 0; i < 8; i++) *stamps++ = (char)(record->time_ns >> 8 * i);
+        for (int i = 0; i < 2; i++) *stamps++ = (char)(index >> 8 * i);
+    }
+    return true;
 }
 
 static void empty(Recorder *self) {
@@ -94,15 +110,19 @@ static void empty(Recorder *self) {
         Py_DECREF(record->peer);
     }
     self->end = self->log;
-    self->held_bytes = 0;
+    self->count = self->held_bytes = 0;
 }
 
 static PyObject *take(Recorder *self, PyObject *Py_UNUSED(nothing)) {
-    PyObject *groups = PyDict_New();
-    EACH(record, self)
-        if (groups && !add_to_group(groups, record)) Py_CLEAR(groups);
+    PyObject *envelopes = PyDict_New(), *kept = PyList_New(self->count), *taken = NULL;
+    PyObject *stamps = PyByteArray_FromStringAndSize(NULL, self->count * STAMP_BYTES);
+    if (envelopes && kept && stamps && fill(self, envelopes, PyByteArray_AsString(stamps), kept))
+        taken = Py_BuildValue("NOO", PyDict_Keys(envelopes), stamps, kept);
+    Py_XDECREF(envelopes);
+    Py_XDECREF(kept);
+    Py_XDECREF(stamps);
     empty(self);
-    return groups;
+    return taken;
 }
 
 static PyObject *sent(Recorder *self, PyObject *const *arguments, Py_ssize_t count) {
