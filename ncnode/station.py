@@ -166,10 +166,8 @@ class Station:
         end = self.ends.get(header[0])
         if end is not None and end.is_impaired:
             self._disturb(end, header, datagram, sender, now)
-        elif (refusal := self.node.handle(header, datagram, now)) or end is None or self.tap:
-            self.account(header[0], datagram, sender, refusal)
         else:
-            end.received += 1
+            self.account(header[0], datagram, sender, self.node.handle(header, datagram, now))
         return None
 
     def _disturb(

@@ -76,9 +76,8 @@ class Node:
         last_epoch: int = 0,
     ) -> None:
         timers = Timers.scaled_from(config.silence_s)
-        self._seal = Seal(key)
         self.endpoint = endpoint = Endpoint(
-            self._seal,
+            Seal(key),
             boot,
             timers,
             config.datagram_bytes,
@@ -111,7 +110,7 @@ class Node:
         channel = self.channels.get(link)
         if channel is None or channel.outgoing != flags & BACKWARD:
             return Drop.FOREIGN
-        if not self._seal.verify(datagram):
+        if not self.endpoint.seal.verify(datagram):
             return Drop.DAMAGED
         self.now = now
         dropped = channel.admit(header, now)
