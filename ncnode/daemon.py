@@ -23,7 +23,7 @@ from ncnode.protocol.storage import Content, Store
 from ncnode.station import Station
 from ncnode.udp import capacity_bytes, kernel_drops
 
-_BURST_S = 0.5
+_BURST_S, _SOLE_BURST_S = 0.5, 3600.0
 _FLUSH_S = 0.4
 
 
@@ -76,6 +76,7 @@ class Daemon:
         self._streams = 0
         self._wait = trio.CancelScope()
         self._gather = gatherer(sock)
+        self._is_sole = False
         self._unrefused = {link.address[:2]: link.peer for link in config.links}
 
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
@@ -90,13 +91,18 @@ class Daemon:
                 while True:
                     with trio.move_on_after(rest_s) as self._wait:
                         await trio.lowlevel.wait_readable(self._socket)
+                    # A stop may have come since this task was woken.
+                    await trio.lowlevel.checkpoint_if_cancelled()
                     rest_s = self._serve_burst()
         finally:
             self.station.node.branch.close()
 
     def give_way_to(self, descriptor: int) -> None:
-        """End a burst as soon as `descriptor` is readable, so that it never waits behind data."""
-        self._gather = gatherer(self._socket, descriptor)
+        """End a burst as soon as `descriptor` is readable, and no longer because time has passed.
+
+        The caller must be the only other task, and must wait for nothing else from now on.
+        """
+        self._gather, self._is_sole = gatherer(self._socket, descriptor), True
 
     def step(self) -> None:
         """Act on a change that did not come from the socket."""
@@ -154,7 +160,7 @@ class Daemon:
         """
         station, now = self.station, time.monotonic()
         # Bursts start short, while the tasks that set the node up are still taking their turns.
-        end = now + min(_BURST_S, (now - self._made_at) / 4)
+        end = now + (_SOLE_BURST_S if self._is_sole else min(_BURST_S, (now - self._made_at) / 4))
         wait_s, self._has_news = 0.0, False
         while True:
             waves = station.node.waves

@@ -112,11 +112,11 @@ class _ManagedNode:
         self._daemon = daemon = Daemon(
             config, request["key"], self._socket, outputs, lambda e: self.tell(e.as_record())
         )
-        daemon.give_way_to(self._control.fileno())
         if request["trace"] != "off":
             level, whole_bytes = request["trace"], request["whole_bytes"]
             daemon.station.attach(Capture(config.address, level, self._hand_over, whole_bytes))
         await self._nursery.start(daemon.run)
+        daemon.give_way_to(self._control.fileno())
 
     def _act(self, request: Record) -> None:
         daemon = self._daemon

@@ -64,6 +64,7 @@ class Channel:
         self.deadline = now
         self.bytes_per_s: float | None = None
         self.resent = 0
+        self.borrower: Borrower | None = None
         self._endpoint = endpoint
         self._peer_boot = 0
         self._peer_window_bytes = 0
@@ -75,7 +76,6 @@ class Channel:
         self._asked_at: dict[int, float] = {}
         self._lossy_until = 0
         self._owes_ack = False
-        self._borrower: Borrower | None = None
         self.enter(0)
 
     def enter(self, epoch: int) -> None:
@@ -96,7 +96,7 @@ class Channel:
 
     def send(self, encoded: bytes, payload_bytes: int, urgent: bool, now: float) -> None:
         """Send a message as soon as it may go. One with a payload takes the data lane."""
-        if self._borrower:
+        if self.borrower:
             self.recall()
         if not self._broken:
             outbox = self._outboxes[payload_bytes > 0]
@@ -109,7 +109,7 @@ class Channel:
 
     def admit(self, header: Fields, now: float) -> Drop | None:
         """Take in the header of an authentic datagram, or say why it must be dropped."""
-        if self._borrower:
+        if self.borrower:
             self.recall()
         _, flags, boot, number, peer_boot, _, acked, acked_bits, window_bytes, _ = header
         if boot != self._peer_boot:
@@ -148,12 +148,7 @@ class Channel:
 
     def poll(self, now: float) -> None:
         """Emit whatever may leave now, and set the next `deadline`."""
-        if self._borrower:
-            # If the borrower has heard the peer, all that was sent until then is acknowledged.
-            heard_at = self._borrower.heard_at(self.link)
-            self.deadline = heard_at + self._endpoint.timers.reply_s
-            if heard_at > self.pulse.heard_at and self.deadline > now and not self.watched:
-                return
+        if self.borrower:
             self.recall()
         probe = now >= self._probe_at()
         lost_at = self._requeue_lost(probe, now)
@@ -177,7 +172,7 @@ class Channel:
         is_behind = min((*control.flight, *data.flight, self._sent)) <= self._sent + 1 - _ACK_BITS
         if not is_open or is_asking or is_owing or is_behind:
             return None
-        self._borrower = borrower
+        self.borrower = borrower
         self.deadline = min(self.deadline, self._reply_due_at(now))
         position = (
             self._sent, self._acked, self._received, self._received_bits,
@@ -186,12 +181,21 @@ class Channel:
         terms = self.outgoing, self._peer_boot, self._peer_window_bytes, self._epoch
         return Loan(*terms, bool(control.flight), position)
 
+    def renew(self, now: float) -> None:
+        """Postpone the `deadline` of a loan, if the borrower has lately heard the peer."""
+        assert self.borrower
+        # All that was sent until then is acknowledged.
+        heard_at = self.borrower.heard_at(self.link)
+        due_at = heard_at + self._endpoint.timers.reply_s
+        if heard_at > self.pulse.heard_at and due_at > now and not self.watched:
+            self.deadline = due_at
+
     def recall(self) -> None:
         """End the loan, if there is one."""
-        if not self._borrower:
+        if not self.borrower:
             return
-        position, unacked, sent_at = self._borrower.give_back(self.link)
-        self._borrower = None
+        position, unacked, sent_at = self.borrower.give_back(self.link)
+        self.borrower = None
         (control, data), received_before = self._outboxes, self._received
         (
             self._sent, self._acked, self._received, self._received_bits,

@@ -1,7 +1,7 @@
 """What a node tells whoever is listening. Nothing in the protocol waits for a listener."""
 
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 
@@ -12,7 +12,7 @@ class Event:
     def as_record(self) -> dict[str, Any]:
         """The event as plain values, under its class's name in snake case."""
         kind = re.sub(r"(?<=.)(?=[A-Z])", "_", type(self).__name__).lower()
-        return {"event": kind, **asdict(self)}
+        return {"event": kind, **vars(self)}
 
 
 @dataclass(frozen=True)

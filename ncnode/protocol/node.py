@@ -213,6 +213,9 @@ class Node:
     def _poll_channels(self, now: float) -> None:
         self.deadline = math.inf
         for channel in self.channels.values():
+            if channel.borrower:
+                # Due or not: loans that are renewed together wake the node once, not once each.
+                channel.renew(now)
             if channel.deadline <= now:
                 channel.poll(now)
             if channel.deadline < self.deadline:

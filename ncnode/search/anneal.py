@@ -14,7 +14,7 @@ import numpy as np
 
 from ncnode.search.beliefs import Beliefs, Layout
 from ncnode.search.blocks import Genes
-from ncnode.search.census import Number, Subject, count, number
+from ncnode.search.census import Census, Number, Subject, count, number
 from ncnode.search.kernel import kernel
 from ncnode.search.messages import REAL, Fitness, Kind, Pilot, make_pilot
 from ncnode.search.numpy_kernel import NEED, others
@@ -28,9 +28,10 @@ _BLOCKS_A_WAVE = 2.25
 """More blocks take longer to agree, so a round grows with them between these two lengths."""
 
 
-def anneal(source: Source, blocks: int) -> Programme[None]:
+def anneal(source: Source, census: Census) -> Programme[None]:
     settings = source.settings
-    sinks = max(1, (yield from number(source, Subject.SINKS)))
+    yield from number(source, census.sinks)
+    blocks, sinks = census.blocks, max(1, sum(census.sinks))
     layout = Layout.of(sinks, settings.population)
     shortest, longest = _ROUND_WAVES
     round_waves = layout.pages * min(max(shortest, int(blocks / _BLOCKS_A_WAVE)), longest)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from enum import IntEnum
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _MEASURE_DRAWS = 4
 
 
 class Subject(IntEnum):
-    """What a COUNT wave counts."""
+    """What a wave counts."""
 
     SINKS = 0
     CODING_TURNS = 1
@@ -26,21 +27,73 @@ class Subject(IntEnum):
     """Those blocks."""
 
 
-def measure(source: Source) -> Programme[int]:
-    """Lower the rate to what coding everywhere reaches, and return the number of blocks."""
+class Census(NamedTuple):
+    blocks: int
+    sinks: list[int]
+    """How many lie behind each of the source's links."""
+
+
+def measure(source: Source) -> Programme[Census]:
+    """Lower the rate to what coding everywhere reaches, and count the blocks and the sinks."""
     size = source.rate + 2
     reports = yield Wave(source.random_pilots(Kind.MEASURE, b"", 16, _MEASURE_DRAWS), size)
     blocks, *sinks_by_rank = total([each.detail for each in reports], size)
     source.rate = max(1, next((rank for rank, sinks in enumerate(sinks_by_rank) if sinks), 0))
     source.note(float(total([each.costs for each in reports], _MEASURE_DRAWS)[0]))
-    return int(blocks)
+    return Census(int(blocks), [_sinks(each) for each in reports])
+
+
+def count(source: Source, subject: Subject) -> Programme[list[int]]:
+    """How many things lie behind each of the source's links."""
+    reports = yield Wave(source.pilots(Kind.COUNT, pack_wholes(subject)), 1)
+    return [_count(each) for each in reports]
+
+
+def number(source: Source, counts: list[int]) -> Programme[None]:
+    """Hand out consecutive numbers to the things that were last counted."""
+    if any(counts):
+        yield Wave(_share_out(source.pilots(Kind.NUMBER, b"")[0], 0, counts))
+
+
+class Tally:
+    """What one node saw of the last count."""
+
+    def __init__(self, share: Share) -> None:
+        self._share = share
+        self.subject: Subject | None = None
+        self.items: dict[Junction, list[int]] = {}
+        """What each junction counted of its own: turns, or for a decoder one 0."""
+        self.beyond: dict[Junction, list[int]] = {}
+        """What each output reported."""
+
+    def note(self, junction: Junction, beyond: list[int]) -> None:
+        self.items[junction], self.beyond[junction] = self._own_items(junction), beyond
+
+    def total(self, junction: Junction) -> int:
+        return len(self.items[junction]) + sum(self.beyond[junction])
+
+    def _own_items(self, junction: Junction) -> list[int]:
+        if self.subject == Subject.SINKS:
+            return [] if junction.outputs else [0]
+        if not junction.merges:
+            return []
+        best, blocks = self._share.best, self._share.blocks
+        counted = best if self.subject == Subject.CODING_TURNS else blocks.place == 0
+        coding = counted & blocks.coded(best)[blocks.owner]
+        return [turn for turn in range(junction.turns.start, junction.turns.stop) if coding[turn]]
 
 
 class Measure(Evaluation):
+    """Its reports add up the sinks by rank, and so it is also a count of the sinks."""
+
+    def __init__(self, share: Share, tally: Tally) -> None:
+        super().__init__(share)
+        self._tally = tally
+
     def begin(self, pilot: Pilot) -> None:
         super().begin(pilot)
         self.detail_size = pilot.rate + 2
-        self._rank = 0
+        self._tally.subject, self._rank = Subject.SINKS, 0
 
     def propose(self, pilot: Pilot) -> Genes:
         return np.ones((self.candidates, self.share.blocks.turns), np.bool_)
@@ -52,6 +105,7 @@ class Measure(Evaluation):
         return []
 
     def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
+        self._tally.note(junction, [_sinks(each) for each in reports])
         own = np.zeros(self.detail_size)
         own[0] = len(junction.outputs) * junction.merges
         own[1 + self._rank] = not junction.outputs
@@ -59,47 +113,19 @@ class Measure(Evaluation):
         return self.to_first(junction, self.report(self.total_costs(junction, reports), detail))
 
 
-def count(source: Source, subject: Subject) -> Programme[list[int]]:
-    """How many things lie behind each of the source's links."""
-    reports = yield Wave(source.pilots(Kind.COUNT, pack_wholes(subject)), 1)
-    return [_count(each) for each in reports]
-
-
-def number(source: Source, subject: Subject) -> Programme[int]:
-    """Count backward, then hand out consecutive numbers forward. Returns how many there are."""
-    counts = yield from count(source, subject)
-    if sum(counts):
-        yield Wave(_share_out(source.pilots(Kind.NUMBER, b"")[0], 0, counts))
-    return sum(counts)
-
-
 class Count(Step):
-    def begin(self, pilot: Pilot) -> None:
-        self.subject = Subject(*unpack_wholes(pilot.coordination, 1))
-        super().begin(pilot)
+    def __init__(self, share: Share, tally: Tally) -> None:
+        super().__init__(share)
         self.detail_size = 1
-        self.items: dict[Junction, list[int]] = {}
-        """What each junction counted of its own: turns, or for a decoder one 0."""
-        self.beyond: dict[Junction, list[int]] = {}
-        """What each output reported."""
+        self._tally = tally
+
+    def begin(self, pilot: Pilot) -> None:
+        self._tally.subject = Subject(*unpack_wholes(pilot.coordination, 1))
+        super().begin(pilot)
 
     def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
-        self.items[junction] = self._own_items(junction)
-        self.beyond[junction] = [_count(each) for each in reports]
-        return self.to_first(junction, self.report(detail=pack([self.total(junction)])))
-
-    def total(self, junction: Junction) -> int:
-        return len(self.items[junction]) + sum(self.beyond[junction])
-
-    def _own_items(self, junction: Junction) -> list[int]:
-        if self.subject == Subject.SINKS:
-            return [] if junction.outputs else [0]
-        if not junction.merges:
-            return []
-        best, blocks = self.share.best, self.share.blocks
-        counted = best if self.subject == Subject.CODING_TURNS else blocks.place == 0
-        coding = counted & blocks.coded(best)[blocks.owner]
-        return [turn for turn in range(junction.turns.start, junction.turns.stop) if coding[turn]]
+        self._tally.note(junction, [_count(each) for each in reports])
+        return self.to_first(junction, self.report(detail=pack([self._tally.total(junction)])))
 
 
 class Number(Step):
@@ -107,15 +133,15 @@ class Number(Step):
 
     common = slice(0)
 
-    def __init__(self, share: Share, count: Count) -> None:
+    def __init__(self, share: Share, tally: Tally) -> None:
         super().__init__(share)
-        self._counted = count
+        self._counted = tally
         self._subject: Subject | None = None
         self._items: dict[int, int] = {}
 
     def begin(self, pilot: Pilot) -> None:
         unpack_wholes(pilot.coordination, 1)
-        if not self._counted.detail_size:
+        if self._counted.subject is None:
             raise ValueError("a numbering with no count before it")
         super().begin(pilot)
         self._subject, self._items = self._counted.subject, {}
@@ -145,3 +171,7 @@ def _share_out(pilot: Pilot, first: int, counts: Sequence[int]) -> list[Pilot]:
 
 def _count(report: Fitness) -> int:
     return int(sum(unpack(report.detail)))
+
+
+def _sinks(report: Fitness) -> int:
+    return int(sum(unpack(report.detail)[1:]))

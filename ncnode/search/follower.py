@@ -7,7 +7,7 @@ source has all its reports, every link has carried its pilot and its report.
 from collections.abc import Callable
 
 from ncnode.search.anneal import Anneal
-from ncnode.search.census import Count, Measure, Number
+from ncnode.search.census import Count, Measure, Number, Tally
 from ncnode.search.ga import Breed
 from ncnode.search.install import Draw, Install
 from ncnode.search.messages import (
@@ -98,12 +98,12 @@ class Follower:
         if link not in self._fed_by or link in self._signalled:
             raise ValueError(f"an optimize signal out of place on link {link}")
         if self._signal is None:
-            self._share = Share(self._site, self._junctions, signal.settings())
-            self._steps = _steps(self._share, self._install)
-            self._step = Step(self._share)
-            self._signal = signal
+            settings, self._signal = signal.settings(), signal
             for output in self._feeding:
                 self._send(output, signal)
+            self._share = Share(self._site, self._junctions, settings)
+            self._steps = _steps(self._share, self._install)
+            self._step = Step(self._share)
         elif signal != self._signal:
             raise ValueError("two optimize signals differ")
         self._signalled.add(link)
@@ -189,11 +189,11 @@ class Follower:
 
 
 def _steps(share: Share, install: Callable[[LocalCode], None]) -> dict[int, Step]:
-    count, draw = Count(share), Draw(share)
-    numbers = Number(share, count)
+    tally, draw = Tally(share), Draw(share)
+    numbers = Number(share, tally)
     steps: dict[int, Step] = {
-        Kind.MEASURE: Measure(share),
-        Kind.COUNT: count,
+        Kind.MEASURE: Measure(share, tally),
+        Kind.COUNT: Count(share, tally),
         Kind.NUMBER: numbers,
         Kind.SWEEP: Sweep(share, numbers),
         Kind.DRAW: draw,

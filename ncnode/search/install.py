@@ -8,7 +8,7 @@ import numpy as np
 from ncnode.errors import RunError
 from ncnode.field import Elements, gf
 from ncnode.search.blocks import Genes
-from ncnode.search.messages import Fitness, Kind, Pilot
+from ncnode.search.messages import ELEMENT, Fitness, Kind, Pilot
 from ncnode.search.share import Junction, Share, Stream
 from ncnode.search.steps import Evaluation, Step, pack, pack_wholes, unpack, unpack_wholes
 from ncnode.search.waves import Installed, Programme, Source, Wave, total
@@ -19,6 +19,7 @@ _DRAWS = 150
 _MOST_ATTEMPTS = 1000
 _TALLY_SIZE = 3
 _USES, _LINKS, _CODING_LINKS = range(_TALLY_SIZE)
+_SPARE, _TAKEN = pack([0, 0, 0]), pack([1, 0, 0])
 
 
 def install(source: Source, number: int, *, final: bool) -> Programme[None]:
@@ -75,7 +76,7 @@ class Draw(Evaluation):
 
     def __init__(self, share: Share) -> None:
         super().__init__(share)
-        self._rng = share.generator(Stream.DRAW)
+        self._rng: np.random.Generator
         self._draws: Elements = np.empty(0, np.uint16)
         self._used: dict[Junction, Elements] = {}
         self._received: list[Elements] = []
@@ -103,9 +104,9 @@ class Draw(Evaluation):
 
     def coefficients(self, junction: Junction, pilots: Sequence[Pilot]) -> Elements:
         """An input that carries nothing is left out, and a lone input is copied."""
-        inputs = [pilot.vector_array() for pilot in pilots]
-        carrying = np.stack([vectors.any(axis=1) for vectors in inputs], axis=1)
-        active: Genes = self.share.best[junction.turns].reshape(-1, len(inputs)) & carrying[:, None]
+        vectors = np.frombuffer(b"".join([pilot.vectors for pilot in pilots]), ELEMENT)
+        carrying = vectors.reshape(len(pilots), self.candidates, -1).any(axis=2).T
+        active: Genes = self.share.best[junction.turns].reshape(-1, len(pilots)) & carrying[:, None]
         drawn = self._draws[:, junction.turns].reshape(active.shape)
         weights = np.where(active.sum(axis=2, keepdims=True) > 1, drawn, 1) * active
         self._used[junction] = np.ascontiguousarray(weights)
@@ -154,12 +155,12 @@ class Install(Step):
         needed = {link for output in used.values() for link in output.inputs}
         needed.update(() if junction.outputs else self._decodes)
         coding = [link for link, output in used.items() if len(output.inputs) > 1]
-        tallies = np.zeros((len(junction.inputs), _TALLY_SIZE))
-        tallies[0] = total([each.detail for each in reports], _TALLY_SIZE)
-        tallies[0, _LINKS] += len(used)
-        tallies[0, _CODING_LINKS] += len(coding)
-        tallies[:, _USES] = [link in needed for link in junction.inputs]
-        return [self.report(detail=pack(tally)) for tally in tallies]
+        tally = total([each.detail for each in reports], _TALLY_SIZE).tolist()
+        tally[_USES] = junction.inputs[0] in needed
+        tally[_LINKS] += len(used)
+        tally[_CODING_LINKS] += len(coding)
+        first, spare, taken = (self.report(detail=each) for each in (pack(tally), _SPARE, _TAKEN))
+        return [first, *[taken if link in needed else spare for link in junction.inputs[1:]]]
 
     def end(self) -> None:
         outputs = dict(sorted(self._outputs.items()))

@@ -15,13 +15,13 @@ from ncnode.site import Site
 
 
 def _programme(source: Source, interim: bool) -> Programme[None]:
-    blocks = yield from measure(source)
+    census = yield from measure(source)
     number = 1
-    if blocks and source.settings.search != "none":
+    if census.blocks and source.settings.search != "none":
         if interim:
             yield from install(source, number, final=False)
             number += 1
-        yield from evolve(source) if source.settings.search == "ga" else anneal(source, blocks)
+        yield from evolve(source) if source.settings.search == "ga" else anneal(source, census)
         if source.settings.sweep:
             yield from sweep(source)
     yield from install(source, number, final=True)

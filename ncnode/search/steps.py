@@ -15,9 +15,20 @@ from numpy.typing import ArrayLike
 from ncnode.field import Elements, Field, gf
 from ncnode.search.blocks import Genes
 from ncnode.search.kernel import kernel
-from ncnode.search.messages import ELEMENT, REAL, WHOLE, Fitness, Pilot, make_fitness, make_pilot
+from ncnode.search.messages import (
+    ELEMENT,
+    REAL,
+    WHOLE,
+    Fitness,
+    Kind,
+    Pilot,
+    make_fitness,
+    make_pilot,
+)
 from ncnode.search.share import Junction, Share
 
+_COUNTING = frozenset((Kind.MEASURE, Kind.COUNT, Kind.INSTALL))
+"""The waves whose details are counts."""
 _MOST_COUNTED = 2**31
 _VECTORS, _COSTS, _DETAIL = map(attrgetter, ("vectors", "costs", "detail"))
 
@@ -51,12 +62,13 @@ def merge(reports: Sequence[Fitness]) -> Fitness:
 class Answer:
     """The shape of the reports that answer one wave."""
 
-    __slots__ = ("_cost_bytes", "_detail_bytes", "_head")
+    __slots__ = ("_cost_bytes", "_counts", "_detail_bytes", "_head")
 
     def __init__(self, pilot: Pilot, detail_size: int) -> None:
         self._head = pilot[:4]
         self._cost_bytes = len(pilot.vectors) // (ELEMENT.itemsize * pilot.rate) * REAL.itemsize
         self._detail_bytes = detail_size * REAL.itemsize
+        self._counts = pilot.kind in _COUNTING
 
     def check(self, report: Fitness) -> None:
         """Raise ValueError unless the untrusted `report` fits."""
@@ -67,8 +79,7 @@ class Answer:
             or (detail and len(detail) != self._detail_bytes)
         ):
             raise ValueError("a fitness vector that is not of this wave")
-        # In a wave with no candidates, the details are counts.
-        if not self._cost_bytes and not all(0 <= n <= _MOST_COUNTED for n in unpack(detail)):
+        if self._counts and detail and not all(0 <= n <= _MOST_COUNTED for n in unpack(detail)):
             raise ValueError("a count out of range")
 
 

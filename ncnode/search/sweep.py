@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from ncnode.search.blocks import Genes
-from ncnode.search.census import Number, Subject, number
+from ncnode.search.census import Number, Subject, count, number
 from ncnode.search.messages import Kind, Pilot
 from ncnode.search.share import Share, Stream
 from ncnode.search.steps import Evaluation, pack_wholes, unpack_wholes
@@ -28,8 +28,9 @@ class Action(IntEnum):
 def sweep(source: Source) -> Programme[None]:
     rng = source.generator(Stream.SWEEP)
     for action in Action:
-        count = yield from number(source, Subject.CODING_TURNS)
-        pending: list[int] = rng.permutation(count).tolist()
+        counts = yield from count(source, Subject.CODING_TURNS)
+        yield from number(source, counts)
+        pending: list[int] = rng.permutation(sum(counts)).tolist()
         while pending:
             undecided = yield from _try_moves(source, action, pending[:_MOVES_A_WAVE])
             pending[:_MOVES_A_WAVE] = undecided
