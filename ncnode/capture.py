@@ -6,6 +6,7 @@ This runs for every datagram, so it only notes and hands on. The launcher builds
 import math
 import struct
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import compress
 from time import time_ns
 from typing import NamedTuple
@@ -39,6 +40,7 @@ Envelope = tuple[int | None, str, Address, int, int]
 
 _STAMP = np.dtype([("time_ns", "<i8"), ("envelope", "<u2")])
 _pack_stamp = struct.Struct("<qH").pack
+_bin_header = partial(struct.Struct(">BH").pack, 0xC5)
 
 
 class Batch(NamedTuple):
@@ -62,15 +64,19 @@ class Recorder:
         self.held_bytes = 0
         self._envelopes: dict[Envelope, int] = {}
         self._stamps = bytearray()
-        self._kept: list[bytes] = []
+        self._kept = bytearray()
         self._flush = flush
         self._cuts = cuts
         self._whole_bytes = whole_bytes
 
-    def take(self) -> tuple[list[Envelope], bytearray, list[bytes]]:
-        """Remove the records, as the last three fields of a `Batch`."""
-        taken = list(self._envelopes), self._stamps, self._kept
-        self._envelopes, self._stamps, self._kept, self.held_bytes = {}, bytearray(), [], 0
+    def take(self) -> tuple[list[Envelope], bytearray, memoryview]:
+        """Remove the records, as the last three fields of a `Batch`.
+
+        Their bytes come as one msgpack bin after another, and last until the next record.
+        """
+        taken = list(self._envelopes), self._stamps, memoryview(self._kept)
+        self._envelopes, self._stamps, self._kept = {}, bytearray(), bytearray()
+        self.held_bytes = 0
         return taken
 
     def sent(self, link: int, datagram: bytes, to: Address) -> None:
@@ -94,7 +100,7 @@ class Recorder:
         envelope = link, outcome, peer, length, len(datagram)
         index = self._envelopes.setdefault(envelope, len(self._envelopes))
         self._stamps += _pack_stamp(time_ns(), index)
-        self._kept.append(datagram)
+        self._kept += _bin_header(len(datagram)) + datagram
         self.held_bytes += _RECORD_BYTES + len(datagram)
         if self.held_bytes > _BATCH_BYTES:
             self._flush()
@@ -113,6 +119,7 @@ class Capture:
         """`headers` keeps about the first `whole_bytes` of each control lane whole."""
         self._address = address
         self._deliver = deliver
+        self._packer = msgpack.Packer(buf_size=1 << 12)
         make = kernel.Recorder if kernel else Recorder
         self._recorder: Recorder = make(self.flush, level != "full", whole_bytes)
         self.sent, self.arrived = self._recorder.sent, self._recorder.arrived
@@ -125,8 +132,12 @@ class Capture:
     def flush(self) -> None:
         """Deliver what is buffered, if anything."""
         if self.pending:
-            batch = self._address, *self._recorder.take()
-            self._deliver(msgpack.packb(batch, buf_size=1 << 12))
+            envelopes, stamps, kept = self._recorder.take()
+            # A packer would copy `kept` twice, each time to pages that this process must fault in.
+            fields = map(self._packer.pack, (self._address, envelopes, stamps))
+            array = self._packer.pack_array_header
+            records = array(len(stamps) // _STAMP.itemsize)
+            self._deliver(b"".join((array(len(Batch._fields)), *fields, records, kept)))
 
 
 def read_batch(packed: bytes) -> Batch:

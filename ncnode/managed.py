@@ -24,7 +24,7 @@ from ncnode.errors import RunError, describe_os_error, first_cause
 from ncnode.impairment import Impairment
 from ncnode.protocol.source import Order, Source
 from ncnode.protocol.storage import Content
-from ncnode.records import Record, RecordReader, pack
+from ncnode.records import Record, RecordReader, pack, send_bulky
 from ncnode.search import SearchSettings
 from ncnode.udp import capacity_bytes
 
@@ -170,7 +170,7 @@ class _ManagedNode:
         self._daemon.transmit(content)
 
     def _hand_over(self, batch: bytes) -> None:
-        self.tell({"event": "packets", "batch": batch})
+        send_bulky(self._control, {"event": "packets"}, "batch", batch)
 
     def _flush(self) -> None:
         if self._early is None and (tap := self._daemon.station.tap):

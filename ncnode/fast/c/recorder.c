@@ -1,7 +1,7 @@
 /* As ncnode.capture.Recorder.
  *
- * A record only joins one log, which touches little memory. Making objects of it waits for
- * `take`, when that code is in the cache for a whole batch.
+ * A record is only noted, and its bytes copied. Making objects of it waits for `take`, when that
+ * code is in the cache for a whole batch.
  */
 #include "fast.h"
 
@@ -15,7 +15,6 @@ typedef struct {
     PyObject *link, *outcome, *peer;
     uint64_t time_ns;
     int length, kept;
-    char bytes[];
 } Record;
 
 typedef struct {
@@ -24,17 +23,13 @@ typedef struct {
     int cuts;
     double whole_bytes;
     Py_ssize_t count, held_bytes;
-    char *log, *end;
+    PyObject *view; /* Of the bytearray in which `log` and `end` point. */
+    uint8_t *log, *end;
+    Record *records;
 } Recorder;
 
-_Static_assert(sizeof(Record) + 7 <= RECORD_BYTES, "the log holds a batch");
-
-static Record *after(const Record *record) {
-    return (Record *)(record->bytes + (record->kept + 7) / 8 * 8);
-}
-
 #define EACH(record, self) \
-    for (Record *record = (Record *)self->log; (char *)record < self->end; record = after(record))
+    for (Record *record = self->records; record < self->records + self->count; record++)
 
 static PyObject *SENT, *RECEIVED;
 
@@ -61,7 +56,7 @@ static PyObject *record(Recorder *self, PyObject *const *arguments, PyObject *ou
         return PyErr_Format(PyExc_ValueError, "the datagram is too long, or a batch was not taken");
     struct timespec now;
     clock_gettime(CLOCK_REALTIME, &now);
-    Record *record = (Record *)self->end;
+    Record *record = self->records + self->count++;
     *record = (Record){
         .link = Py_NewRef(arguments[0]),
         .outcome = Py_NewRef(outcome),
@@ -70,9 +65,9 @@ static PyObject *record(Recorder *self, PyObject *const *arguments, PyObject *ou
         .length = (int)length,
         .kept = (int)bytes_to_keep(self, arguments[0], outcome, (uint8_t *)datagram, length),
     };
-    memcpy(record->bytes, datagram, (size_t)record->kept);
-    self->count++;
-    self->end = (char *)after(record);
+    self->end = put(self->end, BIN16, (uint64_t)record->kept, 2);
+    memcpy(self->end, datagram, (size_t)record->kept);
+    self->end += record->kept;
     self->held_bytes += RECORD_BYTES + record->kept;
     return self->held_bytes > BATCH_BYTES ? PyObject_CallNoArgs(self->flush) : Py_NewRef(Py_None);
 }
@@ -91,12 +86,10 @@ static Py_ssize_t index_of(PyObject *envelopes, const Record *record) {
     return found;
 }
 
-static bool fill(const Recorder *self, PyObject *envelopes, char *stamps, PyObject *kept) {
-    Py_ssize_t place = 0;
+static bool fill(const Recorder *self, PyObject *envelopes, char *stamps) {
     EACH(record, self) {
         Py_ssize_t index = index_of(envelopes, record);
-        PyObject *bytes = index < 0 ? NULL : PyBytes_FromStringAndSize(record->bytes, record->kept);
-        if (!bytes || PyList_SetItem(kept, place++, bytes) < 0) return false;
+        if (index < 0) return false;
         for (int i = 0; i < 8; i++) *stamps++ = (char)(record->time_ns >> 8 * i);
         for (int i = 0; i < 2; i++) *stamps++ = (char)(index >> 8 * i);
     }
@@ -114,9 +107,10 @@ static void empty(Recorder *self) {
 }
 
 static PyObject *take(Recorder *self, PyObject *Py_UNUSED(nothing)) {
-    PyObject *envelopes = PyDict_New(), *kept = PyList_New(self->count), *taken = NULL;
+    PyObject *envelopes = PyDict_New(), *taken = NULL;
+    PyObject *kept = PySequence_GetSlice(self->view, 0, self->end - self->log);
     PyObject *stamps = PyByteArray_FromStringAndSize(NULL, self->count * STAMP_BYTES);
-    if (envelopes && kept && stamps && fill(self, envelopes, PyByteArray_AsString(stamps), kept))
+    if (envelopes && kept && stamps && fill(self, envelopes, PyByteArray_AsString(stamps)))
         taken = Py_BuildValue("NOO", PyDict_Keys(envelopes), stamps, kept);
     Py_XDECREF(envelopes);
     Py_XDECREF(kept);
@@ -134,14 +128,24 @@ static PyObject *arrived(Recorder *self, PyObject *const *arguments, Py_ssize_t 
     return record(self, arguments, arguments[3] == Py_None ? RECEIVED : arguments[3]);
 }
 
+/* Room for a batch and one record more. Pages that stay unused cost nothing. */
+static bool allocate(Recorder *self) {
+    Py_ssize_t bytes = BATCH_BYTES + RECORD_BYTES + MAX_DATAGRAM_BYTES;
+    PyObject *log = PyByteArray_FromStringAndSize(NULL, bytes);
+    self->view = log ? PyMemoryView_FromObject(log) : NULL;
+    if (self->view) self->end = self->log = (uint8_t *)PyByteArray_AsString(log);
+    Py_XDECREF(log);
+    self->records = PyMem_Malloc((BATCH_BYTES / RECORD_BYTES + 1) * sizeof(Record));
+    if (!self->records) PyErr_NoMemory();
+    return self->view && self->records;
+}
+
 static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *Py_UNUSED(keywords)) {
     PyObject *flush;
     Recorder *self = (Recorder *)PyType_GenericAlloc(type, 0);
     if (self && PyArg_ParseTuple(arguments, "Opd", &flush, &self->cuts, &self->whole_bytes)) {
         self->flush = Py_NewRef(flush);
-        self->end = self->log = PyMem_Malloc(BATCH_BYTES + RECORD_BYTES + MAX_DATAGRAM_BYTES);
-        if (self->log) return (PyObject *)self;
-        PyErr_NoMemory();
+        if (allocate(self)) return (PyObject *)self;
     }
     Py_XDECREF((PyObject *)self);
     return NULL;
@@ -157,7 +161,8 @@ static void destroy(Recorder *self) {
     PyTypeObject *type = Py_TYPE((PyObject *)self);
     PyObject_GC_UnTrack(self);
     empty(self);
-    PyMem_Free(self->log);
+    PyMem_Free(self->records);
+    Py_XDECREF(self->view);
     Py_XDECREF(self->flush);
     PyObject_GC_Del(self);
     Py_DECREF(type);
