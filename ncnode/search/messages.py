@@ -114,9 +114,6 @@ class Fitness(NamedTuple):
         """The fitness vector, infinite where a sink cannot decode; empty if all are zero."""
         return np.frombuffer(self.costs, REAL)
 
-    def detail_array(self) -> NDArray[np.float64]:
-        return np.frombuffer(self.detail, REAL)
-
 
 # These take the fields as one tuple. They are several times faster than the classes' own
 # constructors, which are written in Python, and a node makes a few messages in every wave.

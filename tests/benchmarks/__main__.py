@@ -12,6 +12,8 @@ from tests.benchmarks import field_product, live
 from tests.benchmarks.live import MIB
 
 TIMES, SHARE = "{:.2f}x", "{:.0%}"
+TRACED_SEARCHES = ("anneal", 1000, 7), ("anneal", 200, 25), ("anneal", 30, 25), ("ga", 200, 25)
+"""Each with its generations and its samples."""
 
 
 def repeated(count, measure, *arguments):
@@ -47,20 +49,23 @@ FIGURES = {
         for rows, columns in ((1, 2), (2, 2), (7, 7))
     },
     **{
-        f"cost of the default trace, {generations} generations": (
-            repeated(samples, live.trace_cost_of_waves, generations),
+        f"cost of the default trace, {search}, {generations} generations": (
+            repeated(samples, live.trace_cost_of_waves, search, generations),
             SHARE,
         )
-        for generations, samples in ((200, 25), (1000, 7))
+        for search, generations, samples in TRACED_SEARCHES
     },
     "cost of the default trace, data": (repeated(7, live.trace_cost_of_data), SHARE),
     "100 nodes started and listening": (repeated(5, live.start_s), "{:.2f} s"),
     "memory per idle node (PSS)": (repeated(3, live.idle_node_mib), "{:.1f} MiB"),
     "100 idle nodes, share of a core": (repeated(3, live.idle_share_of_core), SHARE),
-    "time per generation and link, 1,000 nodes over 100": (
-        repeated(3, live.growth_per_link),
-        TIMES,
-    ),
+    **{
+        f"time per generation and link, 1,000 nodes over 100, {search}": (
+            repeated(3, live.growth_per_link, search),
+            TIMES,
+        )
+        for search in ("anneal", "ga")
+    },
     "the floor's time per link, 1,000 nodes over 100": (
         repeated(5, live.floors_growth_per_link),
         TIMES,

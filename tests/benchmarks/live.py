@@ -82,33 +82,37 @@ def goodput_ratio(name, size):
     return goodput(name, size) / floor_bytes_per_s
 
 
-def trace_cost_of_waves(generations):
-    off = generation_s("random-75-a", "ga", generations)
-    return generation_s("random-75-a", "ga", generations, trace="headers") / off - 1
+def trace_cost_of_waves(search, generations):
+    off = generation_s("random-75-a", search, generations)
+    return generation_s("random-75-a", search, generations, trace="headers") / off - 1
 
 
 def trace_cost_of_data():
     return goodput("butterfly", 256 * MIB) / goodput("butterfly", 256 * MIB, trace="headers") - 1
 
 
-def growth_per_link():
-    """Time per generation and link on 1,000 nodes, over that on 100."""
+def _growth(seconds):
+    """Per link, on 1,000 nodes over 100. The small goes before and after, as machines drift."""
     small, large = generated(100), generated(1000)
-    small_s, large_s = generation_s(small, "ga", 100), generation_s(large, "ga", 100)
-    return large_s / len(large.links) / (small_s / len(small.links))
+    before, between, after = (seconds(each) / len(each.links) for each in (small, large, small))
+    return 2 * between / (before + after)
+
+
+def growth_per_link(search):
+    return _growth(lambda network: generation_s(network, search, 100))
 
 
 def floors_growth_per_link():
     """The same for bare datagrams: what the machine alone makes of ten times the processes."""
 
-    def link_s(network):
+    def seconds(network):
         links = [[link.tail, link.head] for link in network.links]
         with tempfile.TemporaryDirectory() as folder:
             path = write_network(Path(folder), links, network.sinks, network.source)
             path.write_text(f"rate = {network.rate}\n{path.read_text()}")
-            return floor("wave", path, 100) / len(links)
+            return floor("wave", path, 100)
 
-    return link_s(generated(1000)) / link_s(generated(100))
+    return _growth(seconds)
 
 
 def start_s():

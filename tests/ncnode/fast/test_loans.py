@@ -217,6 +217,18 @@ def test_an_interrupt_while_sending_is_not_taken_for_loss():
     assert pair.tail.station._lockstep.traffic(LINK)[0] == 1
 
 
+def test_all_of_a_nodes_loans_are_renewed_at_one_waking(monkeypatch):
+    overlay, wakings = world(), []
+    overlay.optimize(search="ga", generations=10**6, population=2)
+    node = overlay.station("z").node
+    reply_s, poll = node.endpoint.timers.reply_s, node._poll_channels
+    overlay.wait(1.5 * reply_s)
+    monkeypatch.setattr(node, "_poll_channels", lambda now: wakings.append(now) or poll(now))
+    overlay.wait(3 * reply_s)
+    assert len(node.channels) == 3
+    assert len(wakings) == 3
+
+
 def test_a_link_that_is_not_lent_cannot_be_given_back():
     """Its counters would be stale, and a number used twice would be a nonce used twice."""
     with pytest.raises(RuntimeError):

@@ -1,5 +1,6 @@
 """What the searches find."""
 
+import numpy as np
 import pytest
 
 from launcher import solve
@@ -63,7 +64,10 @@ def test_sinks_beyond_the_lanes_take_turns(monkeypatch):
     monkeypatch.setattr(beliefs, "_MAX_LANES", 12)
     bench = Bench("cascade-31-wide", generations=270, sweep=False).run()
     reports = [each for wave in bench.waves for _, each in wave if isinstance(each, Fitness)]
-    assert max(len(each.detail_array()) for each in reports if each.kind == Kind.ANNEAL) == 11
+    assert (
+        max(len(np.frombuffer(each.detail, "<f8")) for each in reports if each.kind == Kind.ANNEAL)
+        == 11
+    )
     assert not bench.coding
 
 

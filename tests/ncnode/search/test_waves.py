@@ -65,6 +65,13 @@ def test_one_process_finds_the_same_code(search):
     assert (found.history, found.generations) == (bench.history, bench.leader.generation)
 
 
+def test_the_measuring_wave_counts_the_sinks_for_their_numbering():
+    bench = Bench(tangle(1), generations=1).run()
+    assert kinds(bench)[:3] == [Kind.MEASURE, Kind.NUMBER, Kind.ANNEAL]
+    sinks = [bench.nodes[name]._steps[Kind.ANNEAL]._sink for name in bench.cast.sinks]
+    assert sorted(sinks) == list(range(5))
+
+
 def test_the_seed_matters():
     assert Bench("random-50-a", seed=1).run().coding != Bench("random-50-a", seed=2).run().coding
 
@@ -141,7 +148,7 @@ def test_a_trace_of_the_ga_accounts_for_every_rank_and_sum():
         reports = {link: each for link, each in wave if isinstance(each, Fitness)}
         for site in bench.sites.values():
             parts = [reports[link].cost_array() for link in site.turns]
-            parts += [reports[link].detail_array() for link in site.inputs]
+            parts += [np.frombuffer(reports[link].detail, "<f8") for link in site.inputs]
             if site.is_sink:
                 ranks = gf(16).rank([pilots[link] for link in site.inputs])
                 parts.append(np.where(ranks < pilots[site.inputs[0]].shape[1], np.inf, 0))
@@ -195,6 +202,20 @@ def test_messages_out_of_place_are_refused_and_leave_no_mark(search):
         node.handle(link, message)
     assert checked > 1000
     assert bench.codes == Bench(tangle(4), search=search, generations=3).run().codes
+
+
+@pytest.mark.parametrize("kind", [Kind.MEASURE, Kind.COUNT, Kind.INSTALL])
+@pytest.mark.parametrize("count", [-1, 1e300, np.inf, np.nan])
+def test_a_count_out_of_range_is_refused(kind, count):
+    refused = 0
+    for node, link, message in Bench("butterfly", generations=2).deliveries():
+        if isinstance(message, Fitness) and message.kind == kind and message.detail:
+            detail = message.detail[:-8] + np.array(count, "<f8").tobytes()
+            with pytest.raises(ValueError, match="out of range"):
+                node.handle(link, message._replace(detail=detail))
+            refused += 1
+        node.handle(link, message)
+    assert refused > 3
 
 
 def test_a_message_cannot_be_repeated():
