@@ -3,13 +3,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint soak bench clean
+.PHONY: demo test lint soak bench clean bytecode
 
 demo: $(READY)
 	$(BIN)/ncnet run butterfly
 	$(BIN)/ncnet run butterfly-wide --bytes 8M --link-rate 8Mbit --scenario lose-a-lane
 
-test: $(READY)
+test: bytecode
 	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: $(READY)
@@ -20,8 +20,12 @@ lint: $(READY)
 soak: $(READY)
 	$(BIN)/ncnet simulate --count 1000
 
-bench: $(READY)
+bench: bytecode
 	$(BIN)/python -m tests.benchmarks
+
+# Where PYTHONDONTWRITEBYTECODE is set, each of hundreds of processes would compile the source anew.
+bytecode: $(READY)
+	$(BIN)/python -m compileall -q ncnode launcher
 
 clean:
 	rm -rf .venv build *.egg-info

@@ -105,8 +105,8 @@ class Draw(Evaluation):
     def coefficients(self, junction: Junction, pilots: Sequence[Pilot]) -> Elements:
         """An input that carries nothing is left out, and a lone input is copied."""
         vectors = np.frombuffer(b"".join([pilot.vectors for pilot in pilots]), ELEMENT)
-        carrying = vectors.reshape(len(pilots), self.candidates, -1).any(axis=2).T
-        active: Genes = self.share.best[junction.turns].reshape(-1, len(pilots)) & carrying[:, None]
+        carrying = vectors.reshape(len(pilots), 1, self.candidates, -1).any(axis=3).T
+        active: Genes = self.share.best[junction.turns].reshape(-1, len(pilots)) & carrying
         drawn = self._draws[:, junction.turns].reshape(active.shape)
         weights = np.where(active.sum(axis=2, keepdims=True) > 1, drawn, 1) * active
         self._used[junction] = np.ascontiguousarray(weights)

@@ -187,7 +187,8 @@ def test_pipes_may_be_non_blocking(tmp_path):
 
 
 def test_an_idle_gateway_reports_no_stall(tmp_path):
-    with listener() as (t1, port), overlay(tmp_path, gateway_out={"t1": port}) as live:
+    # An idle link finds a restart only at its next probe, after twice the silence.
+    with listener() as (t1, port), overlay(tmp_path, gateway_out={"t1": port}, silence_s=1) as live:
         gateway = "127.0.0.1", live.open_gateway()
         live.wait_for("code_installed", final=True)
         live.command("restart z")
