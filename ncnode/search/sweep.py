@@ -28,6 +28,8 @@ class Action(IntEnum):
 def sweep(source: Source) -> Programme[None]:
     rng = source.generator(Stream.SWEEP)
     for action in Action:
+        if not source.best and source.settings.minimize != "cost":
+            return  # No block is coded, so there is no move. Under `cost`, one may code for free.
         counts = yield from count(source, Subject.CODING_TURNS)
         yield from number(source, counts)
         pending: list[int] = rng.permutation(sum(counts)).tolist()

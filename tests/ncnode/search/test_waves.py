@@ -72,6 +72,20 @@ def test_the_measuring_wave_counts_the_sinks_for_their_numbering():
     assert sorted(sinks) == list(range(5))
 
 
+def test_a_code_with_no_coding_link_is_not_swept():
+    swept, plain = (Bench("butterfly-wide", sweep=each).run() for each in (True, False))
+    assert swept.history[-1][1] == 0
+    assert swept.waves[1:] == plain.waves[1:]
+
+
+def test_links_that_code_for_free_are_still_swept():
+    pairs = "s-a s-b a-c b-c c-t a-t"
+    bench = Bench(multicast(pairs, "t", 2, {"c-t": 0}), minimize="cost").run()
+    assert bench.history[0][1] == 0
+    assert Kind.SWEEP in kinds(bench)
+    assert not bench.coding
+
+
 def test_the_seed_matters():
     assert Bench("random-50-a", seed=1).run().coding != Bench("random-50-a", seed=2).run().coding
 
