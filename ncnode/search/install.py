@@ -8,7 +8,7 @@ import numpy as np
 from ncnode.errors import RunError
 from ncnode.field import Elements, gf
 from ncnode.search.blocks import Genes
-from ncnode.search.messages import ELEMENT, Fitness, Kind, Pilot
+from ncnode.search.messages import Fitness, Kind, Pilot
 from ncnode.search.share import Junction, Share, Stream
 from ncnode.search.steps import Evaluation, Step, pack, pack_wholes, unpack, unpack_wholes
 from ncnode.search.waves import Installed, Programme, Source, Wave, total
@@ -104,8 +104,8 @@ class Draw(Evaluation):
 
     def coefficients(self, junction: Junction, pilots: Sequence[Pilot]) -> Elements:
         """An input that carries nothing is left out, and a lone input is copied."""
-        vectors = np.frombuffer(b"".join([pilot.vectors for pilot in pilots]), ELEMENT)
-        carrying = vectors.reshape(len(pilots), 1, self.candidates, -1).any(axis=3).T
+        vectors = np.stack([pilot.vector_array() for pilot in pilots], axis=1)
+        carrying = vectors[:, None].any(axis=3)
         active: Genes = self.share.best[junction.turns].reshape(-1, len(pilots)) & carrying
         drawn = self._draws[:, junction.turns].reshape(active.shape)
         weights = np.where(active.sum(axis=2, keepdims=True) > 1, drawn, 1) * active

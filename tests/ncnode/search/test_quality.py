@@ -1,6 +1,5 @@
 """What the searches find."""
 
-import numpy as np
 import pytest
 
 from launcher import solve
@@ -9,6 +8,7 @@ from launcher.network.generate import complete_network
 from ncnode.graph import max_flows
 from ncnode.search import beliefs
 from ncnode.search.messages import Fitness, Kind
+from ncnode.search.steps import unpack
 from tests.ncnode.search.bench import Bench, multicast, tangle
 
 SEARCHES = pytest.mark.parametrize("search", ["anneal", "ga"])
@@ -64,10 +64,7 @@ def test_sinks_beyond_the_lanes_take_turns(monkeypatch):
     monkeypatch.setattr(beliefs, "_MAX_LANES", 12)
     bench = Bench("cascade-31-wide", generations=270, sweep=False).run()
     reports = [each for wave in bench.waves for _, each in wave if isinstance(each, Fitness)]
-    assert (
-        max(len(np.frombuffer(each.detail, "<f8")) for each in reports if each.kind == Kind.ANNEAL)
-        == 11
-    )
+    assert max(len(unpack(each.detail)) for each in reports if each.kind == Kind.ANNEAL) == 11
     assert not bench.coding
 
 

@@ -14,6 +14,7 @@ from ncnode.errors import RunError
 from ncnode.field import gf
 from ncnode.search import SearchSettings, install
 from ncnode.search.messages import Fitness, Kind, Optimize, Pilot
+from ncnode.search.steps import pack, unpack
 from tests.ncnode.search.bench import Bench, multicast, tangle
 
 SEARCHES = pytest.mark.parametrize("search", ["anneal", "ga"])
@@ -162,7 +163,7 @@ def test_a_trace_of_the_ga_accounts_for_every_rank_and_sum():
         reports = {link: each for link, each in wave if isinstance(each, Fitness)}
         for site in bench.sites.values():
             parts = [reports[link].cost_array() for link in site.turns]
-            parts += [np.frombuffer(reports[link].detail, "<f8") for link in site.inputs]
+            parts += [np.array(unpack(reports[link].detail)) for link in site.inputs]
             if site.is_sink:
                 ranks = gf(16).rank([pilots[link] for link in site.inputs])
                 parts.append(np.where(ranks < pilots[site.inputs[0]].shape[1], np.inf, 0))
@@ -224,7 +225,7 @@ def test_a_count_out_of_range_is_refused(kind, count):
     refused = 0
     for node, link, message in Bench("butterfly", generations=2).deliveries():
         if isinstance(message, Fitness) and message.kind == kind and message.detail:
-            detail = message.detail[:-8] + np.array(count, "<f8").tobytes()
+            detail = message.detail[:-8] + pack(count)
             with pytest.raises(ValueError, match="out of range"):
                 node.handle(link, message._replace(detail=detail))
             refused += 1
