@@ -12,13 +12,13 @@ The names in `__all__` are the public interface. Everything else may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ncnode.errors import InputError, RunError
+from ncnode.model.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from launcher.cluster import Cluster
+    from launcher.control.plan import SearchOptions
+    from launcher.hosts.cluster import Cluster
     from launcher.network import Network, load_network
     from launcher.overlay.api import Overlay
-    from launcher.overlay.plan import SearchOptions
     from launcher.planning import check, solve
 
 __all__ = [
@@ -34,10 +34,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Cluster": "launcher.cluster",
+    "Cluster": "launcher.hosts.cluster",
     "Network": "launcher.network",
     "Overlay": "launcher.overlay.api",
-    "SearchOptions": "launcher.overlay.plan",
+    "SearchOptions": "launcher.control.plan",
     "check": "launcher.planning",
     "load_network": "launcher.network",
     "solve": "launcher.planning",

@@ -9,8 +9,8 @@ import subprocess
 import sys
 
 from launcher import Overlay
+from launcher.control.wiring import Tuning
 from launcher.network import choose_multicast, load_network
-from launcher.overlay.wiring import Tuning
 from launcher.simulator.world import World
 from tests.support import NCNET, SHARED, ncnet
 

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from ncnode import __version__
-from ncnode.errors import InputError, RunError, describe_os_error, printable, suggest
+from ncnode.model.errors import InputError, RunError, describe_os_error, printable, suggest
 
 _COMMANDS = (
     "run", "up", "ctl", "show", "solve", "check", "trace", "report", "generate", "experiment",

@@ -7,7 +7,7 @@ import click
 from launcher.cli.network_options import network_argument
 from launcher.network.values import count_of
 from launcher.planning import check
-from ncnode.errors import printable
+from ncnode.model.errors import printable
 
 
 @click.command("check")

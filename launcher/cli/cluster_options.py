@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from launcher.cli.options import add_options
-from launcher.cluster import Cluster
-from ncnode.errors import InputError
+from launcher.hosts.cluster import Cluster
+from ncnode.model.errors import InputError
 
 _OPTIONS = (
     click.option(

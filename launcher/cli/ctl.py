@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from launcher.overlay.control import send_command
+from launcher.overlay.remote import send_command
 from launcher.views.terminal import reply_lines
 
 

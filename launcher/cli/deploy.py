@@ -7,13 +7,13 @@ import click
 
 from launcher.cli.network_options import multicast_options
 from launcher.cli.options import link_rate_option, quantity
+from launcher.control.wiring import Tuning, Wiring
 from launcher.deploy import UNIT_FILE, read_hosts, write_bundle
 from launcher.network import Multicast
-from launcher.overlay.wiring import Tuning, Wiring
-from ncnode.config import NodeConfig
-from ncnode.errors import printable
+from ncnode.model.config import NodeConfig
+from ncnode.model.errors import printable
+from ncnode.model.units import parse_wait
 from ncnode.standalone.config_file import DEFAULT_MTU, MAX_MTU, MIN_MTU
-from ncnode.units import parse_wait
 
 
 @click.command()

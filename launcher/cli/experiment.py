@@ -8,10 +8,10 @@ import click
 
 from launcher.cli.cluster_options import cluster_options
 from launcher.cli.progress import progress_bar
-from launcher.cluster import Cluster
-from launcher.planning.experiments import EXPERIMENTS, Plan, local_pool, run_experiment
+from launcher.experiments import EXPERIMENTS, Plan, local_pool, run_experiment
+from launcher.hosts.cluster import Cluster
 from launcher.views.summary import table_lines
-from ncnode.errors import InputError, printable
+from ncnode.model.errors import InputError, printable
 
 
 @click.command("experiment")

@@ -8,7 +8,7 @@ import click
 
 from launcher.cli.options import Command, add_options
 from launcher.network import Network, choose_multicast, load_network
-from ncnode.errors import printable
+from ncnode.model.errors import printable
 
 network_argument = click.argument("network")
 source_option = click.option("--source", metavar="NODE", help="The source, in place of the file's.")

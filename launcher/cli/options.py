@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from ncnode.errors import InputError
-from ncnode.units import parse_bit_rate
+from ncnode.model.errors import InputError
+from ncnode.model.units import parse_bit_rate
 
 Command = Callable[..., Any]
 

@@ -17,16 +17,16 @@ from launcher.cli.cluster_options import cluster_options
 from launcher.cli.network_options import multicast_options
 from launcher.cli.options import Command, add_options, link_rate_option, quantity
 from launcher.cli.search_options import search_options
+from launcher.control.folder import shown
+from launcher.control.plan import OVERLAY_SEARCHES, SearchOptions
 from launcher.network import Multicast
 from launcher.overlay.api import TRACE_LEVELS, Overlay
-from launcher.overlay.folder import shown
-from launcher.overlay.plan import OVERLAY_SEARCHES, SearchOptions
 from launcher.trace import DEFAULT_LIMIT_BYTES
 from launcher.views.progress import narrate
 from launcher.views.terminal import summary_lines
 from launcher.views.web import serve, write_report
-from ncnode.errors import InputError, describe_os_error, printable
-from ncnode.units import parse_bytes, parse_wait
+from ncnode.model.errors import InputError, describe_os_error, printable
+from ncnode.model.units import parse_bytes, parse_wait
 
 _INSISTING_S = 1.0
 

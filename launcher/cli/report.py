@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from launcher.views.web import write_report
-from ncnode.errors import printable
+from ncnode.model.errors import printable
 
 
 @click.command("report")

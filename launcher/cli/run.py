@@ -11,14 +11,14 @@ import click
 
 from launcher.cli.options import quantity
 from launcher.cli.overlay_options import make_overlay, overlay_options, running
+from launcher.control.commands import sendable_file
+from launcher.control.wiring import DEFAULT_TIMEOUT_S
+from launcher.hosts.capacity import check_disk
 from launcher.network import Multicast
 from launcher.overlay.api import Overlay
-from launcher.overlay.capacity import check_disk
-from launcher.overlay.commands import sendable_file
-from launcher.overlay.wiring import DEFAULT_TIMEOUT_S
 from launcher.views.progress import progress_bars
-from ncnode.errors import InputError
-from ncnode.units import parse_bytes
+from ncnode.model.errors import InputError
+from ncnode.model.units import parse_bytes
 
 _DEFAULT_BYTES = 1 << 20
 

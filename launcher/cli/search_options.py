@@ -7,8 +7,8 @@ import click
 
 from launcher.cli.options import add_options, quantity
 from launcher.planning.exact import DEFAULT_TIME_LIMIT_S
+from ncnode.model.units import parse_wait
 from ncnode.search.settings import OBJECTIVES, OPERATORS, SearchSettings
-from ncnode.units import parse_wait
 
 _DEFAULTS = SearchSettings()
 

@@ -12,7 +12,7 @@ from launcher.network import choose_ends, choose_multicast, load_network
 from launcher.network.picture import draw, picture_kind
 from launcher.network.summary import Summary, summarise
 from launcher.network.values import count_of
-from ncnode.errors import InputError, printable
+from ncnode.model.errors import InputError, printable
 
 _MOST_NAMES = 12
 

@@ -13,7 +13,7 @@ from launcher.trace.decoding import TYPES, Content, Decoder
 from launcher.trace.reader import Ending, Packet, TraceReader
 from launcher.trace.selection import Selection
 from launcher.trace.totals import Totals
-from ncnode.errors import InputError, printable
+from ncnode.model.errors import InputError, printable
 
 _NOTES = {
     Ending.CAPPED: "reached its size cap, so the rest of the run is not in it",

@@ -10,11 +10,11 @@ from typing import Any, TextIO
 import click
 
 from launcher.cli.overlay_options import make_overlay, overlay_options, running
+from launcher.control.folder import shown
 from launcher.network import Multicast
 from launcher.overlay.api import Overlay
-from launcher.overlay.folder import shown
 from launcher.views.console import obey, prompt_until_quit
-from ncnode.errors import printable
+from ncnode.model.errors import printable
 
 
 @click.command()

@@ -5,11 +5,11 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from launcher.overlay.folder import file_names
-from launcher.overlay.wiring import Wiring
-from ncnode.addresses import ip_of
-from ncnode.config import Address, NodeConfig
-from ncnode.errors import InputError, describe_os_error
+from launcher.control.folder import file_names
+from launcher.control.wiring import Wiring
+from ncnode.model.addresses import ip_of
+from ncnode.model.config import Address, NodeConfig
+from ncnode.model.errors import InputError, describe_os_error
 from ncnode.standalone.config_file import IP_HEADER_BYTES, config_text
 from ncnode.standalone.files import new_key_text
 

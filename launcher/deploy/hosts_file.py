@@ -9,9 +9,9 @@ from launcher.network import Network, resolve_node
 from launcher.network.formats.table import SPACES, content_lines, split
 from launcher.network.text import read_text
 from launcher.network.values import located, quote
-from ncnode.addresses import format_address, ip_of, parse_address, parse_port
-from ncnode.config import Address
-from ncnode.errors import InputError
+from ncnode.model.addresses import format_address, ip_of, parse_address, parse_port
+from ncnode.model.config import Address
+from ncnode.model.errors import InputError
 
 FIRST_PORT = 7400
 

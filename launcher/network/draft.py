@@ -9,8 +9,8 @@ from typing import Any
 from launcher.network.limits import MAX_CAPACITY, check_size
 from launcher.network.model import Link, Network
 from launcher.network.values import cost_value, count_of, located, node_name, quote, whole_number
-from ncnode.errors import InputError
-from ncnode.impairment import Impairment
+from ncnode.model.errors import InputError
+from ncnode.model.impairment import Impairment
 
 Attributes = Mapping[str, Any]
 """A node's or an edge's attributes, by keys in lower case."""

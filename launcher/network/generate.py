@@ -8,8 +8,8 @@ from itertools import combinations, islice
 from launcher.network.limits import MAX_LINKS, MAX_NODES, MAX_RATE, check_size
 from launcher.network.model import Link, Network
 from launcher.network.values import whole_number
-from ncnode.errors import InputError
 from ncnode.graph.flow import FlowGraph
+from ncnode.model.errors import InputError
 
 _REACH = 14
 """In a random network, a relay's inputs come from this many relays just before it."""

@@ -1,6 +1,6 @@
 """The stated limits on a network, each well above real use."""
 
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 MAX_FILE_BYTES = 32 << 20
 MAX_NESTING = 32

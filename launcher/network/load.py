@@ -23,7 +23,7 @@ from launcher.network.formats.table import SPACES
 from launcher.network.model import Network
 from launcher.network.text import read_text
 from launcher.network.values import located
-from ncnode.errors import InputError, suggest
+from ncnode.model.errors import InputError, suggest
 
 NetworkSpec = str | PathLike[str] | Network | graph_object.Graph
 _Reader = Callable[[str, str], Network]

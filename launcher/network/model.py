@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ncnode.impairment import Impairment
+from ncnode.model.impairment import Impairment
 
 
 @dataclass(frozen=True, slots=True)

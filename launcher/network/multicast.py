@@ -9,9 +9,9 @@ from itertools import islice
 from launcher.network.limits import MAX_NODES, MAX_RATE
 from launcher.network.model import Multicast, Network
 from launcher.network.values import count_of, node_name, whole_number
-from ncnode.errors import InputError, suggest
 from ncnode.graph import has_node_cycle, max_flows, reached_links
 from ncnode.graph.flow import FlowGraph
+from ncnode.model.errors import InputError, suggest
 
 _SOURCES_TRIED = 50
 _CODING_RATE = 2

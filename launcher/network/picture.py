@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from launcher.network.layout import Point, has_map, layout
 from launcher.network.model import Network
 from launcher.network.values import count_of
-from ncnode.errors import InputError, printable
+from ncnode.model.errors import InputError, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from launcher.network.limits import MAX_FILE_BYTES, check_nesting
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 # UTF-32 comes first, since its little-endian mark starts with UTF-16's.
 _MARKS = (

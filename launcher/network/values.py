@@ -8,7 +8,7 @@ from numbers import Real
 from typing import TypeGuard
 
 from launcher.network.limits import MAX_COST, MAX_NAME_CHARS
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 _INVISIBLE = {0x00A0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None}
 """Spaces that text pasted from a page or a spreadsheet brings along."""

@@ -9,12 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Literal, Self, Unpack
 
-from launcher.cluster import Cluster
-from launcher.network import Multicast, NetworkSpec, choose_multicast, load_network, resolve_node
-from launcher.overlay import folder as files
-from launcher.overlay import readings
-from launcher.overlay.capacity import check_disk, check_machine
-from launcher.overlay.commands import (
+from launcher.control import folder as files
+from launcher.control.commands import (
     LINK_VERBS,
     NODE_VERBS,
     Command,
@@ -24,19 +20,23 @@ from launcher.overlay.commands import (
     read_scenario,
     sendable_file,
 )
-from launcher.overlay.control import ControlServer
-from launcher.overlay.hosts import LOOPBACK, Host, LocalHost
-from launcher.overlay.journal import Event
+from launcher.control.journal import Event
+from launcher.control.plan import SearchOptions, make_plan
+from launcher.control.schedule import Schedule
+from launcher.control.wiring import DEFAULT_TIMEOUT_S, Tuning, Wiring, default_silence_s
+from launcher.hosts.capacity import check_disk, check_machine
+from launcher.hosts.cluster import Cluster
+from launcher.hosts.local import LOOPBACK, Host, LocalHost
+from launcher.network import Multicast, NetworkSpec, choose_multicast, load_network, resolve_node
+from launcher.overlay import readings
 from launcher.overlay.orders import Orders
-from launcher.overlay.plan import SearchOptions, make_plan
+from launcher.overlay.remote import ControlServer
 from launcher.overlay.run import Outputs, Run
-from launcher.overlay.schedule import Schedule
-from launcher.overlay.wiring import DEFAULT_TIMEOUT_S, Tuning, Wiring, default_silence_s
 from launcher.trace import DEFAULT_LIMIT_BYTES
-from ncnode.config import NodeConfig
-from ncnode.errors import InputError, RunError, describe_os_error
-from ncnode.records import Record
-from ncnode.units import parse_bit_rate
+from ncnode.managed.records import Record
+from ncnode.model.config import NodeConfig
+from ncnode.model.errors import InputError, RunError, describe_os_error
+from ncnode.model.units import parse_bit_rate
 
 TRACE_LEVELS = ("full", "headers", "off")
 

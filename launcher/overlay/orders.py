@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict
 
-from launcher.overlay.plan import Plan
+from launcher.control.plan import Plan
 from launcher.overlay.run import Run
-from ncnode.errors import InputError, RunError
-from ncnode.records import Record
+from ncnode.managed.records import Record
+from ncnode.model.errors import InputError, RunError
 
 _QUIT = "the run was told to quit before its work was done"
 _LATE_EVENT_S = 2.0

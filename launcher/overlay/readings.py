@@ -6,8 +6,8 @@ from typing import Any
 
 from launcher.network import Multicast
 from launcher.overlay.supervisor import Process
-from ncnode.records import Record
-from ncnode.site import Turns
+from ncnode.managed.records import Record
+from ncnode.model.site import Turns
 
 Processes = Mapping[str, Process]
 

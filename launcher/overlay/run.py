@@ -15,20 +15,20 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from launcher.overlay import folder as files
+from launcher.control import folder as files
+from launcher.control.commands import Command
+from launcher.control.journal import Event, Journal
+from launcher.control.ledger import Ledger
+from launcher.control.schedule import Schedule
+from launcher.control.wiring import Wiring
+from launcher.hosts.local import LOOPBACK, Host
 from launcher.overlay import readings
-from launcher.overlay.commands import Command
-from launcher.overlay.hosts import LOOPBACK, Host
-from launcher.overlay.journal import Event, Journal
-from launcher.overlay.ledger import Ledger
-from launcher.overlay.schedule import Schedule
 from launcher.overlay.supervisor import Supervisor
-from launcher.overlay.wiring import Wiring
 from launcher.trace import TraceWriter
-from ncnode.config import MTU_DATAGRAM_BYTES
-from ncnode.errors import describe_os_error
-from ncnode.protocol.datagram import KEY_BYTES
-from ncnode.records import Record
+from ncnode.managed.records import Record
+from ncnode.model.config import MTU_DATAGRAM_BYTES
+from ncnode.model.errors import describe_os_error
+from ncnode.wire.datagram import KEY_BYTES
 
 _MIN_SAMPLE_S = 0.1
 _SAMPLE_PER_NODE_S = 0.01

@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from launcher.overlay.hosts import Host
-from ncnode.config import Address
-from ncnode.errors import RunError, describe_os_error
-from ncnode.records import Record
+from launcher.hosts.local import Host
+from ncnode.managed.records import Record
+from ncnode.model.config import Address
+from ncnode.model.errors import RunError, describe_os_error
 
 _QUEUED_READS = 256
 _TICK_S = 0.1

@@ -12,10 +12,10 @@ from launcher.planning.evaluators import AlgebraicEvaluator, FlowEvaluator, Geno
 from launcher.planning.greedy import sweep
 from ncnode.field import gf
 from ncnode.graph import prune_turns
+from ncnode.model.site import Turns
 from ncnode.search import genetic
 from ncnode.search.blocks import Genes, Reals
 from ncnode.search.settings import SearchSettings
-from ncnode.site import Turns
 
 Progress = Callable[[int, float], None]
 """Told each generation, and the best cost so far."""

@@ -19,9 +19,9 @@ from launcher.planning.code import (
     load_result,
     parse_result,
 )
-from ncnode.errors import InputError
 from ncnode.graph import Links, max_flows, prune_turns
-from ncnode.site import Turns
+from ncnode.model.errors import InputError
+from ncnode.model.site import Turns
 
 _FIELD_ORDER = 2**16
 _DRAWS = 4

@@ -12,9 +12,9 @@ from typing import Any
 
 from launcher.network import Network, link_ends
 from launcher.network.values import is_number
-from ncnode.errors import InputError
 from ncnode.graph import max_flows
-from ncnode.site import Turns
+from ncnode.model.errors import InputError
+from ncnode.model.site import Turns
 
 RESULT_FORMAT = 1
 

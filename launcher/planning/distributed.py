@@ -7,9 +7,9 @@ from functools import partial
 
 from launcher.network.model import Multicast
 from ncnode.graph import Links
+from ncnode.model.site import LocalCode, Site, Turns
 from ncnode.search import Follower, Improved, Installed, Leader, SearchSettings
 from ncnode.search.messages import Fitness, WaveMessage
-from ncnode.site import LocalCode, Site, Turns
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from launcher.network import Multicast
 from launcher.planning.flows import Flows, Turn
 from ncnode.field import Elements, Field
+from ncnode.model.site import Turns
 from ncnode.search.blocks import Blocks, Genes
-from ncnode.site import Turns
 
 _REMEMBERED_CANDIDATES = 20_000
 

@@ -14,10 +14,10 @@ from launcher.planning.code import code_cost, has_turn_cycle
 from launcher.planning.distributed import solve_distributed
 from launcher.planning.greedy import minimal1
 from launcher.planning.turns import all_turns
-from ncnode.errors import InputError
 from ncnode.graph import choose_turns
+from ncnode.model.errors import InputError
+from ncnode.model.site import Turns
 from ncnode.search.settings import SearchSettings
-from ncnode.site import Turns
 
 DEFAULT_TIME_LIMIT_S = 60.0
 

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable
 from itertools import pairwise
 
 from launcher.network import Multicast
-from ncnode.site import Turns
+from ncnode.model.site import Turns
 
 Turn = tuple[int, int]
 """An incoming link, and an outgoing link that it feeds."""

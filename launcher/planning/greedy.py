@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from launcher.network import Multicast
 from launcher.planning.code import coding_links
 from launcher.planning.flows import SOURCE, Flows, Turn
-from ncnode.site import Turns
+from ncnode.model.site import Turns
 
 
 class _Remover:

@@ -13,9 +13,9 @@ from ortools.sat.python.cp_model import IntVar, LinearExpr
 
 from launcher.network import Multicast, link_ends
 from launcher.planning.flows import Flows, Turn
-from ncnode.errors import RunError
 from ncnode.graph import prune_turns
-from ncnode.site import Turns
+from ncnode.model.errors import RunError
+from ncnode.model.site import Turns
 
 _LARGEST_WEIGHT = 10**12
 _POLL_S = 0.1

@@ -19,9 +19,9 @@ from launcher.planning.distributed import solve_distributed
 from launcher.planning.exact import DEFAULT_TIME_LIMIT_S, solve_exact
 from launcher.planning.subgraph import min_cost_subgraph
 from launcher.planning.turns import all_turns, permitted_turns
-from ncnode.errors import InputError, RunError, suggest
+from ncnode.model.errors import InputError, RunError, suggest
+from ncnode.model.site import Turns
 from ncnode.search.settings import SearchSettings
-from ncnode.site import Turns
 
 METHODS = ("anneal", "exact", "ga", "minimal1", "minimal2")
 EVALUATORS = ("algebraic", "maxflow", "distributed")

@@ -13,9 +13,9 @@ from math import fsum
 from typing import Any, NamedTuple
 
 from launcher.network import Multicast, link_ends
-from ncnode.errors import InputError, RunError
 from ncnode.graph import Links, choose_turns, prune_turns, reachable, reached_links
-from ncnode.site import Turns
+from ncnode.model.errors import InputError, RunError
+from ncnode.model.site import Turns
 
 TIME_LIMIT_S = 120
 MAX_FLOW_VARIABLES = 1_000_000

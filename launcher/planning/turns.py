@@ -3,9 +3,9 @@
 from collections import defaultdict
 
 from launcher.network import Multicast
-from ncnode.errors import RunError
 from ncnode.graph import Links, choose_turns, prune_turns
-from ncnode.site import Turns
+from ncnode.model.errors import RunError
+from ncnode.model.site import Turns
 
 
 def permitted_turns(multicast: Multicast, links: Links) -> Turns:

@@ -5,12 +5,12 @@ import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from launcher.control.wiring import Tuning
 from launcher.network import Link, Multicast, choose_multicast, link_ends, load_network
 from launcher.network.generate import random_network
-from launcher.overlay.wiring import Tuning
 from launcher.simulator.world import World
 from ncnode.graph import choose_turns, max_flows
-from ncnode.records import Record
+from ncnode.managed.records import Record
 
 _SMALL_NETWORKS = ("butterfly", "butterfly-wide", "either-or")
 _STORM_S = 3.0

@@ -1,6 +1,6 @@
 """An overlay in one process, with a virtual clock in place of sockets and processes.
 
-It drives the same stations as the daemon does, wired and impaired by the launcher's own code.
+It drives the same emulators as the daemon does, wired and impaired by the launcher's own code.
 """
 
 import heapq
@@ -11,19 +11,19 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Unpack
 
+from launcher.control.commands import LINK_VERBS, Command, parse_command, parse_fault
+from launcher.control.ledger import Ledger
+from launcher.control.plan import SearchOptions, make_plan
+from launcher.control.wiring import Tuning, Wiring
 from launcher.network import Multicast
-from launcher.overlay.commands import LINK_VERBS, Command, parse_command, parse_fault
-from launcher.overlay.ledger import Ledger
-from launcher.overlay.plan import SearchOptions, make_plan
-from launcher.overlay.wiring import Tuning, Wiring
 from launcher.simulator.memory import MemoryContent, MemoryStore
-from ncnode.config import MTU_DATAGRAM_BYTES, Address
-from ncnode.protocol.datagram import KEY_BYTES
-from ncnode.protocol.events import Event
+from ncnode.emulation.emulator import Emulator
+from ncnode.managed.records import Record
+from ncnode.model.config import MTU_DATAGRAM_BYTES, Address
+from ncnode.model.events import Event
 from ncnode.protocol.node import Node
 from ncnode.protocol.source import Source
-from ncnode.records import Record
-from ncnode.station import Station
+from ncnode.wire.datagram import KEY_BYTES
 
 HOP_S = 1e-4
 """How long a datagram takes on a perfect link."""
@@ -34,7 +34,7 @@ _SOCKET_DATAGRAMS = 256
 
 @dataclass
 class _Process:
-    station: Station
+    emulator: Emulator
     paused: bool = False
     wake_at: float = math.inf
     socket: list[tuple[bytes, Address]] = field(default_factory=list)
@@ -76,8 +76,8 @@ class World:
             else:
                 self._schedule(fault.at, partial(self._obey, fault.command))
 
-    def station(self, node: str) -> Station:
-        return self._processes[node].station
+    def emulator(self, node: str) -> Emulator:
+        return self._processes[node].emulator
 
     def command(self, text: str) -> None:
         """Give a console command about links or nodes."""
@@ -123,7 +123,7 @@ class World:
 
     @property
     def _source(self) -> Source:
-        node = self.station(self.multicast.source).node
+        node = self.emulator(self.multicast.source).node
         assert node.source is not None
         node.now = self.now
         return node.source
@@ -148,7 +148,7 @@ class World:
             report=partial(self._on_event, name),
             open_store=None if files is None else lambda _name, _datagrams: MemoryStore(files),
         )
-        self._processes[name] = process = _Process(Station(node, transmit))
+        self._processes[name] = process = _Process(Emulator(node, transmit))
         self._wake(name, process, self.now)
 
     def _wake(self, node: str, process: _Process, at: float) -> None:
@@ -160,10 +160,10 @@ class World:
         process = self._processes.get(node)
         if not process or process.paused:
             return
-        station, arrived, process.socket = process.station, process.socket, []
+        emulator, arrived, process.socket = process.emulator, process.socket, []
         for datagram, sender in arrived:
-            station.handle(datagram, sender, self.now)
-        deadline = station.poll(self.now)
+            emulator.handle(datagram, sender, self.now)
+        deadline = emulator.poll(self.now)
         process.wake_at = math.inf
         self._wake(node, process, max(deadline, self.now + _TICK_S))
 
@@ -188,7 +188,7 @@ class World:
             for node, news in self._wiring.impair(command).items():
                 if node in self._processes:
                     for link, impairment in news.items():
-                        self.station(node).impair(link, impairment)
+                        self.emulator(node).impair(link, impairment)
                     self._poll(node)
         for node in command.nodes:
             if verb == "restart":

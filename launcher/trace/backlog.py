@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from launcher.trace import pcapng
-from ncnode.capture import Batch, Envelope
-from ncnode.config import Address
+from ncnode.emulation.capture import Batch, Envelope
+from ncnode.model.config import Address
 
 _WRAPPINGS = 1 << 15
 

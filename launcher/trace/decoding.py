@@ -11,8 +11,9 @@ from typing import Any, NamedTuple, get_type_hints
 import msgpack
 
 from launcher.trace.reader import Packet
-from ncnode.protocol import codec
-from ncnode.protocol.datagram import (
+from ncnode.link.lanes import MAX_MESSAGE_BYTES, REORDER_SEGMENTS
+from ncnode.wire import codec
+from ncnode.wire.datagram import (
     BACKWARD,
     DATA,
     FRAGMENT,
@@ -25,8 +26,7 @@ from ncnode.protocol.datagram import (
     Header,
     read_header,
 )
-from ncnode.protocol.lanes import MAX_MESSAGE_BYTES, REORDER_SEGMENTS
-from ncnode.protocol.messages import MESSAGES
+from ncnode.wire.messages import MESSAGES
 
 TYPES = (
     *(kind.__name__.lower() for kind in MESSAGES.values()),

@@ -7,10 +7,10 @@ from typing import Any
 
 from launcher.trace.decoding import Content
 from launcher.trace.reader import Packet
-from ncnode.config import Address
-from ncnode.errors import printable
-from ncnode.protocol.datagram import BACKWARD, FRAGMENT, LAST
+from ncnode.model.config import Address
+from ncnode.model.errors import printable
 from ncnode.search.messages import KEEP_NONE, Kind
+from ncnode.wire.datagram import BACKWARD, FRAGMENT, LAST
 
 _WAVES = {kind.value: kind.name.lower() for kind in Kind}
 _VECTORS = ("coordination", "detail")

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from launcher.network.model import Network
 from ncnode import __version__
-from ncnode.capture import RECEIVED, SENT, Envelope
-from ncnode.config import Address
-from ncnode.errors import printable
+from ncnode.emulation.capture import RECEIVED, SENT, Envelope
+from ncnode.model.config import Address
+from ncnode.model.errors import printable
 
 FORMAT = 1
 

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, Self
 
 from launcher.network.model import Link
 from launcher.trace import pcapng
-from ncnode.capture import RECEIVED, SENT
-from ncnode.config import Address
-from ncnode.errors import InputError
+from ncnode.emulation.capture import RECEIVED, SENT
+from ncnode.model.config import Address
+from ncnode.model.errors import InputError
 
 FILE_NAME = "trace.pcapng"
 DROPPED = "dropped"

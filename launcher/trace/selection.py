@@ -8,11 +8,11 @@ from collections.abc import Collection, Iterable, Sequence
 from launcher.network.model import Link
 from launcher.trace.decoding import TYPES, Content
 from launcher.trace.reader import DROPPED, Packet
-from ncnode.capture import RECEIVED, SENT
-from ncnode.config import Address
-from ncnode.errors import InputError, suggest
-from ncnode.protocol.datagram import BACKWARD, Drop
-from ncnode.units import parse_seconds
+from ncnode.emulation.capture import RECEIVED, SENT
+from ncnode.model.config import Address
+from ncnode.model.errors import InputError, suggest
+from ncnode.model.units import parse_seconds
+from ncnode.wire.datagram import BACKWARD, Drop
 
 VERDICTS = (SENT, RECEIVED, DROPPED, *(drop.value for drop in Drop))
 

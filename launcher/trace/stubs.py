@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from itertools import compress, repeat
 from operator import itemgetter, not_
 
-from ncnode.capture import CUT_BYTES, SENT, STUB_BYTES, Batch, Envelope
-from ncnode.impairment import MAX_DELAY_S
+from ncnode.emulation.capture import CUT_BYTES, SENT, STUB_BYTES, Batch, Envelope
+from ncnode.model.impairment import MAX_DELAY_S
 
 _PATIENCE_NS = int(2 * MAX_DELAY_S + 1) * 1_000_000_000
 """A record waits at least this long for the other, which outlasts any delay and jitter."""

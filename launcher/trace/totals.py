@@ -8,9 +8,9 @@ from typing import Any
 from launcher.network.model import Link
 from launcher.trace.decoding import Content
 from launcher.trace.reader import Packet
-from ncnode.capture import SENT
-from ncnode.errors import printable
-from ncnode.protocol.datagram import BACKWARD, Drop
+from ncnode.emulation.capture import SENT
+from ncnode.model.errors import printable
+from ncnode.wire.datagram import BACKWARD, Drop
 
 _REMEMBERED = 100_000
 """Sendings that wait for an arrival, and the reverse. Beyond this the oldest are given up."""

@@ -16,7 +16,7 @@ from launcher.trace import pcapng
 from launcher.trace.backlog import Backlog
 from launcher.trace.latest import Latest
 from launcher.trace.stubs import Stubs
-from ncnode.capture import read_batch
+from ncnode.emulation.capture import read_batch
 
 DEFAULT_LIMIT_BYTES = 256 << 20
 

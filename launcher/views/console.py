@@ -11,11 +11,11 @@ from prompt_toolkit.completion import CompleteEvent, Completer, Completion, Path
 from prompt_toolkit.document import Document
 from prompt_toolkit.patch_stdout import patch_stdout
 
+from launcher.control.commands import LINK_VERBS, NODE_VERBS, USAGE
 from launcher.network import Network
 from launcher.overlay.api import Overlay
-from launcher.overlay.commands import LINK_VERBS, NODE_VERBS, USAGE
 from launcher.views.terminal import reply_lines
-from ncnode.errors import InputError, RunError, printable
+from ncnode.model.errors import InputError, RunError, printable
 
 
 class CommandCompleter(Completer):

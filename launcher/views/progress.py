@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from launcher.overlay.api import Overlay
 from launcher.views.terminal import event_line
-from ncnode.errors import printable
-from ncnode.units import format_bytes
+from ncnode.model.errors import printable
+from ncnode.model.units import format_bytes
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from launcher.network.values import count_of
-from ncnode.errors import printable
+from ncnode.model.errors import printable
 
 
 def code_lines(result: Mapping[str, Any]) -> list[str]:

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from launcher.control.folder import TRACE
+from launcher.control.plan import turns_shortfall
 from launcher.network.values import count_of
-from launcher.overlay.folder import TRACE
-from launcher.overlay.plan import turns_shortfall
 from launcher.trace import wireshark_command
 from launcher.views.summary import code_lines
-from ncnode.errors import printable
-from ncnode.units import format_bytes, format_seconds
+from ncnode.model.errors import printable
+from ncnode.model.units import format_bytes, format_seconds
 
 Record = Mapping[str, Any]
 

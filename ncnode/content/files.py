@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ncnode.errors import RunError
+from ncnode.model.errors import RunError
 
 PART_SUFFIX = ".part"
 _MAX_NAME_BYTES = 120

@@ -15,10 +15,10 @@ from pathlib import Path
 
 import trio
 
-from ncnode.config import Address
 from ncnode.content.files import write_at
 from ncnode.content.pipes import Outlet
-from ncnode.udp import MAX_DATAGRAM_BYTES, bind, family_of, kernel_drops
+from ncnode.model.addresses import family_of
+from ncnode.model.config import MAX_DATAGRAM_BYTES, Address
 
 HISTORY_BYTES = 64 << 20
 """How much a sink may miss and still catch up."""
@@ -62,12 +62,14 @@ class GatewayContent:
     name = "gateway"
     datagrams = True
 
-    def __init__(self, address: Address, folder: Path) -> None:
+    def __init__(self, sock: socket.socket, overflows: Callable[[], int], folder: Path) -> None:
+        """`sock` is bound and non-blocking. `overflows` counts what it had no room for."""
         self.available = 0
         self.ended = False
         self.floor = 0
         self.accepted = 0
-        self._socket = bind(address)
+        self._socket = sock
+        self._overflows = overflows
         self.address: Address = self._socket.getsockname()[:2]
         self._ring = _Ring(2 * HISTORY_BYTES, folder)
         self._boundaries = deque([0])
@@ -130,7 +132,7 @@ class GatewayContent:
             self._boundaries.append(self.available)
         self._ring.write(self.available, bytes(frames))
         self.available += len(frames)
-        self._overflowed = kernel_drops(self._socket)
+        self._overflowed = self._overflows()
         return count == _READ_DATAGRAMS
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import trio
 
 from ncnode.content.files import FileStore, write_at
-from ncnode.errors import RunError
+from ncnode.model.errors import RunError
 
 _CHUNK_BYTES = 1 << 20
 _READ_AHEAD_BYTES = 2 << 20

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 
 from ncnode.graph.links import Links, Vertex
-from ncnode.site import Turns
+from ncnode.model.site import Turns
 
 
 class FlowGraph:

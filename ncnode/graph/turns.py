@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ncnode.graph.flow import max_flows
 from ncnode.graph.links import Links, components, reachable, reached_links
 from ncnode.graph.order import order_links
-from ncnode.site import Turns
+from ncnode.model.site import Turns
 
 _EFFORT = 200_000
 """Attempts at one rate, times links, times sinks. It counts work, so the answer needs no clock."""

@@ -14,8 +14,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
-from ncnode.config import NodeConfig
-from ncnode.protocol.messages import (
+from ncnode.model.config import NodeConfig
+from ncnode.model.site import Site
+from ncnode.wire.messages import (
     Alarm,
     Assign,
     Echo,
@@ -23,13 +24,11 @@ from ncnode.protocol.messages import (
     Message,
     Open,
     Posting,
+    Send,
     Settle,
     Settled,
     Sighting,
 )
-from ncnode.site import Site
-
-Send = Callable[[int, Message], None]
 
 
 class Root(Protocol):
@@ -75,6 +74,11 @@ class Epoch:
         self._assigned = False
         self._asking: list[int] = []
         self._useful: list[int] = []
+
+    @property
+    def toward_sinks(self) -> list[int]:
+        """The links to those children that have sinks below them."""
+        return [link for link, child in self.children.items() if child.has_sinks]
 
     def handle(self, link: int | None, message: EpochMessage) -> None:
         """Act on a message from `link`. The source starts each step with no link."""

@@ -1,13 +1,13 @@
 """One node: a dispatcher over parts that each own their state.
 
-    channels  one reliable link each                 channel.py
+    links     one reliable channel each              ncnode.link
     epoch     which links take part, and the tree    epoch.py
     waves     the search                             ncnode.search
-    relays    symbols under each installed code      relay.py
-    branch    a transfer's control, and the sink     branch.py
+    relays    symbols under each installed code      ncnode.transfer.relay
+    feedback  a transfer's control, and the sink     ncnode.transfer.feedback
     source    the lead, at one node only             source.py
 
-Give it datagrams with `handle`. Then call `poll`, and call it again by its `deadline`. Datagrams
+Give its `links` each datagram. Then call `poll`, and call it again when that says. Datagrams
 leave through `emit` and events through `report`, from inside any of these calls.
 """
 
@@ -17,41 +17,23 @@ from typing import Any, get_args
 
 import msgpack
 
-from ncnode.config import NodeConfig
-from ncnode.protocol import events
-from ncnode.protocol.branch import Branch
-from ncnode.protocol.channel import Channel, Endpoint
-from ncnode.protocol.codec import decode, encode
-from ncnode.protocol.datagram import (
-    BACKWARD,
-    FLAGS_AT,
-    HEADER_BYTES,
-    NO_SEGMENT,
-    SEGMENT,
-    Drop,
-    Fields,
-    Seal,
-)
+from ncnode.link.links import Emit, Links
+from ncnode.model import events
+from ncnode.model.config import NodeConfig
+from ncnode.model.site import LocalCode, Site
 from ncnode.protocol.epoch import Epoch
-from ncnode.protocol.loans import Borrower, Loan
-from ncnode.protocol.messages import Alarm, EpochMessage, Message, Symbols, TransferMessage
-from ncnode.protocol.relay import Relay
 from ncnode.protocol.source import Source
-from ncnode.protocol.storage import OpenStore
-from ncnode.protocol.timers import Timers
 from ncnode.search import Follower, Leader
 from ncnode.search.messages import WAVE_MESSAGES, WaveMessage
-from ncnode.site import LocalCode, Site
+from ncnode.transfer.feedback import Feedback
+from ncnode.transfer.relay import Relay
+from ncnode.transfer.storage import OpenStore
+from ncnode.wire.codec import decode, encode
+from ncnode.wire.datagram import Drop
+from ncnode.wire.messages import Alarm, EpochMessage, Message, Symbols, TransferMessage
 
 _PACKER_BYTES = 1 << 14
 _WAVES = frozenset(WAVE_MESSAGES.values())
-_MESSAGE_CODE = slice(HEADER_BYTES + 1, HEADER_BYTES + 2)
-_WAVE_CODES = frozenset(bytes([code]) for code in WAVE_MESSAGES)
-
-
-def can_wait(datagram: bytes) -> bool:
-    """Whether an untrusted datagram looks like a whole wave message that asks for no answer."""
-    return datagram[_MESSAGE_CODE] in _WAVE_CODES and datagram[FLAGS_AT] <= BACKWARD
 
 
 class Node:
@@ -70,31 +52,19 @@ class Node:
         *,
         boot: int,
         window_bytes: int,
-        emit: Callable[[int, bytes], None],
+        emit: Emit,
         report: Callable[[events.Event], None],
         open_store: OpenStore | None = None,
         last_epoch: int = 0,
     ) -> None:
-        timers = Timers.scaled_from(config.silence_s)
-        self.endpoint = endpoint = Endpoint(
-            Seal(key),
-            boot,
-            timers,
-            config.datagram_bytes,
-            window_bytes,
-            emit,
-            self._on_link_change,
-        )
         self.config = config
         self.now = now
-        self.deadline = now
         self.epoch_number = last_epoch
-        self.channels = {
-            link.id: Channel(link.id, link.outgoing, endpoint, now) for link in config.links
-        }
-        self.send_wave: Callable[[int, WaveMessage], None] = self.send
-        """A borrower of channels puts its own in this place."""
-        self.branch = Branch(config.name, open_store, self.send, self._watch, report)
+        self.links = Links(
+            config, key, now, boot=boot, window_bytes=window_bytes, emit=emit, listener=self
+        )
+        self.feedback = Feedback(config.name, open_store, self.send, self.links.watch, report)
+        self._incoming = {link.id for link in config.links if not link.outgoing}
         self._report = report
         self._pack = msgpack.Packer(buf_size=_PACKER_BYTES).pack
         self._last_message: Message | None = None
@@ -104,63 +74,39 @@ class Node:
         self.source = Source(self, config, config.source) if config.source else None
         self.enter(last_epoch)
 
-    def handle(self, header: Fields, datagram: bytes, now: float) -> Drop | None:
-        """Take in an untrusted datagram whose header has been read, or say why it was dropped."""
-        link, flags, _, _, peer_boot, epoch, _, _, _, sequence = header
-        channel = self.channels.get(link)
-        if channel is None or channel.outgoing != flags & BACKWARD:
-            return Drop.FOREIGN
-        if not self.endpoint.seal.verify(datagram):
-            return Drop.DAMAGED
+    def on_message(self, link: int, epoch: int, encoded: bytes, now: float) -> Drop | None:
+        """Act on an authentic message, or say why it was dropped."""
         self.now = now
-        dropped = channel.admit(header, now)
-        if channel.deadline < self.deadline:
-            self.deadline = channel.deadline
-        segment = datagram[SEGMENT]
-        if dropped or segment == NO_SEGMENT or not peer_boot:
-            return dropped
-        if epoch > self.epoch_number and not channel.outgoing and not self.source:
+        if epoch != self.epoch_number:
+            if epoch < self.epoch_number or link not in self._incoming:
+                return Drop.STALE
             self.enter(epoch)
-        inbox = channel.inbox(epoch, flags)
-        if inbox is None:
-            return Drop.STALE
         try:
-            for encoded in inbox.take(sequence, flags, segment):
-                self._last_message = message = decode(encoded)
-                self._last_encoded = encoded
-                self._handlers[type(message)](link, message)
+            self._last_message = message = decode(encoded)
+            self._last_encoded = encoded
+            self._handlers[type(message)](link, message)
         except ValueError as error:
-            return self.refuse(link, error)
+            self.report(events.MessageRefused(link, str(error)))
+            return Drop.MALFORMED
         return None
 
-    def refuse(self, link: int, error: ValueError) -> Drop:
-        """Report a message that is authentic, but breaks the protocol."""
-        self.report(events.MessageRefused(link, str(error)))
-        return Drop.MALFORMED
-
-    def poll(self, now: float) -> None:
-        """Do whatever is due or has become possible, and set the next `deadline`."""
+    def on_link_change(self, link: int, change: str, silent_s: float, now: float) -> None:
+        """Tell the source that an outgoing link is no longer as this epoch found it."""
         self.now = now
-        if now >= self.deadline:
-            self._poll_channels(now)
-        if self.config.is_sink and self.branch.poll():
-            self.deadline = now
+        head = next(each.peer for each in self.config.links if each.id == link)
+        self.report(events.LinkChanged(link, head, change, silent_s))
+        self._epoch.raise_alarm(Alarm(link, self.config.name, head, change, silent_s))
+
+    def poll(self, now: float) -> float:
+        """Do whatever is due or has become possible. Returns when to be polled again."""
+        self.now, deadline = now, math.inf
+        if now >= self.links.deadline:
+            self.links.poll(now)
+        if self.config.is_sink and self.feedback.poll():
+            deadline = now
         if self.source:
-            self.deadline = min(self.source.poll(), self.deadline)
-
-    def touch(self, link: int) -> Channel:
-        """The channel of `link`, whose timers the next poll will look at afresh."""
-        channel = self.channels[link]
-        channel.recall()
-        channel.deadline = self.deadline = -math.inf
-        return channel
-
-    def lend(self, link: int, borrower: Borrower) -> Loan | None:
-        """As `Channel.lend`. The borrower hands what it accepts to `waves`."""
-        channel = self.channels[link]
-        loan = channel.lend(borrower, self.now)
-        self.deadline = min(self.deadline, channel.deadline)
-        return loan
+            deadline = self.source.poll()
+        return min(deadline, self.links.deadline)
 
     def enter(self, epoch_number: int) -> None:
         """Drop everything that belonged to the last epoch."""
@@ -168,34 +114,31 @@ class Node:
         self.site: Site | None = None
         self.waves: Follower | Leader | None = None
         self._relays: dict[int, Relay] = {}
-        self._epoch = Epoch(self.config, self._live_links, self.send, self._on_site, self.source)
-        self.branch.enter(epoch_number, self._epoch)
+        self._epoch = Epoch(self.config, self.links.live, self.send, self._on_site, self.source)
+        self.feedback.enter(epoch_number, self._epoch)
         self._route(get_args(EpochMessage), self._epoch.handle)
         self._route(_WAVES, self._on_early_wave)
-        for link in self.channels:
-            self.touch(link).enter(epoch_number)
+        self.links.discard_before(epoch_number)
 
     def originate(self, message: Message) -> None:
         """At the source, start a message on its way as if it had come from above."""
         if isinstance(message, EpochMessage):
             self._epoch.handle(None, message)
         elif isinstance(message, TransferMessage):
-            self.branch.handle(None, message, self.now)
+            self.feedback.handle(None, message, self.now)
 
     def send(self, link: int, message: Message) -> None:
         """Queue a message. One that is passed on, or sent on several links, is encoded once."""
         if message is not self._last_message:
             self._last_message, self._last_encoded = message, encode(message, self._pack)
         payload_bytes = sum(map(len, message.payloads)) if type(message) is Symbols else 0
-        channel = self.channels[link]
-        channel.send(self._last_encoded, payload_bytes, type(message) not in _WAVES, self.now)
-        if channel.deadline < self.deadline:
-            self.deadline = channel.deadline
+        urgent = type(message) not in _WAVES
+        self.links.send(
+            link, self.epoch_number, self._last_encoded, payload_bytes, urgent, self.now
+        )
 
     def join_waves(self, waves: Follower | Leader) -> None:
         """Hand this epoch's wave messages to `waves`."""
-        for channel in self.channels.values():
-            channel.recall()
         self.waves = waves
         self._route(_WAVES, waves.handle)
 
@@ -210,17 +153,6 @@ class Node:
     def report(self, event: events.Event) -> None:
         self._report(event)
 
-    def _poll_channels(self, now: float) -> None:
-        self.deadline = math.inf
-        for channel in self.channels.values():
-            if channel.borrower:
-                # Due or not: loans that are renewed together wake the node once, not once each.
-                channel.renew(now)
-            if channel.deadline <= now:
-                channel.poll(now)
-            if channel.deadline < self.deadline:
-                self.deadline = channel.deadline
-
     def _route(self, kinds: Iterable[type], handler: Callable[[int, Any], None]) -> None:
         self._handlers.update(dict.fromkeys(kinds, handler))
 
@@ -228,28 +160,17 @@ class Node:
         raise ValueError("a wave came before the epoch had settled")
 
     def _on_transfer(self, link: int, message: TransferMessage) -> None:
-        self.branch.handle(link, message, self.now)
+        self.feedback.handle(link, message, self.now)
 
     def _on_symbols(self, link: int, symbols: Symbols) -> None:
         if symbols.code not in self._relays:
             raise ValueError(f"symbols of code {symbols.code}, which is not installed")
         self._relays[symbols.code].handle(link, symbols)
 
-    def _live_links(self) -> list[int]:
-        return [link for link, each in self.channels.items() if each.outgoing and each.pulse.alive]
-
     def _on_site(self, site: Site) -> None:
         self.site = site
         if not self.source:
-            self.join_waves(Follower(site, self.send_wave, self.install))
-
-    def _on_link_change(self, link: int, change: str, silent_s: float) -> None:
-        head = next(each.peer for each in self.config.links if each.id == link)
-        self.report(events.LinkChanged(link, head, change, silent_s))
-        self._epoch.raise_alarm(Alarm(link, self.config.name, head, change, silent_s))
-
-    def _watch(self, link: int, watched: bool) -> None:
-        self.touch(link).watched = watched
+            self.join_waves(Follower(site, self.send, self.install))
 
     def _deliver(self, transfer: int, offset: int, data: bytes) -> None:
-        self.branch.deliver(transfer, offset, data, self.now)
+        self.feedback.deliver(transfer, offset, data, self.now)

@@ -6,16 +6,21 @@ Any Alarm starts the next epoch.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
-from ncnode.config import DEFAULT_SYMBOL_BYTES, NodeConfig, SourceConfig
 from ncnode.graph import Links, choose_turns, max_flows
-from ncnode.protocol import events
-from ncnode.protocol.channel import Channel
-from ncnode.protocol.datagram import OVERHEAD_BYTES
-from ncnode.protocol.messages import (
+from ncnode.link import links as layer
+from ncnode.model import events
+from ncnode.model.config import DEFAULT_SYMBOL_BYTES, NodeConfig, SourceConfig
+from ncnode.model.site import LocalCode, Site, Turns
+from ncnode.protocol.survey import postings, surveyed_links
+from ncnode.search import Improved, Installed, Leader, SearchSettings
+from ncnode.transfer.relay import MAX_WINDOW
+from ncnode.transfer.sending import Sending
+from ncnode.transfer.storage import Content
+from ncnode.wire.messages import (
     Accept,
     Alarm,
     Assign,
@@ -28,13 +33,6 @@ from ncnode.protocol.messages import (
     Settle,
     Settled,
 )
-from ncnode.protocol.relay import MAX_WINDOW
-from ncnode.protocol.sending import Sending
-from ncnode.protocol.storage import Content
-from ncnode.protocol.survey import postings, surveyed_links
-from ncnode.search import Improved, Installed, Leader, SearchSettings
-from ncnode.search.messages import WaveMessage
-from ncnode.site import LocalCode, Site, Turns
 
 _WINDOW_BYTES = 2 << 20
 _MIN_WINDOW = 8
@@ -43,7 +41,6 @@ _MESSAGE_BYTES = 48
 _SYMBOL_HEADER_BYTES = 3
 _MAX_STEPS = 64
 _PACED_BURST_S = 0.002
-_BACKLOG_SEGMENTS = 2
 _OPENING_S = 5.0
 """An epoch that is opening may bring a sink back, and is given this long past the timeout."""
 
@@ -67,8 +64,7 @@ class Home(Protocol):
     now: float
     epoch_number: int
     site: Site | None
-    channels: dict[int, Channel]
-    send_wave: Callable[[int, WaveMessage], None]
+    links: layer.Links
 
     def enter(self, epoch_number: int) -> None: ...
     def originate(self, message: Message) -> None: ...
@@ -90,7 +86,7 @@ class Source:
         self._home = home
         self._name = node.name
         self._config = config
-        self._room_bytes = node.datagram_bytes - OVERHEAD_BYTES - _MESSAGE_BYTES - config.rate
+        self._room_bytes = home.links.room_bytes - _MESSAGE_BYTES - config.rate
         self._symbol_bytes = config.symbol_bytes or min(
             DEFAULT_SYMBOL_BYTES, self._room_bytes - _SYMBOL_HEADER_BYTES
         )
@@ -219,7 +215,7 @@ class Source:
         if self._planned and order.plan_is_code:
             settings = replace(settings, search="none")
         home, interim = self._home, self.sending is not None
-        self.leader = Leader(site, settings, self._rate, home.send_wave, self._on_report, interim)
+        self.leader = Leader(site, settings, self._rate, home.send, self._on_report, interim)
         home.join_waves(self.leader)
 
     def _on_report(self, report: Improved | Installed) -> None:
@@ -253,17 +249,16 @@ class Source:
         return not self._held
 
     def _offer(self, sending: Sending) -> None:
-        message_bytes = self._steps_per_message(self._home.channels.values()) * self._symbol_bytes
+        message_bytes = self._steps_per_message(self._home.links.live()) * self._symbol_bytes
         window = min(max(_WINDOW_BYTES // message_bytes, _MIN_WINDOW), MAX_WINDOW)
         self._digest_sent = False
         self._home.originate(sending.offer(window))
 
-    def _steps_per_message(self, channels: Iterable[Channel]) -> int:
+    def _steps_per_message(self, links: Iterable[int]) -> int:
         """Steps share a datagram, but not so many that a paced link would carry them in bursts."""
         steps = min(self._room_bytes // (self._symbol_bytes + _SYMBOL_HEADER_BYTES), _MAX_STEPS)
-        for channel in channels:
-            if channel.bytes_per_s:
-                steps = min(steps, int(channel.bytes_per_s * _PACED_BURST_S / self._symbol_bytes))
+        for bytes_per_s in map(self._home.links.bytes_per_s, links):
+            steps = int(min(steps, bytes_per_s * _PACED_BURST_S / self._symbol_bytes))
         return max(steps, 1)
 
     def _pump(self, sending: Sending) -> None:
@@ -273,13 +268,12 @@ class Source:
         if not self._started and (content.available or content.ended):
             self._started = True
             home.report(events.TransferStarted(sending.transfer, content.name))
-        channels = [home.channels[link] for link in code.outputs]
-        steps = self._steps_per_message(channels)
+        steps = self._steps_per_message(code.outputs)
         while self._may_pass("sent", self._share_sent(sending)):
             if not self._digest_sent and (digest := sending.digest()):
                 self._digest_sent = True
                 home.originate(digest)
-            if any(channel.backlog >= _BACKLOG_SEGMENTS for channel in channels):
+            if not all(map(home.links.has_room, code.outputs)):
                 break
             if not sending.send_next(code, steps, home.send):
                 break

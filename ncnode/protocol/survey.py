@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from ncnode.graph import Links
-from ncnode.protocol.messages import Posting, Sighting
-from ncnode.site import Turns
+from ncnode.model.site import Turns
+from ncnode.wire.messages import Posting, Sighting
 
 
 def surveyed_links(sightings: Sequence[Sighting]) -> Links:

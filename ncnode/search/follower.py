@@ -6,6 +6,7 @@ source has all its reports, every link has carried its pilot and its report.
 
 from collections.abc import Callable
 
+from ncnode.model.site import LocalCode, Site
 from ncnode.search.anneal import Anneal
 from ncnode.search.census import Count, Measure, Number, Tally
 from ncnode.search.ga import Breed
@@ -22,7 +23,6 @@ from ncnode.search.messages import (
 from ncnode.search.share import Junction, Share, junctions
 from ncnode.search.steps import Answer, Step, merge
 from ncnode.search.sweep import Sweep
-from ncnode.site import LocalCode, Site
 
 
 class Follower:

@@ -5,14 +5,14 @@ from itertools import compress
 
 import numpy as np
 
-from ncnode.errors import RunError
 from ncnode.field import Elements, gf
+from ncnode.model.errors import RunError
+from ncnode.model.site import LocalCode, Output
 from ncnode.search.blocks import Genes
 from ncnode.search.messages import Fitness, Kind, Pilot
 from ncnode.search.share import Junction, Share, Stream
 from ncnode.search.steps import Evaluation, Step, pack, pack_wholes, unpack, unpack_wholes
 from ncnode.search.waves import Installed, Programme, Source, Wave, total
-from ncnode.site import LocalCode, Output
 
 _BITS = 8
 _DRAWS = 150

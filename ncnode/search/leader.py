@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from ncnode.model.site import Site
 from ncnode.search.anneal import anneal
 from ncnode.search.census import measure
 from ncnode.search.ga import evolve
@@ -11,7 +12,6 @@ from ncnode.search.settings import SearchSettings
 from ncnode.search.steps import Answer
 from ncnode.search.sweep import sweep
 from ncnode.search.waves import Improved, Installed, Programme, Source, Wave
-from ncnode.site import Site
 
 
 def _programme(source: Source, interim: bool) -> Programme[None]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ncnode.errors import InputError, suggest
+from ncnode.model.errors import InputError, suggest
 
 SEARCHES = ("anneal", "ga", "none")
 OBJECTIVES = ("links", "nodes", "cost")

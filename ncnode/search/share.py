@@ -7,10 +7,10 @@ from enum import IntEnum
 import numpy as np
 
 from ncnode.field import Elements, Field
+from ncnode.model.site import Site
 from ncnode.search.blocks import Blocks, Genes
 from ncnode.search.kernel import kernel
 from ncnode.search.settings import SearchSettings
-from ncnode.site import Site
 
 _POOL_OFFSETS = 1021
 

@@ -11,12 +11,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ncnode.field import Elements
+from ncnode.model.site import LocalCode, Site
 from ncnode.search.blocks import Reals
 from ncnode.search.kernel import kernel
 from ncnode.search.messages import ELEMENT, KEEP_NONE, REAL, Fitness, Kind, Pilot
 from ncnode.search.settings import SearchSettings
 from ncnode.search.share import Stream, generator
-from ncnode.site import LocalCode, Site
 
 _GAIN = 1 - 1e-9
 """Equal costs, summed in another order, may differ by rounding. That is no gain."""

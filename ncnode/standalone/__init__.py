@@ -1,1 +1,1 @@
-"""A node with no launcher: its configuration file, its key, its log, and the source's errand."""
+"""A node with no launcher: its configuration file, its key, its log, and the source's job."""

@@ -6,13 +6,13 @@ import tomllib
 from collections import Counter
 from pathlib import Path
 
-from ncnode.addresses import format_address, parse_address
-from ncnode.config import MTU_DATAGRAM_BYTES, Address, LinkConfig, NodeConfig, SourceConfig
-from ncnode.errors import InputError
-from ncnode.impairment import Impairment
+from ncnode.model.addresses import format_address, parse_address
+from ncnode.model.config import MTU_DATAGRAM_BYTES, Address, LinkConfig, NodeConfig, SourceConfig
+from ncnode.model.errors import InputError
+from ncnode.model.impairment import Impairment
+from ncnode.model.units import parse_bit_rate, parse_seconds
 from ncnode.standalone.files import read_text
 from ncnode.standalone.table import Table
-from ncnode.units import parse_bit_rate, parse_seconds
 
 FORMAT = 1
 DEFAULT_MTU = 1500

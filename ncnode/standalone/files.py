@@ -7,8 +7,8 @@ import shlex
 import stat
 from pathlib import Path
 
-from ncnode.errors import InputError, describe_os_error
-from ncnode.protocol.datagram import KEY_BYTES
+from ncnode.model.errors import InputError, describe_os_error
+from ncnode.wire.datagram import KEY_BYTES
 
 _MAX_FILE_BYTES = 16 << 20
 _NOT_THE_OWNER = stat.S_IRWXG | stat.S_IRWXO

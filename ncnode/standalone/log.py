@@ -4,10 +4,10 @@ import logging
 import os
 import sys
 
-from ncnode.config import NodeConfig
-from ncnode.errors import name_sinks, printable
-from ncnode.protocol import events
-from ncnode.units import format_bytes, format_seconds
+from ncnode.model import events
+from ncnode.model.config import NodeConfig
+from ncnode.model.errors import name_sinks, printable
+from ncnode.model.units import format_bytes, format_seconds
 
 log = logging.getLogger("ncnode")
 

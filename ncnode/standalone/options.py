@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import NoReturn
 
 from ncnode import __version__
-from ncnode.config import NodeConfig
 from ncnode.content.files import FileContent, safe_name
 from ncnode.content.pipes import PipeContent
-from ncnode.errors import InputError, describe_os_error
 from ncnode.field import KERNEL
-from ncnode.protocol.datagram import WIRE_VERSION
-from ncnode.protocol.storage import Content
+from ncnode.model.config import NodeConfig
+from ncnode.model.errors import InputError, describe_os_error
+from ncnode.model.units import parse_wait
 from ncnode.search.settings import OBJECTIVES, SEARCHES, SearchSettings
-from ncnode.standalone.errand import Work
-from ncnode.units import parse_wait
+from ncnode.standalone.job import Work
+from ncnode.transfer.storage import Content
+from ncnode.wire.datagram import WIRE_VERSION
 
 _DEFAULT_TIMEOUT = "5min"
 _SETTINGS = ("search", "minimize", "generations", "population", "patience", "seed")

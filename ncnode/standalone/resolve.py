@@ -4,9 +4,9 @@ import socket
 from dataclasses import replace
 from typing import cast
 
-from ncnode.addresses import ip_of
-from ncnode.config import Address, NodeConfig
-from ncnode.errors import InputError, RunError
+from ncnode.model.addresses import ip_of
+from ncnode.model.config import Address, NodeConfig
+from ncnode.model.errors import InputError, RunError
 
 _ANY_IPV6 = "::"
 

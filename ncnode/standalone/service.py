@@ -1,4 +1,4 @@
-"""The life of a standalone node: from its socket's opening to a signal, or to its errand's end."""
+"""The life of a standalone node: from its socket's opening to a signal, or to its job's end."""
 
 import signal
 import socket
@@ -10,16 +10,16 @@ from pathlib import Path
 import trio
 
 from ncnode import __version__
-from ncnode.addresses import format_address
-from ncnode.config import NodeConfig
-from ncnode.daemon import Daemon, Outputs
-from ncnode.errors import RunError, first_cause
-from ncnode.protocol.datagram import WIRE_VERSION, Drop
-from ncnode.protocol.events import Event
-from ncnode.standalone.errand import Errand, Work
+from ncnode.model.addresses import format_address
+from ncnode.model.config import NodeConfig
+from ncnode.model.errors import RunError, first_cause
+from ncnode.model.events import Event
+from ncnode.runtime.daemon import Daemon, Destinations
+from ncnode.runtime.udp import bind
+from ncnode.standalone.job import Job, Work
 from ncnode.standalone.log import log, log_event
 from ncnode.standalone.resolve import resolve
-from ncnode.udp import bind
+from ncnode.wire.datagram import WIRE_VERSION, Drop
 
 _KEY_CHECK_S = 1.0
 
@@ -41,10 +41,10 @@ class _Service:
         self, config: NodeConfig, key: bytes, sock: socket.socket, folder: Path, work: Work | None
     ) -> None:
         self._config = config
-        self._errand = Errand(work, config.source) if work and config.source else None
+        self._job = Job(work, config.source) if work and config.source else None
         # The other nodes remember the last source's epochs and transfers, and drop older ones.
         last_epoch = time.time_ns() // 1_000_000 if config.source else 0
-        self._daemon = Daemon(config, key, sock, Outputs(folder), self._report, last_epoch)
+        self._daemon = Daemon(config, key, sock, Destinations(folder), self._report, last_epoch)
 
     async def run(self) -> None:
         stops = [signal.SIGTERM, signal.SIGINT]
@@ -56,14 +56,14 @@ class _Service:
                 self._greet()
                 nursery.start_soon(self._stop_on_signal, signals, nursery.cancel_scope)
                 nursery.start_soon(self._watch_for_other_keys)
-                if self._errand:
-                    await self._errand.run(self._daemon)
+                if self._job:
+                    await self._job.run(self._daemon)
                     nursery.cancel_scope.cancel()
 
     def _report(self, event: Event) -> None:
         log_event(self._config, event)
-        if self._errand:
-            self._errand.take(event)
+        if self._job:
+            self._job.take(event)
 
     def _greet(self) -> None:
         config = self._config
@@ -71,23 +71,23 @@ class _Service:
         version = f"ncnode {__version__}, wire version {WIRE_VERSION}"
         log.info("%s listening on %s (%s)", role, format_address(config.address), version)
         if config.is_sink:
-            log.info("files go to %s", self._daemon.outputs.folder)
-        if config.source and not self._errand:
+            log.info("files go to %s", self._daemon.destinations.folder)
+        if config.source and not self._job:
             log.warning("this source has nothing to do; start it with --optimize or --send FILE")
 
     async def _stop_on_signal(self, signals: AsyncIterator[int], scope: trio.CancelScope) -> None:
         log.info("stopping on %s", signal.Signals(await anext(signals)).name)
-        if self._errand and not self._errand.done:
-            raise RunError(self._errand.describe_stop(self._daemon))
+        if self._job and not self._job.done:
+            raise RunError(self._job.describe_stop(self._daemon))
         scope.cancel()
 
     async def _watch_for_other_keys(self) -> None:
         """Name each neighbour whose datagrams come and never pass. It would only seem down."""
-        station = self._daemon.station
+        emulator = self._daemon.emulator
         unheard = set(self._config.links)
-        while unheard := {link for link in unheard if not station.ends[link.id].received}:
-            if station.drops[Drop.DAMAGED]:
-                refused = {link.peer for link in unheard if station.ends[link.id].dropped}
+        while unheard := {link for link in unheard if not emulator.ends[link.id].received}:
+            if emulator.drops[Drop.DAMAGED]:
+                refused = {link.peer for link in unheard if emulator.ends[link.id].dropped}
                 for peer in sorted(refused):
                     log.error(
                         "refused %r: its datagrams fail the check; is its key the same?", peer

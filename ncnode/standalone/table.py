@@ -4,7 +4,7 @@ import reprlib
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
-from ncnode.errors import InputError, suggest
+from ncnode.model.errors import InputError, suggest
 
 _Value = TypeVar("_Value")
 _KINDS = {str: "text in quotes", bool: "true or false", list: "a list", dict: "a table"}

@@ -5,10 +5,10 @@ import shutil
 from pathlib import Path
 
 from launcher import load_network
+from launcher.control.commands import read_scenario
 from launcher.network import choose_multicast
-from launcher.overlay.commands import read_scenario
-from ncnode.config import LinkConfig
-from ncnode.impairment import Impairment
+from ncnode.model.config import LinkConfig
+from ncnode.model.impairment import Impairment
 from ncnode.standalone.config_file import read_config
 from tests.support import ncnet
 

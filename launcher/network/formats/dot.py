@@ -13,7 +13,7 @@ from launcher.network.draft import Attributes, Draft, lower_keys
 from launcher.network.limits import check_nesting, check_size
 from launcher.network.model import Network
 from launcher.network.values import node_name, quote
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 _TOKEN = re.compile(
     r"""(?P<skip> \s+ | //[^\n]* | \#[^\n]* | /\*.*?\*/ )

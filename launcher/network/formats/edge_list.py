@@ -23,7 +23,7 @@ from launcher.network.limits import MAX_NODES, check_size
 from launcher.network.model import Network
 from launcher.network.text import check_brackets
 from launcher.network.values import count_of, located, quote
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLE_ROWS = 500

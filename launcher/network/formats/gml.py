@@ -13,7 +13,7 @@ from launcher.network.draft import Attributes, Draft, lower_keys, screen_positio
 from launcher.network.limits import check_nesting
 from launcher.network.model import Network
 from launcher.network.values import located, quote
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"?|[][]|[^][\s"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")

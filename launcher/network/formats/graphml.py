@@ -7,7 +7,7 @@ from launcher.network.draft import Attributes, Draft, lower_keys, screen_positio
 from launcher.network.formats import xml
 from launcher.network.model import Network
 from launcher.network.values import located
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 
 def read(text: str, name: str) -> Network:

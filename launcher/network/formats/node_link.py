@@ -8,7 +8,7 @@ from launcher.network.draft import Draft, lower_keys
 from launcher.network.model import Network
 from launcher.network.text import check_brackets
 from launcher.network.values import located, quote
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 

@@ -6,7 +6,7 @@ from launcher.network.draft import Draft
 from launcher.network.formats import xml
 from launcher.network.model import Network
 from launcher.network.values import located, quote
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 _ENTRY = re.compile(r"([^\s()]+)\s*(?:\(\s*([^\s()]+)\s+([^\s()]+)\s*\).*)?")
 _NOTE = "Ignored SNDlib's capacities, costs and demands."

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from launcher.network.values import quote
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 SPACES = " "
 """As a separator, any run of white space."""

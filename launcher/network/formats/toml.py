@@ -17,9 +17,9 @@ from launcher.network.limits import (
 from launcher.network.model import Link, Network
 from launcher.network.text import check_brackets
 from launcher.network.values import cost_value, count_of, located, node_name, quote, whole_number
-from ncnode.errors import InputError, suggest
-from ncnode.impairment import Impairment
-from ncnode.units import parse_bit_rate, parse_seconds, parse_share
+from ncnode.model.errors import InputError, suggest
+from ncnode.model.impairment import Impairment
+from ncnode.model.units import parse_bit_rate, parse_seconds, parse_share
 
 FORMAT = 1
 

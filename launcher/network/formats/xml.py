@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from launcher.network.limits import check_nesting
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 
 @dataclass(frozen=True, slots=True)

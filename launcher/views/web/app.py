@@ -22,7 +22,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from launcher.views.web.document import render
 from launcher.views.web.feed import Feed
 from launcher.views.web.live import Live
-from ncnode.errors import InputError, RunError, printable
+from ncnode.model.errors import InputError, RunError, printable
 
 HEADERS = [
     # The rest of the policy is in the page itself, which a report shares. This part cannot be.

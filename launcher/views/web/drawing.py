@@ -6,8 +6,8 @@ from typing import Any
 
 from launcher.network import Link, Network
 from launcher.network.layout import has_map, layout
-from ncnode.errors import printable
-from ncnode.records import Record
+from ncnode.managed.records import Record
+from ncnode.model.errors import printable
 
 
 def describe_network(started: Record, numbers: Mapping[str, int]) -> dict[str, Any]:

@@ -7,14 +7,14 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from launcher.control.commands import LINK_VERBS, NODE_VERBS
 from launcher.overlay.api import Overlay
-from launcher.overlay.commands import LINK_VERBS, NODE_VERBS
 from launcher.views.web.feed import Feed
+from launcher.views.web.folder_reader import FolderReader
 from launcher.views.web.outcome import describe_outcome
-from launcher.views.web.tail import Tail
-from ncnode.errors import InputError, printable
-from ncnode.records import Record
-from ncnode.units import parse_bytes
+from ncnode.managed.records import Record
+from ncnode.model.errors import InputError, printable
+from ncnode.model.units import parse_bytes
 
 _PACKETS_SHOWN = 12
 _MIN_POLL_S = 0.5
@@ -51,9 +51,9 @@ class Live:
         """Set it to make each viewer's next update the last."""
         self._overlay = overlay
         self._network = overlay.multicast.network
-        self._tail = Tail(overlay.folder)
+        self._reader = FolderReader(overlay.folder)
         self._reading = threading.Lock()
-        self.recording = self._tail.recording
+        self.recording = self._reader.recording
         interval_s = max(_MIN_POLL_S, _POLL_PER_NODE_S * len(self._network.nodes))
         self._links = _Poll(overlay.links, interval_s)
         self._processes = _Poll(overlay.processes, interval_s)
@@ -62,7 +62,7 @@ class Live:
         """What the viewer of `feed` has not been told yet."""
         closing = self.closing
         with self._reading:
-            self._tail.catch_up()
+            self._reader.catch_up()
             update = feed.update()
         if closing or update["stopped"]:
             update |= {"stopped": True, "outcome": describe_outcome(self._overlay.result())}

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from launcher.network.values import count_of
-from ncnode.errors import printable
-from ncnode.records import Record
-from ncnode.units import format_bytes, format_seconds
+from ncnode.managed.records import Record
+from ncnode.model.errors import printable
+from ncnode.model.units import format_bytes, format_seconds
 
 _MOST_REPAIRS = 8
 _LONGEST_LINE = 300

@@ -6,14 +6,14 @@ Nodes are numbers here, so that a name is never a key, a selector or anything bu
 import math
 from typing import Any
 
-from launcher.overlay.commands import LINK_VERBS, NODE_VERBS
+from launcher.control.commands import LINK_VERBS, NODE_VERBS
 from launcher.views.terminal import event_text
-from launcher.views.web.damage import Damage
 from launcher.views.web.drawing import describe_network
+from launcher.views.web.fault_state import FaultState
 from launcher.views.web.outcome import with_arrows
 from launcher.views.web.track import Track
-from ncnode.errors import printable
-from ncnode.records import Record
+from ncnode.managed.records import Record
+from ncnode.model.errors import printable
 
 _MOST_ENTRIES = 1200
 _FEWEST_ENTRIES = 40
@@ -84,7 +84,7 @@ class Recording:
             "notes": _track(),
         } | {f"sink{self._numbers[name]}": sink.track for name, sink in self._sinks.items()}
         self._carried = [_Total() for _ in range(links)]
-        self._damage = Damage(self.network["links"], self._numbers)
+        self._faults = FaultState(self.network["links"], self._numbers)
         self._best: float | None = None
         self._generation = 0
         self._state: dict[str, Any] = {
@@ -107,9 +107,9 @@ class Recording:
             self._take_sample(time, record)
             return
         self._take_event(time, record)
-        self._damage.take(record)
+        self._faults.take(record)
         self._note(time, record)
-        if (state := self._state | self._damage.describe()) != self._last_state:
+        if (state := self._state | self._faults.describe()) != self._last_state:
             self._last_state = state
             self.tracks["states"].add(time, **state)
 

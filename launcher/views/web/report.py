@@ -3,25 +3,25 @@
 import json
 from pathlib import Path
 
-from launcher.overlay.folder import RESULT
+from launcher.control.folder import RESULT
 from launcher.views.web.document import render
 from launcher.views.web.feed import Feed
+from launcher.views.web.folder_reader import MALFORMED, FolderReader
 from launcher.views.web.outcome import describe_outcome
-from launcher.views.web.tail import MALFORMED, Tail
 from ncnode.content.files import PART_SUFFIX
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 REPORT = "report.html"
 
 
 def write_report(folder: Path) -> Path:
     """Write the report of the run in `folder`, which need not have ended well, or at all."""
-    tail = Tail(folder)
-    tail.catch_up()
-    recorded = Feed(tail.recording).update() | {"outcome": _read_outcome(folder / RESULT)}
+    reader = FolderReader(folder)
+    reader.catch_up()
+    recorded = Feed(reader.recording).update() | {"outcome": _read_outcome(folder / RESULT)}
     path, part = folder / REPORT, folder / f".{REPORT}{PART_SUFFIX}"
     try:
-        part.write_text(render(tail.recording.network["name"], recorded), encoding="utf-8")
+        part.write_text(render(reader.recording.network["name"], recorded), encoding="utf-8")
         part.replace(path)
     except OSError as error:
         part.unlink(missing_ok=True)

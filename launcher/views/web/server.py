@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 if TYPE_CHECKING:
     from launcher.overlay.api import Overlay

@@ -4,7 +4,7 @@ import subprocess
 import pytest
 
 from launcher.cli import main
-from ncnode.protocol.datagram import Drop
+from ncnode.wire.datagram import Drop
 from tests.launcher.trace.samples import STRANGER, Sample, fitness, pilot, symbols
 from tests.support import NCNET
 

@@ -4,10 +4,10 @@ import subprocess
 import pytest
 
 from launcher.cli import main
+from launcher.control.wiring import Tuning, Wiring
 from launcher.deploy import read_hosts
 from launcher.network import choose_multicast, load_network
-from launcher.overlay.wiring import Tuning, Wiring
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 from ncnode.standalone.config_file import read_config
 from ncnode.standalone.files import read_key
 from tests.support import NCNODE, require

@@ -1,6 +1,6 @@
 import pytest
 
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 
 
 def triples(network):

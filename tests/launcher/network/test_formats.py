@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 from launcher.network import limits, load_network, resolve_node
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 from tests.support import shared
 
 # The same network in every format: São Paulo -> b at cost 2.5, and b -> c.

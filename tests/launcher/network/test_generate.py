@@ -10,8 +10,8 @@ from launcher.network.generate import (
     complete_network,
     random_network,
 )
-from ncnode.errors import InputError
 from ncnode.graph import max_flows
+from ncnode.model.errors import InputError
 
 
 def numbered(network):

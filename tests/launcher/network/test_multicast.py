@@ -4,8 +4,8 @@ import networkx as nx
 import pytest
 
 from launcher.network import choose_multicast, has_cycle, link_ends, load_network
-from ncnode.errors import InputError
 from ncnode.graph import max_flows
+from ncnode.model.errors import InputError
 
 BUTTERFLY = load_network("butterfly")
 # Every node of the wheel can take rate 3, but for the leaves.

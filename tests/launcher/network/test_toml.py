@@ -1,8 +1,8 @@
 import pytest
 
 from launcher.network import bundled_networks, choose_multicast, load_network
-from ncnode.errors import InputError
-from ncnode.impairment import Impairment
+from ncnode.model.errors import InputError
+from ncnode.model.impairment import Impairment
 
 
 def test_every_key_of_a_link(load):

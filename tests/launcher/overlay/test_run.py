@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from launcher.overlay import capacity
+from launcher.hosts import capacity
 from tests.ncnode.protocol.test_healthy import ODD_SHAPES
 from tests.overlays import (
     CALM,

@@ -12,7 +12,7 @@ import threading
 import pytest
 
 from launcher import RunError
-from ncnode.udp import bind
+from ncnode.runtime.udp import bind
 from tests.overlays import CALM, QUICK, launched, overlay, payload, received
 from tests.support import NCNET, ncnet, require
 

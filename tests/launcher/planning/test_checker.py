@@ -8,7 +8,7 @@ import pytest
 from launcher.network import load_network
 from launcher.planning import check, solve
 from launcher.planning.code import describe_code, read_result
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 from tests.launcher.planning.samples import network_of
 
 BUTTERFLY = load_network("butterfly")

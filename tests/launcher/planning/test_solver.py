@@ -9,7 +9,7 @@ import pytest
 from launcher.network import load_network
 from launcher.planning import check, solve
 from launcher.views.summary import code_lines, solution_lines
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 from tests.launcher.planning.samples import network_of, small_random
 from tests.support import shared
 

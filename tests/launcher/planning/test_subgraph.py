@@ -8,8 +8,8 @@ import pytest
 from launcher.network import choose_multicast, link_ends, load_network
 from launcher.planning import subgraph
 from launcher.planning.subgraph import min_cost_subgraph
-from ncnode.errors import InputError, RunError
 from ncnode.graph import max_flows
+from ncnode.model.errors import InputError, RunError
 from tests.ncnode.graph.cases import RING, assert_sound, rocketfuel_rows, turn_graph
 from tests.support import shared
 

@@ -9,13 +9,13 @@ from launcher.network import Link, Network
 from launcher.trace import DISSECTOR, TraceWriter
 from launcher.trace.decoding import Decoder
 from launcher.trace.reader import TraceReader
-from ncnode.capture import Capture
-from ncnode.protocol import messages as m
-from ncnode.protocol.codec import encode
-from ncnode.protocol.datagram import BACKWARD, DATA, NO_SEGMENT, Seal
-from ncnode.protocol.lanes import Outbox
+from ncnode.emulation.capture import Capture
+from ncnode.link.lanes import Outbox
 from ncnode.search import SearchSettings
 from ncnode.search.messages import Fitness, Kind, Optimize, Pilot
+from ncnode.wire import messages as m
+from ncnode.wire.codec import encode
+from ncnode.wire.datagram import BACKWARD, DATA, NO_SEGMENT, Seal
 from tests.support import require
 
 NETWORK = Network(

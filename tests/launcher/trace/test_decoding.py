@@ -8,10 +8,10 @@ import pytest
 
 from launcher.trace import lines
 from launcher.trace.reader import TraceReader
-from ncnode.errors import InputError
-from ncnode.protocol.codec import encode
-from ncnode.protocol.datagram import DATA, FRAGMENT, LAST, PROMPT, Drop
-from ncnode.protocol.messages import MESSAGES
+from ncnode.model.errors import InputError
+from ncnode.wire.codec import encode
+from ncnode.wire.datagram import DATA, FRAGMENT, LAST, PROMPT, Drop
+from ncnode.wire.messages import MESSAGES
 from tests.launcher.trace.samples import (
     ONE_OF_EACH,
     STRANGER,

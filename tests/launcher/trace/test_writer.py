@@ -7,7 +7,7 @@ import pytest
 
 from launcher.trace import DISSECTOR, wireshark_command
 from launcher.trace.reader import Ending, TraceReader
-from ncnode.protocol.datagram import Drop
+from ncnode.wire.datagram import Drop
 from tests.launcher.trace.samples import Sample, pilot, read, symbols
 
 

@@ -7,8 +7,9 @@ import trio
 
 from ncnode.content import gateway
 from ncnode.content.files import RandomContent
-from ncnode.protocol.messages import Digest
-from ncnode.protocol.receiving import Receiving
+from ncnode.runtime.udp import open_gateway
+from ncnode.transfer.receiving import Receiving
+from ncnode.wire.messages import Digest
 from tests.overlays import payload
 
 
@@ -18,7 +19,7 @@ def test_a_late_sink_skips_to_a_whole_datagram_and_is_not_called_complete(tmp_pa
     datagrams = [payload(300 + number, number) for number in range(100)]
 
     async def fill():
-        content, changed = gateway.GatewayContent(("127.0.0.1", 0), tmp_path), trio.Semaphore(0)
+        content, changed = open_gateway(("127.0.0.1", 0), tmp_path), trio.Semaphore(0)
         with socket.socket(type=socket.SOCK_DGRAM) as sender:
             async with trio.open_nursery() as nursery:
                 nursery.start_soon(content.fill, changed.release)

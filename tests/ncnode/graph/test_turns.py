@@ -141,7 +141,8 @@ def test_the_answer_depends_on_no_order():
 def test_the_answer_depends_on_no_hash_seed_and_loads_no_heavy_library():
     script = """
 import random, sys
-from launcher.network import choose_multicast, load_network
+from launcher.network import choose_multicast
+from launcher.network import load_network
 from ncnode.graph import choose_turns
 choose_multicast(load_network("butterfly"))
 rng = random.Random(0)

@@ -4,9 +4,9 @@ from collections import Counter
 
 import pytest
 
-from ncnode.protocol.codec import decode
-from ncnode.protocol.datagram import NO_SEGMENT, SEGMENT, Drop, read_header
-from ncnode.protocol.messages import Echo, Symbols
+from ncnode.wire.codec import decode
+from ncnode.wire.datagram import NO_SEGMENT, SEGMENT, Drop, read_header
+from ncnode.wire.messages import Echo, Symbols
 from tests.overlays import kinds, payload, world, write_network
 
 BAD_WEATHER = (
@@ -130,7 +130,7 @@ def test_a_slow_link_holds_the_source_within_its_window():
     sim = world(faults=["start bandwidth w t1 1Mbit"])
     sim.send(payload(16 << 20))
     sim.run_until(lambda: False, 1.0)
-    assert 0 < sim.station("s").status()["sent_bytes"] < 5 << 20
+    assert 0 < sim.emulator("s").status()["sent_bytes"] < 5 << 20
 
 
 def test_replayed_datagrams_are_counted_and_change_nothing():
@@ -142,8 +142,8 @@ def test_replayed_datagrams_are_counted_and_change_nothing():
         sim.deliver("z", datagram)
         sim.deliver("t1", datagram)
     sim.run_until(lambda: False, 0.01)
-    assert sim.station("z").drops == {Drop.REPLAYED: len(replay)}
-    assert sim.station("t1").drops == {Drop.FOREIGN: len(replay)}
+    assert sim.emulator("z").drops == {Drop.REPLAYED: len(replay)}
+    assert sim.emulator("t1").drops == {Drop.FOREIGN: len(replay)}
     assert len(sim.events) == events
 
 
@@ -152,9 +152,9 @@ def test_a_restarted_node_refuses_what_was_sent_to_its_last_life():
     sim.on_datagram = lambda _from, to, datagram: heard.append(datagram) if to == "t1" else None
     deliver(sim, payload(30_000))
     sim.command("restart t1")
-    station = sim.station("t1")
+    emulator = sim.emulator("t1")
     replay = [datagram for datagram in heard if read_header(datagram).peer_boot]
     for datagram in replay:
-        station.handle(datagram, ("", 0), sim.now)
-    assert station.drops == {Drop.STALE: len(replay)}
+        emulator.handle(datagram, ("", 0), sim.now)
+    assert emulator.drops == {Drop.STALE: len(replay)}
     assert len(kinds(sim.events, "received")) == 2

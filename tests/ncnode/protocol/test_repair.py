@@ -164,7 +164,7 @@ def filtered(sim, drops):
 @pytest.mark.parametrize("from_generation", [3, 4])
 def test_a_link_that_fails_in_one_direction_fails(from_generation):
     sim = world(faults=["start loss * * 5%"])
-    source = sim.station("s").node.source
+    source = sim.emulator("s").node.source
     filtered(
         sim,
         lambda _: sim.ledger.repairs or getattr(source.leader, "generation", 0) > from_generation,
@@ -185,7 +185,7 @@ def test_a_link_that_drops_only_long_datagrams_fails():
 
 def test_a_sink_that_returns_too_late_is_told_to_throw_its_part_away():
     sim = story("butterfly", "sent=20% down * t1", timeout_s=1)
-    receiving = sim.station("t1").node.branch.receiving
+    receiving = sim.emulator("t1").node.feedback.receiving
     assert receiving.whole is None
     sim.command("up * t1")
     assert sim.run_until(lambda: receiving.whole is False, 5)

@@ -1,6 +1,6 @@
 import pytest
 
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 from ncnode.search import SearchSettings
 from ncnode.search.messages import Optimize
 

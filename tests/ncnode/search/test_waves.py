@@ -10,8 +10,8 @@ import pytest
 from launcher.network import choose_multicast
 from launcher.network.generate import combination_network
 from launcher.planning.distributed import solve_distributed
-from ncnode.errors import RunError
 from ncnode.field import gf
+from ncnode.model.errors import RunError
 from ncnode.search import SearchSettings, install
 from ncnode.search.messages import Fitness, Kind, Optimize, Pilot
 from ncnode.search.steps import pack, unpack

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from launcher.cli import main as ncnet
-from ncnode.cli import main
+from ncnode.standalone.cli import main
 from ncnode.standalone.config_file import read_config
 from ncnode.standalone.files import new_key_text
 from tests.namespaces import Program, until

@@ -3,10 +3,10 @@ from dataclasses import replace
 
 import pytest
 
-from ncnode.addresses import format_address, parse_address
-from ncnode.config import LinkConfig, NodeConfig, SourceConfig
-from ncnode.errors import InputError, RunError
-from ncnode.impairment import Impairment
+from ncnode.model.addresses import format_address, parse_address
+from ncnode.model.config import LinkConfig, NodeConfig, SourceConfig
+from ncnode.model.errors import InputError, RunError
+from ncnode.model.impairment import Impairment
 from ncnode.standalone.config_file import config_text, read_config
 from ncnode.standalone.files import new_key_text, read_key
 from ncnode.standalone.resolve import resolve

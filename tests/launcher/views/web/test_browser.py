@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 from launcher.views.web import serve, write_report
-from ncnode.errors import printable
+from ncnode.model.errors import printable
 from tests.launcher.views.web.samples import HOSTILE, repair_story, started, write_folder
 from tests.overlays import CALM, QUICK, kinds, overlay, write_network
 from tests.support import NCNET, require

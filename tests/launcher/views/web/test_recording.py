@@ -4,8 +4,8 @@ import random
 import pytest
 
 from launcher.views.web.feed import Feed
+from launcher.views.web.folder_reader import FolderReader
 from launcher.views.web.recording import Recording
-from launcher.views.web.tail import Tail
 from launcher.views.web.track import Track
 from tests.launcher.views.web.samples import command, event, sample, started, write_folder
 
@@ -125,10 +125,10 @@ def test_a_receipt_may_pass_the_start_of_its_transfer():
 
 
 def test_half_a_line_waits_for_its_other_half(tmp_path):
-    tail = Tail(write_folder(tmp_path, [started()]))
+    reader = FolderReader(write_folder(tmp_path, [started()]))
     line = json.dumps(event(1, "stopped", failure=None)) + "\n"
     for part, stopped in ((line[:20], False), (line[20:-1], True), ("\n", True)):
         with (tmp_path / "events.jsonl").open("a") as file:
             file.write(part)
-        tail.catch_up()
-        assert tail.recording.stopped == stopped
+        reader.catch_up()
+        assert reader.recording.stopped == stopped

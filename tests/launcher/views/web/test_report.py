@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from launcher.views.web import write_report
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 from tests.launcher.views.web import samples
 from tests.launcher.views.web.samples import data_of, repair_story, started, track, write_folder
 from tests.overlays import CALM, QUICK, run

@@ -9,7 +9,7 @@ import pytest
 from launcher.views.web import live as live_module
 from launcher.views.web import serve
 from launcher.views.web.live import Live
-from ncnode.errors import InputError
+from ncnode.model.errors import InputError
 from tests.overlays import kinds, overlay, write_network
 
 ROUTES = [("/", None), ("/updates", None), ("/link/0", None), ("/node/0", None)]

@@ -1,0 +1,1 @@
+"""Commands, wiring, plans and the ledger: what real and virtual runs share."""

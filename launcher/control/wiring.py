@@ -1,0 +1,132 @@
+"""From a multicast to what each node is told, and what is wrong with each link right now."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from launcher.control.commands import Command
+from launcher.network import Link, Multicast, Network, has_cycle
+from ncnode.model.config import (
+    MAX_SYMBOL_BYTES,
+    MTU_DATAGRAM_BYTES,
+    Address,
+    LinkConfig,
+    NodeConfig,
+    SourceConfig,
+)
+from ncnode.model.errors import InputError
+from ncnode.model.impairment import MIN_BANDWIDTH_BPS, Impairment
+from ncnode.runtime.udp import LOOPBACK_DATAGRAM_BYTES
+
+DEFAULT_TIMEOUT_S = SourceConfig.timeout_s
+
+_BASE_SILENCE_S = 0.025
+_SILENCE_PER_NODE_S = 0.007
+_SILENCE_PER_LINK_S = 0.001
+_MAX_CROWDING = 4
+_DATAGRAMS_PER_LINK = 2
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The settings that all the nodes of an overlay share."""
+
+    seed: int
+    silence_s: float
+    link_rate_bps: float | None = None
+    symbol_bytes: int | None = None
+    timeout_s: float = DEFAULT_TIMEOUT_S
+
+    def __post_init__(self) -> None:
+        if self.link_rate_bps is not None and not self.link_rate_bps >= MIN_BANDWIDTH_BPS:
+            raise InputError("the link rate must be 1kbit or more")
+        if self.symbol_bytes is not None and not 1 <= self.symbol_bytes <= MAX_SYMBOL_BYTES:
+            raise InputError(f"a symbol must hold from 1 to {MAX_SYMBOL_BYTES:,} bytes")
+        if not 0.01 <= self.silence_s <= 600:
+            raise InputError("the silence must be from 10ms to 600s")
+        if not self.timeout_s >= 0:
+            raise InputError("the timeout must be 0 or more")
+
+
+def default_silence_s(network: Network) -> float:
+    """A silence that a healthy node does not reach merely by waiting its turn for a core."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    work_s = _SILENCE_PER_NODE_S * len(network.nodes) + _SILENCE_PER_LINK_S * len(network.links)
+    crowding = min(1 + running_elsewhere() / (cores or 1), _MAX_CROWDING)
+    return (_BASE_SILENCE_S + work_s / (cores or 1)) * crowding
+
+
+def running_elsewhere() -> int:
+    """How many other threads want a core right now, where Linux tells."""
+    try:
+        return int(Path("/proc/loadavg").read_text().split()[3].partition("/")[0]) - 1
+    except OSError:
+        return 0
+
+
+class Wiring:
+    """Each node's links. Those into the source are left out, since they can carry nothing."""
+
+    def __init__(self, multicast: Multicast, tuning: Tuning) -> None:
+        network = multicast.network
+        self.multicast = multicast
+        self.tuning = tuning
+        self.links_at: dict[str, list[Link]] = {node: [] for node in network.nodes}
+        self._acyclic = not has_cycle(multicast)
+        self._perfect = Impairment(bandwidth_bps=tuning.link_rate_bps)
+        self._impairments: dict[int, Impairment] = {}
+        for link in network.links:
+            if link.head not in (multicast.source, link.tail):
+                self.links_at[link.tail].append(link)
+                self.links_at[link.head].append(link)
+                self._impairments[link.id] = replace(self._perfect, **link.impairment.changes())
+
+    def loopback_datagram_bytes(self, capacity_bytes: int) -> int:
+        """The largest datagram of which a socket can hold a few for each of a node's inputs."""
+        links = self.multicast.network.links
+        inputs = Counter(links[link].head for link in self._impairments)
+        fitting = capacity_bytes // (_DATAGRAMS_PER_LINK * max(inputs.values()))
+        return max(MTU_DATAGRAM_BYTES, min(fitting, LOOPBACK_DATAGRAM_BYTES))
+
+    def config(
+        self,
+        node: str,
+        addresses: Mapping[str, Address],
+        datagram_bytes: int = MTU_DATAGRAM_BYTES,
+    ) -> NodeConfig:
+        """What `node` is told if it starts now."""
+        multicast, tuning = self.multicast, self.tuning
+        links = []
+        for link in self.links_at[node]:
+            outgoing = link.tail == node
+            peer = link.head if outgoing else link.tail
+            impairment = self._impairments[link.id]
+            links.append(
+                LinkConfig(link.id, peer, addresses[peer], outgoing, link.coding_cost, impairment)
+            )
+        source = SourceConfig(
+            multicast.sinks, multicast.rate, self._acyclic, tuning.symbol_bytes, tuning.timeout_s
+        )
+        return NodeConfig(
+            name=node,
+            address=addresses[node],
+            links=tuple(links),
+            source=source if node == multicast.source else None,
+            is_sink=node in multicast.sinks,
+            silence_s=tuning.silence_s,
+            datagram_bytes=datagram_bytes,
+            seed=tuning.seed,
+        )
+
+    def impair(self, command: Command) -> dict[str, dict[int, Impairment]]:
+        """Apply a link command. Returns the new impairments that each node must be told."""
+        news: dict[str, dict[int, Impairment]] = {}
+        for link in (self.multicast.network.links[each] for each in command.links):
+            if link.id in self._impairments:
+                before = self._perfect if command.verb == "clear" else self._impairments[link.id]
+                self._impairments[link.id] = after = replace(before, **command.changes)
+                for node in (link.tail, link.head):
+                    news.setdefault(node, {})[link.id] = after
+        return news

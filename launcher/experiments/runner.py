@@ -1,0 +1,135 @@
+"""Running trials on any executor, with a journal that lets an interrupted run resume."""
+
+import hashlib
+import json
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, as_completed
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from ncnode import __version__
+from ncnode.model.errors import InputError, RunError
+
+JOURNAL_FORMAT = 1
+
+Row = dict[str, Any]
+Progress = Callable[[int, int], None]
+"""Told how many trials are done, and how many there are."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One call. It holds its network by value, so a worker needs none of this machine's files."""
+
+    labels: Mapping[str, Any]
+    """The columns that say which trial a row is."""
+    function: Callable[..., Row]
+    arguments: tuple[Any, ...]
+
+    @cached_property
+    def key(self) -> str:
+        """Changes with anything that could change the outcome, so stale rows are never reused."""
+        text = ascii((__version__, self.function.__name__, self.arguments))
+        return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def run_trials(
+    trials: Sequence[Trial], journal: Path, executor: Executor | None, progress: Progress
+) -> list[Row]:
+    """A row for each trial, running only those that `journal` lacks.
+
+    With no executor, they run one at a time in this process.
+    """
+    outcomes = _read_journal(journal)
+    waiting = list({trial.key: trial for trial in trials if trial.key not in outcomes}.values())
+    done = len(trials) - len(waiting)
+    progress(done, len(trials))
+    with journal.open("a+b", buffering=0) as file, closing(_finish(waiting, executor)) as finished:
+        # Start on a fresh line, in case the last run died in the middle of one.
+        if file.tell() and os.pread(file.fileno(), 1, file.tell() - 1) != b"\n":
+            file.write(b"\n")
+        for trial, outcome in finished:
+            outcomes[trial.key] = outcome
+            entry = {"format": JOURNAL_FORMAT, "key": trial.key, **trial.labels, "outcome": outcome}
+            file.write(json.dumps(entry).encode() + b"\n")
+            done += 1
+            progress(done, len(trials))
+    return [{**trial.labels, **outcomes[trial.key]} for trial in trials]
+
+
+def _finish(
+    trials: Sequence[Trial], executor: Executor | None
+) -> Generator[tuple[Trial, Row], None, None]:
+    if executor is None:
+        yield from ((trial, trial.function(*trial.arguments)) for trial in trials)
+        return
+    futures: dict[Future[Row], Trial] = {}
+    try:
+        for trial in trials:
+            futures[executor.submit(trial.function, *trial.arguments)] = trial
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    except BrokenExecutor:
+        raise RunError("a worker process died; run the same command again to resume") from None
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _read_journal(journal: Path) -> dict[str, Row]:
+    """The outcomes so far. A damaged line only means that its trial runs again."""
+    outcomes = {}
+    for line in journal.read_bytes().splitlines() if journal.exists() else ():
+        try:
+            entry = json.loads(line)
+            newer = entry["format"] > JOURNAL_FORMAT
+            if not newer and all(
+                type(value) in (int, float, bool) for value in entry["outcome"].values()
+            ):
+                outcomes[entry["key"]] = entry["outcome"]
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            continue
+        if newer:
+            raise InputError(f"{journal} is from a newer ncnet; upgrade, or choose another --out")
+    return outcomes
+
+
+class _QuietPool(ProcessPoolExecutor):
+    """Its workers, which start in `submit`, never see Ctrl-C, even while they are importing."""
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return super().submit(fn, *args, **kwargs)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def local_pool(jobs: int | None = None) -> Iterator[Executor]:
+    """Processes on `jobs` cores, or on all. They end with the block, even in mid-trial."""
+    if jobs is None and hasattr(os, "sched_getaffinity"):
+        jobs = len(os.sched_getaffinity(0))
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    with lifeline, _QuietPool(jobs, context, _watch, (lifeline,)) as pool, held:
+        yield pool
+
+
+def _watch(lifeline: Connection) -> None:
+    """End this worker when the launcher lets go of the line, which it also does by dying."""
+
+    def wait() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(0)
+
+    threading.Thread(target=wait, daemon=True).start()

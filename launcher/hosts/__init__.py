@@ -1,0 +1,1 @@
+"""The machines that run nodes: this one, and Dask workers."""

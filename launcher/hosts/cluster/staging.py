@@ -1,0 +1,107 @@
+"""Files to and from a worker, which need not share the launcher's disk.
+
+Only the source's input and the sinks' finished files travel this way. Between nodes, every byte
+still crosses the overlay.
+"""
+
+import hashlib
+import threading
+from collections.abc import Callable, Iterable
+from pathlib import Path, PurePosixPath
+
+from launcher.hosts.cluster.line import Line
+from launcher.hosts.cluster.share import CHUNK_BYTES
+from ncnode.content.files import FileStore
+from ncnode.managed.records import Record
+from ncnode.model.errors import RunError
+
+_OUTGOING = "outgoing"
+
+
+class Stage:
+    """A worker's scratch folder, laid out as the run's folder is."""
+
+    def __init__(self, line: Line, here: Path, there: str) -> None:
+        self._line = line
+        self._here = here.absolute()
+        self._there = PurePosixPath(there)
+        self._outgoing: str | None = None
+
+    def mirror(self, folder: str) -> str:
+        """What stands on the worker for `folder`, which is in the run's folder."""
+        return str(self._there / Path(folder).relative_to(self._here))
+
+    def upload(self, path: Path, on_chunk: Callable[[], None]) -> str:
+        """Copy a file to the worker, in place of the last one. Returns its path there."""
+        self.discard_upload()
+        self._outgoing = name = f"{_OUTGOING}/{path.name}"
+        self._line.call("append", name, b"")
+        with path.open("rb") as file:
+            while chunk := file.read(CHUNK_BYTES):
+                self._line.call("append", name, chunk)
+                on_chunk()
+        return str(self._there / name)
+
+    def discard_upload(self) -> None:
+        if self._outgoing:
+            self._line.call("remove", self._outgoing)
+            self._outgoing = None
+
+    def download(self, file: str, sha256: str) -> str:
+        """Move a sink's file into the run's folder, whole or not at all. Returns its path here."""
+        name = PurePosixPath(file).relative_to(self._there)
+        store = FileStore(self._here / name.parent, name.name)
+        digest, offset = hashlib.sha256(), 0
+        try:
+            while chunk := self._line.call("fetch", str(name), offset):
+                store.write(offset, chunk)
+                digest.update(chunk)
+                offset += len(chunk)
+            if digest.hexdigest() != sha256:
+                raise RunError(f"{name} changed on its worker after it was received")
+            self._line.call("remove", str(name))
+        except BaseException:
+            store.discard()
+            raise
+        return store.commit()
+
+
+class Arrivals:
+    """Holds back the end of a transfer until the sinks' files are here. All hosts share one."""
+
+    def __init__(self, sinks: Iterable[str]) -> None:
+        self._latest = dict.fromkeys(sinks, 0)
+        self._lost: set[str] = set()
+        self._held: tuple[Record, Callable[[Record], None]] | None = None
+        self._lock = threading.Lock()
+
+    def hold(self, ended: Record, release: Callable[[Record], None]) -> None:
+        with self._lock:
+            self._held = ended, release
+            self._release_if_due()
+
+    def note(self, sink: str, transfer: int) -> None:
+        """The sink's `received` record has been passed on."""
+        with self._lock:
+            self._latest[sink] = transfer
+            self._release_if_due()
+
+    def lose(self, nodes: Iterable[str]) -> None:
+        """Nothing more will come from these nodes."""
+        with self._lock:
+            self._lost.update(nodes)
+            self._release_if_due()
+
+    def _release_if_due(self) -> None:
+        if not self._held:
+            return
+        ended, release = self._held
+        absent = [
+            sink
+            for sink, latest in self._latest.items()
+            if latest < ended["transfer"] and sink not in ended["cut_off"]
+        ]
+        if self._lost.issuperset(absent):
+            self._held = None
+            # A file that was lost with its worker is as good as never received.
+            release(ended | {"cut_off": (*ended["cut_off"], *absent)})

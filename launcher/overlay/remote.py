@@ -1,0 +1,117 @@
+"""The socket through which `ncnet ctl` reaches an overlay: one line of JSON each way.
+
+It lies in a temporary folder that only its owner may enter, and the run's folder links to it. A
+socket in the run's folder itself would fail under a long path, or on a network disk.
+"""
+
+import contextlib
+import json
+import shutil
+import socket
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from launcher.control.folder import CONTROL
+from ncnode.model.errors import InputError, RunError, describe_os_error
+
+Obey = Callable[[str, Path, bool], dict[str, Any]]
+"""Takes a command, the folder that its paths start from, and whether to wait for its work."""
+
+_MAX_REQUEST_BYTES = 1 << 16
+_MAX_CLIENTS = 256
+_REQUEST_WAIT_S = 5.0
+
+
+class ControlServer:
+    """Serves each client in a thread of its own, and only so many at once."""
+
+    def __init__(self, folder: Path, obey: Obey) -> None:
+        self._obey = obey
+        self._private = Path(tempfile.mkdtemp(prefix="ncnet-"))
+        self._link = folder / CONTROL
+        self._slots = threading.BoundedSemaphore(_MAX_CLIENTS)
+        self._clients: list[threading.Thread] = []
+        self._closed = False
+        self._path = self._private / CONTROL
+        self._socket = socket.socket(socket.AF_UNIX)
+        self._socket.bind(str(self._path))
+        self._path.chmod(0o600)
+        self._socket.listen()
+        self._link.symlink_to(self._path)
+        self._thread = threading.Thread(target=self._accept, daemon=True)
+
+    def start(self) -> None:
+        """Begin to answer. Clients that came earlier have waited."""
+        self._thread.start()
+
+    def close(self) -> None:
+        """Let those who are being served have their answers, and remove the socket."""
+        self._closed = True
+        self._link.unlink(missing_ok=True)
+        with socket.socket(socket.AF_UNIX) as knock, contextlib.suppress(OSError):
+            knock.connect(str(self._path))
+        for thread in (self._thread, *self._clients):
+            if thread.is_alive():
+                thread.join(_REQUEST_WAIT_S)
+        self._socket.close()
+        shutil.rmtree(self._private, ignore_errors=True)
+
+    def _accept(self) -> None:
+        while self._slots.acquire():
+            client, _ = self._socket.accept()
+            if self._closed:
+                client.close()
+                return
+            thread = threading.Thread(target=self._serve, args=[client], daemon=True)
+            self._clients = [*filter(threading.Thread.is_alive, self._clients), thread]
+            thread.start()
+
+    def _serve(self, client: socket.socket) -> None:
+        try:
+            with contextlib.suppress(OSError), client, client.makefile("rb") as reader:
+                client.settimeout(_REQUEST_WAIT_S)
+                answer = self._answer(reader.readline(_MAX_REQUEST_BYTES))
+                client.sendall(json.dumps(answer).encode() + b"\n")
+        finally:
+            self._slots.release()
+
+    def _answer(self, line: bytes) -> dict[str, Any]:
+        try:
+            request = json.loads(line)
+            arguments = str(request["command"]), Path(request["folder"]), bool(request["wait"])
+        except (ValueError, LookupError, TypeError, RecursionError):
+            return {"refused": "not a request of ncnet ctl"}
+        try:
+            return {"reply": self._obey(*arguments)}
+        except InputError as error:
+            return {"refused": str(error)}
+        except RunError as error:
+            return {"failed": str(error)}
+
+
+def send_command(folder: Path, command: str, wait: bool = False) -> dict[str, Any]:
+    """Give one command to the overlay that runs in `folder`, and return its reply."""
+    request = {"command": command, "folder": str(Path.cwd()), "wait": wait}
+    with socket.socket(socket.AF_UNIX) as sock:
+        try:
+            sock.connect(str((folder / CONTROL).readlink()))
+        except PermissionError as error:
+            raise InputError(f"{folder} is another user's: {describe_os_error(error)}") from None
+        except OSError:
+            raise InputError(f"no overlay is running in {folder}") from None
+        line = b""
+        with contextlib.suppress(ConnectionError), sock.makefile("rb") as reader:
+            sock.sendall(json.dumps(request).encode() + b"\n")
+            line = reader.readline()
+    if not line:
+        raise RunError("the overlay stopped before it answered")
+    answer = json.loads(line)
+    if "refused" in answer:
+        raise InputError(answer["refused"])
+    if "failed" in answer:
+        raise RunError(answer["failed"])
+    reply: dict[str, Any] = answer["reply"]
+    return reply

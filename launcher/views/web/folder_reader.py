@@ -1,0 +1,98 @@
+"""Reading a run's folder into a recording, whether the run goes on, has ended or was killed."""
+
+import heapq
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self
+
+from launcher.control.folder import EVENTS, FOLDER_FORMAT, SAMPLES
+from launcher.views.web.recording import Recording
+from ncnode.managed.records import Record
+from ncnode.model.errors import InputError, describe_os_error
+
+_LONGEST_RUN_S = 1e10
+
+MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
+"""What JSON of the wrong shape raises in the code that uses it."""
+
+
+class _Lines:
+    """A file of JSON lines that may still grow."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._offset = 0
+        self._number = 0
+
+    def read(self) -> Iterator[Record]:
+        """The records not yet read. Half a line at the end is left for next time."""
+        if not self.path.exists():
+            return
+        with self.path.open("rb") as file:
+            file.seek(self._offset)
+            for line in file:
+                try:
+                    record = json.loads(line) if line.strip() else {}
+                except MALFORMED:
+                    if not line.endswith(b"\n"):
+                        return
+                    record = None
+                self._offset += len(line)
+                self._number += 1
+                if not isinstance(record, dict):
+                    raise self.damaged()
+                if record:
+                    yield record
+
+    def read_timed(self) -> Iterator[tuple[float, Record, Self]]:
+        for record in self.read():
+            time = record.get("time")
+            if not (isinstance(time, int | float) and abs(time) < _LONGEST_RUN_S):
+                raise self.damaged()
+            yield time, record, self
+
+    def damaged(self) -> InputError:
+        return InputError(f"{self.path}, line {self._number}: not what a run writes")
+
+
+class FolderReader:
+    """Follows `events.jsonl` and `samples.jsonl`. InputError if `folder` is not a run's."""
+
+    def __init__(self, folder: Path) -> None:
+        self._events, self._samples = _Lines(folder / EVENTS), _Lines(folder / SAMPLES)
+        started = self._read_start(folder)
+        try:
+            self.recording = Recording(started)
+        except MALFORMED:
+            raise self._events.damaged() from None
+
+    def catch_up(self) -> None:
+        """Give the recording whatever has been written since the last call."""
+        both = self._events.read_timed(), self._samples.read_timed()
+        for _, record, lines in heapq.merge(*both, key=lambda each: each[0]):
+            try:
+                self.recording.take(record)
+            except MALFORMED:
+                raise lines.damaged() from None
+
+    def _read_start(self, folder: Path) -> Record:
+        if not folder.is_dir():
+            problem = "is a file; name the run's folder" if folder.exists() else "does not exist"
+            raise InputError(f"{folder} {problem}")
+        if not self._events.path.exists():
+            raise InputError(f"{folder} is not a run's folder: it has no {EVENTS}")
+        try:
+            started = next(self._events.read(), None)
+        except OSError as error:
+            raise InputError(describe_os_error(error)) from None
+        if started is None:
+            raise InputError(f"the run in {folder} ended before its nodes had started")
+        if not isinstance(version := started.get("format"), int):
+            raise self._events.damaged()
+        if version > FOLDER_FORMAT:
+            raise InputError(
+                f"{folder} is of format {version}, and this ncnet reads format {FOLDER_FORMAT}; "
+                "upgrade ncnode"
+            )
+        return started

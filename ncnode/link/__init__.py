@@ -1,0 +1,1 @@
+"""One link: its handshake, lanes, loss recovery, congestion control and liveness."""

@@ -1,0 +1,1 @@
+"""Nodes under a launcher: the fork server, and their control channel."""

@@ -1,0 +1,176 @@
+"""A node that a launcher runs: it takes requests on a control socket and reports events there.
+
+The first request is `start`, with the configuration and the key. The node lives no longer than
+the control socket does.
+"""
+
+import contextlib
+import os
+import socket
+import time
+import traceback
+from dataclasses import replace
+from pathlib import Path
+
+import trio
+
+from ncnode.content.files import FileContent, RandomContent
+from ncnode.content.pipes import PipeContent
+from ncnode.emulation.capture import Capture
+from ncnode.managed.records import Record, RecordReader, pack, send_bulky
+from ncnode.model.config import NodeConfig
+from ncnode.model.errors import RunError, describe_os_error, first_cause
+from ncnode.model.impairment import Impairment
+from ncnode.protocol.source import Order, Source
+from ncnode.runtime.daemon import Daemon, Destinations
+from ncnode.runtime.udp import capacity_bytes, open_gateway
+from ncnode.search import SearchSettings
+from ncnode.transfer.storage import Content
+
+
+def serve(sock: socket.socket, control: socket.socket, pipe: int | None) -> int:
+    """Run one node until it is told to stop. `pipe` is the stream that it reads or writes."""
+    node = _ManagedNode(sock, control, pipe)
+    try:
+        trio.run(node.run)
+    except BaseException as group:
+        with contextlib.suppress(OSError):
+            node.tell(_explain(first_cause(group)))
+        return 1
+    return 0
+
+
+def _explain(error: BaseException) -> Record:
+    """A failure of the surroundings ends the run. A crash is one more fault to heal."""
+    if isinstance(error, OSError):
+        return {"event": "node_failed", "reason": describe_os_error(error)}
+    if isinstance(error, RunError):
+        return {"event": "node_failed", "reason": str(error)}
+    reason = traceback.format_exception_only(error)[-1].strip()
+    lines = "".join(traceback.format_exception(error))
+    return {"event": "node_crashed", "reason": reason, "traceback": lines}
+
+
+class _ManagedNode:
+    def __init__(self, sock: socket.socket, control: socket.socket, pipe: int | None) -> None:
+        self._socket = sock
+        self._control = control
+        self._pipe = pipe
+        self._early: list[Record] | None = []
+        """Requests that overtook `start`, which the launcher's threads do not rule out."""
+
+    def tell(self, record: Record) -> None:
+        self._control.sendall(pack(record | {"time": time.time()}))
+
+    async def run(self) -> None:
+        self.tell(
+            {
+                "event": "listening",
+                "pid": os.getpid(),
+                "address": self._socket.getsockname()[:2],
+                "capacity_bytes": capacity_bytes(self._socket),
+            }
+        )
+        reader = RecordReader(self._control)
+        try:
+            async with trio.open_nursery() as self._nursery:
+                while not self._nursery.cancel_scope.cancel_called:
+                    await trio.lowlevel.wait_readable(self._control)
+                    requests = reader.read()
+                    for request in [{"do": "stop"}] if requests is None else requests:
+                        await self._obey(request)
+        finally:
+            with contextlib.suppress(OSError):
+                self._flush()
+
+    async def _obey(self, request: Record) -> None:
+        if request["do"] == "stop":
+            self._nursery.cancel_scope.cancel()
+            return
+        if request["do"] == "start":
+            await self._start(request)
+        elif self._early is not None:
+            self._early.append(request)
+            return
+        else:
+            self._daemon.emulator.node.now = time.monotonic()
+            self._act(request)
+        self._daemon.step()
+        if "ticket" in request:
+            status = self._daemon.status()
+            self.tell({"event": "status", "ticket": request["ticket"], "status": status})
+        early, self._early = self._early, None
+        for each in early or ():
+            await self._obey(each)
+
+    async def _start(self, request: Record) -> None:
+        config = NodeConfig.from_record(request["config"])
+        destinations = Destinations(
+            Path(request["folder"]), self._pipe if config.is_sink else None, request["gateway"]
+        )
+        self._daemon = daemon = Daemon(
+            config, request["key"], self._socket, destinations, lambda e: self.tell(e.as_record())
+        )
+        if request["trace"] != "off":
+            level, whole_bytes = request["trace"], request["whole_bytes"]
+            daemon.emulator.tap = Capture(config.address, level, self._hand_over, whole_bytes)
+        await self._nursery.start(daemon.run)
+        daemon.give_way_to(self._control.fileno())
+
+    def _act(self, request: Record) -> None:
+        daemon = self._daemon
+        match request["do"]:
+            case "impair":
+                for link, changes in request["links"].items():
+                    daemon.emulator.impair(link, Impairment(**changes))
+            case "flush":
+                self._flush()
+            case "stop_capture":
+                daemon.emulator.tap = None
+            case "mark":
+                self._source().marks = {unit: list(at) for unit, at in request["marks"].items()}
+            case "proceed":
+                self._source().proceed()
+            case "optimize":
+                self._optimize(request["order"])
+            case "send":
+                if request["order"]:
+                    self._optimize(request["order"])
+                self._send(request)
+            case "end_gateway" if daemon.gateway:
+                daemon.gateway.end()
+
+    def _source(self) -> Source:
+        source = self._daemon.emulator.node.source
+        assert source is not None
+        return source
+
+    def _optimize(self, order: Record) -> None:
+        settings = SearchSettings(**order["settings"])
+        self._source().optimize(replace(Order(**order), settings=settings))
+
+    def _send(self, request: Record) -> None:
+        folder = self._daemon.destinations.folder
+        content: Content
+        try:
+            if "file" in request:
+                content = FileContent(Path(request["file"]), request["name"])
+            elif "bytes" in request:
+                content = RandomContent(request["bytes"], request["seed"])
+            elif "gateway" in request:
+                content = gateway = open_gateway(request["gateway"], folder)
+                self.tell({"event": "gateway_opened", "address": gateway.address})
+            else:
+                assert self._pipe is not None
+                content = PipeContent(self._pipe, folder)
+        except OSError as error:
+            self.tell({"event": "send_refused", "reason": describe_os_error(error)})
+            return
+        self._daemon.transmit(content)
+
+    def _hand_over(self, batch: bytes) -> None:
+        send_bulky(self._control, {"event": "packets"}, "batch", batch)
+
+    def _flush(self) -> None:
+        if self._early is None and (tap := self._daemon.emulator.tap):
+            tap.flush()

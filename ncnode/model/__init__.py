@@ -1,0 +1,1 @@
+"""Plain values that every layer shares: configuration, sites, events, units and errors."""

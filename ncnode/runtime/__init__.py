@@ -1,0 +1,1 @@
+"""A node on a real socket and the real clock."""

@@ -1,0 +1,192 @@
+"""A node on a real socket and the real clock, under trio."""
+
+import math
+import socket
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import trio
+
+from ncnode.content.files import FileStore
+from ncnode.content.gateway import DatagramStore, GatewayContent, GatewayOutlet
+from ncnode.content.pipes import PipeContent, PipedStore, PipeOutlet
+from ncnode.emulation.emulator import Emulator
+from ncnode.model.config import Address, NodeConfig
+from ncnode.model.events import Event, VersionRefused
+from ncnode.protocol.node import Node
+from ncnode.runtime.gather import gatherer
+from ncnode.runtime.udp import capacity_bytes, kernel_drops
+from ncnode.transfer.storage import Content, Store
+from ncnode.wire.datagram import WIRE_VERSION, wire_version
+
+_BURST_S, _SOLE_BURST_S = 0.5, 3600.0
+_FLUSH_S = 0.4
+
+
+@dataclass(frozen=True)
+class Destinations:
+    """Where a node may write."""
+
+    folder: Path
+    """A sink's files, and the unnamed files that hold streams."""
+    pipe: int | None = None
+    """A descriptor that also gets a sink's bytes."""
+    gateway: Address | None = None
+    """Where a sink hands out the gateway's datagrams."""
+
+
+class Daemon:
+    """Await `run`. Another task may then act on `emulator`, and must call `step` afterwards."""
+
+    def __init__(
+        self,
+        config: NodeConfig,
+        key: bytes,
+        sock: socket.socket,
+        destinations: Destinations,
+        report: Callable[[Event], None],
+        last_epoch: int = 0,
+    ) -> None:
+        incoming = sum(not link.outgoing for link in config.links)
+        node = partial(
+            Node,
+            config,
+            key,
+            time.monotonic(),
+            boot=time.time_ns() // 1000,
+            window_bytes=max(1, capacity_bytes(sock) // max(1, incoming)),
+            report=self._report,
+            open_store=self._open_store if config.is_sink else None,
+            last_epoch=last_epoch,
+        )
+        self.emulator = Emulator(node, sock.sendto)
+        self.destinations = destinations
+        self.gateway: GatewayContent | None = None
+        self._socket = sock
+        self._listener = report
+        self._made_at = time.monotonic()
+        self._has_news = False
+        self._flush_at = math.inf
+        self._pipe_outlet = None if destinations.pipe is None else PipeOutlet(destinations.pipe)
+        self._gateway_outlet = destinations.gateway and GatewayOutlet(destinations.gateway)
+        self._streams = 0
+        self._wait = trio.CancelScope()
+        self._gather = gatherer(sock)
+        self._is_sole = False
+        self._unrefused = {link.address[:2]: link.peer for link in config.links}
+
+    async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
+        """Serve until cancelled. A file that is not whole by then is removed."""
+        try:
+            async with trio.open_nursery() as self._nursery:
+                for outlet in (self._pipe_outlet, self._gateway_outlet):
+                    if outlet:
+                        self._start_pump(outlet.drain)
+                task_status.started()
+                rest_s = 0.0
+                while True:
+                    with trio.move_on_after(rest_s) as self._wait:
+                        await trio.lowlevel.wait_readable(self._socket)
+                    # A stop may have come since this task was woken.
+                    await trio.lowlevel.checkpoint_if_cancelled()
+                    rest_s = self._serve_burst()
+        finally:
+            self.emulator.node.feedback.close()
+
+    def give_way_to(self, descriptor: int) -> None:
+        """End a burst as soon as `descriptor` is readable, and no longer because time has passed.
+
+        The caller must be the only other task, and must wait for nothing else from now on.
+        """
+        self._gather, self._is_sole = gatherer(self._socket, descriptor), True
+
+    def step(self) -> None:
+        """Act on a change that did not come from the socket."""
+        self._wait.deadline = self._poll() + trio.current_time()
+
+    def transmit(self, content: Content) -> None:
+        """At the source, multicast `content`, and keep it filled if it is a stream."""
+        source = self.emulator.node.source
+        assert source is not None
+        self.emulator.node.now = time.monotonic()
+        source.transmit(content)
+        if isinstance(content, GatewayContent):
+            self.gateway = content
+        if isinstance(content, GatewayContent | PipeContent):
+            self._start_pump(content.fill)
+
+    def status(self) -> dict[str, Any]:
+        """The emulator's status, and what only a real socket has."""
+        status = self.emulator.status()
+        status["drops"]["kernel"] = kernel_drops(self._socket)
+        if self.gateway:
+            status["gateway"] = {"accepted": self.gateway.accepted, "dropped": self.gateway.dropped}
+        return status
+
+    def _poll(self) -> float:
+        """Let the emulator act, and flush its tap in time. Returns how long that can rest."""
+        now, tap = time.monotonic(), self.emulator.tap
+        deadline = self.emulator.poll(now)
+        if tap:
+            if now >= self._flush_at:
+                self._flush_at = math.inf
+                tap.flush()
+            elif self._flush_at == math.inf and tap.pending:
+                self._flush_at = now + _FLUSH_S
+            if self._flush_at < deadline:
+                deadline = self._flush_at
+        return deadline - now if deadline > now else 0.0
+
+    def _start_pump(self, pump: Callable[[Callable[[], None]], Awaitable[None]]) -> None:
+        async def run() -> None:
+            try:
+                await pump(self.step)
+            finally:
+                self._streams -= 1
+
+        self._streams += 1
+        self._nursery.start_soon(run)
+
+    def _serve_burst(self) -> float:
+        """Serve the socket for a while, unless something else calls. Returns as `_poll` does.
+
+        A trip through trio's scheduler costs more than a wave's own work in most nodes. So between
+        datagrams this waits in a bare poll, unless another task may need the scheduler: one that
+        moves a stream, or that was waiting for an event.
+        """
+        emulator, now = self.emulator, time.monotonic()
+        # Bursts start short, while the tasks that set the node up are still taking their turns.
+        end = now + (_SOLE_BURST_S if self._is_sole else min(_BURST_S, (now - self._made_at) / 4))
+        wait_s, self._has_news = 0.0, False
+        while True:
+            waves = emulator.node.waves
+            arrivals, is_alone = self._gather(waves.awaited if waves else 0, wait_s)
+            now = time.monotonic()
+            for datagram, sender in arrivals:
+                emulator.handle(datagram, sender, now)
+                if wire_version(datagram) not in (WIRE_VERSION, None):
+                    self._refuse_version(datagram, sender)
+            rest_s = self._poll()
+            if not is_alone or self._streams or self._has_news or now >= end:
+                return rest_s
+            wait_s = min(rest_s, end - now)
+
+    def _report(self, event: Event) -> None:
+        self._has_news = True
+        self._listener(event)
+
+    def _refuse_version(self, datagram: bytes, sender: Address) -> None:
+        if peer := self._unrefused.pop(sender[:2], None):
+            self._report(VersionRefused(peer, wire_version(datagram) or 0, WIRE_VERSION))
+
+    def _open_store(self, name: str, datagrams: bool) -> Store:
+        folder = self.destinations.folder
+        if datagrams:
+            return DatagramStore(folder, self._gateway_outlet)
+        if self._pipe_outlet:
+            return PipedStore(folder, name, self._pipe_outlet)
+        return FileStore(folder, name)

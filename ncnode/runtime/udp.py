@@ -1,0 +1,59 @@
+"""A node's UDP socket, and what the system says about it."""
+
+import contextlib
+import socket
+import struct
+import sys
+from functools import partial
+from pathlib import Path
+
+from ncnode.content.gateway import GatewayContent
+from ncnode.model.addresses import family_of
+from ncnode.model.config import Address
+
+LOOPBACK_DATAGRAM_BYTES = 65000 if sys.platform == "linux" else 9216
+_WANTED_BUFFER_BYTES = 4 << 20
+_SO_MEMINFO = 55
+_MEMINFO = struct.Struct("9I")
+
+
+def open_socket(family: socket.AddressFamily = socket.AF_INET) -> socket.socket:
+    """A non-blocking socket with buffers as large as the system grants."""
+    sock = socket.socket(family, socket.SOCK_DGRAM)
+    sock.setblocking(False)
+    for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
+        with contextlib.suppress(OSError):
+            sock.setsockopt(socket.SOL_SOCKET, option, _WANTED_BUFFER_BYTES)
+    return sock
+
+
+def bind(address: Address) -> socket.socket:
+    """Such a socket on `address`. Port 0 takes a free one."""
+    sock = open_socket(family_of(address))
+    try:
+        sock.bind(address)
+    except OSError as error:
+        sock.close()
+        error.filename = f"UDP {address[0]} port {address[1]}"
+        raise
+    return sock
+
+
+def open_gateway(address: Address, folder: Path) -> GatewayContent:
+    """The datagrams that will reach `address`, as content to send."""
+    sock = bind(address)
+    return GatewayContent(sock, partial(kernel_drops, sock), folder)
+
+
+def capacity_bytes(sock: socket.socket) -> int:
+    """How many bytes of datagrams the socket can hold. The kernel's own records take the rest."""
+    return sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) * 2 // 5
+
+
+def kernel_drops(sock: socket.socket) -> int:
+    """Datagrams that the kernel dropped because the socket was full. Only Linux tells."""
+    if sys.platform != "linux":
+        return 0
+    info = sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
+    drops: int = _MEMINFO.unpack(info)[-1]
+    return drops

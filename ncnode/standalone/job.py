@@ -1,0 +1,121 @@
+"""What a source does with no launcher: optimize, send, and judge how that went."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import trio
+
+from ncnode.model import events
+from ncnode.model.config import SourceConfig
+from ncnode.model.errors import RunError, name_sinks
+from ncnode.model.units import format_bytes
+from ncnode.protocol.source import Order
+from ncnode.runtime.daemon import Daemon
+from ncnode.search import SearchSettings
+from ncnode.standalone.log import log
+from ncnode.transfer.storage import Content
+
+_MAX_LINGER_S = 1.0
+
+
+@dataclass(frozen=True)
+class Work:
+    settings: SearchSettings
+    optimize: bool
+    """Finish the search first. Otherwise it runs beside the data."""
+    content: Content | None
+    timeout_s: float
+
+
+class Job:
+    """Give it the source's events with `take`, and await `run`."""
+
+    def __init__(self, work: Work, source: SourceConfig) -> None:
+        self.done = False
+        self._work = work
+        self._sinks = source.sinks
+        self._cut_off = source.sinks
+        self._has_code = False
+        self._stranded = False
+        self._ended: events.TransferEnded | None = None
+        self._changed = trio.lowlevel.ParkingLot()
+
+    def take(self, event: events.Event) -> None:
+        match event:
+            case events.EpochOpened():
+                self._has_code = False
+            case events.SinksReached():
+                self._cut_off = event.cut_off
+            case events.CodeInstalled():
+                self._has_code = event.final
+            case events.Stranded():
+                self._stranded = True
+            case events.TransferEnded():
+                self._ended = event
+        self._changed.unpark()
+
+    async def run(self, daemon: Daemon) -> None:
+        """RunError names the sinks that fell short."""
+        work, node = self._work, daemon.emulator.node
+        assert node.source is not None
+        log.info("searching by %s with seed %d", work.settings.search, work.settings.seed)
+        node.now = time.monotonic()
+        node.source.optimize(Order(work.settings))
+        daemon.step()
+        if work.content is None:
+            await self._reach_every_sink()
+        else:
+            if work.optimize:
+                await self._await_code()
+            await self._send(daemon, work.content)
+        self.done = True
+        # The last message, which lets the other nodes rest, may have to be sent again.
+        await trio.sleep(min(node.config.silence_s, _MAX_LINGER_S))
+
+    def describe_stop(self, daemon: Daemon) -> str:
+        """What is left undone if the node stops now."""
+        if self._work.content is None:
+            return "stopped before every sink had a code"
+        source = daemon.emulator.node.source
+        receipts = source.sending.receipts if source and source.sending else {}
+        missing = [sink for sink in self._sinks if not receipts.get(sink)]
+        return f"stopped before {name_sinks(missing)} had {self._work.content.name}"
+
+    async def _until(self, is_so: Callable[[], object], give_up_at: float = math.inf) -> None:
+        with trio.move_on_at(give_up_at):
+            while not is_so():
+                await self._changed.park()
+
+    async def _await_code(self) -> None:
+        await self._until(lambda: self._has_code or self._stranded)
+        if self._stranded:
+            raise RunError(self._describe_cut_off(self._sinks))
+
+    async def _reach_every_sink(self) -> None:
+        give_up_at = trio.current_time() + self._work.timeout_s
+        await self._await_code()
+        while self._cut_off:
+            await self._until(lambda: not self._cut_off, give_up_at)
+            if self._cut_off:
+                raise RunError(self._describe_cut_off(self._cut_off))
+            await self._await_code()
+
+    async def _send(self, daemon: Daemon, content: Content) -> None:
+        daemon.transmit(content)
+        daemon.step()
+        await self._until(lambda: self._ended)
+        ended = self._ended
+        assert ended is not None
+        failures = [self._describe_cut_off(ended.cut_off)] if ended.cut_off else []
+        if ended.damaged:
+            failures.append(f"what reached {name_sinks(ended.damaged)} does not match the source's")
+        if failures:
+            raise RunError("; ".join(failures))
+        size = format_bytes(ended.bytes)
+        log.info("every sink has %s (%s, SHA-256 %s)", content.name, size, ended.sha256)
+
+    def _describe_cut_off(self, sinks: tuple[str, ...]) -> str:
+        timeout_s = self._work.timeout_s
+        return f"{name_sinks(sinks)} stayed cut off for longer than the timeout of {timeout_s:g}s"

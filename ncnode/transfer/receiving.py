@@ -1,0 +1,99 @@
+"""A sink's side of one transfer. It outlives epochs, and takes bytes in any order."""
+
+import hashlib
+from collections.abc import Callable
+
+from ncnode.model.events import DecodingResumed, Event, Received
+from ncnode.transfer.spans import Span, gaps, merged
+from ncnode.transfer.storage import Store
+from ncnode.wire.messages import Digest
+
+MAX_BACKLOG_BYTES = 4 << 20
+"""A sink whose consumer is this far behind reports no progress, which holds the source."""
+_CATCH_UP_BYTES = 1 << 20
+
+
+class Receiving:
+    """Stores decoded bytes, hashes them in order, and commits them only if they match."""
+
+    def __init__(
+        self, transfer: int, store: Store, epoch: int, report: Callable[[Event], None], now: float
+    ) -> None:
+        self.transfer = transfer
+        self.spans: list[Span] = []
+        self.digest: Digest | None = None
+        self.whole: bool | None = None
+        """The verdict, once there is one."""
+        self._store = store
+        self._report = report
+        self._hash = hashlib.sha256()
+        self._hashed = 0
+        self._decoded_epoch = epoch
+        self._decoded_at = now
+
+    @property
+    def held_bytes(self) -> int:
+        return sum(end - start for start, end in self.spans)
+
+    @property
+    def congested(self) -> bool:
+        return self._store.backlog > MAX_BACKLOG_BYTES
+
+    @property
+    def has_work(self) -> bool:
+        """Whether a gap was filled, and bytes behind it wait to be hashed."""
+        return self._in_order() > self._hashed and not self.congested
+
+    def skip_to(self, floor: int) -> None:
+        """Give up the bytes before `floor`. If any are missing, the digest will not match."""
+        if self._hashed < floor:
+            self._hashed = floor
+            self.spans = merged([*self.spans, (0, floor)])
+
+    def take(self, offset: int, data: bytes, epoch: int, now: float) -> None:
+        """Keep whatever part of `data` is new."""
+        end = offset + len(data)
+        fresh = gaps(self.spans, offset, end)
+        if not fresh or self.whole is not None:
+            return
+        if epoch != self._decoded_epoch:
+            self._report(DecodingResumed(epoch, self._decoded_epoch, now - self._decoded_at))
+        self._decoded_epoch, self._decoded_at = epoch, now
+        self.spans = merged([*self.spans, (offset, end)])
+        for start, stop in fresh:
+            piece = data[start - offset : stop - offset]
+            self._store.write(start, piece)
+            if start == self._hashed:
+                self._consume(piece)
+
+    def work(self) -> None:
+        """Do a little hashing, so that the node never falls silent, and reach a verdict."""
+        if self.has_work:
+            length = min(self._in_order() - self._hashed, _CATCH_UP_BYTES)
+            self._consume(self._store.read(self._hashed, length))
+        digest = self.digest
+        if self.whole is not None or not digest or self._hashed < digest.size:
+            return
+        if self._store.backlog:
+            return
+        self.whole = self._hashed == digest.size and self._hash.digest() == digest.sha256
+        file = self._store.commit() if self.whole else None
+        if not self.whole:
+            self._store.discard()
+        sha256 = self._hash.hexdigest()
+        self._report(Received(self.transfer, file, self._hashed, sha256, self.whole))
+
+    def close(self) -> None:
+        """Throw away content that never became whole."""
+        if self.whole is None:
+            self.whole = False
+            self._store.discard()
+
+    def _in_order(self) -> int:
+        is_open = self.whole is None
+        return self.spans[0][1] if is_open and self.spans and self.spans[0][0] == 0 else 0
+
+    def _consume(self, data: bytes) -> None:
+        self._hash.update(data)
+        self._store.advance(self._hashed, data)
+        self._hashed += len(data)

@@ -1,0 +1,124 @@
+from dataclasses import replace
+
+import pytest
+
+from launcher.control import wiring
+from launcher.control.commands import bundled_scenarios, parse_command, parse_fault, read_scenario
+from launcher.control.folder import file_names
+from launcher.control.wiring import Tuning, Wiring
+from launcher.network import choose_multicast, load_network
+from ncnode.model.errors import InputError
+from ncnode.model.impairment import Impairment
+from tests.overlays import write_network
+
+WIDE = choose_multicast(load_network("butterfly-wide"))
+
+
+@pytest.mark.parametrize(
+    ("text", "links", "changes"),
+    [
+        ("down z w", (6, 7), {"down": True}),
+        ("up w z", (6, 7), {"down": False}),
+        ("down z w link=2", (7,), {"down": True}),
+        ("down * * link=2", (7,), {"down": True}),
+        ("loss x * 10%", (0, 2, 4), {"loss": 0.1}),
+        ("loss s x 0", (0,), {"loss": 0}),
+        ("delay s x 20ms jitter=0 # why", (0,), {"delay_s": 0.02, "jitter_s": 0}),
+        ("bandwidth 's' \"x\" 2Mbit", (0,), {"bandwidth_bps": 2e6}),
+    ],
+)
+def test_link_commands(text, links, changes):
+    command = parse_command(text, WIDE)
+    assert (command.links, command.changes) == (links, changes)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "not a moment"),
+        ("down z w", "'down' is not a moment"),
+        ("5 down z w", "'5' is not a moment"),
+        ("sent=101% down z w", "from 0% to 100%"),
+        ("gen=-1 down z w", "not a moment"),
+        ("start", "no command was given"),
+        ("start dwon z w", "did you mean 'down'"),
+        ("start down z", "usage: down A B"),
+        ("start down z w jitter=1ms", "usage: down A B"),
+        ("start down z w link=1 link=2", "usage: down A B"),
+        ("start down z ww", "did you mean 'w'"),
+        ("start down s w", "no link joins 's' and 'w'"),
+        ("start down z w link=3", "the count there is 2"),
+        ("start down z w link=0", "must count from 1"),
+        ("start delay z w 20", "not a time"),
+        ("start delay z w 1min", "from 0 to 10s"),
+        ("start loss z w 0.1", "not a percentage"),
+        ("start bandwidth z w 2MB", "not a bit rate"),
+        ("start restart s", "cannot restart"),
+        ("start send /no/such/file", "No such file"),
+        ("start kill 'z", "no closing quotation"),
+    ],
+)
+def test_a_bad_fault_is_refused_with_its_cause(text, message):
+    with pytest.raises(InputError, match=message):
+        parse_fault(text, WIDE)
+
+
+def test_names_may_hold_spaces_commas_and_hashes(tmp_path):
+    links = [["s", "São Paulo, BR"], ["São Paulo, BR", "a#2"]]
+    multicast = choose_multicast(load_network(write_network(tmp_path, links, ["a#2"])))
+    assert parse_command("down 'São Paulo, BR' a#2", multicast).links == (1,)
+
+
+def test_a_command_changes_only_what_it_names():
+    network = WIDE.network
+    first = replace(network.links[0], impairment=Impairment(loss=0.01))
+    multicast = replace(WIDE, network=replace(network, links=(first, *network.links[1:])))
+    board = Wiring(multicast, Tuning(0, 1.0, link_rate_bps=8e6))
+
+    def after(text):
+        news = board.impair(parse_command(text, multicast))
+        assert news["s"] == news["x"]
+        return news["s"][0].changes()
+
+    paced = {"bandwidth_bps": 8e6}
+    assert after("delay s x 1s jitter=2s") == paced | {"loss": 0.01, "delay_s": 1, "jitter_s": 2}
+    assert after("delay s x 0") == paced | {"loss": 0.01, "jitter_s": 2}
+    assert after("up s x") == paced | {"loss": 0.01, "jitter_s": 2}
+    assert after("clear s x") == paced
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_scenario_reads_the_same_however_it_was_saved(tmp_path, encoding):
+    path = tmp_path / "story"
+    path.write_bytes("# it's late\r\n\r\n 2.5s\tdown z w \r\ngen=20 kill z\r\n".encode(encoding))
+    faults = read_scenario(path, WIDE)
+    assert [(each.unit, each.at) for each in faults] == [("seconds", 2.5), ("gen", 20)]
+
+
+@pytest.mark.parametrize(("line", "cause"), [("1s kill q", "no node 'q'"), ("format 2", "upgrade")])
+def test_a_scenario_names_its_bad_line(tmp_path, line, cause):
+    (tmp_path / "story").write_text(f"start down z w\n\n{line}\n")
+    with pytest.raises(InputError, match=f"line 3: .*{cause}"):
+        read_scenario(tmp_path / "story", WIDE)
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_bundled_scenarios_read(name):
+    assert read_scenario(name, WIDE)
+
+
+def test_file_names_are_harmless_and_distinct():
+    nodes = ["../x", "a/b", "a_b", "A_B", "..", ".", "", "São Paulo", "é" * 300, "é" * 301, "-rf"]
+    names = file_names(nodes)
+    assert len({name.casefold() for name in names.values()}) == len(nodes)
+    assert names["a_b"] == "a_b"
+    for name in names.values():
+        assert "/" not in name and name[0] not in ".-" and len(name.encode()) < 200
+
+
+def test_the_default_silence_allows_for_other_programs(monkeypatch):
+    silences = []
+    for running in (0, 1, 10**6):
+        monkeypatch.setattr(wiring, "running_elsewhere", lambda running=running: running)
+        silences.append(wiring.default_silence_s(WIDE.network))
+    assert silences[0] < silences[1] < silences[2] == 4 * silences[0]
