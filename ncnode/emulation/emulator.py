@@ -72,11 +72,13 @@ class Emulator:
             self.ends[link.id] = LinkEnd(rng)
             self.impair(link.id, link.impairment)
 
-    def handle(self, datagram: bytes, sender: Address, now: float) -> None:
-        """Take in an untrusted datagram."""
+    def handle(
+        self, datagram: bytes, sender: Address, now: float, arrived_at: float | None = None
+    ) -> None:
+        """Take in an untrusted datagram. Delays count from when it reached the socket."""
         link = link_of(datagram)
         if link in self.ends and (end := self.ends[link]).is_impaired:
-            self._disturb(end, link, datagram, sender, now)
+            self._disturb(end, link, datagram, sender, now, arrived_at or now)
         else:
             self._account(link, datagram, sender, self.node.links.handle(datagram, sender, now))
 
@@ -143,7 +145,7 @@ class Emulator:
         }
 
     def _disturb(
-        self, end: LinkEnd, link: int, datagram: bytes, sender: Address, now: float
+        self, end: LinkEnd, link: int, datagram: bytes, sender: Address, now: float, at: float
     ) -> None:
         faults, rng = end.impairment, end.rng
         for _ in range(2 if rng.random() < faults.duplicate else 1):
@@ -155,7 +157,7 @@ class Emulator:
             else:
                 self._arrivals += 1
                 self._delayed_bytes += len(datagram)
-                entry = now + delay_s, self._arrivals, link, datagram, sender
+                entry = at + delay_s, self._arrivals, link, datagram, sender
                 heapq.heappush(self._delayed, entry)
 
     def _arrive(self, link: int, datagram: bytes, sender: Address, now: float) -> None:

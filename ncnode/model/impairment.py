@@ -7,11 +7,14 @@ from ncnode.model.errors import InputError
 
 MAX_DELAY_S = 10.0
 MIN_BANDWIDTH_BPS = 1000.0
+MAX_BURST = 10_000
+DEFAULT_QUEUE_S = 0.05
+MIN_MTU_BYTES, MAX_MTU_BYTES = 68, 65535
 
 
 @dataclass(frozen=True, slots=True)
 class Impairment:
-    """The faults of one unit link. They act on its datagrams in both directions."""
+    """The faults of one unit link. Each end applies its own to the datagrams that reach it."""
 
     down: bool = False
     loss: float = 0.0
@@ -22,6 +25,14 @@ class Impairment:
     """Each datagram waits up to this much longer than `delay_s`, so jitter also reorders."""
     bandwidth_bps: float | None = None
     """Bits of payload a second. None is unpaced, and 0 lets nothing through."""
+    burst: float | None = None
+    """The mean length of a run of lost datagrams. With None, each is lost independently."""
+    bottleneck_bps: float | None = None
+    """The rate at which a drop-tail queue drains whole datagrams. The nodes are not told it."""
+    queue_s: float = DEFAULT_QUEUE_S
+    """The longest that a datagram may wait for its turn at the bottleneck."""
+    mtu_bytes: int | None = None
+    """Longer datagrams are lost."""
 
     def __post_init__(self) -> None:
         if not all(0 <= share <= 1 for share in (self.loss, self.duplicate, self.corrupt)):
@@ -30,6 +41,14 @@ class Impairment:
             raise InputError(f"delay and jitter must be from 0 to {MAX_DELAY_S:g}s")
         if self.bandwidth_bps and not self.bandwidth_bps >= MIN_BANDWIDTH_BPS:
             raise InputError("a bandwidth must be 0, or 1kbit or more")
+        if self.burst is not None and not 1 <= self.burst <= MAX_BURST:
+            raise InputError(f"a burst must be from 1 to {MAX_BURST:,} datagrams")
+        if self.bottleneck_bps is not None and not self.bottleneck_bps >= MIN_BANDWIDTH_BPS:
+            raise InputError("a bottleneck must be 1kbit or more")
+        if not 0 <= self.queue_s <= MAX_DELAY_S:
+            raise InputError(f"a queue must be from 0 to {MAX_DELAY_S:g}s")
+        if self.mtu_bytes is not None and not MIN_MTU_BYTES <= self.mtu_bytes <= MAX_MTU_BYTES:
+            raise InputError(f"an MTU must be from {MIN_MTU_BYTES} to {MAX_MTU_BYTES:,} bytes")
 
     def changes(self) -> dict[str, Any]:
         """The fields that differ from a perfect link's."""
