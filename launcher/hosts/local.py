@@ -47,6 +47,8 @@ class LocalHost:
         self._reader = RecordReader(self._socket)
         self._sending = threading.Lock()
         search_path = os.pathsep.join(filter(None, sys.path))
+        # A path means the same bytes there only if both processes encode it alike.
+        inherited = {"PYTHONPATH": search_path, "PYTHONUTF8": str(sys.flags.utf8_mode)}
         with theirs:
             # Its own session keeps the terminal's Ctrl-C from the nodes: the launcher stops them.
             self._process = subprocess.Popen(
@@ -54,7 +56,7 @@ class LocalHost:
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno(), *pipes],
-                env=os.environ | _ENVIRONMENT | {"PYTHONPATH": search_path},
+                env=os.environ | _ENVIRONMENT | inherited,
                 start_new_session=True,
             )
 

@@ -11,12 +11,12 @@ _BIN32 = b"\xc6"
 _READ_BYTES = 1 << 18
 _RENEW_BYTES = 1 << 15
 _MAX_RECORD_BYTES = 64 << 20
-_UNPACKING = {"use_list": False, "strict_map_key": False, "unicode_errors": "surrogateescape"}
+_UNPACKING = {"use_list": False, "strict_map_key": False, "unicode_errors": "surrogatepass"}
 
 
 def pack(value: object) -> bytes:
-    """`value` for the stream. Paths need not be valid UTF-8."""
-    packed: bytes = msgpack.packb(value, buf_size=1 << 12, unicode_errors="surrogateescape")
+    """`value` for the stream. A path's bytes that its locale cannot decode stay escaped."""
+    packed: bytes = msgpack.packb(value, buf_size=1 << 12, unicode_errors="surrogatepass")
     return packed
 
 
