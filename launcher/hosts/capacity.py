@@ -1,11 +1,11 @@
 """Refusing, before any process starts, an overlay that this machine cannot hold."""
 
-import contextlib
 import resource
 import shutil
 from collections import Counter
 from pathlib import Path
 
+from launcher.control.resources import free_memory_bytes
 from launcher.network import Multicast
 from ncnode.model.errors import InputError
 from ncnode.model.units import format_bytes
@@ -55,14 +55,3 @@ def check_disk(folder: Path, size: int, sinks: int) -> None:
             f"the disk is too full: the sinks' files need {format_bytes(size * sinks)} "
             f"of space in {folder}, but {format_bytes(free)} is free"
         )
-
-
-def free_memory_bytes() -> int | None:
-    """The lesser of the machine's free memory and its container's limit, where Linux tells."""
-    limits = []
-    with contextlib.suppress(OSError, ValueError):
-        for line in Path("/proc/meminfo").read_text().splitlines():
-            if line.startswith("MemAvailable:"):
-                limits.append(int(line.split()[1]) << 10)
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits, default=None)

@@ -34,6 +34,7 @@ from ncnode.wire.datagram import KEY_BYTES, Seal
 
 _PR_SET_PDEATHSIG = 1
 _MAX_DESCRIPTORS = 1 << 20
+_OPEN_DESCRIPTORS = "/proc/self/fd" if sys.platform == "linux" else "/dev/fd"
 _MAX_UNSENT_BYTES = 32 << 20
 _RELIEF_BYTES = 1 << 20
 _LINGER_S, _LINGER_BYTES = 0.05, 1 << 20
@@ -187,11 +188,15 @@ class ForkServer:
 
 
 def _close_all_but(*kept: int) -> None:
+    """Close no further than the highest open descriptor: without close_range each costs a call."""
+    try:
+        end = max(map(int, os.listdir(_OPEN_DESCRIPTORS))) + 1  # noqa: PTH208
+    except (OSError, ValueError):
+        end = os.sysconf("SC_OPEN_MAX")
     first = 3
-    for descriptor in sorted(kept):
+    for descriptor in [*sorted(kept), end]:
         os.closerange(first, descriptor)
         first = descriptor + 1
-    os.closerange(first, os.sysconf("SC_OPEN_MAX"))
 
 
 def _warm_up() -> None:
