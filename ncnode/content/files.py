@@ -1,26 +1,64 @@
 """Content of known length, and the files that sinks write."""
 
-import itertools
+import contextlib
+import errno
 import os
+import stat
 import tempfile
-import unicodedata
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
-from ncnode.model.errors import RunError
+from ncnode.content.names import names_to_try, offered_name, safe_name
+from ncnode.content.original import Original
+from ncnode.model.errors import InputError, describe_os_error
+
+__all__ = [
+    "PART_SUFFIX",
+    "FileContent",
+    "FileStore",
+    "FixedContent",
+    "RandomContent",
+    "safe_name",
+    "sendable_file",
+    "write_at",
+]
 
 PART_SUFFIX = ".part"
-_MAX_NAME_BYTES = 120
+_PERMISSIONS = 0o777
+"""Setuid, setgid and the sticky bit are neither sent nor accepted."""
+_SYNC_BYTES = 8 << 20
 _WORD_BYTES = 8
 
 
-def safe_name(name: str) -> str:
-    """One harmless path component that resembles the untrusted `name`."""
-    letters = unicodedata.normalize("NFC", name)
-    kept = "".join(char if char.isalnum() or char in "+,-._" else "_" for char in letters)
-    kept = kept.encode()[-_MAX_NAME_BYTES:].decode(errors="ignore")
-    return f"_{kept}" if not kept or kept[0] in ".-" else kept
+def sendable_file(path: Path) -> Path:
+    """`path` as any process can open it, if it is a file that can be read from any offset."""
+    try:
+        mode = path.stat().st_mode
+        if stat.S_ISDIR(mode):
+            raise InputError(f"{path} is a folder; send a tar of it")
+        if not stat.S_ISREG(mode):
+            raise InputError(f"{path} is not a regular file; pipe it to --send -")
+        with path.open("rb", buffering=0) as file:
+            if not _tells_its_size(file.fileno()):
+                raise InputError(f"{path} does not tell its size; pipe it to --send -")
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{str(path)!r} cannot be a file's name") from None
+    except OSError as error:
+        error.filename = str(path)
+        raise InputError(f"cannot send {describe_os_error(error)}") from None
+    return path.resolve()
+
+
+def _tells_its_size(descriptor: int) -> bool:
+    """The files of /proc claim to be empty, and those of /sys to fill a page."""
+    if size := os.fstat(descriptor).st_size:
+        return bool(os.pread(descriptor, 1, size - 1))
+    return not os.pread(descriptor, 1, 0) or bool(os.fstat(descriptor).st_size)
 
 
 def write_at(descriptor: int, offset: int, data: bytes | memoryview) -> None:
@@ -37,10 +75,16 @@ class FixedContent:
     datagrams = False
     ended = True
     floor = 0
+    mode: int | None = None
+    modified_ns: int | None = None
 
     def __init__(self, name: str, size: int) -> None:
         self.name = name
         self.available = size
+
+    @property
+    def changed(self) -> bool:
+        return False
 
     def advance(self, taken: int, needed_from: int) -> None:
         """There is nothing to fetch or to free."""
@@ -50,22 +94,24 @@ class FixedContent:
 
 
 class FileContent(FixedContent):
-    """A file, read as it is needed."""
+    """What a file held when it was opened, read as it is needed."""
 
     def __init__(self, path: Path, name: str = "") -> None:
-        self._path = path
-        self._file = path.open("rb", buffering=0)
-        name = os.fsencode(name or path.name).decode(errors="replace")
-        super().__init__(name, os.fstat(self._file.fileno()).st_size)
+        self._original = Original(path)
+        status = self._original.status
+        super().__init__(offered_name(name or path.name), status.st_size)
+        self.mode = status.st_mode & _PERMISSIONS
+        self.modified_ns = status.st_mtime_ns
+
+    @property
+    def changed(self) -> bool:
+        return self._original.changed
 
     def read(self, offset: int, length: int) -> bytes:
-        data = os.pread(self._file.fileno(), length, offset)
-        if len(data) < length:
-            raise RunError(f"{self._path} shrank while it was being sent")
-        return data
+        return self._original.read(offset, length)
 
     def close(self) -> None:
-        self._file.close()
+        self._original.close()
 
 
 class RandomContent(FixedContent):
@@ -86,24 +132,44 @@ class RandomContent(FixedContent):
 
 
 class FileStore:
-    """A hidden file that takes its final name only when whole, and never another file's."""
+    """A hidden file that takes its final name only when whole, and never another file's.
 
-    def __init__(self, folder: Path, name: str) -> None:
+    A disk can take seconds to sync, so a thread does that, and the node goes on answering.
+    `wake` is called from that thread once `settle` has become true. Without it, `settle` waits.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        name: str,
+        mode: int | None = None,
+        modified_ns: int | None = None,
+        wake: Callable[[], None] | None = None,
+    ) -> None:
+        made = [each for each in (folder, *folder.parents) if not each.exists()]
         folder.mkdir(parents=True, exist_ok=True)
-        self._final = folder / safe_name(name)
+        self._folders = [folder, *(each.parent for each in made)]
+        self._name, self._mode, self._modified_ns, self._wake = name, mode, modified_ns, wake
         self._descriptor, part = tempfile.mkstemp(PART_SUFFIX, ".", folder)
         self._part = Path(part)
+        self._disk = ThreadPoolExecutor(1, "ncnode-disk")
+        self._unsynced_bytes = 0
+        self._syncing: Future[None] | None = None
+        self._final: Future[Path] | None = None
 
     @property
     def backlog(self) -> int:
         return 0
 
     def write(self, offset: int, data: bytes) -> None:
-        try:
+        self._unsynced_bytes += len(data)
+        with self._named_errors():
             write_at(self._descriptor, offset, data)
-        except OSError as error:
-            error.filename = str(self._final)
-            raise
+            # Syncing along the way leaves little to wait for at the end.
+            if self._unsynced_bytes >= _SYNC_BYTES and (not self._syncing or self._syncing.done()):
+                self._check_last_sync()
+                self._syncing = self._disk.submit(os.fsync, self._descriptor)
+                self._unsynced_bytes = 0
 
     def read(self, offset: int, length: int) -> bytes:
         return os.pread(self._descriptor, length, offset)
@@ -111,16 +177,88 @@ class FileStore:
     def advance(self, start: int, data: bytes) -> None:
         """Nobody reads along."""
 
+    def settle(self) -> bool:
+        """Begin to keep the content, which is whole. True once `commit` would not wait."""
+        return self._begin().done() or not self._wake
+
     def commit(self) -> str:
-        umask = os.umask(0)
-        os.umask(umask)
-        os.fchmod(self._descriptor, 0o666 & ~umask)
-        os.close(self._descriptor)
-        final = self._final
-        others = (final.with_stem(f"{final.stem}-{count}") for count in itertools.count(2))
-        free = next(path for path in itertools.chain([final], others) if not path.exists())
-        return str(self._part.rename(free))
+        """The file's path, once both it and its name are on the disk."""
+        with self._named_errors():
+            return str(self._begin().result())
 
     def discard(self) -> None:
-        os.close(self._descriptor)
-        self._part.unlink(missing_ok=True)
+        if not self._final:
+            self._part.unlink(missing_ok=True)
+            self._disk.submit(os.close, self._descriptor)
+            self._disk.shutdown(wait=False)
+
+    def _begin(self) -> Future[Path]:
+        if not self._final:
+            self._final = self._disk.submit(self._keep, _usual_mode())
+            self._disk.shutdown(wait=False)
+            if wake := self._wake:
+                self._final.add_done_callback(lambda _: wake())
+        return self._final
+
+    def _keep(self, usual_mode: int) -> Path:
+        try:
+            self._check_last_sync()
+            # Some file systems, such as FAT, have no permissions to set.
+            with contextlib.suppress(PermissionError):
+                mode = usual_mode if self._mode is None else self._mode & _PERMISSIONS
+                os.fchmod(self._descriptor, mode)
+            if self._modified_ns is not None:
+                with contextlib.suppress(PermissionError, OverflowError):
+                    os.utime(self._descriptor, ns=(self._modified_ns, self._modified_ns))
+            os.fsync(self._descriptor)
+            paths = map(self._part.with_name, names_to_try(self._name))
+            final = next(path for path in paths if _claim(self._part, path))
+        finally:
+            os.close(self._descriptor)
+            self._part.unlink(missing_ok=True)
+        for folder in self._folders:
+            _sync_folder(folder)
+        return final
+
+    def _check_last_sync(self) -> None:
+        """The kernel reports a failed write to one sync only."""
+        if self._syncing:
+            self._syncing.result()
+
+    @contextlib.contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            error.filename = str(self._part.with_name(next(names_to_try(self._name))))
+            raise
+
+
+def _usual_mode() -> int:
+    umask = os.umask(0o077)
+    os.umask(umask)
+    return 0o666 & ~umask
+
+
+def _claim(part: Path, final: Path) -> bool:
+    """Give `part` the name `final`, unless that is taken. A hard link does so in one step."""
+    try:
+        final.hardlink_to(part)
+    except OSError:
+        if os.path.lexists(final):
+            return False
+        part.rename(final)
+    return True
+
+
+def _sync_folder(folder: Path) -> None:
+    """A folder that cannot be read, or whose file system cannot sync it, is left as it is."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EACCES, errno.EINVAL, errno.ENOTSUP):
+            raise

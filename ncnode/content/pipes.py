@@ -10,6 +10,7 @@ import tempfile
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import trio
 
@@ -36,6 +37,9 @@ class PipeContent:
     name = "stream"
     datagrams = False
     floor = 0
+    mode: int | None = None
+    modified_ns: int | None = None
+    changed = False
 
     def __init__(self, descriptor: int, folder: Path) -> None:
         self.available = 0
@@ -128,8 +132,8 @@ class PipeOutlet(Outlet):
 class PipedStore(FileStore):
     """A sink's file, whose bytes also go to an outlet as soon as they are in order."""
 
-    def __init__(self, folder: Path, name: str, outlet: Outlet) -> None:
-        super().__init__(folder, name)
+    def __init__(self, folder: Path, name: str, outlet: Outlet, *arguments: Any) -> None:
+        super().__init__(folder, name, *arguments)
         self._outlet = outlet
 
     @property

@@ -1,8 +1,15 @@
-"""The two ways that a command fails, each with a message fit to show as it is."""
+"""The two ways that a command fails, and notes, each with a message fit to show as it is."""
 
+import contextlib
 import difflib
 import errno
-from collections.abc import Iterable, Sequence
+import sys
+import traceback
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+_OURS = ("ncnode", "launcher", "contextlib")
 
 
 class InputError(ValueError):
@@ -11,6 +18,39 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was fine, but the run fell short. Exit status 1."""
+
+
+class ChangedError(RunError):
+    """A file no longer holds the bytes that it held when its transfer began."""
+
+
+class Note(UserWarning):
+    """Something was dropped or assumed, or has no effect."""
+
+
+def note(text: str) -> None:
+    """Give a sentence as a `Note`, from the line of the caller's program that led to it."""
+    frames = traceback.walk_stack(sys._getframe())
+    packages = (frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in frames)
+    level = next((level for level, name in enumerate(packages, 1) if name not in _OURS), 1)
+    warnings.warn(text, Note, stacklevel=level)
+
+
+@contextlib.contextmanager
+def printed_notes() -> Iterator[None]:
+    """Print each distinct `Note` on standard error at once, as a command should."""
+    show_other, printed = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if category is not Note:
+            show_other(message, category, *place)
+        elif (text := printable(str(message))) not in printed:
+            printed.add(text)
+            print(f"note: {text}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=Note):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -2,14 +2,14 @@
 
 import argparse
 import secrets
-import stat
 import sys
 import tempfile
 from pathlib import Path
 from typing import NoReturn
 
 from ncnode import __version__
-from ncnode.content.files import FileContent, safe_name
+from ncnode.content.files import FileContent, sendable_file
+from ncnode.content.names import safe_name
 from ncnode.content.pipes import PipeContent
 from ncnode.field import KERNEL
 from ncnode.model.config import NodeConfig
@@ -95,8 +95,6 @@ def _open_content(name: str) -> Content:
     try:
         if name == "-":
             return PipeContent(sys.stdin.fileno(), Path(tempfile.gettempdir()))
-        if not stat.S_ISREG(Path(name).stat().st_mode):
-            raise InputError(f"cannot send {name}: not a regular file; pipe it into --send -")
-        return FileContent(Path(name))
+        return FileContent(sendable_file(Path(name)), Path(name).name)
     except OSError as error:
         raise InputError(f"cannot send {describe_os_error(error)}") from None
