@@ -53,7 +53,9 @@ class Drop(enum.StrEnum):
     CORRUPT = "corrupt"
     """Injected: a bit was flipped, and the node refused the result."""
     OVERFLOW = "overflow"
-    """Injected: too much was already waiting out the link's delay."""
+    """A queue was full: a bottleneck's, or that of datagrams which wait out a delay."""
+    MTU = "mtu"
+    """Injected: longer than the link lets through."""
     FOREIGN = "foreign"
     """Not this protocol, or not a link and direction that ends here."""
     VERSION = "version"
@@ -105,6 +107,11 @@ def link_of(datagram: bytes) -> int | None:
     """The link that an untrusted datagram claims, if it is of this protocol."""
     fields = read_fields(datagram)
     return fields[0] if fields else None
+
+
+def is_backward(datagram: bytes) -> bool:
+    """Whether a datagram that names a link claims to go from its head to its tail."""
+    return bool(datagram[FLAGS_AT] & BACKWARD)
 
 
 def read_header(datagram: bytes) -> Header | Drop:
