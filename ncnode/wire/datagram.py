@@ -114,6 +114,11 @@ def is_backward(datagram: bytes) -> bool:
     return bool(datagram[FLAGS_AT] & BACKWARD)
 
 
+def segment_of(datagram: bytes) -> bytes | None:
+    """The message or fragment that a datagram carries for the layers above, if it has one."""
+    return None if datagram[SEGMENT] == NO_SEGMENT else datagram[SEGMENT]
+
+
 def read_header(datagram: bytes) -> Header | Drop:
     """The same with names, or why there is none."""
     fields = read_fields(datagram)
