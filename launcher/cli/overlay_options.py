@@ -40,7 +40,7 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
             type=click.Choice(OVERLAY_SEARCHES),
             default=OVERLAY_SEARCHES[0],
             show_default=True,
-            help="ga is the paper's; none codes everywhere.",
+            help="How to find a code. none codes everywhere.",
         ),
         click.option("--code", metavar="RESULT", help="Install a saved code, and do not search."),
         search_options,
@@ -106,7 +106,7 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
 
 def make_overlay(multicast: Multicast, **options: Any) -> Overlay:
     """An overlay that has been checked and planned, but not started."""
-    search: Any = {key: options.pop(key) for key in SearchOptions.__optional_keys__}
+    search: Any = {key: options.pop(key) for key in options.keys() & SearchOptions.__optional_keys__}
     overlay = Overlay(multicast, **options)
     overlay.plan(**search)
     return overlay

@@ -80,10 +80,14 @@ def file_names(nodes: Iterable[str]) -> dict[str, str]:
 
 
 def write_json(path: Path, value: object) -> None:
+    replace_text(path, json.dumps(value, indent=2) + "\n")
+
+
+def replace_text(path: Path, text: str) -> None:
     """Replace `path` in one step, so that a reader never sees half of it."""
     part = path.with_name(f".{path.name}{PART_SUFFIX}")
     try:
-        part.write_text(json.dumps(value, indent=2) + "\n")
+        part.write_text(text, encoding="utf-8")
         part.replace(path)
     except OSError as error:
         part.unlink(missing_ok=True)

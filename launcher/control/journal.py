@@ -1,6 +1,7 @@
 """`events.jsonl`: writing a run's events, and reading them back as they come."""
 
 import json
+import math
 import threading
 import time
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from launcher.control.folder import append_line
+from launcher.control.stopwatch import STEP_S, Stopwatch
 
 Event = dict[str, Any]
 """`event` names its kind, `time` is in seconds after the start, and `node` is who reported it."""
@@ -38,16 +40,17 @@ class Journal:
             self._closed = True
             self._grown.notify_all()
 
-    def read(self, follow: bool, timeout_s: float | None = None) -> Iterator[Event]:
+    def read(self, follow: bool, timeout_s: float = math.inf) -> Iterator[Event]:
         """Every event so far and, with `follow`, each new one until the run or the time ends."""
-        give_up_at = None if timeout_s is None else time.monotonic() + timeout_s
+        stopwatch = Stopwatch()
         given = 0
         with self._path.open() as file:
             while True:
                 with self._grown:
                     while follow and given == self._count and not self._closed:
-                        if not self._grown.wait(give_up_at and give_up_at - time.monotonic()):
+                        if (left_s := timeout_s - stopwatch.read()) <= 0:
                             raise TimeoutError(f"the event did not come within {timeout_s:g}s")
+                        self._grown.wait(min(left_s, STEP_S))
                     count = self._count
                 if given == count:
                     return

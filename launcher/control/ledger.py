@@ -8,22 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from launcher.control.plan import Plan
+from launcher.control.plan import SearchPlan
+from launcher.control.repairs import Repairs
 from launcher.network import Multicast
 from launcher.planning.code import RESULT_FORMAT, describe_code
 from ncnode.managed.records import Record
 from ncnode.model.errors import name_sinks
-from ncnode.model.site import Turns
-
-
-@dataclass
-class _Repair:
-    epochs: list[int]
-    causes: list[str]
-    detect_seconds: float
-    rate: int | None = None
-    coding_links: int | None = None
-    owed: bool = False
+from ncnode.model.site import Code
 
 
 @dataclass
@@ -46,7 +37,7 @@ class Ledger:
     """Give it every event with `take`. Ask it for the `result` at any time."""
 
     def __init__(self, multicast: Multicast, seed: int) -> None:
-        self.plan: Plan | None = None
+        self.plan: SearchPlan | None = None
         """What the source was last ordered to do."""
         self.orders = 0
         """How many such orders it has acted on."""
@@ -55,9 +46,9 @@ class Ledger:
         self.stranded = False
         self.best: float | None = None
         self.cut_off: tuple[str, ...] = ()
-        self.code: Turns = {}
+        self.code: Code = {}
         self.transfers_ended = 0
-        self.repairs: list[_Repair] = []
+        self.repairs = Repairs()
         self._multicast = multicast
         self._seed = seed
         self._installed: Record | None = None
@@ -65,8 +56,6 @@ class Ledger:
         self._parts: dict[tuple[int, int], dict[int, tuple[int, ...]]] = defaultdict(dict)
         self._search: _Search | None = None
         self._transfers: dict[int, _Transfer] = defaultdict(_Transfer)
-        self._cut_off_in: dict[int, tuple[str, ...]] = {}
-        self._stalls: list[Record] = []
 
     @property
     def rate(self) -> int:
@@ -97,10 +86,11 @@ class Ledger:
             case "epoch_opened":
                 self._on_epoch(event)
             case "sinks_reached":
-                self.cut_off = self._cut_off_in[event["epoch"]] = tuple(event["cut_off"])
+                self.cut_off = tuple(event["cut_off"])
+                self.repairs.reach(event["epoch"], self.cut_off)
                 if len(self.cut_off) == len(self._multicast.sinks):
                     self._installed, self.code = None, {}
-                    self._mend(event["epoch"], rate=0, coding_links=0, owed=False)
+                    self.repairs.mend(event["epoch"], rate=0, coding_links=0, owed=False)
             case "stranded":
                 self.stranded = True
             case "search_improved":
@@ -110,7 +100,7 @@ class Ledger:
                     self._search.generations = event["generation"]
                     self._search.history.append((event["generation"], event["best"]))
             case "decoding_resumed":
-                self._stalls.append(event)
+                self.repairs.stall(event)
             case "transfer_started":
                 self._transfers[event["transfer"]].started_at = event["time"]
             case "received":
@@ -118,7 +108,8 @@ class Ledger:
             case "transfer_ended":
                 self._transfers[event["transfer"]].end = event
                 self.transfers_ended = event["transfer"]
-                self._transfers.pop(event["transfer"] - 1, None)
+                for old in [each for each in self._transfers if each < event["transfer"]]:
+                    del self._transfers[old]
         return [event]
 
     def result(self, transfer: int) -> dict[str, Any]:
@@ -145,7 +136,8 @@ class Ledger:
             "history": [list(entry) for entry in search.history],
         }
         result["transmit"] = self._describe_transfer(transfer) if transfer else None
-        result["repairs"] = [self._describe_repair(repair) for repair in self.repairs]
+        result["repairs"] = self.repairs.describe()
+        result["repair_count"] = len(self.repairs)
         return result
 
     def shortfall(self, timeout_s: float) -> str | None:
@@ -170,13 +162,10 @@ class Ledger:
             self._search = _Search(self.plan.search, event["time"])
         if self._search and self._search.seconds is None:
             self._search.history.clear()
-        if not event["repair"]:
-            self.orders += 1
-        elif self.repairs and (last := self.repairs[-1]).rate is None:
-            last.epochs.append(event["epoch"])
-            last.causes.append(event["cause"])
+        if event["repair"]:
+            self.repairs.open(self.epoch, event["cause"], event["detect_seconds"])
         else:
-            self.repairs.append(_Repair([self.epoch], [event["cause"]], event["detect_seconds"]))
+            self.orders += 1
 
     def _assemble(self) -> list[Record]:
         logged = []
@@ -195,19 +184,14 @@ class Ledger:
                 del self._parts[old]
         return logged
 
-    def _install(self, event: Record, code: Turns) -> None:
+    def _install(self, event: Record, code: Code) -> None:
         self._installed, self.code = event, code
-        self._mend(event["epoch"], event["rate"], event["coding_links"], event["owed"])
+        self.repairs.mend(event["epoch"], event["rate"], event["coding_links"], event["owed"])
         if event["final"] and event["epoch"] == self.epoch:
             self.searching = False
             if (search := self._search) and search.seconds is None:
                 search.generations = event["generations"]
                 search.seconds = round(event["time"] - search.started_at, 6)
-
-    def _mend(self, epoch: int, rate: int, coding_links: int, owed: bool) -> None:
-        if self.repairs and epoch == (last := self.repairs[-1]).epochs[-1]:
-            last.owed = owed if last.rate is None else last.owed
-            last.rate, last.coding_links = rate, coding_links
 
     def _describe_transfer(self, number: int) -> dict[str, Any]:
         transfer = self._transfers[number]
@@ -223,20 +207,4 @@ class Ledger:
                 sink: {key: receipts.get(sink, missing)[key] for key in missing}
                 for sink in self._multicast.sinks
             },
-        }
-
-    def _describe_repair(self, repair: _Repair) -> dict[str, Any]:
-        stalls = []
-        for stall in self._stalls if repair.owed else ():
-            epochs = range(stall["last_epoch"] + 1, stall["epoch"] + 1)
-            if repair.epochs[-1] in epochs and not any(
-                stall["node"] in self._cut_off_in.get(epoch, ()) for epoch in epochs
-            ):
-                stalls.append(stall["stall_seconds"])
-        return {
-            "cause": ", ".join(dict.fromkeys(repair.causes)),
-            "detect_seconds": round(repair.detect_seconds, 6),
-            "stall_seconds": round(max(stalls, default=0.0), 6),
-            "rate": repair.rate or 0,
-            "coding_links": repair.coding_links or 0,
         }

@@ -17,11 +17,13 @@ OVERLAY_SEARCHES = (*SEARCHES, "exact")
 class SearchOptions(TypedDict, total=False):
     """How to find a code. Each key is the `ncnet run` option of the same name."""
 
-    search: Literal["anneal", "ga", "exact", "none"]
+    search: str
+    """One of `OVERLAY_SEARCHES`."""
+    spare: int
     minimize: Literal["links", "nodes", "cost"]
     generations: int
     population: int
-    patience: int
+    patience: int | None
     field_bits: int
     operators: Literal["block", "bit"]
     crossover: float
@@ -34,7 +36,7 @@ class SearchOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class Plan:
+class SearchPlan:
     """An order, and what the launcher knows about the turns that come with it."""
 
     order: Order
@@ -46,7 +48,7 @@ class Plan:
     """What a solver could not prove."""
 
 
-def make_plan(multicast: Multicast, seed: int, options: SearchOptions) -> Plan:
+def make_plan(multicast: Multicast, seed: int, options: SearchOptions) -> SearchPlan:
     """Check `options`, and run whichever solvers they call for."""
     for key in options.keys() - SearchOptions.__optional_keys__:
         raise InputError(f"no search option {key!r}{suggest(key, SearchOptions.__optional_keys__)}")
@@ -62,8 +64,8 @@ def make_plan(multicast: Multicast, seed: int, options: SearchOptions) -> Plan:
     if (saved := options.get("code")) is not None:
         if search == "exact" or options.get("subgraph"):
             raise InputError("a saved code cannot be combined with exact or a subgraph")
-        return Plan(_saved_order(multicast, order, saved), "code")
-    plan = Plan(order, search)
+        return SearchPlan(_saved_order(multicast, order, saved), "code")
+    plan = SearchPlan(order, search)
     if options.get("subgraph") is not None:
         plan = _on_subgraph(multicast, plan, options["subgraph"])
     return _solved(multicast, plan, options.get("time_limit_s")) if search == "exact" else plan
@@ -83,7 +85,7 @@ def _saved_order(multicast: Multicast, order: Order, path: str | PathLike[str]) 
     return replace(order, rate=rate, plan=code, plan_is_code=True)
 
 
-def _on_subgraph(multicast: Multicast, plan: Plan, kind: str | None) -> Plan:
+def _on_subgraph(multicast: Multicast, plan: SearchPlan, kind: str | None) -> SearchPlan:
     from launcher.planning.subgraph import min_cost_subgraph
 
     if kind != "min-cost":
@@ -94,7 +96,7 @@ def _on_subgraph(multicast: Multicast, plan: Plan, kind: str | None) -> Plan:
     return replace(plan, order=order, link_cost=subgraph.cost, notes=notes)
 
 
-def _solved(multicast: Multicast, plan: Plan, time_limit_s: float | None) -> Plan:
+def _solved(multicast: Multicast, plan: SearchPlan, time_limit_s: float | None) -> SearchPlan:
     from launcher.planning.exact import DEFAULT_TIME_LIMIT_S, solve_exact
 
     order, rate = plan.order, multicast.rate

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from launcher.control.commands import Fault
 
 
-class Schedule:
+class FaultSchedule:
     """The source stops at each `gen` and `sent` moment, so those faults land exactly."""
 
     def __init__(

@@ -1,6 +1,7 @@
 """`Overlay`: the Python interface to a live overlay, which the command line also uses."""
 
 import contextlib
+import math
 import os
 import secrets
 import shlex
@@ -22,7 +23,7 @@ from launcher.control.commands import (
 )
 from launcher.control.journal import Event
 from launcher.control.plan import SearchOptions, make_plan
-from launcher.control.schedule import Schedule
+from launcher.control.schedule import FaultSchedule
 from launcher.control.wiring import DEFAULT_TIMEOUT_S, Tuning, Wiring, default_silence_s
 from launcher.hosts.capacity import check_disk, check_machine
 from launcher.hosts.cluster import Cluster
@@ -31,7 +32,7 @@ from launcher.network import Multicast, NetworkSpec, choose_multicast, load_netw
 from launcher.overlay import readings
 from launcher.overlay.orders import Orders
 from launcher.overlay.remote import ControlServer
-from launcher.overlay.run import Outputs, Run
+from launcher.overlay.run import Run, RunSetup
 from launcher.trace import DEFAULT_LIMIT_BYTES
 from ncnode.managed.records import Record
 from ncnode.model.config import NodeConfig
@@ -100,12 +101,12 @@ class Overlay:
         texts = [faults] if isinstance(faults, str) else faults
         scheduled = [] if scenario is None else read_scenario(Path(scenario), network)
         scheduled += [parse_fault(text, network) for text in texts]
-        self._schedule = Schedule(scheduled, self._give_fault, self._proceed)
+        self._schedule = FaultSchedule(scheduled, self._give_fault, self._proceed)
         self._streams = {self._sink(name): file for name, file in (pipe_out or {}).items()}
         self._streams |= {network.source: stream} if stream else {}
         self._stream_unread = stream is not None
         gateways = {self._sink(name): _port(port, 1) for name, port in (gateway_out or {}).items()}
-        self._outputs = Outputs(trace, trace_limit_bytes, {}, gateways)
+        self._setup = RunSetup(trace, trace_limit_bytes, {}, gateways)
         self._out = None if out is None else Path(out)
         if self._out:
             files.check_unused(self._out)
@@ -147,8 +148,8 @@ class Overlay:
             control = ControlServer(folder, self._obey_remotely)
             cleanup.callback(control.close)
             placement, pipes = self._place(folder)
-            outputs = replace(self._outputs, pipes=pipes)
-            run = Run(self._wiring, outputs, folder, placement, self._schedule)
+            setup = replace(self._setup, pipes=pipes)
+            run = Run(self._wiring, setup, folder, placement, self._schedule)
             self._started = Orders(run, self._wiring.tuning.timeout_s)
             cleanup.callback(run.close)
             cleanup.callback(self._schedule.stop)
@@ -234,7 +235,7 @@ class Overlay:
     def wait_for(self, kind: str, *, timeout_s: float | None = None, **fields: object) -> Event:
         """The run's first event of that `kind` and with those `fields`, once there is one."""
         wanted = (fields | {"event": kind}).items()
-        for event in self._run.journal.read(True, timeout_s):
+        for event in self._run.journal.read(True, math.inf if timeout_s is None else timeout_s):
             if all(event.get(key) == value for key, value in wanted):
                 return event
         raise RunError(f"the overlay stopped with no such {kind} event")

@@ -1,12 +1,12 @@
 """Ordering the source to search and to send, and waiting until it has."""
 
+import math
 import threading
-import time
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict
 
-from launcher.control.plan import Plan
+from launcher.control.plan import SearchPlan
+from launcher.control.stopwatch import wait_until
 from launcher.overlay.run import Run
 from ncnode.managed.records import Record
 from ncnode.model.errors import InputError, RunError
@@ -29,13 +29,13 @@ class Orders:
         self._about_transfer = False
         """Whether a wait is judged by the last transfer, or else by the search."""
 
-    def optimize(self, plan: Plan) -> None:
+    def optimize(self, plan: SearchPlan) -> None:
         with self._giving:
             self.check_going()
             self._about_transfer = self.run.sending
             self._give({"do": "optimize", "order": self._count(plan)})
 
-    def transmit(self, content: Record, plan: Plan) -> None:
+    def transmit(self, content: Record, plan: SearchPlan) -> None:
         """Begin a transfer, and with it a search by `plan` if there has been none."""
         run = self.run
         with self._giving:
@@ -51,7 +51,7 @@ class Orders:
             self._give(content | {"do": "send", "order": order})
             self._check_accepted()
 
-    def open_gateway(self, address: tuple[str, int], plan: Plan) -> int:
+    def open_gateway(self, address: tuple[str, int], plan: SearchPlan) -> int:
         """Begin a transfer of datagrams. Returns the port that takes them."""
         run = self.run
         self.transmit({"gateway": address}, plan)
@@ -87,13 +87,13 @@ class Orders:
         """Wait until no transfer and no search runs. Returns what fell short, if anything."""
         run, ledger = self.run, self.run.ledger
         self._until(lambda: not run.sending)
-        with run.changed:
-            run.changed.wait_for(lambda: not ledger.awaits_receipts, _LATE_EVENT_S)
+        wait_until(run.changed, lambda: not ledger.awaits_receipts, _LATE_EVENT_S)
         self._check_accepted()
-        earlier = len(ledger.repairs)
+        with run.changed:
+            earlier = ledger.repairs.causes.copy()
 
         def flapping() -> list[str]:
-            causes = Counter(cause for each in ledger.repairs[earlier:] for cause in each.causes)
+            causes = ledger.repairs.causes - earlier
             return [cause for cause, count in causes.items() if count >= _FLAPS]
 
         def is_needless() -> bool:
@@ -129,19 +129,20 @@ class Orders:
             self._about_transfer = False
             raise InputError(f"cannot send: {answer['reason']}")
 
-    def _until(self, is_done: Callable[[], bool], timeout_s: float | None = None) -> bool:
+    def _until(self, is_done: Callable[[], bool], timeout_s: float = math.inf) -> bool:
         run = self.run
-        give_up_at = None if timeout_s is None else time.monotonic() + timeout_s
-        with run.changed:
-            while not is_done():
-                self.check_going()
-                if self._quitting and not (run.sending and run.send_answer):
-                    raise RunError(_QUIT)
-                if not run.changed.wait(give_up_at and give_up_at - time.monotonic()):
-                    return False
-        return True
 
-    def _count(self, plan: Plan) -> Record:
+        def is_done_or_raise() -> bool:
+            if is_done():
+                return True
+            self.check_going()
+            if self._quitting and not (run.sending and run.send_answer):
+                raise RunError(_QUIT)
+            return False
+
+        return wait_until(run.changed, is_done_or_raise, timeout_s)
+
+    def _count(self, plan: SearchPlan) -> Record:
         with self.run.changed:
             self.run.orders += 1
             self.run.ledger.plan = plan

@@ -7,7 +7,7 @@ from typing import Any
 from launcher.network import Multicast
 from launcher.overlay.supervisor import Process
 from ncnode.managed.records import Record
-from ncnode.model.site import Turns
+from ncnode.model.site import Code
 
 Processes = Mapping[str, Process]
 
@@ -28,7 +28,7 @@ def describe_nodes(multicast: Multicast, processes: Processes) -> list[dict[str,
     ]
 
 
-def describe_links(multicast: Multicast, processes: Processes, code: Turns) -> list[dict[str, Any]]:
+def describe_links(multicast: Multicast, processes: Processes, code: Code) -> list[dict[str, Any]]:
     """Each unit link, from what its two ends report, and never from what they were told."""
     ends: dict[tuple[int, bool], Record] = {
         (end["link"], end["outgoing"]): end

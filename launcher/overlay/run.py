@@ -19,7 +19,8 @@ from launcher.control import folder as files
 from launcher.control.commands import Command
 from launcher.control.journal import Event, Journal
 from launcher.control.ledger import Ledger
-from launcher.control.schedule import Schedule
+from launcher.control.samples import SampleLog
+from launcher.control.schedule import FaultSchedule
 from launcher.control.wiring import Wiring
 from launcher.hosts.local import LOOPBACK, Host
 from launcher.overlay import readings
@@ -40,7 +41,7 @@ _MIN_SOURCE_WAIT_S = 3.0
 
 
 @dataclass(frozen=True)
-class Outputs:
+class RunSetup:
     """What a run writes, and the streams that it joins."""
 
     trace: str
@@ -57,10 +58,10 @@ class Run:
     def __init__(
         self,
         wiring: Wiring,
-        outputs: Outputs,
+        setup: RunSetup,
         folder: Path,
         placement: Mapping[str, Host],
-        schedule: Schedule,
+        schedule: FaultSchedule,
     ) -> None:
         self.multicast = multicast = wiring.multicast
         self.folder = folder
@@ -73,11 +74,12 @@ class Run:
         """The source's refusal of the latest transfer, or its word that a gateway is open."""
         self.trace: TraceWriter | None = None
         self._wiring = wiring
-        self._outputs = outputs
+        self._setup = setup
         self._schedule = schedule
+        self._samples = SampleLog(folder / files.SAMPLES)
         self._key = secrets.token_bytes(KEY_BYTES)
         self._file_names = files.file_names(multicast.sinks)
-        self._capturing = outputs.trace != "off"
+        self._capturing = setup.trace != "off"
         self._crashes: dict[str, str] = {}
         self._commanding = threading.Lock()
         self._stopping = threading.Event()
@@ -95,12 +97,12 @@ class Run:
 
     def start(self) -> None:
         """Start every node, and return once all of them listen."""
-        multicast, outputs = self.multicast, self._outputs
+        multicast, setup = self.multicast, self._setup
         network = multicast.network
         if self._capturing:
             path = self.folder / files.TRACE
-            self.trace = TraceWriter(path, network, outputs.trace, outputs.trace_limit_bytes)
-        self.supervisor.spawn(network.nodes, outputs.pipes)
+            self.trace = TraceWriter(path, network, setup.trace, setup.trace_limit_bytes)
+        self.supervisor.spawn(network.nodes, setup.pipes)
         self.journal.started_at = time.time()
         self.journal.write(
             {
@@ -176,14 +178,20 @@ class Run:
             steps.callback(files.remove_parts, self.folder)
             if self.trace:
                 steps.callback(self.trace.close)
+            # The nodes report until they have stopped, so the result is written after that.
+            if has_run := self._watcher.is_alive():
+                steps.callback(self._conclude)
             steps.callback(self.supervisor.close)
-            if self._watcher.is_alive():
+            if has_run:
                 self._watcher.join()
                 self._sample()
-                for fault in self._schedule.pending:
-                    self.journal.write({"event": "fault_unused", "fault": fault.text})
-                self.journal.write({"event": "stopped", "failure": self.supervisor.failure})
-                self.write_result()
+                self._samples.flush()
+
+    def _conclude(self) -> None:
+        for fault in self._schedule.pending:
+            self.journal.write({"event": "fault_unused", "fault": fault.text})
+        self.journal.write({"event": "stopped", "failure": self.supervisor.failure})
+        self.write_result()
 
     def _configure(self, nodes: Iterable[str]) -> None:
         addresses = {node: process.address for node, process in self.processes.items()}
@@ -192,17 +200,17 @@ class Run:
             capacity_bytes = min(process.capacity_bytes for process in self.processes.values())
             datagram_bytes = self._wiring.loopback_datagram_bytes(capacity_bytes)
         links = len(self.multicast.network.links)
-        whole_bytes = _WHOLE_WAVES * self._outputs.trace_limit_bytes / (_RECORDS_A_WAVE * links)
+        whole_bytes = _WHOLE_WAVES * self._setup.trace_limit_bytes / (_RECORDS_A_WAVE * links)
         folder, requests = self.folder, {}
         for node in nodes:
-            name, port = self._file_names.get(node), self._outputs.gateways.get(node)
+            name, port = self._file_names.get(node), self._setup.gateways.get(node)
             requests[node] = {
                 "do": "start",
                 "config": asdict(self._wiring.config(node, addresses, datagram_bytes)),
                 "key": self._key,
                 "folder": os.fspath(folder / files.RECEIVED / name if name else folder),
                 "gateway": port and (LOOPBACK, port),
-                "trace": self._outputs.trace if self._capturing else "off",
+                "trace": self._setup.trace if self._capturing else "off",
                 "whole_bytes": whole_bytes,
             }
         self.supervisor.ask(requests)
@@ -245,7 +253,7 @@ class Run:
             event["reason"] = f"exited with status {status}"
         if node == self.multicast.source:
             self.supervisor.fail(f"the source {node!r} {event['reason']}, so the run is over")
-        elif node in self._outputs.pipes and (self.sending or not self.transfers):
+        elif node in self._setup.pipes and (self.sending or not self.transfers):
             self.supervisor.fail(f"sink {node!r} {event['reason']}, and its output cannot go on")
 
     def _on_tick(self) -> None:
@@ -274,21 +282,19 @@ class Run:
     def _sample(self) -> None:
         self.supervisor.refresh(self.processes)
         with self.changed:
-            sample = readings.describe_progress(self.multicast, self.processes, self.transfers)
+            progress = readings.describe_progress(self.multicast, self.processes, self.transfers)
             links = readings.describe_links(self.multicast, self.processes, self.ledger.code)
-        sample["link_bytes"] = [link["sent_bytes"] for link in links]
-        files.append_line(self.folder / files.SAMPLES, {"time": self.journal.elapsed()} | sample)
+        self._samples.add(self.journal.elapsed(), progress, [link["sent_bytes"] for link in links])
 
     def _check_source(self) -> None:
         source, tuning = self.multicast.source, self._wiring.tuning
         wait_s = max(tuning.timeout_s, _MIN_SOURCE_WAIT_S + 2 * tuning.silence_s)
-        since = self.processes[source].waiting_since
-        if since is not None and time.monotonic() > since + wait_s:
+        if self.supervisor.unanswered_s(source) > wait_s:
             self.supervisor.fail(f"the source {source!r} has not answered for {wait_s:.0f}s")
 
     def _check_trace(self) -> None:
         if self._capturing and self.trace and self.trace.full:
             self._capturing = False
-            self.journal.write({"event": "trace_full", "bytes": self._outputs.trace_limit_bytes})
+            self.journal.write({"event": "trace_full", "bytes": self._setup.trace_limit_bytes})
             for node in self.processes:
                 self.supervisor.tell(node, {"do": "stop_capture"})

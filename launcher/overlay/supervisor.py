@@ -4,10 +4,10 @@ import itertools
 import queue
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
+from launcher.control.stopwatch import Stopwatch, wait_until
 from launcher.hosts.local import Host
 from ncnode.managed.records import Record
 from ncnode.model.config import Address
@@ -36,7 +36,7 @@ class Process:
     asked: int = 0
     answered: int = 0
     waiting_since: float | None = None
-    """When it was asked the oldest question that it has not answered."""
+    """When, by the supervisor's stopwatch, it was asked the oldest question still open."""
     doomed: bool = False
     """Its exit was ordered, and so is no news."""
 
@@ -60,6 +60,8 @@ class Supervisor:
         self._changed = changed
         self._on_record = on_record
         self._on_tick = on_tick
+        self._stopwatch = Stopwatch()
+        """Only the dispatching thread reads it, so it runs only while answers are being heard."""
         self._asking = threading.Lock()
         self._tickets = itertools.count(1)
         self._hosts = list(dict.fromkeys(placement.values()))
@@ -105,7 +107,8 @@ class Supervisor:
             for node, process in asked.items():
                 if process.state != "dead":
                     process.asked = ticket
-                    process.waiting_since = process.waiting_since or time.monotonic()
+                    if process.waiting_since is None:
+                        process.waiting_since = self._stopwatch.elapsed_s
                     self.tell(node, requests[node] | {"ticket": ticket})
         if wait:
             self._wait(
@@ -119,6 +122,11 @@ class Supervisor:
         """Bring statuses up to date. A node that still owes an answer is not asked again."""
         idle = (node for node in nodes if self.processes[node].waiting_since is None)
         self.ask({node: {"do": "status"} for node in idle})
+
+    def unanswered_s(self, node: str) -> float:
+        """For how long `node` has owed an answer."""
+        since = self.processes[node].waiting_since
+        return 0.0 if since is None else self._stopwatch.elapsed_s - since
 
     def kill(self, nodes: Iterable[str]) -> None:
         """Kill processes, and wait until they are gone."""
@@ -166,8 +174,7 @@ class Supervisor:
                 pending.pop()
             return not pending
 
-        with self._changed:
-            self._changed.wait_for(all_done, wait_s + _WAIT_PER_NODE_S * len(pending))
+        wait_until(self._changed, all_done, wait_s + _WAIT_PER_NODE_S * len(pending))
 
     def _listen(self, host: Host) -> None:
         try:
@@ -191,8 +198,8 @@ class Supervisor:
                 for node, record in records or ():
                     self._guarded(self._take, node, record)
                 self._changed.notify_all()
-            if time.monotonic() >= tick_at:
-                tick_at = time.monotonic() + _TICK_S
+            if (now := self._stopwatch.read()) >= tick_at:
+                tick_at = now + _TICK_S
                 self._guarded(self._on_tick)
 
     def _guarded(self, function: Callable[..., None], *arguments: object) -> None:
@@ -217,7 +224,7 @@ class Supervisor:
                 process.status = record["status"]
                 process.answered = max(process.answered, record["ticket"])
                 process.waiting_since = (
-                    None if process.answered >= process.asked else time.monotonic()
+                    None if process.answered >= process.asked else self._stopwatch.elapsed_s
                 )
             case "node_failed":
                 self.fail(f"node {node!r}: {record['reason']}")

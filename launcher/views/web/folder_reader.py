@@ -2,6 +2,7 @@
 
 import heapq
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
@@ -18,19 +19,23 @@ MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError
 
 
 class _Lines:
-    """A file of JSON lines that may still grow."""
+    """A file of JSON lines that may still grow, or be replaced by a selection of its lines."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._offset = 0
         self._number = 0
+        self._last_line = b""
+        self._latest = self._seen_until = -math.inf
 
     def read(self) -> Iterator[Record]:
         """The records not yet read. Half a line at the end is left for next time."""
         if not self.path.exists():
             return
         with self.path.open("rb") as file:
-            file.seek(self._offset)
+            file.seek(self._offset - len(self._last_line))
+            if file.read(len(self._last_line)) != self._last_line:
+                self._offset, self._number, self._seen_until = file.seek(0), 0, self._latest
             for line in file:
                 try:
                     record = json.loads(line) if line.strip() else {}
@@ -40,6 +45,7 @@ class _Lines:
                     record = None
                 self._offset += len(line)
                 self._number += 1
+                self._last_line = line
                 if not isinstance(record, dict):
                     raise self.damaged()
                 if record:
@@ -50,7 +56,9 @@ class _Lines:
             time = record.get("time")
             if not (isinstance(time, int | float) and abs(time) < _LONGEST_RUN_S):
                 raise self.damaged()
-            yield time, record, self
+            if time > self._seen_until:
+                self._latest = time
+                yield time, record, self
 
     def damaged(self) -> InputError:
         return InputError(f"{self.path}, line {self._number}: not what a run writes")

@@ -3,12 +3,11 @@
 import json
 from pathlib import Path
 
-from launcher.control.folder import RESULT
+from launcher.control.folder import RESULT, replace_text
 from launcher.views.web.document import render
 from launcher.views.web.feed import Feed
 from launcher.views.web.folder_reader import MALFORMED, FolderReader
 from launcher.views.web.outcome import describe_outcome
-from ncnode.content.files import PART_SUFFIX
 from ncnode.model.errors import InputError
 
 REPORT = "report.html"
@@ -19,14 +18,8 @@ def write_report(folder: Path) -> Path:
     reader = FolderReader(folder)
     reader.catch_up()
     recorded = Feed(reader.recording).update() | {"outcome": _read_outcome(folder / RESULT)}
-    path, part = folder / REPORT, folder / f".{REPORT}{PART_SUFFIX}"
-    try:
-        part.write_text(render(reader.recording.network["name"], recorded), encoding="utf-8")
-        part.replace(path)
-    except OSError as error:
-        part.unlink(missing_ok=True)
-        error.filename = str(path)
-        raise
+    path = folder / REPORT
+    replace_text(path, render(reader.recording.network["name"], recorded))
     return path
 
 

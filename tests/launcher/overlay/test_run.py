@@ -6,6 +6,7 @@ import os
 import resource
 import signal
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -240,3 +241,36 @@ def test_the_nodes_go_on_while_the_launcher_is_stopped(tmp_path):
         assert len(launcher.stdout.buffer.read(1 << 20)) == 1 << 20
         launcher.send_signal(signal.SIGCONT)
         assert launcher.wait() == 0
+
+
+def test_a_launcher_that_was_suspended_does_not_blame_the_source(tmp_path):
+    arguments = "run", "butterfly", "--link-rate", "4Mbit", "--timeout", 3, "--silence", "200ms"
+    with launched(*arguments, *QUICK, "--out", tmp_path / "out", until="sending") as launcher:
+        source = pids(tmp_path)["s"]
+        # The source is frozen for longer, so that it surely owes an answer all the while.
+        for pid, number, seconds in (
+            (source, signal.SIGSTOP, 0.4),
+            (launcher.pid, signal.SIGSTOP, 3.5),
+            (launcher.pid, signal.SIGCONT, 0.4),
+            (source, signal.SIGCONT, 0),
+        ):
+            os.kill(pid, number)
+            time.sleep(seconds)
+        assert launcher.wait() == 0, launcher.stderr.read()
+
+
+def test_what_a_node_reports_while_it_stops_is_in_the_result(tmp_path, monkeypatch):
+    receipt = {"transfer": 1, "file": None, "bytes": 9, "sha256": "ab", "complete": True}
+    with overlay(tmp_path, link_rate="1Mbit") as live:
+        live.send(1 << 20, wait=False)
+        supervisor = live._run.supervisor
+        stop = supervisor.close
+
+        def report_and_stop():
+            supervisor._inbox.put([("t1", {"event": "received"} | receipt)])
+            stop()
+
+        monkeypatch.setattr(supervisor, "close", report_and_stop)
+    stored = json.loads((live.folder / "result.json").read_text())
+    assert stored == live.result()
+    assert stored["transmit"]["sinks"]["t1"]["complete"]

@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from launcher.control.samples import SampleLog
 from launcher.views.web.feed import Feed
 from launcher.views.web.folder_reader import FolderReader
 from launcher.views.web.recording import Recording
@@ -132,3 +133,14 @@ def test_half_a_line_waits_for_its_other_half(tmp_path):
             file.write(part)
         reader.catch_up()
         assert reader.recording.stopped == stopped
+
+
+def test_a_reader_follows_samples_that_are_thinned_out(tmp_path):
+    reader = FolderReader(write_folder(tmp_path, [started()]))
+    log = SampleLog(tmp_path / "samples.jsonl", limit_bytes=2000)
+    for time in range(1, 100):
+        progress = {"generation": time, "transfer": 0, "decoded_bytes": {}}
+        log.add(time, progress, [time] * 10)
+        reader.catch_up()
+    traffic = reader.recording.tracks["traffic"].entries
+    assert [entry["bytes"][0] for entry in traffic] == list(range(1, 100))

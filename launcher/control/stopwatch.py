@@ -1,0 +1,42 @@
+"""Time limits that stand still while this process does.
+
+Ctrl-Z, a debugger or a frozen container stops the launcher, and not its nodes. Their answers then
+lie unread, so the time that has passed says nothing about them.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+
+STEP_S = 0.25
+"""Read a stopwatch at least this often."""
+_LONGEST_STEP_S = 2 * STEP_S
+
+
+class Stopwatch:
+    """Counts seconds from 0. Of a long gap between two readings, it counts only the start."""
+
+    def __init__(self) -> None:
+        self.elapsed_s = 0.0
+        """As of the last reading."""
+        self._read_at = time.monotonic()
+
+    def read(self) -> float:
+        now = time.monotonic()
+        self.elapsed_s += min(now - self._read_at, _LONGEST_STEP_S)
+        self._read_at = now
+        return self.elapsed_s
+
+
+def wait_until(
+    changed: threading.Condition, is_done: Callable[[], bool], limit_s: float = math.inf
+) -> bool:
+    """`changed.wait_for`, on a stopwatch. Returns whether `is_done` came true."""
+    stopwatch = Stopwatch()
+    with changed:
+        while not is_done():
+            if (left_s := limit_s - stopwatch.read()) <= 0:
+                return False
+            changed.wait(None if left_s == math.inf else min(left_s, STEP_S))
+    return True
