@@ -8,7 +8,7 @@ from launcher.network import Multicast, link_ends
 from launcher.planning.code import read_result
 from ncnode.graph import choose_turns, max_flows, prune_turns
 from ncnode.model.errors import InputError, suggest
-from ncnode.protocol.source import Order
+from ncnode.protocol.order import Order
 from ncnode.search.settings import SEARCHES, SearchSettings
 
 OVERLAY_SEARCHES = (*SEARCHES, "exact")
@@ -82,7 +82,7 @@ def _saved_order(multicast: Multicast, order: Order, path: str | PathLike[str]) 
     for sink, flow in max_flows(links, multicast.source, multicast.sinks, turns=code).items():
         if flow < rate:
             raise InputError(f"{path}: that code brings sink {sink!r} rate {flow}, not {rate}")
-    return replace(order, rate=rate, plan=code, plan_is_code=True)
+    return replace(order, rate=rate, turns=code, turns_are_code=True)
 
 
 def _on_subgraph(multicast: Multicast, plan: SearchPlan, kind: str | None) -> SearchPlan:
@@ -91,7 +91,7 @@ def _on_subgraph(multicast: Multicast, plan: SearchPlan, kind: str | None) -> Se
     if kind != "min-cost":
         raise InputError(f"the only subgraph is 'min-cost', not {kind!r}")
     subgraph = min_cost_subgraph(multicast)
-    order = replace(plan.order, plan=subgraph.turns)
+    order = replace(plan.order, turns=subgraph.turns)
     notes = (subgraph.caveat,) if subgraph.caveat else ()
     return replace(plan, order=order, link_cost=subgraph.cost, notes=notes)
 
@@ -100,7 +100,7 @@ def _solved(multicast: Multicast, plan: SearchPlan, time_limit_s: float | None) 
     from launcher.planning.exact import DEFAULT_TIME_LIMIT_S, solve_exact
 
     order, rate = plan.order, multicast.rate
-    if (turns := order.plan) is None:
+    if (turns := order.turns) is None:
         links = link_ends(multicast.network)
         turns, rate = choose_turns(links, multicast.source, multicast.sinks, rate)
         if rate < multicast.rate:
@@ -110,7 +110,7 @@ def _solved(multicast: Multicast, plan: SearchPlan, time_limit_s: float | None) 
     best = solve_exact(
         replace(multicast, rate=rate), turns, settings.minimize, limit_s, settings.seed
     )
-    order = replace(order, rate=rate, plan=best.code, plan_is_code=True)
+    order = replace(order, rate=rate, turns=best.code, turns_are_code=True)
     if not best.optimal:
         turns_meant = "all turns" if best.all_turns else "the permitted turns"
         note = (

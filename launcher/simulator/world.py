@@ -85,12 +85,12 @@ class World:
 
     def optimize(self, **options: Unpack[SearchOptions]) -> None:
         self.ledger.plan = plan = make_plan(self.multicast, self._wiring.tuning.seed, options)
-        self._source.optimize(plan.order)
+        self.emulator(self.multicast.source).node.optimize(plan.order, self.now)
         self._poll(self.multicast.source)
 
     def send(self, data: bytes) -> None:
         self._transfers += 1
-        self._source.transmit(MemoryContent(data))
+        self.emulator(self.multicast.source).node.transmit(MemoryContent(data), self.now)
         self._poll(self.multicast.source)
 
     def deliver(self, node: str, datagram: bytes, sender: Address = ("", 0)) -> None:
@@ -125,7 +125,6 @@ class World:
     def _source(self) -> Source:
         node = self.emulator(self.multicast.source).node
         assert node.source is not None
-        node.now = self.now
         return node.source
 
     def _schedule(self, at: float, act: Callable[[], None]) -> None:

@@ -21,7 +21,8 @@ from ncnode.managed.records import Record, RecordReader, pack, send_bulky
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import RunError, describe_os_error, first_cause
 from ncnode.model.impairment import Impairment
-from ncnode.protocol.source import Order, Source
+from ncnode.protocol.order import Order
+from ncnode.protocol.source import Source
 from ncnode.runtime.daemon import Daemon, Destinations
 from ncnode.runtime.udp import capacity_bytes, open_gateway
 from ncnode.search import SearchSettings
@@ -93,7 +94,6 @@ class _ManagedNode:
             self._early.append(request)
             return
         else:
-            self._daemon.emulator.node.now = time.monotonic()
             self._act(request)
         self._daemon.step()
         if "ticket" in request:
@@ -147,7 +147,8 @@ class _ManagedNode:
 
     def _optimize(self, order: Record) -> None:
         settings = SearchSettings(**order["settings"])
-        self._source().optimize(replace(Order(**order), settings=settings))
+        node = self._daemon.emulator.node
+        node.optimize(replace(Order(**order), settings=settings), time.monotonic())
 
     def _send(self, request: Record) -> None:
         folder = self._daemon.destinations.folder

@@ -50,6 +50,8 @@ class EpochOpened(Event):
     repair: bool
     cause: str
     detect_seconds: float
+    same_repair: bool = False
+    """The last epoch was opened for a repair too, and met this fault before it was set up."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,13 @@ class Stranded(Event):
     """The source has reached no sink at all for as long as it was told to wait."""
 
     cut_off: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Stuck(Event):
+    """The source waits for something that no node is working on, and a new epoch did not help."""
+
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -111,6 +120,9 @@ class CodeInstalled(Event):
     """Data was waiting for this code, so that sinks were stalled and not merely idle."""
     generations: int
     seconds: float
+    spare: int = 0
+    round_trips: int = 0
+    """Since the epoch was opened, its set-up included."""
 
 
 @dataclass(frozen=True)
@@ -158,3 +170,7 @@ class TransferEnded(Event):
     sha256: str
     cut_off: tuple[str, ...]
     damaged: tuple[str, ...]
+    changed: bool = False
+    """The file changed while it was being sent. With no `failure`, it only grew."""
+    failure: str | None = None
+    """Why the source itself gave the transfer up. No sink then keeps any of it."""

@@ -46,4 +46,6 @@ class LocalCode:
     rate: int
     outputs: Mapping[int, Output]
     decodes: tuple[int, ...]
-    """At a sink, `rate` incoming links whose coding vectors are independent."""
+    """At a sink, the incoming links to decode from. Their coding vectors have rank `rate`."""
+    spare: int = 0
+    """Every sink keeps that rank with any so many links silent."""

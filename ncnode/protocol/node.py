@@ -22,12 +22,13 @@ from ncnode.model import events
 from ncnode.model.config import NodeConfig
 from ncnode.model.site import LocalCode, Site
 from ncnode.protocol.epoch import Epoch
+from ncnode.protocol.order import Order
 from ncnode.protocol.source import Source
 from ncnode.search import Follower, Leader
 from ncnode.search.messages import WAVE_MESSAGES, WaveMessage
 from ncnode.transfer.feedback import Feedback
 from ncnode.transfer.relay import Relay
-from ncnode.transfer.storage import OpenStore
+from ncnode.transfer.storage import Content, OpenStore
 from ncnode.wire.codec import decode, encode
 from ncnode.wire.datagram import Drop
 from ncnode.wire.messages import Alarm, EpochMessage, Message, Symbols, TransferMessage
@@ -107,6 +108,43 @@ class Node:
         if self.source:
             deadline = self.source.poll()
         return min(deadline, self.links.deadline)
+
+    def optimize(self, order: Order, now: float) -> None:
+        """At the source, find a code in a new epoch."""
+        assert self.source
+        self.now = now
+        self.source.optimize(order)
+
+    def transmit(self, content: Content, now: float) -> None:
+        """At the source, multicast `content`."""
+        assert self.source
+        self.now = now
+        self.source.transmit(content)
+
+    @property
+    def awaited(self) -> int:
+        """At least this many messages must come before the wave in flight moves on from here."""
+        return self.waves.awaited if self.waves else 0
+
+    def status(self) -> dict[str, Any]:
+        """How far the search and the transfer have come here, in plain values."""
+        status: dict[str, Any] = {
+            "epoch": self.epoch_number,
+            "blocks": self.waves.blocks() if isinstance(self.waves, Follower) else None,
+        }
+        if receiving := self.feedback.receiving:
+            status |= {"transfer": receiving.transfer, "decoded_bytes": receiving.held_bytes}
+        if self.source and self.source.leader:
+            status["generation"] = self.source.leader.generation
+        if self.source and (sending := self.source.sending):
+            content = sending.content
+            status |= {"transfer": sending.transfer, "sent_bytes": sending.taken}
+            status["size_bytes"] = content.available if content.ended else None
+        return status
+
+    def close(self) -> None:
+        """Throw away content that is not whole."""
+        self.feedback.close()
 
     def enter(self, epoch_number: int) -> None:
         """Drop everything that belonged to the last epoch."""

@@ -7,7 +7,7 @@ Any Alarm starts the next epoch.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Protocol
 
 from ncnode.graph import Links, choose_turns, max_flows
@@ -15,8 +15,9 @@ from ncnode.link import links as layer
 from ncnode.model import events
 from ncnode.model.config import DEFAULT_SYMBOL_BYTES, NodeConfig, SourceConfig
 from ncnode.model.site import LocalCode, Site, Turns
+from ncnode.protocol.order import Order
 from ncnode.protocol.survey import postings, surveyed_links
-from ncnode.search import Improved, Installed, Leader, SearchSettings
+from ncnode.search import Improved, Installed, Leader
 from ncnode.transfer.relay import MAX_WINDOW
 from ncnode.transfer.sending import Sending
 from ncnode.transfer.storage import Content
@@ -43,19 +44,6 @@ _MAX_STEPS = 64
 _PACED_BURST_S = 0.002
 _OPENING_S = 5.0
 """An epoch that is opening may bring a sink back, and is given this long past the timeout."""
-
-
-@dataclass(frozen=True)
-class Order:
-    """How to find a code, now and after every failure."""
-
-    settings: SearchSettings = field(default_factory=SearchSettings)
-    rate: int | None = None
-    """In place of the configured rate."""
-    plan: Turns | None = None
-    """The turns to permit for as long as all of their links are alive."""
-    plan_is_code: bool = False
-    """Install the plan as it is, and search only once it has failed."""
 
 
 class Home(Protocol):
@@ -174,7 +162,7 @@ class Source:
             self.sending.suspend()
         home.enter(home.epoch_number + 1)
         home.report(events.EpochOpened(home.epoch_number, repair, cause, detect_s))
-        home.originate(Open(survey=order.plan is not None or not self._config.acyclic))
+        home.originate(Open(survey=order.turns is not None or not self._config.acyclic))
 
     def _on_echo(self, echo: Echo, order: Order) -> None:
         home, config = self._home, self._config
@@ -191,8 +179,8 @@ class Source:
             home.originate(Settle())
         else:
             links = surveyed_links(echo.sightings)
-            if order.plan is not None and order.plan.keys() <= links.keys():
-                turns, self._planned = order.plan, True
+            if order.turns is not None and order.turns.keys() <= links.keys():
+                turns, self._planned = order.turns, True
             else:
                 turns = self._choose_turns(links, self._reached)
             home.originate(Assign(postings(links, turns)))
@@ -212,7 +200,7 @@ class Source:
 
     def _lead(self, site: Site, order: Order) -> None:
         settings = order.settings
-        if self._planned and order.plan_is_code:
+        if self._planned and order.turns_are_code:
             settings = replace(settings, search="none")
         home, interim = self._home, self.sending is not None
         self.leader = Leader(site, settings, self._rate, home.send, self._on_report, interim)

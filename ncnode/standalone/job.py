@@ -11,7 +11,7 @@ from ncnode.model import events
 from ncnode.model.config import SourceConfig
 from ncnode.model.errors import RunError, name_sinks
 from ncnode.model.units import format_bytes
-from ncnode.protocol.source import Order
+from ncnode.protocol.order import Order
 from ncnode.runtime.daemon import Daemon
 from ncnode.search import SearchSettings
 from ncnode.standalone.log import log
@@ -59,10 +59,8 @@ class Job:
     async def run(self, daemon: Daemon) -> None:
         """RunError names the sinks that fell short."""
         work, node = self._work, daemon.emulator.node
-        assert node.source is not None
         log.info("searching by %s with seed %d", work.settings.search, work.settings.seed)
-        node.now = time.monotonic()
-        node.source.optimize(Order(work.settings))
+        node.optimize(Order(work.settings), time.monotonic())
         daemon.step()
         if work.content is None:
             await self._reach_every_sink()

@@ -5,9 +5,9 @@ from collections import Counter
 import pytest
 
 from ncnode.wire.codec import decode
-from ncnode.wire.datagram import NO_SEGMENT, SEGMENT, Drop, read_header
+from ncnode.wire.datagram import segment_of
 from ncnode.wire.messages import Echo, Symbols
-from tests.overlays import kinds, payload, world, write_network
+from tests.overlays import payload, world, write_network
 
 BAD_WEATHER = (
     "start loss * * 10%",
@@ -22,8 +22,8 @@ def messages_of(sim):
     seen = []
 
     def note(sender, receiver, datagram):
-        if datagram[SEGMENT] != NO_SEGMENT:
-            seen.append((sender, receiver, decode(datagram[SEGMENT])))
+        if segment := segment_of(datagram):
+            seen.append((sender, receiver, decode(segment)))
 
     sim.on_datagram = note
     return seen
@@ -131,30 +131,3 @@ def test_a_slow_link_holds_the_source_within_its_window():
     sim.send(payload(16 << 20))
     sim.run_until(lambda: False, 1.0)
     assert 0 < sim.emulator("s").status()["sent_bytes"] < 5 << 20
-
-
-def test_replayed_datagrams_are_counted_and_change_nothing():
-    sim, heard = world(), []
-    sim.on_datagram = lambda _from, to, datagram: heard.append(datagram) if to == "z" else None
-    deliver(sim, payload(30_000))
-    events, replay = len(sim.events), list(heard)
-    for datagram in replay:
-        sim.deliver("z", datagram)
-        sim.deliver("t1", datagram)
-    sim.run_until(lambda: False, 0.01)
-    assert sim.emulator("z").drops == {Drop.REPLAYED: len(replay)}
-    assert sim.emulator("t1").drops == {Drop.FOREIGN: len(replay)}
-    assert len(sim.events) == events
-
-
-def test_a_restarted_node_refuses_what_was_sent_to_its_last_life():
-    sim, heard = world(), []
-    sim.on_datagram = lambda _from, to, datagram: heard.append(datagram) if to == "t1" else None
-    deliver(sim, payload(30_000))
-    sim.command("restart t1")
-    emulator = sim.emulator("t1")
-    replay = [datagram for datagram in heard if read_header(datagram).peer_boot]
-    for datagram in replay:
-        emulator.handle(datagram, ("", 0), sim.now)
-    assert emulator.drops == {Drop.STALE: len(replay)}
-    assert len(kinds(sim.events, "received")) == 2

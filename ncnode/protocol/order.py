@@ -1,0 +1,19 @@
+"""What the source is told when it is asked for a code."""
+
+from dataclasses import dataclass, field
+
+from ncnode.model.site import Turns
+from ncnode.search import SearchSettings
+
+
+@dataclass(frozen=True)
+class Order:
+    """How to find a code, now and after every failure."""
+
+    settings: SearchSettings = field(default_factory=SearchSettings)
+    rate: int | None = None
+    """In place of the configured rate."""
+    turns: Turns | None = None
+    """The turns to permit for as long as all of their links are alive."""
+    turns_are_code: bool = False
+    """Install those turns as they are, and search only once they have failed."""
