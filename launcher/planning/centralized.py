@@ -12,9 +12,9 @@ from launcher.planning.evaluators import AlgebraicEvaluator, FlowEvaluator, Geno
 from launcher.planning.greedy import sweep
 from ncnode.field import gf
 from ncnode.graph import prune_turns
-from ncnode.model.site import Turns
-from ncnode.search import genetic
+from ncnode.model.site import Code, Turns
 from ncnode.search.blocks import Genes, Reals
+from ncnode.search.ga import genetic
 from ncnode.search.settings import SearchSettings
 
 Progress = Callable[[int, float], None]
@@ -23,7 +23,7 @@ Progress = Callable[[int, float], None]
 
 @dataclass(frozen=True, slots=True)
 class CentralizedResult:
-    code: Turns
+    code: Code
     generations: int
 
 
@@ -86,11 +86,9 @@ def evolve(
 def _breed(
     population: Genes, fitness: Reals, genome: Genome, settings: SearchSettings, rng: Generator
 ) -> Genes:
-    shape = genome.blocks, settings.population, settings.operators
     coordination = genetic.coordinate(fitness, settings.tournament_size, settings.crossover, rng)
-    (swaps,) = genetic.crossover_masks(*shape, rng)
-    (spared,), (flipped,) = genetic.mutation_masks(*shape, settings.mutation_rate, rng)
-    return genetic.mutate(genetic.cross_over(population, coordination, swaps), spared, flipped)
+    (masks,) = genetic.draw_masks(genome.blocks, settings, rng)
+    return genetic.offspring(population, coordination.tobytes(), masks)
 
 
 def _costs(multicast: Multicast, genome: Genome, minimize: str) -> Callable[[Genes], Reals]:

@@ -21,7 +21,7 @@ from launcher.planning.code import (
 )
 from ncnode.graph import Links, max_flows, prune_turns
 from ncnode.model.errors import InputError
-from ncnode.model.site import Turns
+from ncnode.model.site import Code
 
 _FIELD_ORDER = 2**16
 _DRAWS = 4
@@ -84,7 +84,7 @@ def _verdict(
     }
 
 
-def _ranks(links: Links, code: Turns, sinks: Sequence[str], rate: int) -> dict[str, int]:
+def _ranks(links: Links, code: Code, sinks: Sequence[str], rate: int) -> dict[str, int]:
     """The rank of each sink's transfer matrix, under random coefficients."""
     import galois
 
@@ -109,7 +109,7 @@ def _ranks(links: Links, code: Turns, sinks: Sequence[str], rate: int) -> dict[s
     return ranks
 
 
-def _propagate(code: Turns, row: Mapping[int, int], vectors: Any, rng: np.random.Generator) -> Any:
+def _propagate(code: Code, row: Mapping[int, int], vectors: Any, rng: np.random.Generator) -> Any:
     """Every link's coding vector, given those out of the source: (I - F)^-1 A by substitution."""
     for link in TopologicalSorter(code).static_order():
         if feeders := [row[feeder] for feeder in code[link]]:
@@ -118,9 +118,7 @@ def _propagate(code: Turns, row: Mapping[int, int], vectors: Any, rng: np.random
     return vectors
 
 
-def _solve_loops(
-    code: Turns, row: Mapping[int, int], vectors: Any, rng: np.random.Generator
-) -> Any:
+def _solve_loops(code: Code, row: Mapping[int, int], vectors: Any, rng: np.random.Generator) -> Any:
     """The same where the turns form cycles, as if the delay were a random element of the field."""
     field = type(vectors)
     system = field.Identity(len(code))

@@ -14,7 +14,7 @@ from launcher.network import Network, link_ends
 from launcher.network.values import is_number
 from ncnode.graph import max_flows
 from ncnode.model.errors import InputError
-from ncnode.model.site import Turns
+from ncnode.model.site import Code
 
 RESULT_FORMAT = 1
 
@@ -27,24 +27,25 @@ class MisfitError(InputError):
 class SavedCode:
     """A result's code, by the ids of the network that it was read against."""
 
-    code: Turns
+    code: Code
     rate: int
     source: str | None
     sinks: tuple[str, ...]
     coding_links: int | None
     """As the result claims."""
+    spare: int = 0
 
 
-def coding_links(code: Turns) -> list[int]:
+def coding_links(code: Code) -> list[int]:
     """The links that combine two or more inputs."""
     return [link for link, inputs in code.items() if len(inputs) > 1]
 
 
-def count_coding_links(code: Turns) -> int:
+def count_coding_links(code: Code) -> int:
     return len(coding_links(code))
 
 
-def code_cost(network: Network, code: Turns, minimize: str) -> float:
+def code_cost(network: Network, code: Code, minimize: str) -> float:
     """The number of coding `links` or `nodes`, or the coding links' total `cost`."""
     links = [network.links[link] for link in coding_links(code)]
     if minimize == "cost":
@@ -52,7 +53,12 @@ def code_cost(network: Network, code: Turns, minimize: str) -> float:
     return len({link.tail for link in links} if minimize == "nodes" else links)
 
 
-def has_turn_cycle(code: Turns) -> bool:
+def used_cost(network: Network, code: Code) -> float:
+    """The total `cost` of the links that a code uses."""
+    return math.fsum(network.links[link].cost for link in code)
+
+
+def has_turn_cycle(code: Code) -> bool:
     """Whether some link feeds itself. The overlay cannot run such a code."""
     try:
         TopologicalSorter(code).prepare()
@@ -61,7 +67,7 @@ def has_turn_cycle(code: Turns) -> bool:
     return False
 
 
-def describe_code(network: Network, code: Turns) -> list[dict[str, Any]]:
+def describe_code(network: Network, code: Code) -> list[dict[str, Any]]:
     """The `code` of a result."""
     links = (network.links[link] for link in sorted(code))
     return [
@@ -80,8 +86,8 @@ def read_result(path: str | os.PathLike[str], network: Network) -> SavedCode:
         if saved.source is not None:
             flows = max_flows(link_ends(network), saved.source, saved.sinks, turns=saved.code)
             for sink, flow in flows.items():
-                if flow < saved.rate:
-                    raise MisfitError(f"sink {sink!r} gets rate {flow}, not {saved.rate}")
+                if flow < (paths := saved.rate + saved.spare):
+                    raise MisfitError(f"sink {sink!r} gets rate {flow}, not {paths}")
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
     return saved
@@ -114,6 +120,7 @@ def parse_result(result: Any, network: Network) -> SavedCode:
     if not isinstance(result.get("code"), list):
         raise InputError("not a result: it has no list named 'code'")
     rate = _whole(result, "rate", least=1)
+    spare = _whole(result, "spare", least=0) if result.get("spare") is not None else 0
     claimed = _whole(result, "coding_links", least=0) if "coding_links" in result else None
     source, sinks = result.get("source"), result.get("sinks", [])
     if not isinstance(source, str | None) or not _is_list_of(sinks, str):
@@ -125,7 +132,7 @@ def parse_result(result: Any, network: Network) -> SavedCode:
         if name not in network.nodes:
             raise MisfitError(f"{network.name} has no node {name!r}")
     code = _fit(result["code"], network)
-    return SavedCode(code, rate, source, tuple(dict.fromkeys(sinks)), claimed)
+    return SavedCode(code, rate, source, tuple(dict.fromkeys(sinks)), claimed, spare)
 
 
 def _whole(result: Mapping[str, Any], key: str, least: int) -> int:
@@ -148,7 +155,7 @@ def _is_link(entry: object) -> bool:
     )
 
 
-def _fit(entries: list[Mapping[str, Any]], network: Network) -> Turns:
+def _fit(entries: list[Mapping[str, Any]], network: Network) -> Code:
     links = _match_links(entries, network)
     code = {}
     for entry in entries:

@@ -7,14 +7,14 @@ from functools import partial
 
 from launcher.network.model import Multicast
 from ncnode.graph import Links
-from ncnode.model.site import LocalCode, Site, Turns
+from ncnode.model.site import Code, LocalCode, Site, Turns
 from ncnode.search import Follower, Improved, Installed, Leader, SearchSettings
 from ncnode.search.messages import Fitness, WaveMessage
 
 
 @dataclass(frozen=True, slots=True)
 class DistributedResult:
-    code: Turns
+    code: Code
     """Each link in use, with its inputs."""
     rate: int
     history: list[tuple[int, float]]

@@ -16,7 +16,7 @@ from launcher.planning.greedy import minimal1
 from launcher.planning.turns import all_turns
 from ncnode.graph import choose_turns
 from ncnode.model.errors import InputError
-from ncnode.model.site import Turns
+from ncnode.model.site import Code, Turns
 from ncnode.search.settings import SearchSettings
 
 DEFAULT_TIME_LIMIT_S = 60.0
@@ -31,7 +31,7 @@ _ANNEALING_GENERATIONS = (12, 36, 110, 330, 1000)
 class ExactSolution:
     """The best code found, which is cycle-free, and how good it is known to be."""
 
-    code: Turns
+    code: Code
     cost: float
     lower_bound: float
     all_turns: bool
@@ -93,7 +93,7 @@ def _widen(multicast: Multicast, turns: Turns) -> Turns:
 class _Search:
     """The cheapest cycle-free code so far, and the ways to better it."""
 
-    def __init__(self, multicast: Multicast, minimize: str, seed: int, code: Turns) -> None:
+    def __init__(self, multicast: Multicast, minimize: str, seed: int, code: Code) -> None:
         self._multicast, self._minimize, self._seed = multicast, minimize, seed
         self._code, self.cost = code, code_cost(multicast.network, code, minimize)
 
@@ -125,6 +125,6 @@ class _Search:
         bound = self.cost if _meets(self.cost, bound) else bound
         return ExactSolution(self._code, self.cost, bound, all_turns)
 
-    def _offer(self, code: Turns) -> None:
+    def _offer(self, code: Code) -> None:
         if (cost := code_cost(self._multicast.network, code, self._minimize)) < self.cost:
             self._code, self.cost = code, cost

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable
 from itertools import pairwise
 
 from launcher.network import Multicast
-from ncnode.model.site import Turns
+from ncnode.model.site import Code, Turns
 
 Turn = tuple[int, int]
 """An incoming link, and an outgoing link that it feeds."""
@@ -53,7 +53,7 @@ class Flows:
                 return False
         return True
 
-    def code(self) -> Turns:
+    def code(self) -> Code:
         """Just the links and turns that the paths take."""
         inputs: defaultdict[int, set[int]] = defaultdict(set)
         for paths in self._paths.values():

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from launcher.network import Multicast
 from launcher.planning.code import coding_links
 from launcher.planning.flows import SOURCE, Flows, Turn
-from ncnode.model.site import Turns
+from ncnode.model.site import Code, Turns
 
 
 class _Remover:
@@ -36,7 +36,7 @@ class _Remover:
                 self.turns.update(before)
 
 
-def minimal1(multicast: Multicast, turns: Turns, minimize: str, seed: int) -> Turns:
+def minimal1(multicast: Multicast, turns: Turns, minimize: str, seed: int) -> Code:
     """Fragouli and Soljanin: remove links down to a minimal subgraph, and then its turns."""
     rng, remover = random.Random(seed), _Remover(multicast, turns)
     links = [_turns_into(link, turns) for link in turns]
@@ -46,7 +46,7 @@ def minimal1(multicast: Multicast, turns: Turns, minimize: str, seed: int) -> Tu
     return remover.flows.code()
 
 
-def minimal2(multicast: Multicast, turns: Turns, minimize: str, seed: int) -> Turns:
+def minimal2(multicast: Multicast, turns: Turns, minimize: str, seed: int) -> Code:
     """Langberg, Sprintson and Bruck: bring every node to degree 3, and remove links from that.
 
     There each incoming link fans out by a binary tree, and each outgoing link gathers by one.
@@ -65,7 +65,7 @@ def minimal2(multicast: Multicast, turns: Turns, minimize: str, seed: int) -> Tu
     return remover.flows.code()
 
 
-def sweep(multicast: Multicast, code: Turns, minimize: str, seed: int) -> Turns:
+def sweep(multicast: Multicast, code: Code, minimize: str, seed: int) -> Code:
     """The paper's greedy sweep: switch off each turn that the rate can do without."""
     remover = _Remover(multicast, code)
     # Copying links cost nothing and may serve as detours, so theirs go last, as unused.

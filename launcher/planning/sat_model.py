@@ -15,7 +15,7 @@ from launcher.network import Multicast, link_ends
 from launcher.planning.flows import Flows, Turn
 from ncnode.graph import prune_turns
 from ncnode.model.errors import RunError
-from ncnode.model.site import Turns
+from ncnode.model.site import Code, Turns
 
 _LARGEST_WEIGHT = 10**12
 _POLL_S = 0.1
@@ -82,7 +82,7 @@ class _Model:
         self.sat.minimize(LinearExpr.weighted_sum(terms, weights))
         return unit
 
-    def read_code(self, solver: cp_model.CpSolver) -> Turns:
+    def read_code(self, solver: cp_model.CpSolver) -> Code:
         def is_open(feeder: int, link: int) -> bool:
             if self.in_order and not solver.value(self.in_order[feeder, link]):
                 return False
@@ -110,7 +110,7 @@ def _whole_weights(costs: Sequence[float]) -> tuple[list[int], Fraction]:
 
 def search(
     multicast: Multicast, turns: Turns, minimize: str, seed: int, deadline: float, ordered: bool
-) -> tuple[Turns | None, float]:
+) -> tuple[Code | None, float]:
     """The best code found on `turns` by the deadline, if any, and a lower bound.
 
     With `ordered`, both are of codes whose turns form no cycle, which is much harder to solve.

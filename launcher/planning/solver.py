@@ -20,7 +20,7 @@ from launcher.planning.exact import DEFAULT_TIME_LIMIT_S, solve_exact
 from launcher.planning.subgraph import min_cost_subgraph
 from launcher.planning.turns import all_turns, permitted_turns
 from ncnode.model.errors import InputError, RunError, suggest
-from ncnode.model.site import Turns
+from ncnode.model.site import Code, Turns
 from ncnode.search.settings import SearchSettings
 
 METHODS = ("anneal", "exact", "ga", "minimal1", "minimal2")
@@ -138,7 +138,7 @@ def _run(
     approach: Approach,
     settings: SearchSettings,
     progress: Progress | None,
-) -> tuple[Turns, dict[str, Any]]:
+) -> tuple[Code, dict[str, Any]]:
     """The code, and the keys that only this method's results have."""
     method, evaluator = approach.method, approach.evaluator or "algebraic"
     if method == "exact":

@@ -9,10 +9,10 @@ from ncnode.field import Elements, gf
 from ncnode.model.errors import RunError
 from ncnode.model.site import LocalCode, Output
 from ncnode.search.blocks import Genes
+from ncnode.search.handlers import Evaluation, Handler, pack, pack_wholes, unpack, unpack_wholes
 from ncnode.search.messages import Fitness, Kind, Pilot
-from ncnode.search.share import Junction, Share, Stream
-from ncnode.search.steps import Evaluation, Step, pack, pack_wholes, unpack, unpack_wholes
-from ncnode.search.waves import Installed, Programme, Source, Wave, total
+from ncnode.search.state import Junction, NodeState, Stream
+from ncnode.search.waves import Installed, Programme, SourceState, Wave, total
 
 _BITS = 8
 _DRAWS = 150
@@ -22,16 +22,16 @@ _USES, _LINKS, _CODING_LINKS = range(_TALLY_SIZE)
 _SPARE, _TAKEN = pack([0, 0, 0]), pack([1, 0, 0])
 
 
-def install(source: Source, number: int, *, final: bool) -> Programme[None]:
+def install(source: SourceState, number: int, *, final: bool) -> Programme[None]:
     """Install the best candidate as code `number`."""
     vectors = yield from _find_draw(source)
-    reports = yield Wave(source.pilots(Kind.INSTALL, pack_wholes(number), _BITS), _TALLY_SIZE)
+    received = yield Wave(source.pilots(Kind.INSTALL, pack_wholes(number), _BITS), _TALLY_SIZE)
     outputs = {
         link: Output((), bytes(vector.tolist()))
-        for link, vector, report in zip(source.links, vectors, reports, strict=True)
-        if _is_used(report)
+        for link, vector, fitness in zip(source.links, vectors, received, strict=True)
+        if _is_used(fitness)
     }
-    tally = total([each.detail for each in reports], _TALLY_SIZE)
+    tally = total([each.detail for each in received], _TALLY_SIZE)
     if final and source.settings.minimize == "links":
         source.note(float(tally[_CODING_LINKS]))
     code = LocalCode(number, source.rate, outputs, ())
@@ -39,7 +39,7 @@ def install(source: Source, number: int, *, final: bool) -> Programme[None]:
     source.report(Installed(code, int(tally[_CODING_LINKS]), links, final))
 
 
-def _find_draw(source: Source) -> Programme[Elements]:
+def _find_draw(source: SourceState) -> Programme[Elements]:
     """The source's vectors in a draw that every sink can decode.
 
     With many sinks, nearly every fresh draw fails at one of them. So each further attempt varies
@@ -49,8 +49,8 @@ def _find_draw(source: Source) -> Programme[Elements]:
     for attempt in range(_MOST_ATTEMPTS):
         draws = _vary(kept, (_DRAWS, len(source.links) * source.rate), rng)
         vectors = draws.reshape(_DRAWS, -1, source.rate).swapaxes(0, 1)
-        reports = yield Wave(source.pilots(Kind.DRAW, pack_wholes(attempt), _BITS, vectors))
-        starved = total([each.costs for each in reports], _DRAWS)
+        received = yield Wave(source.pilots(Kind.DRAW, pack_wholes(attempt), _BITS, vectors))
+        starved = total([each.costs for each in received], _DRAWS)
         source.keep = best = int(starved.argmin())
         if not starved[best]:
             return vectors[:, best]
@@ -67,15 +67,15 @@ def _vary(kept: Elements | None, shape: tuple[int, int], rng: np.random.Generato
     return np.where(rng.random(shape) < shares[:, None], fresh, kept)
 
 
-def _is_used(report: Fitness) -> bool:
-    return bool(report.detail and unpack(report.detail)[_USES])
+def _is_used(fitness: Fitness) -> bool:
+    return bool(fitness.detail and unpack(fitness.detail)[_USES])
 
 
 class Draw(Evaluation):
     penalty = 1
 
-    def __init__(self, share: Share) -> None:
-        super().__init__(share)
+    def __init__(self, node: NodeState) -> None:
+        super().__init__(node)
         self._rng: np.random.Generator
         self._draws: Elements = np.empty(0, np.uint16)
         self._used: dict[Junction, Elements] = {}
@@ -86,12 +86,12 @@ class Draw(Evaluation):
         (attempt,) = unpack_wholes(pilot.coordination, 1)
         if pilot.field_bits != _BITS or not pilot.vectors or (attempt and self.kept is None):
             raise ValueError("a draw must be in GF(2^8), and fresh unless one was kept")
-        Step.begin(self, pilot)
+        Handler.begin(self, pilot)
         if not attempt:
             # Starting afresh makes the final code the same with and without an interim one.
-            self._rng = self.share.generator(Stream.DRAW)
+            self._rng = self.node.generator(Stream.DRAW)
         kept = self._draws[self.kept] if attempt else None
-        self._draws = _vary(kept, (self.candidates, self.share.blocks.turns), self._rng)
+        self._draws = _vary(kept, (self.candidates, self.node.blocks.turns), self._rng)
         self.field, self.kept = gf(_BITS), None
 
     def keep(self, candidate: int) -> None:
@@ -106,7 +106,7 @@ class Draw(Evaluation):
         """An input that carries nothing is left out, and a lone input is copied."""
         vectors = np.stack([pilot.vector_array() for pilot in pilots], axis=1)
         carrying = vectors[:, None].any(axis=3)
-        active: Genes = self.share.best[junction.turns].reshape(-1, len(pilots)) & carrying
+        active: Genes = self.node.best[junction.turns].reshape(-1, len(pilots)) & carrying
         drawn = self._draws[:, junction.turns].reshape(active.shape)
         weights = np.where(active.sum(axis=2, keepdims=True) > 1, drawn, 1) * active
         self._used[junction] = np.ascontiguousarray(weights)
@@ -126,14 +126,14 @@ class Draw(Evaluation):
         prefixes = np.arange(len(self._received))[:, None]
         rows = [each[self.kept] * (prefixes >= i) for i, each in enumerate(self._received)]
         gains = np.diff(self.field.rank(rows), prepend=0)
-        return tuple(self.share.site.inputs[i] for i in gains.nonzero()[0])
+        return tuple(self.node.site.inputs[i] for i in gains.nonzero()[0])
 
 
-class Install(Step):
+class Install(Handler):
     """Prunes backward: a link is used if a sink decodes it or a used link takes it in."""
 
-    def __init__(self, share: Share, draw: Draw, install: Callable[[LocalCode], None]) -> None:
-        super().__init__(share)
+    def __init__(self, node: NodeState, draw: Draw, install: Callable[[LocalCode], None]) -> None:
+        super().__init__(node)
         self.detail_size = _TALLY_SIZE
         self._draw = draw
         self._install = install
@@ -142,24 +142,24 @@ class Install(Step):
         (self._number,) = unpack_wholes(pilot.coordination, 1)
         if self._draw.kept is None or pilot.rate != self._draw.rate:
             raise ValueError("an install with no draw to install")
-        self._decodes = self._draw.independent_inputs() if self.share.site.is_sink else ()
-        if self.share.site.is_sink and len(self._decodes) != pilot.rate:
+        self._decodes = self._draw.independent_inputs() if self.node.site.is_sink else ()
+        if self.node.site.is_sink and len(self._decodes) != pilot.rate:
             raise ValueError("an install of a draw that this sink cannot decode")
         super().begin(pilot)
         self._outputs: dict[int, Output] = {}
 
-    def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
-        offered = zip(junction.outputs, self._draw.outputs(junction), reports, strict=True)
-        used = {link: output for link, output, report in offered if _is_used(report)}
+    def backward(self, junction: Junction, received: Sequence[Fitness]) -> Sequence[Fitness]:
+        offered = zip(junction.outputs, self._draw.outputs(junction), received, strict=True)
+        used = {link: output for link, output, fitness in offered if _is_used(fitness)}
         self._outputs.update(used)
         needed = {link for output in used.values() for link in output.inputs}
         needed.update(() if junction.outputs else self._decodes)
         coding = [link for link, output in used.items() if len(output.inputs) > 1]
-        tally = total([each.detail for each in reports], _TALLY_SIZE).tolist()
+        tally = total([each.detail for each in received], _TALLY_SIZE).tolist()
         tally[_USES] = junction.inputs[0] in needed
         tally[_LINKS] += len(used)
         tally[_CODING_LINKS] += len(coding)
-        first, spare, taken = (self.report(detail=each) for each in (pack(tally), _SPARE, _TAKEN))
+        first, spare, taken = (self.fitness(detail=each) for each in (pack(tally), _SPARE, _TAKEN))
         return [first, *[taken if link in needed else spare for link in junction.inputs[1:]]]
 
     def end(self) -> None:

@@ -3,25 +3,24 @@
 from collections.abc import Callable
 
 from ncnode.model.site import Site
-from ncnode.search.anneal import anneal
 from ncnode.search.census import measure
-from ncnode.search.ga import evolve
+from ncnode.search.handlers import FitnessShape
 from ncnode.search.install import install
 from ncnode.search.messages import Fitness, Optimize, WaveMessage
 from ncnode.search.settings import SearchSettings
-from ncnode.search.steps import Answer
+from ncnode.search.strategy import find_strategy
 from ncnode.search.sweep import sweep
-from ncnode.search.waves import Improved, Installed, Programme, Source, Wave
+from ncnode.search.waves import Improved, Installed, Programme, SourceState, Wave
 
 
-def _programme(source: Source, interim: bool) -> Programme[None]:
+def _programme(source: SourceState, interim: bool) -> Programme[None]:
     census = yield from measure(source)
     number = 1
-    if census.blocks and source.settings.search != "none":
+    if census.blocks and (strategy := find_strategy(source.settings.search)):
         if interim:
             yield from install(source, number, final=False)
             number += 1
-        yield from evolve(source) if source.settings.search == "ga" else anneal(source, census)
+        yield from strategy.lead(source, census)
         if source.settings.sweep:
             yield from sweep(source)
     yield from install(source, number, final=True)
@@ -46,14 +45,16 @@ class Leader:
         if rate < 1 or not site.turns:
             raise ValueError("a search needs a rate and a link out of the source")
         self._send = send
-        self._signal: Optimize | None = Optimize.of(settings, rate)
-        self._source = Source(site, settings, rate, report)
+        self._optimize: Optimize | None = Optimize.of(settings, rate)
+        self._source = SourceState(site, settings, rate, report)
         self._programme = _programme(self._source, interim)
         self._wave: Wave | None = next(self._programme)
         self._awaited: set[int] = set()
-        self._reports: dict[int, Fitness] = {}
+        self._fitnesses: dict[int, Fitness] = {}
         self.generation = 0
         """Search waves launched so far."""
+        self.round_trips = 0
+        """Waves of all kinds launched so far."""
 
     @property
     def ready(self) -> bool:
@@ -66,7 +67,7 @@ class Leader:
 
     @property
     def awaited(self) -> int:
-        """How many reports the wave in flight still lacks."""
+        """On how many links the wave in flight has yet to come back."""
         return len(self._awaited)
 
     def advance(self) -> None:
@@ -75,31 +76,34 @@ class Leader:
             raise RuntimeError("the leader is not ready")
         links = self._source.links
         self._awaited = set(links)
+        self.round_trips += 1
         self.generation = self._source.generation
-        signal, self._signal = self._signal, None
+        optimize, self._optimize = self._optimize, None
         for link, pilot in zip(links, self._wave.pilots, strict=True):
-            if signal is not None:
-                self._send(link, signal)
+            if optimize is not None:
+                self._send(link, optimize)
             self._send(link, pilot)
 
     def handle(self, link: int, message: WaveMessage) -> None:
-        """Take a report. Raises ValueError if it makes no sense.
+        """Take a fitness. Raises ValueError if it makes no sense.
 
         Raises RunError if GF(2^8) proves too small for the network; the leader is then done.
         """
         if self._wave is None or link not in self._awaited or not isinstance(message, Fitness):
             raise ValueError(f"a message out of place on link {link}")
-        Answer(self._wave.pilots[0], self._wave.detail_size).check(message)
+        FitnessShape(self._wave.pilots[0], self._wave.detail_size).check(message)
         if message.costs and not message.cost_array().min() >= 0:
             raise ValueError("a cost that is negative or not a number")
-        self._reports[link] = message
+        self._fitnesses[link] = message
         self._awaited.remove(link)
         if not self._awaited:
             self._resume()
 
     def _resume(self) -> None:
         try:
-            self._wave = self._programme.send([self._reports[link] for link in self._source.links])
+            self._wave = self._programme.send(
+                [self._fitnesses[link] for link in self._source.links]
+            )
         except StopIteration:
             self._wave = None
         except Exception:

@@ -3,8 +3,9 @@
 Arrays travel as little-endian bytes. The decoders take untrusted input and raise ValueError.
 """
 
+import json
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from enum import IntEnum
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -20,6 +21,7 @@ REAL = np.dtype("<f8")
 WHOLE = np.dtype("<u4")
 
 KEEP_NONE = -1
+_OPTION_LENGTH = 200
 
 
 class Kind(IntEnum):
@@ -47,33 +49,33 @@ class Optimize(NamedTuple):
     """The paper's optimize signal (D1): forward once on each link, ahead of the first pilot."""
 
     rate: int
-    search: str
-    seed: int
-    generations: int
-    population: int
-    patience: int
-    field_bits: int
-    minimize: str
-    operators: str
-    crossover: float
-    mutation: float
-    tournament: int
-    sweep: bool
+    """The rate of the data. The pilots are wider by the spare."""
+    options: tuple[tuple[str, str], ...]
+    """Each setting's name, and its value as JSON."""
 
     @classmethod
     def of(cls, settings: SearchSettings, rate: int) -> Self:
-        """The signal for `settings`, with the paper's values filled in."""
-        filled: dict[str, Any] = {
+        """The message for `settings`, with the paper's values filled in."""
+        filled = {
             "crossover": float(settings.crossover),
             "mutation": float(settings.mutation_rate),
             "tournament": settings.tournament_size,
         }
-        return cls(rate=rate, **asdict(settings) | filled)
+        named = asdict(settings) | filled
+        return cls(rate, tuple((name, json.dumps(value)) for name, value in named.items()))
+
+    def named(self) -> dict[str, Any]:
+        """Each option's value, by its name."""
+        if any(len(text) > _OPTION_LENGTH for _, text in self.options):
+            raise ValueError("a search option that is too long")
+        return {name: json.loads(text) for name, text in self.options}
 
     def settings(self) -> SearchSettings:
-        fields = self._asdict()
-        del fields["rate"]
-        return SearchSettings(**fields)
+        """An option that is absent has its default, and one that is unknown is refused."""
+        named = self.named()
+        if unknown := named.keys() - {field.name for field in fields(SearchSettings)}:
+            raise ValueError(f"an unknown search option, {min(unknown)!r}")
+        return SearchSettings(**named)
 
 
 class Pilot(NamedTuple):

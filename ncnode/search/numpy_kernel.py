@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncnode.field import Elements, gf
-from ncnode.search import genetic
 from ncnode.search.blocks import Genes, Reals
 from ncnode.search.messages import ELEMENT, REAL
 
@@ -66,7 +65,9 @@ def breed(parents: Genes, coordination: bytes, masks: Genes, children: Genes) ->
     chosen = np.frombuffer(coordination, ELEMENT).reshape(2, len(parents))
     if chosen.max() >= len(parents):
         raise ValueError("the coordination vector selects an unknown candidate")
-    children[:] = genetic.mutate(genetic.cross_over(parents, chosen, masks[0]), masks[1], masks[2])
+    swaps, spared, flipped = masks
+    own, mate = parents.take(chosen, axis=0)
+    children[:] = (np.where(swaps, mate, own) & spared) ^ flipped
 
 
 def pick(odds: Reals, boosts: Reals, start: int, genes: Genes) -> None:
@@ -89,7 +90,7 @@ def offer(
     odds: Reals,
     habit: float,
 ) -> list[bytes]:
-    """A junction's forward step; `ncnode.search.beliefs` explains it.
+    """A junction's forward pass; `ncnode.search.anneal.beliefs` explains it.
 
     The offers end each message. Whatever precedes them in the first also heads each result.
     """
@@ -119,7 +120,7 @@ def _believe(arriving: Reals, leave: Reals, demands: Reals, odds: Reals, habit: 
 
 
 def demand(messages: Sequence[bytes], turns: Reals, demands: Reals, asked: Reals) -> list[bytes]:
-    """A junction's backward step. Returns `asked`, input by input."""
+    """A junction's backward pass. Returns `asked`, input by input."""
     arriving, wanted, leave = turns
     for row, message in zip(demands, messages, strict=True):
         row[:] = _bound(np.frombuffer(message, REAL)) if message else 1 / LIMIT
@@ -133,18 +134,18 @@ def demand(messages: Sequence[bytes], turns: Reals, demands: Reals, asked: Reals
 def need(
     messages: Sequence[bytes], elsewhere: Reals, rate: int, first: int, replicas: int, asked: Reals
 ) -> list[bytes]:
-    """The demands, in its own lanes from `first`, of a sink that has more inputs than `rate`.
+    """The demands, in its own slots from `first`, of a sink that has more inputs than `rate`.
 
     It takes exactly `rate` of them. With e(m) the sum of all products of m of the other inputs'
     offers, its demand on an input is e(rate - 1) / e(rate). Where it leaves out fewer than it
     takes, the same comes sooner from the reciprocal offers.
     """
-    lanes, head = slice(first, first + replicas), len(messages[0]) - asked[0].nbytes
-    offers = _bound(np.array([np.frombuffer(each, REAL, offset=head)[lanes] for each in messages]))
-    offers = _bound(offers / (1 + offers * elsewhere[:, lanes]))
+    slots, head = slice(first, first + replicas), len(messages[0]) - asked[0].nbytes
+    offers = _bound(np.array([np.frombuffer(each, REAL, offset=head)[slots] for each in messages]))
+    offers = _bound(offers / (1 + offers * elsewhere[:, slots]))
     spare = len(messages) - rate
     ratios = _ratios(1 / offers, spare) if spare < rate else 1 / _ratios(offers, rate)
-    asked[:, lanes] = np.minimum(ratios, NEED)
+    asked[:, slots] = np.minimum(ratios, NEED)
     return [_pack(each) for each in asked]
 
 

@@ -1,15 +1,18 @@
-"""What a search is asked to do. The optimize signal carries all of it to every node."""
+"""What a search is asked to do. The Optimize message carries all of it to every node."""
 
 from dataclasses import dataclass
 
 from ncnode.model.errors import InputError, suggest
 
-SEARCHES = ("anneal", "ga", "none")
+STRATEGIES = ("anneal", "ga")
+"""Each is a package of `ncnode.search`. The first is the default."""
+SEARCHES = (*STRATEGIES, "none")
 OBJECTIVES = ("links", "nodes", "cost")
 OPERATORS = ("block", "bit")
 MAX_SEED = 2**63 - 1
 MAX_GENERATIONS = 10**9
 MAX_POPULATION = 4096
+MAX_SPARE = 16
 
 _PAPER_MUTATION = {"block": 0.012, "bit": 0.006}
 _PAPER_TOURNAMENT = {"block": 100, "bit": 10}
@@ -20,8 +23,8 @@ _PAPER_POPULATION = 150
 class SearchSettings:
     """The same sites, settings and rate always give the same code."""
 
-    search: str = "anneal"
-    """`anneal`, the paper's `ga`, or `none` to code on every permitted turn."""
+    search: str = STRATEGIES[0]
+    """One of STRATEGIES, or `none` to code on every permitted turn."""
     seed: int = 0
     """0 to 2^63 - 1."""
     generations: int = 1000
@@ -44,6 +47,8 @@ class SearchSettings:
     """Entrants in each of the GA's tournaments: 1 to 4,096; None for the paper's."""
     sweep: bool = True
     """Whether the greedy sweep follows the search."""
+    spare: int = 0
+    """Every sink keeps the rate with any this many unit links gone."""
 
     def __post_init__(self) -> None:
         _check_choice("search", self.search, SEARCHES)
@@ -54,6 +59,7 @@ class SearchSettings:
         _check_whole("population", self.population, 2, MAX_POPULATION)
         _check_whole("patience", self.patience, 0, MAX_GENERATIONS)
         _check_whole("field bits", self.field_bits, 1, 16)
+        _check_whole("spare", self.spare, 0, MAX_SPARE)
         _check_chance("crossover", self.crossover)
         if self.mutation is not None:
             _check_chance("mutation", self.mutation)

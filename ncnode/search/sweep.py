@@ -11,11 +11,11 @@ from enum import IntEnum
 import numpy as np
 
 from ncnode.search.blocks import Genes
-from ncnode.search.census import Number, Subject, count, number
+from ncnode.search.census import Subject, count, number
+from ncnode.search.handlers import Evaluation, pack_wholes, unpack_wholes
 from ncnode.search.messages import Kind, Pilot
-from ncnode.search.share import Share, Stream
-from ncnode.search.steps import Evaluation, pack_wholes, unpack_wholes
-from ncnode.search.waves import Programme, Source
+from ncnode.search.state import Stream
+from ncnode.search.waves import Programme, SourceState
 
 _MOVES_A_WAVE = 150
 
@@ -25,7 +25,7 @@ class Action(IntEnum):
     DROP = 1
 
 
-def sweep(source: Source) -> Programme[None]:
+def sweep(source: SourceState) -> Programme[None]:
     rng = source.generator(Stream.SWEEP)
     for action in Action:
         if not source.best and source.settings.minimize != "cost":
@@ -38,7 +38,7 @@ def sweep(source: Source) -> Programme[None]:
             pending[:_MOVES_A_WAVE] = undecided
 
 
-def _try_moves(source: Source, action: Action, moves: list[int]) -> Programme[list[int]]:
+def _try_moves(source: SourceState, action: Action, moves: list[int]) -> Programme[list[int]]:
     """Make or rule out at least one of `moves`, and return those still open."""
     alone = yield from source.evaluate(Kind.SWEEP, pack_wholes(action, 0, *moves), len(moves))
     moves = [moves[index] for index in alone.argsort(kind="stable") if alone[index] < np.inf]
@@ -54,15 +54,11 @@ def _try_moves(source: Source, action: Action, moves: list[int]) -> Programme[li
 
 
 class Sweep(Evaluation):
-    def __init__(self, share: Share, numbers: Number) -> None:
-        super().__init__(share)
-        self._numbers = numbers
-
     def propose(self, pilot: Pilot) -> Genes:
         action, stacked, *moves = unpack_wholes(pilot.coordination, 2 + self.candidates)
         copies = Action(action) == Action.COPY
-        blocks, turns = self.share.blocks, self._numbers.items(Subject.CODING_TURNS)
-        genes = np.tile(self.share.best, (self.candidates, 1))
+        blocks, turns = self.node.blocks, self.node.numbers
+        genes = np.tile(self.node.best, (self.candidates, 1))
         for candidate, move in enumerate(moves):
             if (turn := turns.get(move)) is None:
                 continue

@@ -1,7 +1,7 @@
 """The source's side of a wave: what the programmes of the searches are written in.
 
 A programme is a generator. It yields one pilot for each of the source's links, and is resumed
-with one report for each when the wave has come back.
+with one fitness for each when the wave has come back.
 """
 
 from collections.abc import Callable, Generator, Sequence
@@ -16,7 +16,7 @@ from ncnode.search.blocks import Reals
 from ncnode.search.kernel import kernel
 from ncnode.search.messages import ELEMENT, KEEP_NONE, REAL, Fitness, Kind, Pilot
 from ncnode.search.settings import SearchSettings
-from ncnode.search.share import Stream, generator
+from ncnode.search.state import Stream, generator
 
 _GAIN = 1 - 1e-9
 """Equal costs, summed in another order, may differ by rounding. That is no gain."""
@@ -54,7 +54,7 @@ def total(vectors: list[bytes], size: int) -> Reals:
     return np.frombuffer(packed, REAL) if packed else np.zeros(size)
 
 
-class Source:
+class SourceState:
     """The source's state between waves, and the means to make their pilots."""
 
     def __init__(
@@ -104,8 +104,8 @@ class Source:
     ) -> Programme[Reals]:
         """Test candidates in the search's field, and return their fitness (D5)."""
         pilots = self.random_pilots(kind, coordination, self.settings.field_bits, candidates)
-        reports = yield Wave(pilots, detail_size)
-        return total([each.costs for each in reports], candidates)
+        received = yield Wave(pilots, detail_size)
+        return total([each.costs for each in received], candidates)
 
     def searching(self) -> bool:
         """Whether to run another generation (D6)."""

@@ -1,4 +1,4 @@
-/* A junction's two steps of belief propagation. Every inner loop runs along the lanes. */
+/* A junction's two steps of belief propagation. Every inner loop runs along the slots. */
 #include "search.h"
 
 #include <math.h>
@@ -12,20 +12,20 @@ INLINE double bound(double odds) {
     return odds < LIMIT ? odds : LIMIT;
 }
 
-/* Each replica's value, in all of that replica's lanes. */
-INLINE void spread(const double *values, size_t replicas, size_t lanes, double *out) {
-    for (size_t l = 0; l < lanes; l += replicas) EACH(r, replicas) out[l + r] = values[r];
+/* Each replica's value, in all of that replica's slots. */
+INLINE void spread(const double *values, size_t replicas, size_t slots, double *out) {
+    for (size_t l = 0; l < slots; l += replicas) EACH(r, replicas) out[l + r] = values[r];
 }
 
 /* What reaches each turn from one input, given how much the input's other turns want it. */
 INLINE void arrive(const Beliefs *b, size_t input, const uint8_t *offers, const double *elsewhere) {
-    size_t lanes = b->lanes, stride = b->inputs * lanes;
-    double *arriving = b->arriving + input * lanes, *wanted = b->wanted + input * lanes;
-    double offered[MAX_LANES], before[MAX_LANES], after[MAX_LANES];
-    EACH(l, lanes) offered[l] = bound(real_at(offers, l)), before[l] = after[l] = 0;
+    size_t slots = b->slots, stride = b->inputs * slots;
+    double *arriving = b->arriving + input * slots, *wanted = b->wanted + input * slots;
+    double offered[MAX_SLOTS], before[MAX_SLOTS], after[MAX_SLOTS];
+    EACH(l, slots) offered[l] = bound(real_at(offers, l)), before[l] = after[l] = 0;
     for (size_t o = b->outputs; o--;)
-        EACH(l, lanes) arriving[o * stride + l] = after[l], after[l] += wanted[o * stride + l];
-    EACH(o, b->outputs) EACH(l, lanes) {
+        EACH(l, slots) arriving[o * stride + l] = after[l], after[l] += wanted[o * stride + l];
+    EACH(o, b->outputs) EACH(l, slots) {
         double rivals = elsewhere[l] + (before[l] + arriving[o * stride + l]);
         arriving[o * stride + l] = bound(offered[l] / (1 + offered[l] * rivals));
         before[l] += wanted[o * stride + l];
@@ -34,21 +34,21 @@ INLINE void arrive(const Beliefs *b, size_t input, const uint8_t *offers, const 
 
 /* One block's belief, and from it each sink's leave to use each of its turns. */
 INLINE void believe(const Beliefs *b, size_t output, double habit) {
-    size_t inputs = b->inputs, lanes = b->lanes, replicas = b->replicas;
-    size_t turns = output * inputs * lanes, states = output * (inputs + 1) * replicas;
-    const double *arriving = b->arriving + turns, *demands = b->demands + output * lanes;
+    size_t inputs = b->inputs, slots = b->slots, replicas = b->replicas;
+    size_t turns = output * inputs * slots, states = output * (inputs + 1) * replicas;
+    const double *arriving = b->arriving + turns, *demands = b->demands + output * slots;
     const double *context = b->context + states, *warming = b->warming + states;
     double *bias = b->bias + states, *support = b->support + states, *belief = b->belief + states;
     double *leave = b->leave + turns, *coded = belief + inputs * replicas;
-    double any[MAX_LANES], weight[MAX_LANES], total[MAX_LANES], code[MAX_LANES];
+    double any[MAX_SLOTS], weight[MAX_SLOTS], total[MAX_SLOTS], code[MAX_SLOTS];
 
-    EACH(l, lanes) any[l] = total[l] = 0;
-    EACH(i, inputs) EACH(l, lanes) any[l] += arriving[i * lanes + l] * demands[l];
+    EACH(l, slots) any[l] = total[l] = 0;
+    EACH(i, inputs) EACH(l, slots) any[l] += arriving[i * slots + l] * demands[l];
     EACH(i, inputs) {
-        double *harmless = b->scratch + i * lanes;
-        EACH(l, lanes) harmless[l] = (1 + arriving[i * lanes + l] * demands[l]) / (1 + any[l]);
+        double *harmless = b->scratch + i * slots;
+        EACH(l, slots) harmless[l] = (1 + arriving[i * slots + l] * demands[l]) / (1 + any[l]);
         EACH(r, replicas) weight[r] = 1;
-        for (size_t l = 0; l < lanes; l += replicas) EACH(r, replicas) weight[r] *= harmless[l + r];
+        for (size_t l = 0; l < slots; l += replicas) EACH(r, replicas) weight[r] *= harmless[l + r];
         EACH(r, replicas) support[i * replicas + r] = weight[r];
     }
 
@@ -63,57 +63,57 @@ INLINE void believe(const Beliefs *b, size_t output, double habit) {
         }
     }
 
-    spread(coded, replicas, lanes, code);
+    spread(coded, replicas, slots, code);
     EACH(i, inputs) {
-        double *copy = b->scratch + i * lanes;
-        spread(belief + i * replicas, replicas, lanes, weight);
-        EACH(l, lanes) total[l] += copy[l] = weight[l] / copy[l];
+        double *copy = b->scratch + i * slots;
+        spread(belief + i * replicas, replicas, slots, weight);
+        EACH(l, slots) total[l] += copy[l] = weight[l] / copy[l];
     }
-    EACH(i, inputs) EACH(l, lanes) {
-        double fresh = bound((b->scratch[i * lanes + l] + code[l]) / (total[l] + code[l]));
-        leave[i * lanes + l] = sqrt(leave[i * lanes + l] * fresh);
+    EACH(i, inputs) EACH(l, slots) {
+        double fresh = bound((b->scratch[i * slots + l] + code[l]) / (total[l] + code[l]));
+        leave[i * slots + l] = sqrt(leave[i * slots + l] * fresh);
     }
 }
 
 INLINE void offer(const Beliefs *given, const uint8_t *const *in, const double *elsewhere,
                   double habit, uint8_t *out, size_t stride) {
     const Beliefs b = *given; /* A copy, which the stores cannot alias. */
-    EACH(i, b.inputs) arrive(&b, i, in[i], elsewhere + i * b.lanes);
+    EACH(i, b.inputs) arrive(&b, i, in[i], elsewhere + i * b.slots);
     EACH(o, b.outputs) {
         if (b.inputs > 1) believe(&b, o, habit);
-        double sum[MAX_LANES];
-        EACH(l, b.lanes) sum[l] = 0;
-        for (size_t at = o * b.inputs * b.lanes; at < (o + 1) * b.inputs * b.lanes; at += b.lanes)
-            EACH(l, b.lanes) sum[l] += b.leave[at + l] * b.arriving[at + l];
-        memcpy(out + o * stride, sum, b.lanes * sizeof *sum);
+        double sum[MAX_SLOTS];
+        EACH(l, b.slots) sum[l] = 0;
+        for (size_t at = o * b.inputs * b.slots; at < (o + 1) * b.inputs * b.slots; at += b.slots)
+            EACH(l, b.slots) sum[l] += b.leave[at + l] * b.arriving[at + l];
+        memcpy(out + o * stride, sum, b.slots * sizeof *sum);
     }
 }
 
 INLINE void demand(const Beliefs *given, const uint8_t *const *in, double *asked) {
     const Beliefs b = *given;
-    size_t lanes = b.lanes;
-    EACH(at, b.inputs * lanes) asked[at] = 0;
+    size_t slots = b.slots;
+    EACH(at, b.inputs * slots) asked[at] = 0;
     EACH(o, b.outputs) {
-        size_t turns = o * b.inputs * lanes;
+        size_t turns = o * b.inputs * slots;
         const double *leave = b.leave + turns, *arriving = b.arriving + turns;
-        double *demands = b.demands + o * lanes, *wanted = b.wanted + turns;
+        double *demands = b.demands + o * slots, *wanted = b.wanted + turns;
         const uint8_t *packed = in[o];
         if (packed)
-            EACH(l, lanes) demands[l] = bound(real_at(packed, l));
+            EACH(l, slots) demands[l] = bound(real_at(packed, l));
         else
-            EACH(l, lanes) demands[l] = 1 / LIMIT;
+            EACH(l, slots) demands[l] = 1 / LIMIT;
         if (b.inputs == 1) { /* No rival, and no choice that could oscillate. */
-            EACH(l, lanes) asked[l] += wanted[l] = bound(leave[l] * demands[l]);
+            EACH(l, slots) asked[l] += wanted[l] = bound(leave[l] * demands[l]);
             continue;
         }
-        double before[MAX_LANES], after[MAX_LANES];
-        EACH(l, lanes) before[l] = after[l] = 0;
-        for (size_t at = b.inputs * lanes; at;) {
-            at -= lanes;
-            EACH(l, lanes)
+        double before[MAX_SLOTS], after[MAX_SLOTS];
+        EACH(l, slots) before[l] = after[l] = 0;
+        for (size_t at = b.inputs * slots; at;) {
+            at -= slots;
+            EACH(l, slots)
                 b.scratch[at + l] = after[l], after[l] += leave[at + l] * arriving[at + l];
         }
-        for (size_t at = 0; at < b.inputs * lanes; at += lanes) EACH(l, lanes) {
+        for (size_t at = 0; at < b.inputs * slots; at += slots) EACH(l, slots) {
             double rivals = before[l] + b.scratch[at + l], old = wanted[at + l];
             double fresh = bound(leave[at + l] * demands[l] / (1 + demands[l] * rivals));
             double damped = sqrt(fresh * old);
@@ -130,7 +130,7 @@ void need(const Sink *sink, const uint8_t *const *in, const double *elsewhere, d
     double *terms = sink->scratch, *ratios = terms + inputs * replicas;
     EACH(i, inputs) EACH(r, replicas) {
         double offer = bound(real_at(in[i], sink->first + r));
-        offer = bound(offer / (1 + offer * elsewhere[i * sink->lanes + sink->first + r]));
+        offer = bound(offer / (1 + offer * elsewhere[i * sink->slots + sink->first + r]));
         terms[i * replicas + r] = reciprocal ? 1 / offer : offer;
     }
     EACH(i, inputs) {
@@ -144,7 +144,7 @@ void need(const Sink *sink, const uint8_t *const *in, const double *elsewhere, d
         }
         EACH(r, replicas) {
             double last = ratios[(order - 1) * replicas + r], demand = reciprocal ? last : 1 / last;
-            asked[i * sink->lanes + sink->first + r] = demand < NEED ? demand : NEED;
+            asked[i * sink->slots + sink->first + r] = demand < NEED ? demand : NEED;
         }
     }
 }

@@ -230,14 +230,14 @@ static bool borrow_turns(Call *call, PyObject *of_turns, PyObject *of_demands, B
     Array turns, demands;
     if (!borrow(call, of_turns, 8, 4, &turns) || !borrow(call, of_demands, 8, 0, &demands))
         return false;
-    b->outputs = turns.shape[1], b->inputs = turns.shape[2], b->lanes = turns.shape[3];
-    if (!FITS(turns.shape[0] == 3 && b->lanes <= MAX_LANES &&
-              demands.count == b->outputs * b->lanes))
+    b->outputs = turns.shape[1], b->inputs = turns.shape[2], b->slots = turns.shape[3];
+    if (!FITS(turns.shape[0] == 3 && b->slots <= MAX_SLOTS &&
+              demands.count == b->outputs * b->slots))
         return false;
     double **parts[] = {&b->arriving, &b->wanted, &b->leave};
     for (size_t i = 0; i < 3; i++) *parts[i] = (double *)turns.data + i * turns.count / 3;
     b->demands = demands.data;
-    return (b->scratch = allocate(call, b->inputs * b->lanes * sizeof(double))) != NULL;
+    return (b->scratch = allocate(call, b->inputs * b->slots * sizeof(double))) != NULL;
 }
 
 static PyObject *py_pick(PyObject *Py_UNUSED(module), PyObject *arguments) {
@@ -269,11 +269,11 @@ static PyObject *py_offer(PyObject *Py_UNUSED(module), PyObject *arguments) {
         return finish(&call, NULL);
     size_t outputs = b.outputs, inputs = b.inputs;
     if (!borrow_turns(&call, o[1], o[2], &b) || !borrow(&call, o[3], 8, 0, &elsewhere) ||
-        !FITS(b.outputs == outputs && b.inputs == inputs && b.lanes % b.replicas == 0 &&
-              in.count == inputs && !in.empty && in.length >= b.lanes * sizeof(double) &&
-              elsewhere.count == inputs * b.lanes))
+        !FITS(b.outputs == outputs && b.inputs == inputs && b.slots % b.replicas == 0 &&
+              in.count == inputs && !in.empty && in.length >= b.slots * sizeof(double) &&
+              elsewhere.count == inputs * b.slots))
         return finish(&call, NULL);
-    size_t head = in.length - b.lanes * sizeof(double);
+    size_t head = in.length - b.slots * sizeof(double);
     uint8_t *out = allocate(&call, outputs * in.length);
     if (!out) return finish(&call, NULL);
     for (size_t i = 0; i < outputs; i++) memcpy(out + i * in.length, in.data[0], head);
@@ -291,11 +291,11 @@ static PyObject *py_demand(PyObject *Py_UNUSED(module), PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "OOOO", o, o + 1, o + 2, o + 3) ||
         !read_messages(&call, o[0], &in) || !borrow_turns(&call, o[1], o[2], &b) ||
         !borrow(&call, o[3], 8, 0, &asked) ||
-        !FITS(in.count == b.outputs && (!in.length || in.length == b.lanes * sizeof(double)) &&
-              asked.count == b.inputs * b.lanes))
+        !FITS(in.count == b.outputs && (!in.length || in.length == b.slots * sizeof(double)) &&
+              asked.count == b.inputs * b.slots))
         return finish(&call, NULL);
     loops.demand(&b, in.data, asked.data);
-    size_t length = b.lanes * sizeof(double);
+    size_t length = b.slots * sizeof(double);
     return finish(&call, cut(asked.data, b.inputs, length));
 }
 
@@ -310,10 +310,10 @@ static PyObject *py_need(PyObject *Py_UNUSED(module), PyObject *arguments) {
         !borrow(&call, o[2], 8, 2, &asked) || !FITS(rate > 0 && first >= 0 && replicas > 0))
         return finish(&call, NULL);
     Sink sink = {in.count, (size_t)rate, asked.shape[1], (size_t)first, (size_t)replicas, NULL};
-    size_t length = sink.lanes * sizeof(double);
+    size_t length = sink.slots * sizeof(double);
     if (!FITS(asked.shape[0] == in.count && elsewhere.count == asked.count && !in.empty &&
               in.length >= length && sink.rate < in.count &&
-              sink.first + sink.replicas <= sink.lanes) ||
+              sink.first + sink.replicas <= sink.slots) ||
         !(sink.scratch = allocate(&call, 2 * in.count * sink.replicas * sizeof(double))))
         return finish(&call, NULL);
     for (size_t i = 0; i < in.count; i++) in.data[i] += in.length - length;

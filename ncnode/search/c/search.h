@@ -14,20 +14,20 @@
 #error "Messages are read in place, as little-endian. The numpy kernel serves other machines."
 #endif
 
-enum { MAX_LANES = 128 };
+enum { MAX_SLOTS = 128 };
 
 /* One junction's beliefs, for one page of sinks. beliefs.py explains the arrays. */
 typedef struct {
-    size_t outputs, inputs, lanes, replicas;
-    double *arriving, *wanted, *leave;                   /* [outputs][inputs][lanes] */
-    double *demands;                                     /* [outputs][lanes] */
+    size_t outputs, inputs, slots, replicas;
+    double *arriving, *wanted, *leave;                   /* [outputs][inputs][slots] */
+    double *demands;                                     /* [outputs][slots] */
     double *bias, *warming, *context, *support, *belief; /* [outputs][inputs + 1][replicas] */
-    double *scratch;                                     /* [inputs][lanes] */
+    double *scratch;                                     /* [inputs][slots] */
 } Beliefs;
 
-/* A sink with more inputs than `rate`. Its own lanes are the `replicas` from `first`. */
+/* A sink with more inputs than `rate`. Its own slots are the `replicas` from `first`. */
 typedef struct {
-    size_t inputs, rate, lanes, first, replicas;
+    size_t inputs, rate, slots, first, replicas;
     double *scratch; /* [2][inputs][replicas] */
 } Sink;
 

@@ -6,9 +6,9 @@ from launcher import solve
 from launcher.network import choose_multicast
 from launcher.network.generate import complete_network
 from ncnode.graph import max_flows
-from ncnode.search import beliefs
+from ncnode.search.anneal import beliefs
+from ncnode.search.handlers import unpack
 from ncnode.search.messages import Fitness, Kind
-from ncnode.search.steps import unpack
 from tests.ncnode.search.bench import Bench, multicast, tangle
 
 SEARCHES = pytest.mark.parametrize("search", ["anneal", "ga"])
@@ -61,7 +61,7 @@ def test_annealing_gathers_the_coding_into_the_fewest_nodes():
 
 
 def test_sinks_beyond_the_lanes_take_turns(monkeypatch):
-    monkeypatch.setattr(beliefs, "_MAX_LANES", 12)
+    monkeypatch.setattr(beliefs, "_MAX_SLOTS", 12)
     bench = Bench("cascade-31-wide", generations=270, sweep=False).run()
     reports = [each for wave in bench.waves for _, each in wave if isinstance(each, Fitness)]
     assert max(len(unpack(each.detail)) for each in reports if each.kind == Kind.ANNEAL) == 11
@@ -98,3 +98,14 @@ def test_the_ga_starts_again_if_its_one_feasible_candidate_is_refused_by_chance(
     options = {"field_bits": 8, "generations": 25, "sweep": False, "seed": 16}
     result = solve("random-50-d", method="ga", evaluator="distributed", **options)
     assert result["coding_links"] < 15
+
+
+def test_a_junction_leaves_alone_an_input_that_another_junction_needs():
+    # Each relay's first output must copy its first input, so its second has to take the other.
+    relays = range(24)
+    pairs = " ".join(f"s-m{n} s-m{n} m{n}-t{n} m{n}-t{n}" for n in relays)
+    turns = {}
+    for first in range(0, 4 * len(relays), 4):
+        turns |= {first: (), first + 1: (), first + 2: (first,), first + 3: (first, first + 1)}
+    cast = multicast(pairs, [f"t{n}" for n in relays], 2)
+    assert Bench(cast, turns=turns, generations=8, sweep=False).run().history[-1][1] == 0

@@ -3,6 +3,7 @@ import pytest
 from ncnode.model.errors import InputError
 from ncnode.search import SearchSettings
 from ncnode.search.messages import Optimize
+from ncnode.search.strategy import idle_options
 
 
 @pytest.mark.parametrize(
@@ -41,3 +42,16 @@ def test_a_bad_setting_states_its_limits(name, value, message):
 def test_nodes_are_told_the_papers_values_unless_others_are_given(given, mutation, tournament):
     told = Optimize.of(SearchSettings(**given), rate=2).settings()
     assert told == SearchSettings(**given | {"mutation": mutation, "tournament": tournament})
+
+
+@pytest.mark.parametrize("options", [("colour", "1"), ("seed", "{"), ("seed", "[" * 2000)])
+def test_an_option_that_makes_no_sense_is_refused(options):
+    with pytest.raises(ValueError):
+        Optimize(2, (options,)).settings()
+
+
+@pytest.mark.parametrize(
+    ("search", "idle"), [("ga", []), ("anneal", ["mutation"]), ("none", ["patience", "mutation"])]
+)
+def test_options_with_no_effect_are_named(search, idle):
+    assert idle_options(search, ["seed", "patience", "spare", "mutation"]) == idle

@@ -13,8 +13,9 @@ from launcher.planning.distributed import solve_distributed
 from ncnode.field import gf
 from ncnode.model.errors import RunError
 from ncnode.search import SearchSettings, install
+from ncnode.search.handlers import pack, unpack
 from ncnode.search.messages import Fitness, Kind, Optimize, Pilot
-from ncnode.search.steps import pack, unpack
+from ncnode.wire.codec import decode, encode
 from tests.ncnode.search.bench import Bench, multicast, tangle
 
 SEARCHES = pytest.mark.parametrize("search", ["anneal", "ga"])
@@ -44,7 +45,7 @@ def test_a_wave_is_one_message_each_way_on_each_link(search):
         sent = Counter((link, type(message)) for link, message in wave)
         assert sent == {(link, each): 1 for link in bench.turns for each in types}
         for _, message in wave:
-            assert list(map(type, message)) == list(type(message).__annotations__.values())
+            assert decode(encode(message)) == message
 
 
 @SEARCHES
@@ -69,7 +70,7 @@ def test_one_process_finds_the_same_code(search):
 def test_the_measuring_wave_counts_the_sinks_for_their_numbering():
     bench = Bench(tangle(1), generations=1).run()
     assert kinds(bench)[:3] == [Kind.MEASURE, Kind.NUMBER, Kind.ANNEAL]
-    sinks = [bench.nodes[name]._steps[Kind.ANNEAL]._sink for name in bench.cast.sinks]
+    sinks = [bench.nodes[name]._handlers[Kind.ANNEAL]._sink for name in bench.cast.sinks]
     assert sorted(sinks) == list(range(5))
 
 
@@ -208,7 +209,7 @@ def test_messages_out_of_place_are_refused_and_leave_no_mark(search):
         elif isinstance(message, Fitness):
             changes = {"generation": -1, "costs": bytes(7), "detail": bytes(9999 * 8)}
         else:
-            changes = {"population": 0}
+            changes = {"options": (("population", "0"),)}
         wrong += [(link, message._replace(**{name: value})) for name, value in changes.items()]
         for each in wrong:
             with pytest.raises(ValueError):

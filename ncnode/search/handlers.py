@@ -1,6 +1,6 @@
-"""What a node does in a wave. Each kind of wave has a Step; here are the two that others extend.
+"""What a node does in a wave. Each kind of wave has a Handler; here are the two that others extend.
 
-Going back, everything is a sum. A junction adds up what its outputs report, adds its own part,
+Going back, everything is a sum. A junction adds up what its outputs send, adds its own part,
 and passes the total to its first input alone, so that each part reaches the source once.
 """
 
@@ -25,7 +25,7 @@ from ncnode.search.messages import (
     make_fitness,
     make_pilot,
 )
-from ncnode.search.share import Junction, Share
+from ncnode.search.state import Junction, NodeState
 
 _COUNTING = frozenset((Kind.MEASURE, Kind.COUNT, Kind.INSTALL))
 """The waves whose details are counts."""
@@ -52,15 +52,15 @@ def unpack_wholes(data: bytes, count: int) -> list[int]:
     return list(struct.unpack(f"<{count}I", data))
 
 
-def merge(reports: Sequence[Fitness]) -> Fitness:
-    if len(reports) == 1:
-        return reports[0]
-    costs, detail = kernel.add([*map(_COSTS, reports)]), kernel.add([*map(_DETAIL, reports)])
-    return make_fitness((*reports[0][:4], costs, detail))
+def merge(received: Sequence[Fitness]) -> Fitness:
+    if len(received) == 1:
+        return received[0]
+    costs, detail = kernel.add([*map(_COSTS, received)]), kernel.add([*map(_DETAIL, received)])
+    return make_fitness((*received[0][:4], costs, detail))
 
 
-class Answer:
-    """The shape of the reports that answer one wave."""
+class FitnessShape:
+    """The shape of every Fitness of one wave."""
 
     __slots__ = ("_cost_bytes", "_counts", "_detail_bytes", "_head")
 
@@ -70,11 +70,11 @@ class Answer:
         self._detail_bytes = detail_size * REAL.itemsize
         self._counts = pilot.kind in _COUNTING
 
-    def check(self, report: Fitness) -> None:
-        """Raise ValueError unless the untrusted `report` fits."""
-        costs, detail = report.costs, report.detail
+    def check(self, fitness: Fitness) -> None:
+        """Raise ValueError unless the untrusted `fitness` fits."""
+        costs, detail = fitness.costs, fitness.detail
         if (
-            report[:4] != self._head
+            fitness[:4] != self._head
             or (costs and len(costs) != self._cost_bytes)
             or (detail and len(detail) != self._detail_bytes)
         ):
@@ -83,17 +83,17 @@ class Answer:
             raise ValueError("a count out of range")
 
 
-class Step:
+class Handler:
     """One node's part in one kind of wave. As it stands, it passes the wave on and sums."""
 
     common: ClassVar[slice] = slice(None)
     """The part of the coordination vector that is the same in all pilots of a wave."""
 
-    def __init__(self, share: Share) -> None:
-        self.share = share
+    def __init__(self, node: NodeState) -> None:
+        self.node = node
         self.candidates = 0
         self.detail_size = 0
-        """How many numbers the `detail` of this wave's reports holds, unless it is empty."""
+        """How many numbers the `detail` of this wave's Fitness holds, unless it is empty."""
         self.head: tuple[object, ...] = ()
         """The fields that begin every message of this wave."""
         self.rate = 0
@@ -111,35 +111,35 @@ class Step:
         """A pilot for each output, from one for each input."""
         return [pilots[0]] * len(junction.outputs)
 
-    def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
-        """A report for each input, from one for each output."""
-        return self.to_first(junction, merge(reports) if reports else self.report())
+    def backward(self, junction: Junction, received: Sequence[Fitness]) -> Sequence[Fitness]:
+        """A fitness for each input, from one for each output."""
+        return self.to_first(junction, merge(received) if received else self.fitness())
 
     def end(self) -> None:
-        """Called when every junction has reported, before the last reports leave."""
+        """Called when every junction has had its turn, before the last Fitness leaves."""
 
-    def report(self, costs: bytes = b"", detail: bytes = b"") -> Fitness:
+    def fitness(self, costs: bytes = b"", detail: bytes = b"") -> Fitness:
         return make_fitness((*self.head, costs, detail))
 
     def to_first(self, junction: Junction, total: Fitness) -> list[Fitness]:
         others = len(junction.inputs) - 1
-        return [total] + [self.report()] * others if others else [total]
+        return [total] + [self.fitness()] * others if others else [total]
 
 
-class Evaluation(Step):
+class Evaluation(Handler):
     """Tests candidates: pilots forward (D3), ranks at the sinks, and costs backward (D4)."""
 
     penalty: ClassVar[float] = np.inf
     """What a sink charges a candidate that it cannot decode."""
 
-    def __init__(self, share: Share) -> None:
-        super().__init__(share)
-        self.genes: Genes = np.empty((0, share.blocks.turns), np.bool_)
+    def __init__(self, node: NodeState) -> None:
+        super().__init__(node)
+        self.genes: Genes = np.empty((0, node.blocks.turns), np.bool_)
         self.field: Field = gf(1)
-        self.own_costs = [b""] * len(share.junctions)
+        self.own_costs = [b""] * len(node.junctions)
         self._coefficients: Elements = np.empty(0, np.uint16)
-        self._payer = next((each.index for each in share.junctions if each.merges), None)
-        """The junction that reports the whole node's cost."""
+        self._payer = next((each.index for each in node.junctions if each.merges), None)
+        """The junction whose fitness carries the whole node's cost."""
 
     def propose(self, pilot: Pilot) -> Genes:
         """This wave's candidates. Only asked of a node that has blocks."""
@@ -155,13 +155,13 @@ class Evaluation(Step):
             self.genes = genes = self.propose(pilot)
             if len(self._coefficients) != len(genes):
                 self._coefficients = np.empty(genes.shape, np.uint16)
-            self.own_costs[self._payer] = self.share.weigh(genes, self.field, self._coefficients)
+            self.own_costs[self._payer] = self.node.weigh(genes, self.field, self._coefficients)
 
     def keep(self, candidate: int) -> None:
         if self._payer is not None:
             if candidate >= len(self.genes):
                 super().keep(candidate)
-            self.share.best = self.genes[candidate].copy()
+            self.node.best = self.genes[candidate].copy()
 
     def forward(self, junction: Junction, pilots: Sequence[Pilot]) -> Sequence[Pilot]:
         if not junction.merges and junction.outputs:
@@ -185,8 +185,8 @@ class Evaluation(Step):
             return self._coefficients
         return np.ascontiguousarray(self._coefficients[:, junction.turns])
 
-    def total_costs(self, junction: Junction, reports: Sequence[Fitness]) -> bytes:
-        return kernel.add([self.own_costs[junction.index], *map(_COSTS, reports)])
+    def total_costs(self, junction: Junction, received: Sequence[Fitness]) -> bytes:
+        return kernel.add([self.own_costs[junction.index], *map(_COSTS, received)])
 
-    def backward(self, junction: Junction, reports: Sequence[Fitness]) -> Sequence[Fitness]:
-        return self.to_first(junction, self.report(self.total_costs(junction, reports)))
+    def backward(self, junction: Junction, received: Sequence[Fitness]) -> Sequence[Fitness]:
+        return self.to_first(junction, self.fitness(self.total_costs(junction, received)))

@@ -10,6 +10,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ncnode.search.blocks import Blocks, Genes, Reals
+from ncnode.search.kernel import kernel
+from ncnode.search.messages import ELEMENT
+from ncnode.search.settings import SearchSettings
 
 Coordination = NDArray[np.uint16]
 """[2, candidates]: the selected parent of each new candidate, and its mate.
@@ -25,7 +28,7 @@ def initial_population(blocks: Blocks, size: int, operators: str, rng: Generator
     else:
         genes = rng.integers(2, size=(size, blocks.turns), dtype=np.bool_)
     genes[0] = True
-    return genes
+    return np.ascontiguousarray(genes)
 
 
 def select(fitness: Reals, tournament: int, rng: Generator) -> NDArray[np.intp]:
@@ -47,7 +50,7 @@ def coordinate(fitness: Reals, tournament: int, crossover: float, rng: Generator
     mates = np.arange(len(parents))
     pairs = len(parents) // 2
     mates[: 2 * pairs] ^= (rng.random(pairs) < crossover).repeat(2)
-    return np.array([parents, parents[mates]], np.uint16)
+    return np.array([parents, parents[mates]], ELEMENT)
 
 
 def crossover_masks(
@@ -62,11 +65,21 @@ def crossover_masks(
     return swaps.repeat(2, axis=1)[:, :size]
 
 
-def cross_over(population: Genes, coordination: Coordination, swaps: Genes) -> Genes:
-    """The selected candidates after uniform crossover, by one generation's mask."""
-    both = population.take(coordination, axis=0)
-    children: Genes = np.where(swaps, both[1], both[0])
+def offspring(population: Genes, coordination: bytes, masks: Genes) -> Genes:
+    """The next generation. `masks` stacks its mask of crossover and its two of mutation."""
+    children = np.empty_like(population)
+    kernel.breed(population, coordination, masks, children)
     return children
+
+
+def draw_masks(
+    blocks: Blocks, settings: SearchSettings, rng: Generator, generations: int = 1
+) -> Genes:
+    """[generations, 3, population, turns]: the masks that `offspring` takes."""
+    shape = blocks, settings.population, settings.operators
+    swaps = crossover_masks(*shape, rng, generations)
+    spared, flipped = mutation_masks(*shape, settings.mutation_rate, rng, generations)
+    return np.ascontiguousarray(np.stack([swaps, spared, flipped], axis=1))
 
 
 def mutation_masks(
@@ -84,11 +97,6 @@ def mutation_masks(
     fresh[changed] = _random_blocks(blocks, int(changed.sum()), rng)
     cleared = redrawn.repeat(blocks.sizes, axis=2)
     return ~cleared, cleared & fresh
-
-
-def mutate(population: Genes, spared: Genes, flipped: Genes) -> Genes:
-    """The population after mutation, by one generation's masks."""
-    return (population & spared) ^ flipped
 
 
 def _random_blocks(blocks: Blocks, size: int, rng: Generator) -> Genes:

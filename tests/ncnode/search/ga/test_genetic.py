@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ncnode.search import genetic
 from ncnode.search.blocks import Blocks
+from ncnode.search.ga import genetic
 
 BLOCKS = Blocks([2, 3, 4])
 
@@ -12,6 +12,12 @@ BLOCKS = Blocks([2, 3, 4])
 @pytest.fixture
 def rng():
     return np.random.default_rng(1)
+
+
+def mutate(genes, spared, flipped):
+    themselves = np.tile(np.arange(len(genes), dtype="<u2"), 2).tobytes()
+    masks = np.ascontiguousarray(np.stack([np.zeros_like(spared), spared, flipped], axis=1))
+    return np.array([genetic.offspring(genes, themselves, each) for each in masks])
 
 
 def strings(genes, block):
@@ -51,7 +57,9 @@ def test_crossover_exchanges_whole_blocks_or_single_bits(rng, operators, outcome
     parents = np.array([[False] * 9, [True] * 9])
     coordination = np.array([[0, 1] * 500, [1, 0] * 500], np.uint16)
     (swaps,) = genetic.crossover_masks(BLOCKS, 1000, operators, rng)
-    children = genetic.cross_over(parents, coordination, swaps)
+    population = np.tile(parents, (500, 1))
+    masks = np.array([swaps, np.ones_like(swaps), np.zeros_like(swaps)])
+    children = genetic.offspring(population, coordination.tobytes(), masks)
     assert (children[::2] != children[1::2]).all()
     assert len(strings(children[::2], 1)) == outcomes
 
@@ -59,11 +67,11 @@ def test_crossover_exchanges_whole_blocks_or_single_bits(rng, operators, outcome
 def test_block_mutation_moves_to_each_other_string_equally(rng):
     masks = genetic.mutation_masks(BLOCKS, 1000, "block", 0.2, rng, generations=40)
     expected = dict.fromkeys(["000", "100", "010", "001"], 0.05) | {"111": 0.8}
-    mutants = genetic.mutate(np.ones((1000, 9), bool), *masks)
+    mutants = mutate(np.ones((1000, 9), bool), *masks)
     assert strings(mutants, 1) == pytest.approx(expected, abs=0.006)
 
 
 def test_bit_mutation_flips_at_the_given_rate(rng):
     genes = genetic.initial_population(BLOCKS, 10000, "bit", rng)
-    mutants = genetic.mutate(genes, *genetic.mutation_masks(BLOCKS, 10000, "bit", 0.1, rng))
+    mutants = mutate(genes, *genetic.mutation_masks(BLOCKS, 10000, "bit", 0.1, rng))
     assert (mutants != genes).mean() == pytest.approx(0.1, abs=0.005)

@@ -15,8 +15,8 @@ A block of k turns has k + 1 states: a copy of each input, or coded. For each st
     context    a factor from outside: other pages' support, and the node's other blocks
     belief     the product of the three, normalised
 
-Several replicas of all this run side by side, from different biases. A *lane* is one sink in one
-replica. A message holds a bounded number of lanes, so where there are more sinks they are divided
+Several replicas of all this run side by side, from different biases. A *slot* is one sink in one
+replica. A message holds a bounded number of slots, so where there are more sinks they are divided
 into pages, which take turns.
 """
 
@@ -26,14 +26,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ncnode.search.anneal.cooling import Cooling
 from ncnode.search.blocks import Reals
+from ncnode.search.handlers import pack
 from ncnode.search.kernel import kernel
 from ncnode.search.numpy_kernel import NEED
-from ncnode.search.schedule import Schedule
-from ncnode.search.share import Junction
-from ncnode.search.steps import pack
+from ncnode.search.state import Junction
 
-_MAX_LANES = 128
+_MAX_SLOTS = 128
 _MAX_REPLICAS = 8
 
 _COPY_SPREAD = 0.8
@@ -44,7 +44,7 @@ _MOST_COLDNESS = 200.0
 
 
 class Layout(NamedTuple):
-    """Sink s is on page s // width. There, replica r has it in lane s % width * replicas + r."""
+    """Sink s is on page s // width. There, replica r has it in slot s % width * replicas + r."""
 
     pages: int
     width: int
@@ -52,12 +52,12 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, sinks: int, population: int) -> Self:
-        pages = math.ceil(sinks / _MAX_LANES)
+        pages = math.ceil(sinks / _MAX_SLOTS)
         width = math.ceil(sinks / pages)
-        return cls(pages, width, min(_MAX_LANES // width, _MAX_REPLICAS, population // 2))
+        return cls(pages, width, min(_MAX_SLOTS // width, _MAX_REPLICAS, population // 2))
 
     @property
-    def lanes(self) -> int:
+    def slots(self) -> int:
         return self.width * self.replicas
 
 
@@ -67,28 +67,28 @@ class Beliefs:
     def __init__(self, junction: Junction, layout: Layout) -> None:
         outputs, inputs = len(junction.outputs), len(junction.inputs)
         self._layout = layout
-        self._turns = list(np.zeros((layout.pages, 3, outputs, inputs, layout.lanes)))
+        self._turns = list(np.zeros((layout.pages, 3, outputs, inputs, layout.slots)))
         for _, _, leave in self._turns:
             leave[:] = 1
-        self._demands = list(np.zeros((layout.pages, outputs, layout.lanes)))
+        self._demands = list(np.zeros((layout.pages, outputs, layout.slots)))
         self.odds = np.ones((5, outputs, inputs + 1, layout.replicas))
         self._bias, self._warming, self._context, self._support, self._belief = self.odds
         self._supports = np.ones((layout.pages, *self._support.shape))
         self._needs: list[bytes] = []
-        self.asked = list(np.zeros((layout.pages, inputs, layout.lanes)))
+        self.asked = list(np.zeros((layout.pages, inputs, layout.slots)))
         """For each page, the demands last sent to each input."""
-        self.elsewhere = np.zeros((inputs, layout.lanes))
+        self.elsewhere = np.zeros((inputs, layout.slots))
         """The demands of the node's other junctions on each input."""
 
-    def cool(self, prices: Sequence[float], schedule: Schedule, rng: np.random.Generator) -> None:
+    def cool(self, prices: Sequence[float], cooling: Cooling, rng: np.random.Generator) -> None:
         """Draw the biases for a new round."""
-        units = [min(each / schedule.unit, _MOST_COLDNESS / schedule.coldness) for each in prices]
+        units = [min(each / cooling.unit, _MOST_COLDNESS / cooling.coldness) for each in prices]
         exponents = 2 * rng.random(self._bias.shape) - 1
         exponents[:, :-1] *= _COPY_SPREAD
-        exponents[:, -1] = (exponents[:, -1] * _CODING_SPREAD - schedule.coldness) * np.c_[units]
+        exponents[:, -1] = (exponents[:, -1] * _CODING_SPREAD - cooling.coldness) * np.c_[units]
         # Not numpy's exp, whose last bit depends on the processor.
         self._bias.flat[:] = list(map(math.exp, exponents.ravel().tolist()))
-        self._warming[:, -1] = [[math.exp(schedule.warming * each)] for each in units]
+        self._warming[:, -1] = [[math.exp(cooling.warming * each)] for each in units]
         self._belief[:] = self._bias
 
     def coding_odds(self) -> Reals:
@@ -117,7 +117,7 @@ class Beliefs:
         return kernel.demand(messages, self._turns[page], self._demands[page], self.asked[page])
 
     def need(self, page: int, sink: int, messages: list[bytes], rate: int) -> list[bytes]:
-        """A decoder's demands: none but in the lanes of this `sink`."""
+        """A decoder's demands: none but in the slots of this `sink`."""
         _, width, replicas = self._layout
         asked, first = self.asked[page], sink % width * replicas
         if sink // width != page:

@@ -5,17 +5,17 @@ import struct
 from typing import NamedTuple, Self
 
 _FORMAT = struct.Struct("<IIId")
-SCHEDULE_BYTES = _FORMAT.size
+COOLING_BYTES = _FORMAT.size
 _MAX_SINKS = 2**20
 
 
-class Schedule(NamedTuple):
+class Cooling(NamedTuple):
     """Heads the coordination vector of an annealing wave. docs/search.md gives the tuning."""
 
     sinks: int
     waves: int
     """In this round."""
-    step: int
+    elapsed: int
     """Waves of this round that have gone by."""
     unit: float
     """The price to which `coldness` applies."""
@@ -25,13 +25,13 @@ class Schedule(NamedTuple):
 
     @classmethod
     def unpack(cls, coordination: bytes) -> Self:
-        if len(coordination) < SCHEDULE_BYTES:
-            raise ValueError("an annealing wave with no schedule")
+        if len(coordination) < COOLING_BYTES:
+            raise ValueError("an annealing wave with no cooling")
         return cls(*_FORMAT.unpack_from(coordination))
 
     def check_start(self) -> None:
-        """Raise ValueError unless this untrusted schedule can open a round."""
-        if self.step or not (
+        """Raise ValueError unless this untrusted cooling can open a round."""
+        if self.elapsed or not (
             self.waves and 0 < self.sinks <= _MAX_SINKS and 0 < self.unit < math.inf
         ):
             raise ValueError("an annealing wave out of order")
@@ -56,5 +56,5 @@ class Schedule(NamedTuple):
 
         It rises through the round, until every block has settled on an input.
         """
-        progress = self.step / self.waves
+        progress = self.elapsed / self.waves
         return (0.035 + 0.7 * progress * progress) * self.coldness / self.waves

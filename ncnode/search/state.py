@@ -1,4 +1,4 @@
-"""A node's share of the search: its junctions, its blocks, and its part of the best."""
+"""What a node holds of the search: its junctions, its blocks, and its part of the best."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -57,7 +57,7 @@ def junctions(site: Site) -> list[Junction]:
     return found
 
 
-class Share:
+class NodeState:
     """What the waves of one epoch have in common at one node."""
 
     def __init__(self, site: Site, parts: list[Junction], settings: SearchSettings) -> None:
@@ -73,6 +73,8 @@ class Share:
         )
         self._most = 1 if settings.minimize == "nodes" else np.inf
         self.best: Genes = np.ones(self.blocks.turns, np.bool_)
+        self.numbers: dict[int, int] = {}
+        """This node's items in the last numbering, by their numbers."""
         self._rng = self.generator(Stream.PILOTS)
         self._pool: Elements = np.empty(0, np.uint16)
         self._pool_order = 0

@@ -1,0 +1,62 @@
+"""The generations of the genetic algorithm, as waves (the paper's D2 to D11)."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ncnode.search.blocks import Genes
+from ncnode.search.census import Census
+from ncnode.search.ga import genetic
+from ncnode.search.handlers import Evaluation
+from ncnode.search.messages import Fitness, Kind, Pilot
+from ncnode.search.state import Junction, NodeState, Stream
+from ncnode.search.waves import Programme, SourceState
+
+_MASK_BYTES = 32768
+"""About how much of each random mask a node draws ahead."""
+
+
+def evolve(source: SourceState, census: Census) -> Programme[None]:
+    settings, rng = source.settings, source.generator(Stream.SEARCH)
+    size, coordination = settings.population, b""
+    while source.searching():
+        source.generation += 1
+        fitness = yield from source.evaluate(Kind.GA, coordination, size, detail_size=size)
+        source.keep_if_better(fitness)
+        if not coordination and np.isinf(fitness).all():
+            # The all-coded candidate was refused by chance. With no feasible parent the GA hardly
+            # ever finds one, so it starts again.
+            continue
+        chosen = genetic.coordinate(fitness, settings.tournament_size, settings.crossover, rng)
+        coordination = chosen.tobytes()
+
+
+class Breed(Evaluation):
+    """Holds the node's share of the population."""
+
+    def __init__(self, node: NodeState) -> None:
+        super().__init__(node)
+        self.detail_size = self._size = node.settings.population
+        self._rng = node.generator(Stream.SEARCH)
+        self._masks = self._draw_masks()
+
+    def propose(self, pilot: Pilot) -> Genes:
+        if self.candidates != self._size:
+            raise ValueError(f"{self.candidates} candidates in a population of {self._size}")
+        if not pilot.coordination:
+            operators = self.node.settings.operators
+            return genetic.initial_population(self.node.blocks, self._size, operators, self._rng)
+        if len(self.genes) != self._size:
+            raise ValueError("a coordination vector ahead of the first generation")
+        return genetic.offspring(self.genes, pilot.coordination, next(self._masks))
+
+    def backward(self, junction: Junction, received: Sequence[Fitness]) -> Sequence[Fitness]:
+        # No node needs the detail. With it, a reader of the trace can check every sum.
+        own = self.own_costs[junction.index] if junction.outputs else b""
+        return self.to_first(junction, self.fitness(self.total_costs(junction, received), own))
+
+    def _draw_masks(self) -> Iterator[Genes]:
+        blocks, settings, rng = self.node.blocks, self.node.settings, self._rng
+        ahead = 1 + _MASK_BYTES // (self._size * blocks.turns)
+        while True:
+            yield from genetic.draw_masks(blocks, settings, rng, ahead)

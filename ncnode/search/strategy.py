@@ -1,0 +1,44 @@
+"""What a search must provide, and where each one is found."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib import import_module
+
+from ncnode.search.census import Census
+from ncnode.search.handlers import Evaluation
+from ncnode.search.messages import Kind
+from ncnode.search.settings import STRATEGIES
+from ncnode.search.state import NodeState
+from ncnode.search.waves import Programme, SourceState
+
+_COMMON_OPTIONS = frozenset(("generations", "population", "patience", "field_bits", "sweep"))
+"""The settings that steer every strategy, and have no effect where there is none."""
+
+
+@dataclass(frozen=True, slots=True)
+class Strategy:
+    """A way to propose candidates. Measuring, testing, sweeping and installing are done for it."""
+
+    kind: Kind
+    """What its waves are marked with."""
+    lead: Callable[[SourceState, Census], Programme[None]]
+    """The source's side. It returns once the nodes have been told which candidate to keep."""
+    follow: Callable[[NodeState], Evaluation]
+    """Makes the handler of its waves for any other node."""
+    options: frozenset[str] = frozenset()
+    """The settings that only this strategy reads."""
+
+
+def find_strategy(search: str) -> Strategy | None:
+    """The `STRATEGY` of the package named `search`, or None if nothing is to be searched."""
+    return import_module(f"ncnode.search.{search}").STRATEGY if search in STRATEGIES else None
+
+
+def idle_options(search: str, given: Iterable[str]) -> list[str]:
+    """Those of the `given` settings, by name, that have no effect under `search`."""
+    idle = set(_COMMON_OPTIONS)
+    for strategy in filter(None, map(find_strategy, STRATEGIES)):
+        idle |= strategy.options
+    if chosen := find_strategy(search):
+        idle -= _COMMON_OPTIONS | chosen.options
+    return [name for name in given if name in idle]
