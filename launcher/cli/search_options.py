@@ -28,6 +28,7 @@ _OPTIONS = (
         None,
         "Coding links, coding nodes, or the coding links' total coding_cost.",
     ),
+    _setting("--spare", int, "K", "Every sink keeps the rate with any K unit links gone."),
     _setting("--generations", int, "N", "At most N waves. A search also stops at zero cost."),
     _setting("--population", int, "N", "Candidates in a wave."),
     _setting("--patience", int, "N", "Stop after N generations without gain; 0 for never."),

@@ -1,6 +1,5 @@
 """Running trials on any executor, with a journal that lets an interrupted run resume."""
 
-import hashlib
 import json
 import multiprocessing
 import os
@@ -15,7 +14,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from ncnode import __version__
+from launcher.control.resources import usable_processes
+from launcher.experiments.keys import trial_key
 from ncnode.model.errors import InputError, RunError
 
 JOURNAL_FORMAT = 1
@@ -36,9 +36,7 @@ class Trial:
 
     @cached_property
     def key(self) -> str:
-        """Changes with anything that could change the outcome, so stale rows are never reused."""
-        text = ascii((__version__, self.function.__name__, self.arguments))
-        return hashlib.sha256(text.encode()).hexdigest()[:24]
+        return trial_key(self.function.__name__, self.arguments)
 
 
 def run_trials(
@@ -116,8 +114,7 @@ class _QuietPool(ProcessPoolExecutor):
 @contextmanager
 def local_pool(jobs: int | None = None) -> Iterator[Executor]:
     """Processes on `jobs` cores, or on all. They end with the block, even in mid-trial."""
-    if jobs is None and hasattr(os, "sched_getaffinity"):
-        jobs = len(os.sched_getaffinity(0))
+    jobs = usable_processes() if jobs is None else jobs
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
     with lifeline, _QuietPool(jobs, context, _watch, (lifeline,)) as pool, held:

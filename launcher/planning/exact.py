@@ -13,6 +13,7 @@ from launcher.network import Multicast, link_ends
 from launcher.planning.code import code_cost, has_turn_cycle
 from launcher.planning.distributed import solve_distributed
 from launcher.planning.greedy import minimal1
+from launcher.planning.optional import require_or_tools
 from launcher.planning.turns import all_turns
 from ncnode.graph import choose_turns
 from ncnode.model.errors import InputError
@@ -61,6 +62,7 @@ def solve_exact(
     """
     if not time_limit_s >= 0:
         raise InputError(f"the time limit must be 0 or more seconds, not {time_limit_s}")
+    require_or_tools("the exact solver")
     started = time.monotonic()
     search = _Search(multicast, minimize, seed, minimal1(multicast, turns, minimize, seed))
     bound = search.bound(turns, started + _PROVING_SHARE * time_limit_s)

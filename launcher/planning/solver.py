@@ -14,9 +14,11 @@ from launcher.planning.code import (
     count_coding_links,
     describe_code,
     has_turn_cycle,
+    used_cost,
 )
 from launcher.planning.distributed import solve_distributed
 from launcher.planning.exact import DEFAULT_TIME_LIMIT_S, solve_exact
+from launcher.planning.spare import make_room, widened
 from launcher.planning.subgraph import min_cost_subgraph
 from launcher.planning.turns import all_turns, permitted_turns
 from ncnode.model.errors import InputError, RunError, suggest
@@ -73,7 +75,7 @@ def solve(
 
     `network` is a path, a bundled network's name, a `Network` or a networkx graph. The other
     arguments are the command's options; `settings` are minimize, generations, population,
-    patience, field_bits, operators, crossover, mutation, tournament and sweep.
+    patience, field_bits, operators, crossover, mutation, tournament, sweep and spare.
     """
     for name in settings:
         if name not in _SETTINGS:
@@ -89,7 +91,7 @@ def solve(
         random_sinks=random_sinks,
         seed=search.seed,
     )
-    return solve_multicast(multicast, approach, search)
+    return solve_multicast(make_room(multicast, search.spare, rate is not None), approach, search)
 
 
 def solve_multicast(
@@ -98,8 +100,9 @@ def solve_multicast(
     settings: SearchSettings,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """`solve`, once its arguments are checked."""
-    network = multicast.network
+    """`solve`, once its arguments are checked and `multicast` has room for the spare."""
+    network, rate = multicast.network, multicast.rate
+    multicast = widened(multicast, settings.spare)
     links = link_ends(network)
     subgraph = min_cost_subgraph(multicast) if approach.subgraph else None
     if subgraph:
@@ -108,7 +111,7 @@ def solve_multicast(
         turns = all_turns(multicast, links)
     else:
         turns = subgraph.turns if subgraph else permitted_turns(multicast, links)
-    code, details = _run(multicast, turns, approach, settings, progress)
+    code, details = _run(multicast, turns, approach, replace(settings, spare=0), progress)
 
     cost = code_cost(network, code, settings.minimize)
     notes = [subgraph.caveat] if subgraph and subgraph.caveat else []
@@ -117,10 +120,12 @@ def solve_multicast(
     return {
         "format": RESULT_FORMAT,
         "seed": settings.seed,
-        "rate": multicast.rate,
+        "rate": rate,
+        "spare": settings.spare,
         "coding_links": count_coding_links(code),
         "code": describe_code(network, code),
         "link_cost": subgraph.cost if subgraph else None,
+        "used_cost": used_cost(network, code),
         "optimal": not cost,
         "source": multicast.source,
         "sinks": list(multicast.sinks),
