@@ -58,6 +58,12 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
             help="Payload bytes in a symbol. Default: 8K, or what fits a datagram.",
         ),
         click.option(
+            "--mtu",
+            metavar="N",
+            callback=quantity(parse_bytes),
+            help="Size datagrams for this MTU, such as 1500. Default: as long as loopback allows.",
+        ),
+        click.option(
             "--fault",
             "faults",
             metavar="'WHEN COMMAND'",
@@ -106,7 +112,9 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
 
 def make_overlay(multicast: Multicast, **options: Any) -> Overlay:
     """An overlay that has been checked and planned, but not started."""
-    search: Any = {key: options.pop(key) for key in options.keys() & SearchOptions.__optional_keys__}
+    search: Any = {
+        key: options.pop(key) for key in options.keys() & SearchOptions.__optional_keys__
+    }
     overlay = Overlay(multicast, **options)
     overlay.plan(**search)
     return overlay

@@ -11,12 +11,12 @@ import click
 
 from launcher.cli.options import quantity
 from launcher.cli.overlay_options import make_overlay, overlay_options, running
-from launcher.control.commands import sendable_file
 from launcher.control.wiring import DEFAULT_TIMEOUT_S
 from launcher.hosts.capacity import check_disk
 from launcher.network import Multicast
 from launcher.overlay.api import Overlay
 from launcher.views.progress import progress_bars
+from ncnode.content.files import sendable_file
 from ncnode.model.errors import InputError
 from ncnode.model.units import parse_bytes
 

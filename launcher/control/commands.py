@@ -13,18 +13,21 @@ from typing import Any
 
 from launcher.network import Multicast, Network, resolve_node
 from launcher.network.text import read_text
-from ncnode.model.errors import InputError, describe_os_error, suggest
+from ncnode.content.files import sendable_file
+from ncnode.model.errors import InputError, suggest
 from ncnode.model.impairment import Impairment
-from ncnode.model.units import parse_bit_rate, parse_seconds, parse_share
+from ncnode.model.units import parse_bit_rate, parse_bytes, parse_seconds, parse_share
 
 USAGE: Mapping[str, tuple[str, str]] = {
     "down": ("A B", "Cut the links between A and B"),
     "up": ("A B", "Restore them"),
-    "loss": ("A B 10%", "Lose that share of their datagrams"),
+    "loss": ("A B 10% [burst=8]", "Lose that share of their datagrams, in runs of that length"),
     "delay": ("A B 20ms [jitter=5ms]", "Delay each datagram, by up to the jitter more"),
     "duplicate": ("A B 5%", "Deliver that share twice"),
     "corrupt": ("A B 1%", "Flip a bit in that share"),
     "bandwidth": ("A B 2Mbit", "Limit each link's payload rate"),
+    "bottleneck": ("A B 10Mbit [queue=50ms]", "Queue datagrams, unknown to the nodes; or off"),
+    "mtu": ("A B 1200", "Lose longer datagrams; or off"),
     "clear": ("A B", "Remove every fault from them"),
     "kill": ("N", "Kill a node's process"),
     "restart": ("N", "Start it afresh, on the same port"),
@@ -39,18 +42,42 @@ USAGE: Mapping[str, tuple[str, str]] = {
 }
 """Each verb's arguments, and what it does."""
 
-LINK_VERBS = ("down", "up", "loss", "delay", "duplicate", "corrupt", "bandwidth", "clear")
-NODE_VERBS = ("kill", "restart", "pause", "resume")
 
-_VALUES: Mapping[str, tuple[str, Callable[[str], float]]] = {
+def _parse_burst(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a number of datagrams, such as 8") from None
+
+
+def _or_off(parse: Callable[[str], float]) -> Callable[[str], float | None]:
+    return lambda text: None if text.lower() == "off" else parse(text)
+
+
+_VALUES: Mapping[str, tuple[str, Callable[[str], float | None]]] = {
     "loss": ("loss", parse_share),
+    "burst": ("burst", _or_off(_parse_burst)),
     "delay": ("delay_s", parse_seconds),
+    "jitter": ("jitter_s", parse_seconds),
     "duplicate": ("duplicate", parse_share),
     "corrupt": ("corrupt", parse_share),
     "bandwidth": ("bandwidth_bps", parse_bit_rate),
+    "bottleneck": ("bottleneck_bps", _or_off(parse_bit_rate)),
+    "queue": ("queue_s", parse_seconds),
+    "mtu": ("mtu_bytes", _or_off(parse_bytes)),
 }
+"""For each verb or option that takes a value, the field of `Impairment` and how to read it."""
+LINK_OPTIONS = {"loss": "burst", "delay": "jitter", "bottleneck": "queue"}
+"""The verbs that have an option of their own."""
+LINK_VERBS = tuple(verb for verb, (arguments, _) in USAGE.items() if arguments.startswith("A B"))
+NODE_VERBS = ("kill", "restart", "pause", "resume")
+
 _SYNONYMS = {"cut": "down", "fail": "down", "restore": "up", "exit": "quit", "stop": "quit"}
 _COUNT = re.compile(r"[0-9]{1,10}")
+
+
+class _BareStar(str):
+    """A `*` that was typed without quotes, and so is never a node's name."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +91,13 @@ class Command:
     """The fields of `Impairment` that it sets."""
     nodes: tuple[str, ...] = ()
     file: Path | None = None
+    only_at: Mapping[int, str] = field(default_factory=dict)
+    """For each link that it changes one way only, the node to which those datagrams travel."""
+
+    def as_event(self) -> dict[str, Any]:
+        about = {"links": self.links, "nodes": self.nodes, "only_at": tuple(self.only_at.items())}
+        event = {"event": "command", "command": self.text, "verb": self.verb}
+        return event | {key: value for key, value in about.items() if value}
 
 
 @dataclass(frozen=True)
@@ -87,7 +121,7 @@ def parse_fault(text: str, multicast: Multicast, folder: Path | None = None) -> 
     try:
         when, *words = _split(text) or [""]
         unit, at = _moment(when)
-        return Fault(unit, at, _command(words, multicast, folder), shlex.join([when, *words]))
+        return Fault(unit, at, _command(words, multicast, folder), _join([when, *words]))
     except InputError as error:
         raise InputError(f"fault {text.strip()!r}: {error}") from None
 
@@ -120,22 +154,6 @@ def read_scenario(spec: str | Path, multicast: Multicast) -> list[Fault]:
     return faults
 
 
-def sendable_file(path: Path) -> Path:
-    """`path` as any process can open it, if it is a file that can be read from any offset."""
-    if "\0" in str(path):
-        raise InputError(f"{str(path)!r} cannot be a file's name")
-    try:
-        if path.exists() and not path.is_file():
-            kind = "a folder; send a tar of it" if path.is_dir() else "not a regular file"
-            raise InputError(f"{path} is {kind}")
-        with path.open("rb") as file:
-            if not path.stat().st_size and file.read(1):
-                raise InputError(f"{path} does not tell its size; pipe it to --send -")
-    except OSError as error:
-        raise InputError(f"cannot send {describe_os_error(error)}") from None
-    return path.resolve()
-
-
 def _split(text: str) -> list[str]:
     """The words of `text`, as a shell finds them: only a `#` that starts a word is a comment."""
     stream = io.StringIO(text.replace("\N{NO-BREAK SPACE}", " "))
@@ -143,13 +161,23 @@ def _split(text: str) -> list[str]:
     lexer.whitespace_split, lexer.commenters = True, ""
     words: list[str] = []
     try:
-        while not text[stream.tell() :].lstrip().startswith("#"):
+        while not (rest := text[stream.tell() :].lstrip()).startswith("#"):
             if (word := lexer.get_token()) is None:
                 break
-            words.append(word)
+            words.append(_BareStar(word) if word == rest[0] == "*" else word)
     except ValueError as error:
         raise InputError(str(error).lower()) from None
     return words
+
+
+def _join(words: list[str]) -> str:
+    return " ".join(word if isinstance(word, _BareStar) else shlex.quote(word) for word in words)
+
+
+def _node_or_any(network: Network, word: str) -> str | None:
+    """The node that `word` names, or None for any. Quoted, `*` is the node of that name, if any."""
+    is_any = word == "*" and (isinstance(word, _BareStar) or word not in network.nodes)
+    return None if is_any else resolve_node(network, word)
 
 
 def _moment(word: str) -> tuple[str, float]:
@@ -172,7 +200,7 @@ def _command(words: list[str], multicast: Multicast, folder: Path | None) -> Com
     verb, arguments = words[0].lower(), words[1:]
     if verb not in USAGE:
         raise InputError(f"no command {words[0]!r}{suggest(_SYNONYMS.get(verb, verb), USAGE)}")
-    text = shlex.join([verb, *arguments])
+    text = _join([verb, *arguments])
     if verb in LINK_VERBS:
         return _link_command(verb, text, arguments, multicast.network)
     if len(arguments) != len(USAGE[verb][0].split()):
@@ -187,15 +215,14 @@ def _command(words: list[str], multicast: Multicast, folder: Path | None) -> Com
 
 
 def _usage_error(verb: str) -> InputError:
-    narrow = " [link=K]" if verb in LINK_VERBS else ""
+    narrow = " [link=K] [oneway]" if verb in LINK_VERBS else ""
     return InputError(f"usage: {verb} {USAGE[verb][0]}{narrow}".rstrip())
 
 
 def _nodes(verb: str, name: str, multicast: Multicast) -> tuple[str, ...]:
     network, source = multicast.network, multicast.source
-    if name == "*":
+    if (node := _node_or_any(network, name)) is None:
         return tuple(node for node in network.nodes if verb != "restart" or node != source)
-    node = resolve_node(network, name)
     if verb == "restart" and node == source:
         raise InputError(f"the source {node!r} cannot restart: the run ends with it")
     return (node,)
@@ -203,40 +230,53 @@ def _nodes(verb: str, name: str, multicast: Multicast) -> tuple[str, ...]:
 
 def _link_command(verb: str, text: str, arguments: list[str], network: Network) -> Command:
     count = 3 if verb in _VALUES else 2
-    options = dict(word.partition("=")[::2] for word in arguments[count:])
-    known = {"link", "jitter"} if verb == "delay" else {"link"}
-    if len(arguments) != count + len(options) or not known.issuperset(options):
+    rest = [word for word in arguments[count:] if word.lower() != "oneway"]
+    oneway = len(rest) < len(arguments[count:])
+    values = dict(word.partition("=")[::2] for word in rest)
+    known = {"link", LINK_OPTIONS.get(verb)}
+    if len(arguments) != count + len(values) + oneway or not known.issuperset(values):
         raise _usage_error(verb)
-    changes: dict[str, Any] = {}
+    which = values.pop("link", None)
     if verb in _VALUES:
-        name, parse = _VALUES[verb]
-        changes[name] = parse(arguments[2])
-    elif verb != "clear":
+        values = {verb: arguments[2]} | values
+    changes: dict[str, Any] = {_VALUES[key][0]: _VALUES[key][1](values[key]) for key in values}
+    if verb in ("down", "up"):
         changes["down"] = verb == "down"
-    if "jitter" in options:
-        changes["jitter_s"] = parse_seconds(options["jitter"])
     Impairment(**changes)
-    links = _links(network, arguments[0], arguments[1], options.get("link"))
-    return Command(verb, text, links, changes)
+    towards = _links(network, arguments[0], arguments[1], which, oneway)
+    return Command(verb, text, tuple(sorted(towards)), changes, only_at=towards if oneway else {})
 
 
-def _links(network: Network, first: str, second: str, which: str | None) -> tuple[int, ...]:
-    a, b = (None if name == "*" else resolve_node(network, name) for name in (first, second))
-    forward = [link for link in network.links if a in (None, link.tail) and b in (None, link.head)]
+def _links(
+    network: Network, first: str, second: str, which: str | None, oneway: bool
+) -> dict[int, str]:
+    """The links that are meant, each with its end on the side of `second`."""
+    a, b = _node_or_any(network, first), _node_or_any(network, second)
+    along = {
+        link.id: link.head
+        for link in network.links
+        if a in (None, link.tail) and b in (None, link.head)
+    }
+    against = {
+        link.id: link.tail
+        for link in network.links
+        if b in (None, link.tail) and a in (None, link.head)
+    }
     if which is None:
-        back = [link for link in network.links if b in (None, link.tail) and a in (None, link.head)]
-        if not forward and not back:
+        if not along and not against:
             raise InputError(f"no link joins {first!r} and {second!r}")
-        return tuple(sorted({link.id for link in forward + back}))
+        return against | along
     if not _COUNT.fullmatch(which) or not int(which):
         raise InputError(f"link={which} must count from 1")
     seen: Counter[tuple[str, str]] = Counter()
-    chosen = []
-    for link in forward:
+    chosen = {}
+    # Where no link leads that way, a one-way fault can only mean what comes back along one.
+    for number, end in (along or (against if oneway else {})).items():
+        link = network.links[number]
         seen[link.tail, link.head] += 1
         if seen[link.tail, link.head] == int(which):
-            chosen.append(link.id)
+            chosen[number] = end
     if not chosen:
         most = max(seen.values(), default=0)
         raise InputError(f"no link={which} from {first!r} to {second!r}: the count there is {most}")
-    return tuple(chosen)
+    return chosen

@@ -1,12 +1,12 @@
 """From a multicast to what each node is told, and what is wrong with each link right now."""
 
-import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from launcher.control.commands import Command
+from launcher.control.commands import Command, Fault
+from launcher.control.resources import usable_cores
 from launcher.network import Link, Multicast, Network, has_cycle
 from ncnode.model.config import (
     MAX_SYMBOL_BYTES,
@@ -17,7 +17,7 @@ from ncnode.model.config import (
     SourceConfig,
 )
 from ncnode.model.errors import InputError
-from ncnode.model.impairment import MIN_BANDWIDTH_BPS, Impairment
+from ncnode.model.impairment import MAX_MTU_BYTES, MIN_BANDWIDTH_BPS, Impairment
 from ncnode.runtime.udp import LOOPBACK_DATAGRAM_BYTES
 
 DEFAULT_TIMEOUT_S = SourceConfig.timeout_s
@@ -27,6 +27,8 @@ _SILENCE_PER_NODE_S = 0.007
 _SILENCE_PER_LINK_S = 0.001
 _MAX_CROWDING = 4
 _DATAGRAMS_PER_LINK = 2
+_HEADER_BYTES = 1500 - MTU_DATAGRAM_BYTES
+_MIN_MTU = 576
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Tuning:
     link_rate_bps: float | None = None
     symbol_bytes: int | None = None
     timeout_s: float = DEFAULT_TIMEOUT_S
+    mtu: int | None = None
+    """Datagrams are sized so that, with their IP and UDP headers, they are no longer than this."""
 
     def __post_init__(self) -> None:
         if self.link_rate_bps is not None and not self.link_rate_bps >= MIN_BANDWIDTH_BPS:
@@ -48,14 +52,16 @@ class Tuning:
             raise InputError("the silence must be from 10ms to 600s")
         if not self.timeout_s >= 0:
             raise InputError("the timeout must be 0 or more")
+        if self.mtu is not None and not _MIN_MTU <= self.mtu <= MAX_MTU_BYTES:
+            raise InputError(f"the MTU must be from {_MIN_MTU} to {MAX_MTU_BYTES:,} bytes")
 
 
 def default_silence_s(network: Network) -> float:
     """A silence that a healthy node does not reach merely by waiting its turn for a core."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = usable_cores()
     work_s = _SILENCE_PER_NODE_S * len(network.nodes) + _SILENCE_PER_LINK_S * len(network.links)
-    crowding = min(1 + running_elsewhere() / (cores or 1), _MAX_CROWDING)
-    return (_BASE_SILENCE_S + work_s / (cores or 1)) * crowding
+    crowding = min(1 + running_elsewhere() / cores, _MAX_CROWDING)
+    return (_BASE_SILENCE_S + work_s / cores) * crowding
 
 
 def running_elsewhere() -> int:
@@ -69,24 +75,30 @@ def running_elsewhere() -> int:
 class Wiring:
     """Each node's links. Those into the source are left out, since they can carry nothing."""
 
-    def __init__(self, multicast: Multicast, tuning: Tuning) -> None:
+    def __init__(self, multicast: Multicast, tuning: Tuning, faults: Iterable[Fault] = ()) -> None:
         network = multicast.network
         self.multicast = multicast
         self.tuning = tuning
         self.links_at: dict[str, list[Link]] = {node: [] for node in network.nodes}
         self._acyclic = not has_cycle(multicast)
         self._perfect = Impairment(bandwidth_bps=tuning.link_rate_bps)
-        self._impairments: dict[int, Impairment] = {}
+        self._faults: dict[int, dict[str, Impairment]] = {}
+        """For each link and each of its ends, the faults of the datagrams that travel there."""
         for link in network.links:
             if link.head not in (multicast.source, link.tail):
                 self.links_at[link.tail].append(link)
                 self.links_at[link.head].append(link)
-                self._impairments[link.id] = replace(self._perfect, **link.impairment.changes())
+                both_ways = replace(self._perfect, **link.impairment.changes())
+                self._faults[link.id] = {link.tail: both_ways, link.head: both_ways}
+        # A node measures its links as it starts, and would take a later delay for a sudden jump.
+        for fault in faults:
+            if fault.unit == "start" and fault.command.verb in ("delay", "bottleneck"):
+                self.impair(fault.command)
 
     def loopback_datagram_bytes(self, capacity_bytes: int) -> int:
         """The largest datagram of which a socket can hold a few for each of a node's inputs."""
         links = self.multicast.network.links
-        inputs = Counter(links[link].head for link in self._impairments)
+        inputs = Counter(links[link].head for link in self._faults)
         fitting = capacity_bytes // (_DATAGRAMS_PER_LINK * max(inputs.values()))
         return max(MTU_DATAGRAM_BYTES, min(fitting, LOOPBACK_DATAGRAM_BYTES))
 
@@ -96,13 +108,15 @@ class Wiring:
         addresses: Mapping[str, Address],
         datagram_bytes: int = MTU_DATAGRAM_BYTES,
     ) -> NodeConfig:
-        """What `node` is told if it starts now."""
+        """What `node` is told if it starts now. A tuned MTU overrides `datagram_bytes`."""
         multicast, tuning = self.multicast, self.tuning
+        if tuning.mtu:
+            datagram_bytes = tuning.mtu - _HEADER_BYTES
         links = []
         for link in self.links_at[node]:
             outgoing = link.tail == node
             peer = link.head if outgoing else link.tail
-            impairment = self._impairments[link.id]
+            impairment = self._told(link, node)
             links.append(
                 LinkConfig(link.id, peer, addresses[peer], outgoing, link.coding_cost, impairment)
             )
@@ -124,9 +138,17 @@ class Wiring:
         """Apply a link command. Returns the new impairments that each node must be told."""
         news: dict[str, dict[int, Impairment]] = {}
         for link in (self.multicast.network.links[each] for each in command.links):
-            if link.id in self._impairments:
-                before = self._perfect if command.verb == "clear" else self._impairments[link.id]
-                self._impairments[link.id] = after = replace(before, **command.changes)
-                for node in (link.tail, link.head):
-                    news.setdefault(node, {})[link.id] = after
+            for node, before in (faults := self._faults.get(link.id, {})).items():
+                if command.only_at.get(link.id, node) == node:
+                    before = self._perfect if command.verb == "clear" else before
+                    faults[node] = replace(before, **command.changes)
+            for node in faults:
+                news.setdefault(node, {})[link.id] = self._told(link, node)
         return news
+
+    def _told(self, link: Link, node: str) -> Impairment:
+        """An end applies the faults of what reaches it, but the tail keeps to the bandwidth."""
+        faults = self._faults[link.id]
+        if node == link.head or faults[node].bandwidth_bps == 0:
+            return faults[node]
+        return replace(faults[node], bandwidth_bps=faults[link.head].bandwidth_bps or None)

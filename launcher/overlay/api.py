@@ -19,7 +19,6 @@ from launcher.control.commands import (
     parse_command,
     parse_fault,
     read_scenario,
-    sendable_file,
 )
 from launcher.control.journal import Event
 from launcher.control.plan import SearchOptions, make_plan
@@ -29,11 +28,13 @@ from launcher.hosts.capacity import check_disk, check_machine
 from launcher.hosts.cluster import Cluster
 from launcher.hosts.local import LOOPBACK, Host, LocalHost
 from launcher.network import Multicast, NetworkSpec, choose_multicast, load_network, resolve_node
+from launcher.network.values import node_name
 from launcher.overlay import readings
 from launcher.overlay.orders import Orders
 from launcher.overlay.remote import ControlServer
 from launcher.overlay.run import Run, RunSetup
 from launcher.trace import DEFAULT_LIMIT_BYTES
+from ncnode.content.files import sendable_file
 from ncnode.managed.records import Record
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import InputError, RunError, describe_os_error
@@ -66,6 +67,7 @@ class Overlay:
         out: _Path | None = None,
         link_rate: str | float | None = None,
         symbol_bytes: int | None = None,
+        mtu: int | None = None,
         faults: Iterable[str] = (),
         scenario: _Path | None = None,
         timeout_s: float = DEFAULT_TIMEOUT_S,
@@ -97,10 +99,11 @@ class Overlay:
         if stream or pipe_out or gateway_out:
             self._check_one_machine()
         bps = parse_bit_rate(link_rate) if isinstance(link_rate, str) else link_rate
-        self._wiring = Wiring(network, Tuning(self.seed, silence_s, bps, symbol_bytes, timeout_s))
         texts = [faults] if isinstance(faults, str) else faults
         scheduled = [] if scenario is None else read_scenario(Path(scenario), network)
         scheduled += [parse_fault(text, network) for text in texts]
+        tuning = Tuning(self.seed, silence_s, bps, symbol_bytes, timeout_s, mtu)
+        self._wiring = Wiring(network, tuning, scheduled)
         self._schedule = FaultSchedule(scheduled, self._give_fault, self._proceed)
         self._streams = {self._sink(name): file for name, file in (pipe_out or {}).items()}
         self._streams |= {network.source: stream} if stream else {}
@@ -220,13 +223,13 @@ class Overlay:
         """Give a console command, such as `loss z w 10%`. Searches and transfers only begin."""
         return self._obey_remotely(text, Path(), wait=False)
 
-    def down(self, a: str, b: str, link: int | None = None) -> None:
+    def down(self, a: str, b: str, link: int | None = None, *, oneway: bool = False) -> None:
         """Cut the links between two nodes, or only the `link`-th from `a` to `b`."""
-        self.command(shlex.join(["down", a, b, *([] if link is None else [f"link={link}"])]))
+        self.command(_link_command("down", a, b, link, oneway))
 
-    def up(self, a: str, b: str, link: int | None = None) -> None:
+    def up(self, a: str, b: str, link: int | None = None, *, oneway: bool = False) -> None:
         """Restore what `down` cut."""
-        self.command(shlex.join(["up", a, b, *([] if link is None else [f"link={link}"])]))
+        self.command(_link_command("up", a, b, link, oneway))
 
     def events(self, *, follow: bool = False) -> Iterator[Event]:
         """The run's events from its start. With `follow`, also each new one until it stops."""
@@ -335,9 +338,7 @@ class Overlay:
         run, verb = self._run, command.verb
         if verb != "quit":
             self._orders.check_going()
-        about = {"links": command.links, "nodes": command.nodes}
-        entry = {"event": "command", "command": command.text, "verb": verb}
-        run.journal.write(entry | {key: value for key, value in about.items() if value})
+        run.journal.write(command.as_event())
         reply: dict[str, Any] = {"command": command.text}
         if verb in LINK_VERBS:
             reply |= {"changed": list(command.links), "unconfirmed": run.impair(command)}
@@ -356,6 +357,11 @@ class Overlay:
         else:
             self._orders.quit()
         return reply
+
+
+def _link_command(verb: str, a: object, b: object, link: int | None, oneway: bool) -> str:
+    narrowing = [f"link={link}"] * (link is not None) + ["oneway"] * bool(oneway)
+    return shlex.join([verb, node_name(a), node_name(b), *narrowing])
 
 
 def _share(file: IO[bytes]) -> int:

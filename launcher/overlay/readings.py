@@ -40,11 +40,13 @@ def describe_links(multicast: Multicast, processes: Processes, code: Code) -> li
     for link in multicast.network.links:
         seen[link.tail, link.head] += 1
         tail, head = ends.get((link.id, True), {}), ends.get((link.id, False), {})
+        # Where only one end can answer, its word stands for both directions.
         heard = [
             end
-            for end, node in ((tail, link.tail), (head, link.head))
-            if end and processes[node].state == "running"
+            for end, process in ((head, processes[link.head]), (tail, processes[link.tail]))
+            if end and process.state == "running" and not process.owes_order
         ]
+        forward, backward = (heard[0], heard[-1]) if heard else (head, tail)
         failed = processes[link.tail].state == "dead" or not tail.get("alive", True)
         inputs = code.get(link.id)
         use = "idle" if inputs is None else "coding" if len(inputs) > 1 else "copying"
@@ -55,8 +57,9 @@ def describe_links(multicast: Multicast, processes: Processes, code: Code) -> li
                 "to": link.head,
                 "link": seen[link.tail, link.head],
                 "state": "failed" if failed else use,
-                "impairment": (heard or [tail])[0].get("impairment", {}),
-                "confirmed": len(heard) == 2 and tail["impairment"] == head["impairment"],
+                "impairment": forward.get("impairment", {}),
+                "backward_impairment": backward.get("impairment", {}),
+                "confirmed": len(heard) == 2,
                 "sent": tail.get("sent", 0),
                 "sent_bytes": tail.get("sent_bytes", 0),
                 "dropped": tail.get("dropped", 0) + head.get("dropped", 0),

@@ -34,11 +34,18 @@ class Process:
     status: Record = field(default_factory=dict)
     """The last that it reported."""
     asked: int = 0
+    ordered: int = 0
+    """The last ticket that asked for more than a status."""
     answered: int = 0
     waiting_since: float | None = None
     """When, by the supervisor's stopwatch, it was asked the oldest question still open."""
     doomed: bool = False
     """Its exit was ordered, and so is no news."""
+
+    @property
+    def owes_order(self) -> bool:
+        """Whether `status` is from before the last change that it was told of."""
+        return self.answered < self.ordered
 
 
 class Supervisor:
@@ -107,6 +114,8 @@ class Supervisor:
             for node, process in asked.items():
                 if process.state != "dead":
                     process.asked = ticket
+                    if requests[node]["do"] != "status":
+                        process.ordered = ticket
                     if process.waiting_since is None:
                         process.waiting_since = self._stopwatch.elapsed_s
                     self.tell(node, requests[node] | {"ticket": ticket})

@@ -11,7 +11,7 @@ from prompt_toolkit.completion import CompleteEvent, Completer, Completion, Path
 from prompt_toolkit.document import Document
 from prompt_toolkit.patch_stdout import patch_stdout
 
-from launcher.control.commands import LINK_VERBS, NODE_VERBS, USAGE
+from launcher.control.commands import LINK_OPTIONS, LINK_VERBS, NODE_VERBS, USAGE
 from launcher.network import Network
 from launcher.overlay.api import Overlay
 from launcher.views.terminal import reply_lines
@@ -48,6 +48,10 @@ class CommandCompleter(Completer):
                 ends = [(link.tail, link.head) for link in network.links]
                 near = {b for a, b in ends + [pair[::-1] for pair in ends] if node in (a, "*")}
                 return [*sorted(near), "*"]
+            case [verb, _, _, *values] if verb in LINK_VERBS:
+                if values or USAGE[verb][0] == "A B":
+                    own = [f"{LINK_OPTIONS[verb]}="] if verb in LINK_OPTIONS else []
+                    return [*own, "link=", "oneway"]
         return []
 
 
@@ -65,8 +69,12 @@ def _split_typed(text: str) -> tuple[list[str], str]:
 def help_lines(verbs: Iterable[str] = ()) -> list[str]:
     """The usage of `verbs`, or of them all."""
     chosen = [verb for verb in verbs if verb in USAGE] or USAGE
-    lines = [f"{f'{verb} {USAGE[verb][0]}':30} {USAGE[verb][1]}" for verb in chosen]
-    return [*lines, "A B is every link between two nodes; link=K picks one, and * is any node."]
+    lines = [f"{f'{verb} {USAGE[verb][0]}':35} {USAGE[verb][1]}" for verb in chosen]
+    return [
+        *lines,
+        "A B is every link between two nodes; link=K picks one, and * is any node.",
+        "With oneway, a command acts only on the datagrams that travel from A to B.",
+    ]
 
 
 def obey(overlay: Overlay, line: str, replies: TextIO) -> None:

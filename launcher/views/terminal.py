@@ -158,17 +158,36 @@ def _status_lines(status: Record) -> list[str]:
     return lines
 
 
-def _faults(link: Record) -> str:
+def fault_words(impairment: Record, backward: Record) -> list[str]:
+    """A link's faults, from the fields of `Impairment` that are set in each direction."""
+    return mark_directions(_impairment_words(impairment), _impairment_words(backward))
+
+
+def mark_directions(forward: list[str], backward: list[str]) -> list[str]:
+    """The faults of a link's two directions as one list."""
+    marked = [fault + " (forward)" * (fault not in backward) for fault in forward]
+    return marked + [f"{fault} (backward)" for fault in backward if fault not in forward]
+
+
+def _impairment_words(impairment: Record) -> list[str]:
     words = []
-    for name, value in link["impairment"].items():
-        if name == "down":
+    for key, value in impairment.items():
+        name, _, unit = key.partition("_")
+        if key == "down":
             words.append(name)
-        elif name == "bandwidth_bps":
-            words.append(f"bandwidth={value / 1e6:g}Mbit")
-        elif name.endswith("_s"):
-            words.append(f"{name.removesuffix('_s')}={value * 1000:g}ms")
+        elif unit == "bps":
+            words.append(f"{name}={value / 1e6:g}Mbit")
+        elif unit == "s":
+            words.append(f"{name}={value * 1000:g}ms")
+        elif name in ("burst", "mtu"):
+            words.append(f"{name}={value:g}")
         else:
             words.append(f"{name}={value * 100:g}%")
+    return words
+
+
+def _faults(link: Record) -> str:
+    words = fault_words(link["impairment"], link["backward_impairment"])
     return " ".join(words + ["(unconfirmed)"] * (bool(words) and not link["confirmed"]))
 
 

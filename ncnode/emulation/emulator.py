@@ -2,6 +2,7 @@
 
 Faults act where a datagram arrives. So every datagram really crosses the socket, a trace shows
 the very bytes that a fault dropped, and the node cannot tell an injected fault from a real one.
+Each end of a link thus impairs one direction, and a one-way fault is one that only one end has.
 """
 
 import heapq
@@ -11,14 +12,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from ncnode.emulation.path import Bottleneck, Path
 from ncnode.model.config import Address
 from ncnode.model.impairment import Impairment
 from ncnode.protocol.node import Node
-from ncnode.search import Follower
 from ncnode.wire.datagram import Drop, link_of
 
-MAX_DELAYED_BYTES = 16 << 20
-"""How much may be waiting out a delay at one node."""
+MAX_DELAYED_BYTES = 64 << 20
+"""How much may be on its way to one node: 10 s of 50 Mbit/s, or 2.5 s of 200 Mbit/s."""
+_ENTRY_BYTES = 300
+"""What it costs to hold a datagram, beyond its own length."""
 
 
 class Tap(Protocol):
@@ -42,9 +45,11 @@ class Tap(Protocol):
 class LinkEnd:
     """One end of a link: what is wrong with it, and its traffic."""
 
+    peer: str
     rng: random.Random
     impairment: Impairment = field(default_factory=Impairment)
-    is_impaired: bool = False
+    path: Path | None = None
+    """None while nothing acts on the datagrams that arrive here."""
     sent: int = 0
     sent_bytes: int = 0
     received: int = 0
@@ -69,7 +74,7 @@ class Emulator:
         config = node.config
         for link in config.links:
             rng = random.Random(f"{config.seed} {link.id} {link.outgoing}")
-            self.ends[link.id] = LinkEnd(rng)
+            self.ends[link.id] = LinkEnd(link.peer, rng)
             self.impair(link.id, link.impairment)
 
     def handle(
@@ -77,15 +82,21 @@ class Emulator:
     ) -> None:
         """Take in an untrusted datagram. Delays count from when it reached the socket."""
         link = link_of(datagram)
-        if link in self.ends and (end := self.ends[link]).is_impaired:
-            self._disturb(end, link, datagram, sender, now, arrived_at or now)
+        if link in self.ends and (path := self.ends[link].path):
+            at = now if arrived_at is None else arrived_at
+            for _ in range(path.copies()):
+                self._send_along(path, link, datagram, sender, now, at)
         else:
             self._account(link, datagram, sender, self.node.links.handle(datagram, sender, now))
 
     def impair(self, link: int, impairment: Impairment) -> None:
-        """Replace the impairment of `link`."""
+        """Replace the faults of the datagrams that reach this end of `link`."""
         end = self.ends[link]
-        end.impairment, end.is_impaired = impairment, bool(impairment.changes())
+        # A node keeps to a configured bandwidth by itself.
+        is_clear = not impairment.blocks and impairment.changes().keys() <= {"bandwidth_bps"}
+        bottleneck = self._bottleneck(end.peer, impairment.bottleneck_bps)
+        end.impairment = impairment
+        end.path = None if is_clear else Path(impairment, bottleneck, end.rng)
         # As on real equipment, a node knows a link's speed and length, but not its faults.
         bps = impairment.bandwidth_bps
         self.node.links.limit(link, bps / 8 if bps else None)
@@ -95,29 +106,17 @@ class Emulator:
         """Let in the datagrams whose delay is over, and let the node act. Returns when to again."""
         while self._delayed and self._delayed[0][0] <= now:
             _, _, link, datagram, sender = heapq.heappop(self._delayed)
-            self._delayed_bytes -= len(datagram)
+            self._delayed_bytes -= len(datagram) + _ENTRY_BYTES
             self._arrive(link, datagram, sender, now)
         deadline = self.node.poll(now)
         return min(deadline, self._delayed[0][0]) if self._delayed else deadline
 
     def status(self) -> dict[str, Any]:
         """The node's state and counts, in plain values."""
-        node = self.node
-        status: dict[str, Any] = {
-            "epoch": node.epoch_number,
+        return self.node.status() | {
             "links": [self._describe(link) for link in self.ends],
             "drops": {str(reason): count for reason, count in self.drops.items()},
-            "blocks": node.waves.blocks() if isinstance(node.waves, Follower) else None,
         }
-        if receiving := node.feedback.receiving:
-            status |= {"transfer": receiving.transfer, "decoded_bytes": receiving.held_bytes}
-        if node.source and node.source.leader:
-            status["generation"] = node.source.leader.generation
-        if node.source and (sending := node.source.sending):
-            content = sending.content
-            status |= {"transfer": sending.transfer, "sent_bytes": sending.taken}
-            status["size_bytes"] = content.available if content.ended else None
-        return status
 
     def _account(
         self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None
@@ -144,34 +143,35 @@ class Emulator:
             "dropped": end.dropped,
         }
 
-    def _disturb(
-        self, end: LinkEnd, link: int, datagram: bytes, sender: Address, now: float, at: float
+    def _bottleneck(self, peer: str, bps: float | None) -> Bottleneck | None:
+        """Links from one neighbour that have the same bottleneck share its queue."""
+        for end in self.ends.values():
+            if end.peer == peer and end.path and end.impairment.bottleneck_bps == bps:
+                return end.path.bottleneck
+        return None if bps is None else Bottleneck(bps / 8)
+
+    def _send_along(
+        self, path: Path, link: int, datagram: bytes, sender: Address, now: float, at: float
     ) -> None:
-        faults, rng = end.impairment, end.rng
-        for _ in range(2 if rng.random() < faults.duplicate else 1):
-            delay_s = faults.delay_s + faults.jitter_s * rng.random()
-            if not delay_s:
-                self._arrive(link, datagram, sender, now)
-            elif self._delayed_bytes >= MAX_DELAYED_BYTES:
-                self._account(link, datagram, sender, Drop.OVERFLOW)
-            else:
-                self._arrivals += 1
-                self._delayed_bytes += len(datagram)
-                entry = at + delay_s, self._arrivals, link, datagram, sender
-                heapq.heappush(self._delayed, entry)
+        due = path.schedule(len(datagram), at)
+        if isinstance(due, Drop):
+            self._account(link, datagram, sender, due)
+        elif due == at:
+            self._arrive(link, datagram, sender, now)
+        elif self._delayed_bytes >= MAX_DELAYED_BYTES:
+            self._account(link, datagram, sender, Drop.OVERFLOW)
+        else:
+            self._arrivals += 1
+            self._delayed_bytes += len(datagram) + _ENTRY_BYTES
+            heapq.heappush(self._delayed, (due, self._arrivals, link, datagram, sender))
 
     def _arrive(self, link: int, datagram: bytes, sender: Address, now: float) -> None:
-        end = self.ends[link]
-        faults, rng = end.impairment, end.rng
-        drop: Drop | None
-        if faults.blocks:
-            drop = Drop.DOWN
-        elif rng.random() < faults.loss:
-            drop = Drop.LOSS
-        elif rng.random() < faults.corrupt:
-            drop = self.node.links.handle(_flip_a_bit(datagram, rng), sender, now) and Drop.CORRUPT
-        else:
+        path = self.ends[link].path
+        drop = path.fate() if path else None
+        if not drop:
             drop = self.node.links.handle(datagram, sender, now)
+        elif path and drop is Drop.CORRUPT:
+            drop = self.node.links.handle(path.flip_a_bit(datagram), sender, now) and drop
         self._account(link, datagram, sender, drop)
 
     def _emit(self, link: int, datagram: bytes, to: Address) -> None:
@@ -185,9 +185,3 @@ class Emulator:
             self._transmit(datagram, to)
         except OSError:
             pass  # No route, no buffer or a firewall: to the link, all of these are loss.
-
-
-def _flip_a_bit(datagram: bytes, rng: random.Random) -> bytes:
-    damaged = bytearray(datagram)
-    damaged[rng.randrange(len(damaged))] ^= 1 << rng.randrange(8)
-    return bytes(damaged)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from launcher.control.commands import LINK_VERBS
+from launcher.views.terminal import mark_directions
 from ncnode.managed.records import Record
 
 
@@ -15,13 +16,14 @@ class FaultState:
         self._links = links
         self._numbers = numbers
         self._silent: set[int] = set()
-        self._faults: dict[int, dict[str, str]] = {}
+        self._faults: dict[int, tuple[dict[str, str], dict[str, str]]] = {}
+        """For each link, by verb, what was last said of it forward and backward."""
         self._halted: dict[int, str] = {}
         self._replaced: set[int] = set()
         """Nodes that were restarted while they lived: their next exit is the old process's."""
 
     def describe(self) -> dict[str, Any]:
-        faults = {link: list(each.values()) for link, each in self._faults.items() if each}
+        faults = {link: _texts(*ways) for link, ways in self._faults.items() if any(ways)}
         return {"silent": sorted(self._silent), "faults": faults, "halted": dict(self._halted)}
 
     def take(self, event: Record) -> None:
@@ -34,13 +36,21 @@ class FaultState:
                     self._halted[node] = "dead"
                 self._replaced.discard(node)
             case "command" if event["verb"] in LINK_VERBS:
-                values = [word for word in shlex.split(event["command"])[3:] if "link=" not in word]
-                for link in event["links"]:
-                    if self._links[link]["usable"]:
-                        _impair(self._faults.setdefault(link, {}), event["verb"], values)
+                self._impair_links(event)
             case "command":
                 for name in event.get("nodes", ()):
                     self._act_on(self._numbers[name], event["verb"])
+
+    def _impair_links(self, event: Record) -> None:
+        words = shlex.split(event["command"])[3:]
+        values = [word for word in words if "link=" not in word and word.lower() != "oneway"]
+        only_at = {link: self._numbers[node] for link, node in event.get("only_at", ())}
+        for number in event["links"]:
+            if (link := self._links[number])["usable"]:
+                ways = self._faults.setdefault(number, ({}, {}))
+                for faults, end in zip(ways, (link["head"], link["tail"]), strict=True):
+                    if only_at.get(number, end) == end:
+                        _impair(faults, event["verb"], values)
 
     def _act_on(self, node: int, verb: str) -> None:
         if verb == "restart":
@@ -54,8 +64,13 @@ class FaultState:
             del self._halted[node]
 
 
+def _texts(forward: dict[str, str], backward: dict[str, str]) -> list[str]:
+    return mark_directions(list(forward.values()), list(backward.values()))
+
+
 def _impair(faults: dict[str, str], verb: str, values: list[str]) -> None:
-    is_zero = set("".join(values)).isdisjoint("123456789")
+    amounts = [word for word in values if not word.startswith(("burst=", "queue="))]
+    is_zero = set("".join(amounts)).isdisjoint("123456789")
     if verb == "clear":
         faults.clear()
     elif verb == "up":

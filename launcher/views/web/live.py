@@ -1,14 +1,16 @@
 """What the live page may ask of an overlay and do to it. Nothing here knows of HTTP."""
 
 import math
+import re
 import shlex
 import threading
 import time
 from collections.abc import Callable
 from typing import Any
 
-from launcher.control.commands import LINK_VERBS, NODE_VERBS
+from launcher.control.commands import LINK_OPTIONS, LINK_VERBS, NODE_VERBS
 from launcher.overlay.api import Overlay
+from launcher.views.terminal import fault_words
 from launcher.views.web.feed import Feed
 from launcher.views.web.folder_reader import FolderReader
 from launcher.views.web.outcome import describe_outcome
@@ -16,6 +18,7 @@ from ncnode.managed.records import Record
 from ncnode.model.errors import InputError, printable
 from ncnode.model.units import parse_bytes
 
+_OPTION = re.compile("|".join([*LINK_OPTIONS.values(), "oneway"]))
 _PACKETS_SHOWN = 12
 _MIN_POLL_S = 0.5
 _POLL_PER_NODE_S = 0.02
@@ -73,7 +76,8 @@ class Live:
         link = self._links.latest()[_index(number, len(self._network.links), "link")]
         packets = self._overlay.packets(number, _PACKETS_SHOWN)
         told = {key: link[key] for key in ("sent", "dropped", "resent", "impairment")}
-        return told | {"packets": [printable(line) for line in packets]}
+        faults = fault_words(link["impairment"], link["backward_impairment"])
+        return told | {"faults": faults, "packets": [printable(line) for line in packets]}
 
     def node(self, number: int) -> dict[str, Any]:
         """A node's process, and its blocks in the best candidate."""
@@ -90,9 +94,10 @@ class Live:
             case {"verb": "optimize"}:
                 words = ["optimize"]
             case {"verb": verb, "node": int(node)} if verb in NODE_VERBS:
-                words = [verb, _literal(self._name(node))]
+                words = [verb, self._name(node)]
             case {"verb": verb, "link": int(link), "value": str(value)} if verb in LINK_VERBS:
                 words = self._link_words(verb, link, value, whole=bool(order.get("bundle")))
+                words += ["oneway"] * bool(order.get("oneway") and "oneway" not in words)
             case _:
                 raise InputError("the page gives no such order")
         reply = self._overlay.command(shlex.join(words))
@@ -103,18 +108,12 @@ class Live:
     def _link_words(self, verb: str, number: int, value: str, whole: bool) -> list[str]:
         link = self._network.links[_index(number, len(self._network.links), "link")]
         narrowing = [] if whole else [f"link={self.recording.network['links'][number]['nth']}"]
-        # People type "20 ms", and only the jitter is a word of its own.
-        amounts = "".join(value.split()).replace("jitter=", " jitter=").split()
-        return [verb, _literal(link.tail), _literal(link.head), *amounts, *narrowing]
+        # People type "20 ms", and only an option is a word of its own.
+        amounts = _OPTION.sub(r" \g<0>", "".join(value.split())).split()
+        return [verb, link.tail, link.head, *amounts, *narrowing]
 
     def _name(self, number: int) -> str:
         return self._network.nodes[_index(number, len(self._network.nodes), "node")]
-
-
-def _literal(name: str) -> str:
-    if name == "*":
-        raise InputError("a command cannot name the node '*' alone; rename it in the network file")
-    return name
 
 
 def _index(number: int, count: int, noun: str) -> int:

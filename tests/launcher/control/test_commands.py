@@ -25,6 +25,10 @@ WIDE = choose_multicast(load_network("butterfly-wide"))
         ("loss s x 0", (0,), {"loss": 0}),
         ("delay s x 20ms jitter=0 # why", (0,), {"delay_s": 0.02, "jitter_s": 0}),
         ("bandwidth 's' \"x\" 2Mbit", (0,), {"bandwidth_bps": 2e6}),
+        ("loss s x 5% burst=8 oneway", (0,), {"loss": 0.05, "burst": 8}),
+        ("bottleneck s x 1Mbit queue=1s", (0,), {"bottleneck_bps": 1e6, "queue_s": 1}),
+        ("bottleneck s x off", (0,), {"bottleneck_bps": None}),
+        ("mtu w z 1200 oneway link=2", (7,), {"mtu_bytes": 1200}),
     ],
 )
 def test_link_commands(text, links, changes):
@@ -53,6 +57,13 @@ def test_link_commands(text, links, changes):
         ("start delay z w 1min", "from 0 to 10s"),
         ("start loss z w 0.1", "not a percentage"),
         ("start bandwidth z w 2MB", "not a bit rate"),
+        ("start loss z w 5% burst=0.5", "a burst must be from 1"),
+        ("start loss z w 5% burst=nan", "a burst must be from 1"),
+        ("start loss z w 5% burst=long", "not a number of datagrams"),
+        ("start loss z w 5% queue=1s", "usage: loss A B"),
+        ("start down z w oneway oneway", "usage: down A B"),
+        ("start bottleneck z w 0", "1kbit or more"),
+        ("start mtu z w 0", "an MTU must be from"),
         ("start restart s", "cannot restart"),
         ("start send /no/such/file", "No such file"),
         ("start kill 'z", "no closing quotation"),
@@ -85,6 +96,41 @@ def test_a_command_changes_only_what_it_names():
     assert after("delay s x 0") == paced | {"loss": 0.01, "jitter_s": 2}
     assert after("up s x") == paced | {"loss": 0.01, "jitter_s": 2}
     assert after("clear s x") == paced
+
+
+@pytest.mark.parametrize(
+    ("texts", "at_tail", "at_head"),
+    [
+        (["down s x oneway"], {}, {"down": True}),
+        (["down x s oneway"], {"down": True}, {}),
+        (["down s x", "clear s * oneway"], {"down": True}, {}),
+        (["loss * * 1% oneway"], {}, {"loss": 0.01}),
+        (["bandwidth s x 1Mbit oneway"], {"bandwidth_bps": 1e6}, {"bandwidth_bps": 1e6}),
+        (["bandwidth s x 0 oneway"], {}, {"bandwidth_bps": 0}),
+        (["bandwidth x s 0 oneway"], {"bandwidth_bps": 0}, {}),
+    ],
+)
+def test_a_one_way_fault_is_told_to_the_end_that_applies_it(texts, at_tail, at_head):
+    board = Wiring(WIDE, Tuning(0, 1.0))
+    *_, news = (board.impair(parse_command(text, WIDE)) for text in texts)
+    assert (news["s"][0].changes(), news["x"][0].changes()) == (at_tail, at_head)
+
+
+def test_nodes_start_behind_the_delays_of_the_start():
+    faults = [parse_fault(text, WIDE) for text in ("start delay s x 1s", "start down s x")]
+    addresses = dict.fromkeys(WIDE.network.nodes, ("", 0))
+    config = Wiring(WIDE, Tuning(0, 1.0), faults).config("x", addresses)
+    assert config.links[0].impairment == Impairment(delay_s=1)
+
+
+def test_a_node_named_star_is_addressed_in_quotes(tmp_path):
+    links = [["s", "*"], ["*", "t"], ["s", "t"]]
+    multicast = choose_multicast(load_network(write_network(tmp_path, links, ["t"])))
+    for text, meant in (("down '*' t", (1,)), (r"down \* t", (1,)), ("down * t", (1, 2))):
+        command = parse_command(text, multicast)
+        assert command.links == parse_command(command.text, multicast).links == meant
+    assert parse_command("kill '*'", multicast).nodes == ("*",)
+    assert parse_command("down '*' t1", WIDE).links == (4, 8)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -6,6 +6,8 @@ const IMPAIRMENTS = {
   loss: "10%",
   delay: "20ms",
   bandwidth: "2Mbit",
+  bottleneck: "10Mbit",
+  mtu: "1200",
   duplicate: "5%",
   corrupt: "1%",
 };
@@ -41,6 +43,7 @@ class Controls {
   #toastTimer;
   /** Shared by every link's panel, so that what cut a whole bundle also restores it. */
   #whole = html("input", { type: "checkbox" });
+  #oneway = html("input", { type: "checkbox" });
 
   constructor(run, onChange) {
     Object.assign(this, { run, onChange });
@@ -78,14 +81,16 @@ class Controls {
 
   #linkPanel(id) {
     const { bundle } = this.run.links[id];
-    const whole = this.#whole;
-    const order = (verb, value = "") => ({ verb, link: id, value, bundle: whole.checked });
+    const [whole, oneway] = [this.#whole, this.#oneway];
+    const scope = () => ({ link: id, bundle: whole.checked, oneway: oneway.checked });
+    const order = (verb, value = "") => ({ verb, value, ...scope() });
     const cut = html("button", { click: () => this.#order(order(cut.value)) });
     const clear = html("button", { click: () => this.#order(order("clear")) }, "Clear faults");
     const amount = html("input", {
       value: IMPAIRMENTS.loss,
       size: 7,
       "aria-label": "Amount",
+      title: "Also: 5% burst=8, 20ms jitter=5ms, 10Mbit queue=50ms, or off",
       required: true,
     });
     const kind = html(
@@ -101,9 +106,10 @@ class Controls {
         clear,
         html("form", { class: "joined", submit }, kind, amount, html("button", {}, "Impair")),
         bundle.length > 1 && html("label", {}, whole, `Act on ${all} between these nodes`),
+        html("label", {}, oneway, "One way: only along the arrow"),
       ],
       draw: (moment) => {
-        const isCut = moment.links[id].faults.includes("down");
+        const isCut = moment.links[id].faults.some((fault) => fault.startsWith("down"));
         setText(
           set(cut, { value: isCut ? "up" : "down", class: isCut ? "primary" : "danger" }),
           isCut ? "Restore" : "Cut",

@@ -20,16 +20,6 @@ function formatTime(seconds, digits = 2) {
   return parts.map((part, index) => String(part).padStart(index ? 2 : 1, "0")).join(":");
 }
 
-/** The fields of an `Impairment` that differ from a perfect link's. */
-function impairmentWords(impairment) {
-  return Object.entries(impairment).map(([field, value]) => {
-    const [name, unit] = field.split("_");
-    if (value === true) return name;
-    if (unit === "bps") return `${name} ${formatRate(value)}`;
-    return `${name} ${unit ? `${rounded(value * 1000)} ms` : `${rounded(value * 100)}%`}`;
-  });
-}
-
 function shortened(text, most) {
   const letters = [...text];
   if (letters.length <= most) return text;

@@ -49,7 +49,7 @@ class Inspector {
     const { run, moment } = this;
     const { state, inputs, faults, rate, bytes } = moment.links[link.id];
     const name = (other) => run.linkName(other);
-    const faultText = (details ? impairmentWords(details.impairment) : faults).join(", ");
+    const faultText = (details?.faults ?? faults).join(", ");
     const tally = (key) => `${details[key].toLocaleString("en")} ${key}`;
     this.#heading(name(link), state);
     describe(this.facts, [

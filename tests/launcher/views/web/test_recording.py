@@ -62,6 +62,7 @@ def test_updates_rebuild_the_tracks_whatever_is_thinned():
     ("texts", "faults"),
     [
         (["down z w link=2", "loss z w 10%"], ["down", "loss 10%"]),
+        (["mtu z w 1200", "loss z w 5% burst=8", "loss z w 0 burst=8", "mtu z w off"], None),
         (["down z w", "delay z w 20ms jitter=5ms", "up z w"], ["delay 20ms jitter=5ms"]),
         (["loss z w 10%", "loss z w 0.0%"], None),
         (["bandwidth z w 0"], ["bandwidth 0"]),
@@ -144,3 +145,9 @@ def test_a_reader_follows_samples_that_are_thinned_out(tmp_path):
         reader.catch_up()
     traffic = reader.recording.tracks["traffic"].entries
     assert [entry["bytes"][0] for entry in traffic] == list(range(1, 100))
+
+
+def test_a_one_way_fault_says_which_way():
+    cut = command(1, "down z w link=2", links=[7])
+    half_mended = command(2, "up z w link=2 oneway", links=[7], only_at=[[7, "w"]])
+    assert state_after(cut, half_mended)["faults"] == {7: ["down (backward)"]}

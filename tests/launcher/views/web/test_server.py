@@ -98,7 +98,6 @@ def test_it_answers_through_a_tunnel_and_cannot_be_framed(url):
         ({"verb": "kill", "node": "a"}, "no such order"),
         ({"verb": "restart", "node": 0}, "cannot restart"),
         ({"verb": "down", "link": 6, "value": ""}, "no link 6"),
-        ({"verb": "down", "link": 4, "value": ""}, "cannot name the node '*'"),
         ({"verb": "loss", "link": 0, "value": "200%"}, "is not a percentage"),
         ({"verb": "loss", "link": 0, "value": "\ud800\x1b"}, "is not a percentage"),
         ("[1]", "a JSON object"),
@@ -114,6 +113,13 @@ def test_a_bad_order_is_explained_and_does_nothing(running, url, order, message)
     assert message in json.load(response)["error"]
     assert commands(running) == before
     assert not running.status()["transfer"]
+
+
+def test_an_order_may_act_one_way_and_on_a_node_named_star(running, url):
+    order = {"verb": "loss", "link": 4, "value": "5 % burst=8", "oneway": True}
+    assert request(url, "/order", order).status == 200
+    told = [json.load(request(url, f"/link/{link}"))["faults"] for link in (0, 4)]
+    assert told == [[], ["loss=5% (forward)", "burst=8 (forward)"]]
 
 
 def test_an_order_reaches_one_link_or_its_whole_bundle(running, url):
