@@ -147,6 +147,10 @@ class Links:
         """Whether so little data waits for `link` that it might run dry."""
         return self._channels[link].backlog < 2
 
+    def is_idle(self, link: int) -> bool:
+        """Whether no data waits for `link`, or is on its way."""
+        return not self._channels[link].backlog
+
     def describe(self, link: int) -> dict[str, Any]:
         """The state of `link`, in plain values."""
         channel = self._channels[link]

@@ -1,5 +1,6 @@
 """A node on a real socket and the real clock, under trio."""
 
+import contextlib
 import math
 import socket
 import time
@@ -95,7 +96,7 @@ class Daemon:
                     await trio.lowlevel.checkpoint_if_cancelled()
                     rest_s = self._serve_burst()
         finally:
-            self.emulator.node.feedback.close()
+            self.emulator.node.close()
 
     def give_way_to(self, descriptor: int) -> None:
         """End a burst as soon as `descriptor` is readable, and no longer because time has passed.
@@ -110,10 +111,7 @@ class Daemon:
 
     def transmit(self, content: Content) -> None:
         """At the source, multicast `content`, and keep it filled if it is a stream."""
-        source = self.emulator.node.source
-        assert source is not None
-        self.emulator.node.now = time.monotonic()
-        source.transmit(content)
+        self.emulator.node.transmit(content, time.monotonic())
         if isinstance(content, GatewayContent):
             self.gateway = content
         if isinstance(content, GatewayContent | PipeContent):
@@ -163,8 +161,7 @@ class Daemon:
         end = now + (_SOLE_BURST_S if self._is_sole else min(_BURST_S, (now - self._made_at) / 4))
         wait_s, self._has_news = 0.0, False
         while True:
-            waves = emulator.node.waves
-            arrivals, is_alone = self._gather(waves.awaited if waves else 0, wait_s)
+            arrivals, is_alone = self._gather(emulator.node.awaited, wait_s)
             now = time.monotonic()
             for datagram, sender in arrivals:
                 emulator.handle(datagram, sender, now)
@@ -183,10 +180,17 @@ class Daemon:
         if peer := self._unrefused.pop(sender[:2], None):
             self._report(VersionRefused(peer, wire_version(datagram) or 0, WIRE_VERSION))
 
-    def _open_store(self, name: str, datagrams: bool) -> Store:
+    def _open_store(
+        self, name: str, datagrams: bool, mode: int | None = None, modified_ns: int | None = None
+    ) -> Store:
         folder = self.destinations.folder
         if datagrams:
             return DatagramStore(folder, self._gateway_outlet)
+        wake = partial(self._wake_from_thread, trio.lowlevel.current_trio_token())
         if self._pipe_outlet:
-            return PipedStore(folder, name, self._pipe_outlet)
-        return FileStore(folder, name)
+            return PipedStore(folder, name, self._pipe_outlet, mode, modified_ns, wake)
+        return FileStore(folder, name, mode, modified_ns, wake)
+
+    def _wake_from_thread(self, token: trio.lowlevel.TrioToken) -> None:
+        with contextlib.suppress(trio.RunFinishedError):
+            token.run_sync_soon(self.step)
