@@ -8,9 +8,17 @@ import click
 
 from launcher.cli.options import Command, add_options
 from launcher.network import Network, choose_multicast, load_network
-from ncnode.model.errors import printable
+from launcher.network.formats.choice import READERS
+from ncnode.model.errors import note, printed_notes
 
-network_argument = click.argument("network")
+both_ways_option = click.option(
+    "--both-ways", is_flag=True, help="Read each row or edge of the file as a link each way."
+)
+format_option = click.option(
+    "--format",
+    metavar="NAME",
+    help=f"The file's format, in place of a guess: {', '.join(READERS)}.",
+)
 source_option = click.option("--source", metavar="NODE", help="The source, in place of the file's.")
 sink_option = click.option(
     "--sink", "sinks", metavar="NODE", multiple=True, help="A sink, in place of the file's. Repeat."
@@ -37,13 +45,32 @@ seed_option = click.option(
 
 
 def print_notes(network: Network) -> None:
-    """Tell standard error what the reader dropped or assumed."""
-    for note in network.notes:
-        click.echo(f"note: {printable(note)}", err=True)
+    """Give those of the network's notes that have not been printed yet."""
+    for text in network.notes:
+        note(text)
+
+
+def reading_options(command: Command) -> Command:
+    """Add --both-ways and --format, which `load_network` takes as they are."""
+    return add_options((both_ways_option, format_option), command)
+
+
+def network_argument(command: Command) -> Command:
+    """Add NETWORK and how to read it, and call `command` with the `network` that was read."""
+
+    @functools.wraps(command)
+    def call(
+        *arguments: Any, network: str, both_ways: bool, format: str | None, **options: Any
+    ) -> Any:
+        with printed_notes():
+            read = load_network(network, both_ways=both_ways, format=format)
+            return command(*arguments, network=read, **options)
+
+    return click.argument("network")(reading_options(call))
 
 
 def with_multicast_arguments(command: Command) -> Command:
-    """Add NETWORK, --source, --sink, --rate, --random-sinks and --seed, passed on as typed."""
+    """Add NETWORK, --source, --sink, --rate, --random-sinks and --seed, none yet applied."""
     options = (source_option, sink_option, rate_option, random_sinks_option, seed_option)
     return add_options((network_argument, *options), command)
 
@@ -52,9 +79,9 @@ def multicast_options(command: Command) -> Command:
     """Add the arguments that name a multicast, and call `command` with `multicast` and `seed`."""
 
     @functools.wraps(command)
-    def call(*arguments: Any, network: str, seed: int, **options: Any) -> Any:
+    def call(*arguments: Any, network: Network, seed: int, **options: Any) -> Any:
         choice = {key: options.pop(key) for key in ("source", "sinks", "rate", "random_sinks")}
-        multicast = choose_multicast(load_network(network), seed=seed, **choice)
+        multicast = choose_multicast(network, seed=seed, **choice)
         print_notes(multicast.network)
         return command(*arguments, multicast=multicast, seed=seed, **options)
 

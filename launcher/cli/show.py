@@ -8,10 +8,10 @@ from pathlib import Path
 import click
 
 from launcher.cli.network_options import print_notes, with_multicast_arguments
-from launcher.network import choose_ends, choose_multicast, load_network
+from launcher.network import Network, choose_ends, choose_multicast
 from launcher.network.picture import draw, picture_kind
 from launcher.network.summary import Summary, summarise
-from launcher.network.values import count_of
+from launcher.network.values import count_of, some_of
 from ncnode.model.errors import InputError, printable
 
 _MOST_NAMES = 12
@@ -26,7 +26,7 @@ _MOST_NAMES = 12
     help="Draw the network into FILE: .png, .svg or .pdf.",
 )
 def command(
-    network: str,
+    network: Network,
     source: str | None,
     sinks: Sequence[str],
     rate: int | None,
@@ -38,10 +38,10 @@ def command(
     """Show what was read: counts, cycles, each sink's max-flow.
 
     NETWORK is a bundled name, or a file: TOML, GML, GraphML, DOT, node-link JSON, SNDlib,
-    Rocketfuel weights or an edge list. It needs no source or sinks.
+    Rocketfuel, SteinLib, REPETITA, a matrix or a list of links. It needs no source or sinks.
     """
     kind = picture_kind(picture) if picture else ""
-    read = load_network(network)
+    read = network
     start, ends = choose_ends(read, source, sinks)
     if (start and ends) or random_sinks is not None or rate is not None:
         multicast = choose_multicast(
@@ -92,5 +92,4 @@ def _lines(summary: Summary) -> Iterator[str]:
 
 
 def _some(names: Sequence[str]) -> str:
-    rest = f" and {len(names) - _MOST_NAMES:,} more" if names[_MOST_NAMES:] else ""
-    return ", ".join(map(repr, names[:_MOST_NAMES])) + rest
+    return some_of([repr(name) for name in names], _MOST_NAMES)

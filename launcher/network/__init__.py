@@ -1,5 +1,6 @@
 """Networks: the model, the file formats, generators, and the choice of a multicast."""
 
+from launcher.network.delays import with_delays
 from launcher.network.load import NetworkSpec, bundled_networks, load_network
 from launcher.network.model import Link, Multicast, Network
 from launcher.network.multicast import (
@@ -22,4 +23,5 @@ __all__ = [
     "link_ends",
     "load_network",
     "resolve_node",
+    "with_delays",
 ]

@@ -3,12 +3,20 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from launcher.network.delays import latency_key, length_km, places_on_earth
 from launcher.network.limits import MAX_CAPACITY, check_size
 from launcher.network.model import Link, Network
-from launcher.network.values import cost_value, count_of, located, node_name, quote, whole_number
+from launcher.network.values import (
+    as_number,
+    cost_value,
+    count_of,
+    located,
+    node_name,
+    quote,
+    whole_number,
+)
 from ncnode.model.errors import InputError
 from ncnode.model.impairment import Impairment
 
@@ -23,21 +31,26 @@ _LEAST_BIT_RATE = 10
 _PERFECT = Impairment()
 
 
-@dataclass(frozen=True, slots=True)
-class _Edge:
+class _Edge(NamedTuple):
     tail: str
     head: str
     directed: bool
     attributes: Attributes
     place: str
+    impairment: Impairment
 
 
 class Draft:
-    """Collects nodes by id, and edges between ids, until the whole file is known."""
+    """Collects nodes by id, and edges between ids, until the whole file is known.
 
-    def __init__(self, *, named_by_label: bool) -> None:
+    Its `notes` outlive a reader that fails, since they may explain why it did.
+    """
+
+    def __init__(self, name: str, *, both_ways: bool = False) -> None:
+        self.name = name
+        self.both_ways = both_ways
+        """Every edge is to be a link each way, whatever the file says."""
         self.notes: list[str] = []
-        self._named_by_label = named_by_label
         self._nodes: dict[str, dict[str, Any]] = {}
         self._edges: list[_Edge] = []
 
@@ -58,27 +71,48 @@ class Draft:
         return name
 
     def add_edge(
-        self, tail: object, head: object, attributes: Attributes, *, directed: bool, place: str
+        self,
+        tail: object,
+        head: object,
+        attributes: Attributes,
+        *,
+        directed: bool,
+        place: str,
+        impairment: Impairment = _PERFECT,
     ) -> None:
         """Add an edge. `place` says where the file has it, for messages."""
         if tail is None or head is None:
             raise InputError("an edge needs both a source and a target")
-        self._edges.append(_Edge(node_name(tail), node_name(head), directed, attributes, place))
+        ends = node_name(tail), node_name(head)
+        self._edges.append(_Edge(*ends, directed, attributes, place, impairment))
         check_size(0, len(self._edges))
 
-    def finish(self, name: str) -> Network:
+    def note_rows(self, *, may_be_undirected: bool) -> None:
+        """Note the two slips that a list of links invites, since it declares nothing."""
+        spellings: dict[str, str] = {}
+        for node in self._nodes:
+            if (other := spellings.setdefault(node.casefold(), node)) != node:
+                self.notes.append(f"{other!r} and {node!r} differ only in case, but are two nodes.")
+                break
+        if may_be_undirected and not self.both_ways and not self._count_returning():
+            self.notes.append(
+                "Read each row one way, from its first node to its second. "
+                "--both-ways reads the rows both ways."
+            )
+
+    def finish(self, *, named_by_label: bool = False) -> Network:
         """The network, with a note for each thing dropped or assumed."""
         if not self._nodes:
             raise InputError("it holds no nodes")
         labels = {node: _label(attributes) for node, attributes in self._nodes.items()}
-        names = self._names(labels)
+        names = self._names(labels) if named_by_label else {node: node for node in labels}
         taken = set(names.values())
         uses = Counter(labels.values())
         aliases = {label: names[node] for node, label in labels.items() if uses[label] == 1} | names
         places = ((names[node], _position(attributes)) for node, attributes in self._nodes.items())
-        links = self._links(names)
+        links, latencies, lengths_km = self._links(names)
         return Network(
-            name,
+            self.name,
             tuple(names.values()),
             links,
             positions={node: place for node, place in places if place},
@@ -86,12 +120,12 @@ class Draft:
                 alias: node for alias, node in aliases.items() if alias and alias not in taken
             },
             notes=tuple(self.notes),
+            latencies=latencies,
+            lengths_km=lengths_km,
         )
 
     def _names(self, labels: Mapping[str, str]) -> dict[str, str]:
         """Each id's name: its label, with the id added where labels clash."""
-        if not self._named_by_label:
-            return {node: node for node in labels}
         uses = Counter(label or node for node, label in labels.items())
         names = {
             node: f"{label}#{node}" if uses[label] > 1 else label or node
@@ -111,20 +145,37 @@ class Draft:
             self.notes.append("Some labels are also other nodes' ids. A name means the label.")
         return names
 
-    def _links(self, names: Mapping[str, str]) -> tuple[Link, ...]:
+    def _links(
+        self, names: Mapping[str, str]
+    ) -> tuple[tuple[Link, ...], dict[int, str], dict[int, float]]:
+        """The unit links, and by their ids the latencies and the lengths that are known."""
         keys = Counter(key for edge in self._edges for key in edge.attributes)
         cost_key = next((key for key in _COSTS if key in keys), "cost")
         count_key = self._count_key(keys)
+        delay_key, unit = latency_key(keys)
+        on_earth = places_on_earth(self._nodes)
         links: list[Link] = []
+        latencies: dict[int, str] = {}
+        lengths_km: dict[int, float] = {}
         for edge in self._edges:
+            first = len(links)
             with located(edge.place):
                 for end in (edge.tail, edge.head):
                     if end not in names:
                         raise InputError(f"an edge ends at {end!r}, which is no node's id")
                 if edge.tail != edge.head:
-                    _spell_out(edge, names, cost_key, count_key, links)
-        self._note_edges(keys, cost_key)
-        return tuple(links)
+                    taken = edge._replace(directed=False) if self.both_ways else edge
+                    _spell_out(taken, names, cost_key, count_key, links)
+            added = range(first, len(links))
+            if delay_key in edge.attributes:
+                latency = str(edge.attributes[delay_key]).strip()
+                latencies |= dict.fromkeys(added, latency + unit * latency[-1:].isdigit())
+            km = length_km(on_earth.get(edge.tail), on_earth.get(edge.head), edge.attributes)
+            if km is not None:
+                lengths_km |= dict.fromkeys(added, km)
+        self._note_directions()
+        self._note_attributes(keys, cost_key, delay_key)
+        return tuple(links), latencies, lengths_km
 
     def _count_key(self, keys: Mapping[str, int]) -> str:
         """The attribute that counts an edge's unit links."""
@@ -132,7 +183,7 @@ class Draft:
             return "unit_links"
         for edge in self._edges:
             capacity = edge.attributes.get("capacity", 1)
-            if _number(capacity) not in range(_LEAST_BIT_RATE):
+            if as_number(capacity) not in range(_LEAST_BIT_RATE):
                 self.notes.append(
                     f"A capacity such as {quote(capacity)} may be a bit rate, so each edge is one "
                     "unit link. To count unit links, give edges 'unit_links'."
@@ -141,18 +192,35 @@ class Draft:
         self.notes.append("Took each capacity for a count of unit links, since all are under 10.")
         return "capacity"
 
-    def _note_edges(self, keys: Mapping[str, int], cost_key: str) -> None:
+    def _count_returning(self) -> int:
+        """How many pairs of nodes have a directed edge each way."""
+        pairs = {(edge.tail, edge.head) for edge in self._edges if edge.directed}
+        return sum(tail < head and (head, tail) in pairs for tail, head in pairs)
+
+    def _note_directions(self) -> None:
         loops = sum(edge.tail == edge.head for edge in self._edges)
         undirected = sum(not edge.directed and edge.tail != edge.head for edge in self._edges)
         if undirected:
             self.notes.append(f"Read {count_of(undirected, 'undirected edge')} as a link each way.")
         if loops:
             self.notes.append(f"Dropped {count_of(loops, 'self-loop')}.")
+        if self.both_ways and loops + undirected == len(self._edges):
+            self.notes.append("--both-ways has no effect, since every edge runs both ways.")
+        elif self.both_ways and (returning := self._count_returning()):
+            self.notes.append(
+                f"--both-ways doubled the links of {count_of(returning, 'pair')} of nodes "
+                "that the file already joins both ways."
+            )
+
+    def _note_attributes(self, keys: Mapping[str, int], cost_key: str, delay_key: str) -> None:
         if cost_key != "cost":
             self.notes.append(f"Took each edge's {cost_key} for its cost.")
         if cost_key in keys and (costless := len(self._edges) - keys[cost_key]):
             self.notes.append(f"Gave a cost of 1 to {count_of(costless, 'edge')} with none.")
-        if ignored := [key for key in keys if key != cost_key and key not in _UNDERSTOOD]:
+        if delay_key in keys:
+            self.notes.append(f"Each edge's {delay_key} applies only with --delays.")
+        understood = _UNDERSTOOD | {cost_key, delay_key}
+        if ignored := [key for key in keys if key not in understood]:
             listed = ", ".join(map(quote, ignored[:8])) + (", ..." if ignored[8:] else "")
             self.notes.append(f"Ignored on edges: {listed}.")
 
@@ -170,28 +238,20 @@ def _spell_out(
     edge: _Edge, names: Mapping[str, str], cost_key: str, count_key: str, links: list[Link]
 ) -> None:
     """Add the unit links of `edge` to `links`."""
-    count = whole_number(_number(edge.attributes.get(count_key, 1)), count_key, MAX_CAPACITY)
-    cost = cost_value(_number(edge.attributes.get(cost_key, 1)), cost_key)
-    coding_cost = cost_value(_number(edge.attributes.get("coding_cost", 1)), "coding_cost")
+    count = whole_number(as_number(edge.attributes.get(count_key, 1)), count_key, MAX_CAPACITY)
+    cost = cost_value(as_number(edge.attributes.get(cost_key, 1)), cost_key)
+    coding_cost = cost_value(as_number(edge.attributes.get("coding_cost", 1)), "coding_cost")
     tail, head = names[edge.tail], names[edge.head]
     for ends in [(tail, head)] * count + [(head, tail)] * (0 if edge.directed else count):
-        links.append(Link(len(links), *ends, cost, coding_cost, _PERFECT))
+        links.append(Link(len(links), *ends, cost, coding_cost, edge.impairment))
     check_size(0, len(links))
-
-
-def _number(value: object) -> object:
-    """`value` as a number, if it is text that spells one."""
-    try:
-        return float(value) if isinstance(value, str) else value
-    except ValueError:
-        return value
 
 
 def _label(attributes: Attributes) -> str:
     """A node's label on one line, or nothing if it has none that can serve as a name."""
     label = attributes.get("label", attributes.get("name"))
     try:
-        return " ".join(node_name(label).split())
+        return "" if label is None else " ".join(node_name(label).split())
     except InputError:
         return ""
 
@@ -212,5 +272,5 @@ def _position(attributes: Attributes) -> tuple[float, float] | None:
 
 def screen_position(x: object, y: object) -> Attributes:
     """The attributes of a place in a drawing tool, whose y runs downward."""
-    number = _number(y)
+    number = as_number(y)
     return {"pos": (x, -number)} if isinstance(number, float) else {}

@@ -3,6 +3,9 @@
 from ncnode.model.errors import InputError
 
 MAX_FILE_BYTES = 32 << 20
+"""Both before and after a compressed file is unpacked."""
+MAX_LINE_CHARS = 1 << 20
+"""In a format that has a link or a node on each line."""
 MAX_NESTING = 32
 """Brackets, braces or elements inside one another."""
 MAX_NODES = 100_000

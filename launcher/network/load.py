@@ -1,54 +1,21 @@
 """From a path, a bundled name or a graph to a `Network`."""
 
 import os
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import partial
 from importlib import resources
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
 
-from launcher.network.formats import (
-    dot,
-    edge_list,
-    gml,
-    graph_object,
-    graphml,
-    node_link,
-    sndlib,
-    toml,
-)
-from launcher.network.formats.table import SPACES
+from launcher.network.draft import Draft
+from launcher.network.formats import graph_object
+from launcher.network.formats.choice import guess_reader, named_reader
 from launcher.network.model import Network
 from launcher.network.text import read_text
-from launcher.network.values import located
-from ncnode.model.errors import InputError, suggest
+from launcher.network.values import located, quote
+from ncnode.model.errors import InputError, note, suggest
 
 NetworkSpec = str | PathLike[str] | Network | graph_object.Graph
-_Reader = Callable[[str, str], Network]
 
-_BY_EXTENSION: Mapping[str, _Reader] = {
-    ".toml": toml.read,
-    ".gml": gml.read,
-    ".graphml": graphml.read,
-    ".dot": dot.read,
-    ".gv": dot.read,
-    ".json": node_link.read,
-    ".csv": partial(edge_list.read, likely_separator=","),
-    ".intra": partial(edge_list.read, likely_separator=SPACES),
-}
-_COMMENTS = r"(?:\s++|#[^\n]*+|//[^\n]*+|/\*.*?\*/)*+"
-_BY_START: Mapping[str, _Reader] = {
-    r"\s*\?SNDlib": sndlib.read_native,
-    r"\s*<.{0,500}<networkStructure": sndlib.read_xml,
-    r"\s*<": graphml.read,
-    r"\s*[{[]\s*[\"{[]": node_link.read,
-    _COMMENTS + r"(?:strict\s+)?(?:di)?graph\b\s*+(?:\"[^\"]*\"|\w+)?\s*\{": dot.read,
-    _COMMENTS + r"(?:(?:creator|version)\s[^\n]*\s+)*graph\s*\[": gml.read,
-    _COMMENTS + r"(?:(?:format|source|sinks|rate|links)\s*=|\[\[links)": toml.read,
-}
-_SNIFFED_CHARS = 20_000
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
 
 
 def bundled_networks() -> list[str]:
@@ -57,20 +24,45 @@ def bundled_networks() -> list[str]:
     return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
 
 
-def load_network(spec: NetworkSpec) -> Network:
-    """The network in a file, the bundled network of that name, or a networkx graph as one."""
-    if isinstance(spec, Network):
+def load_network(
+    spec: NetworkSpec, *, both_ways: bool = False, format: str | None = None
+) -> Network:
+    """The network in a file, the bundled network of that name, or a networkx graph as one.
+
+    `both_ways` makes each edge a link each way, and `format` names a file's format in place of
+    a guess. Each of the network's `notes` is also given as a warning, even if reading then fails.
+    """
+    if both_ways not in (True, False):
+        raise InputError(f"both_ways must be True or False, not {quote(both_ways)}")
+    draft = Draft("graph", both_ways=both_ways)
+    try:
+        if isinstance(spec, str | PathLike):
+            return _read_file(os.fsdecode(spec), format, draft)
+        if not isinstance(spec, Network | graph_object.Graph):
+            kind = type(spec).__name__
+            raise InputError(f"expected a file, a name or a networkx graph, not {kind}")
+        if format is not None:
+            raise InputError("only a file has a format")
+        if isinstance(spec, graph_object.Graph):
+            draft.name = str(spec.name) or draft.name
+            return graph_object.read(spec, draft)
+        if both_ways:
+            raise InputError("this network is already read; give both_ways to load_network")
         return spec
-    if isinstance(spec, graph_object.Graph):
-        return graph_object.read(spec)
-    if not isinstance(spec, str | PathLike):
-        raise InputError(f"expected a file, a name or a networkx graph, not {type(spec).__name__}")
-    path = _find_file(fspath(spec))
-    with located(fspath(spec)):
-        text, notes = read_text(path)
-        name = path.stem.encode(errors="replace").decode()
-        network = _choose_reader(path, text)(text, name)
-    return replace(network, notes=(*notes, *network.notes))
+    finally:
+        for text in draft.notes:
+            note(text)
+
+
+def _read_file(spec: str, format: str | None, draft: Draft) -> Network:
+    reader = None if format is None else named_reader(format)
+    path = _find_file(spec)
+    with located(spec):
+        text, draft.notes = read_text(path)
+        if path.suffix.lower() in _PACKED_SUFFIXES:
+            path = path.with_suffix("")
+        draft.name = os.fsencode(path.stem).decode(errors="replace")
+        return (reader or guess_reader(path.suffix.lower(), text))(text, draft)
 
 
 def _find_file(spec: str) -> Path:
@@ -85,15 +77,3 @@ def _find_file(spec: str) -> Path:
     raise InputError(
         f"{spec or repr(spec)}: no such file or bundled network{suggest(spec, bundled)}"
     )
-
-
-def _choose_reader(path: Path, text: str) -> _Reader:
-    start = text[:_SNIFFED_CHARS]
-    if re.match(r"\s*<(?:!doctype\s+)?html", start, re.IGNORECASE):
-        raise InputError("this is a web page; download the raw file instead")
-    if reader := _BY_EXTENSION.get(path.suffix.lower()):
-        return reader
-    for pattern, reader in _BY_START.items():
-        if re.match(pattern, start, re.IGNORECASE | re.DOTALL):
-            return reader
-    return edge_list.read

@@ -35,6 +35,12 @@ class Network:
     """Other names that a node answers to, such as its id in a file that labels it."""
     notes: tuple[str, ...] = ()
     """What the reader dropped or assumed, a sentence each."""
+    latencies: Mapping[int, str] = field(default_factory=dict)
+    """Links' delays as the file spells them, by link id. `with_delays` puts them in force."""
+    lengths_km: Mapping[int, float] = field(default_factory=dict)
+    """By link id, where the file places both ends on Earth or states the length."""
+    terminals: bool = False
+    """The source and the sinks are one group, and any of them may be the source."""
 
 
 @dataclass(frozen=True)

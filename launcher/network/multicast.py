@@ -8,10 +8,10 @@ from itertools import islice
 
 from launcher.network.limits import MAX_NODES, MAX_RATE
 from launcher.network.model import Multicast, Network
-from launcher.network.values import count_of, node_name, whole_number
+from launcher.network.values import count_of, object_name, whole_number
 from ncnode.graph import has_node_cycle, max_flows, reached_links
 from ncnode.graph.flow import FlowGraph
-from ncnode.model.errors import InputError, suggest
+from ncnode.model.errors import InputError, note, suggest
 
 _SOURCES_TRIED = 50
 _CODING_RATE = 2
@@ -28,14 +28,14 @@ def has_cycle(multicast: Multicast) -> bool:
     return has_node_cycle(reached_links(link_ends(multicast.network), multicast.source))
 
 
-def resolve_node(network: Network, name: str) -> str:
-    """The node that `name` stands for: its own name, or an alias such as its id in the file."""
-    name = node_name(name)
+def resolve_node(network: Network, node: object) -> str:
+    """The node that `node` stands for: its name, an alias such as its id, or a networkx node."""
+    name = object_name(node)
     if name in network.nodes:
         return name
     if name in network.aliases:
         return network.aliases[name]
-    if sharing := [node for node in network.nodes if node.rpartition("#")[0] == name]:
+    if sharing := [each for each in network.nodes if each.rpartition("#")[0] == name]:
         choices = ", ".join(map(repr, sharing[:5])) + (", ..." if sharing[5:] else "")
         raise InputError(f"{len(sharing)} nodes are labelled {name!r}; choose among {choices}")
     if all(part.strip() in network.nodes for part in name.split(",")) and "," in name:
@@ -44,14 +44,23 @@ def resolve_node(network: Network, name: str) -> str:
 
 
 def choose_ends(
-    network: Network, source: str | None = None, sinks: Sequence[str] = ()
+    network: Network, source: object = None, sinks: object = ()
 ) -> tuple[str | None, tuple[str, ...]]:
     """The source and the distinct sinks, by their own names: those given, or else the file's."""
-    if isinstance(sinks, str):
-        sinks = [sinks]
-    source = network.source if source is None else resolve_node(network, source)
-    named = [resolve_node(network, sink) for sink in sinks] or network.sinks
-    return source, tuple(dict.fromkeys(named))
+    start = network.source if source is None else resolve_node(network, source)
+    named = [resolve_node(network, sink) for sink in _listed(network, sinks)] or network.sinks
+    if network.terminals and named is network.sinks and network.source:
+        named = [network.source if sink == start else sink for sink in named]
+    return start, tuple(dict.fromkeys(named))
+
+
+def _listed(network: Network, sinks: object) -> list[object]:
+    """`sinks` may be one node, even one that is a tuple."""
+    if sinks is None:
+        return []
+    if isinstance(sinks, tuple) and str(sinks) in network.nodes:
+        return [sinks]
+    return list(sinks) if isinstance(sinks, Iterable) and not isinstance(sinks, str) else [sinks]
 
 
 def choose_multicast(
@@ -68,11 +77,12 @@ def choose_multicast(
     The file's rate holds only for the file's own source and sinks. For any others the default is
     the highest rate possible. What was picked or set aside is added to the network's notes.
     """
-    if random_sinks is not None and sinks:
+    given = _listed(network, sinks)
+    if random_sinks is not None and given:
         raise InputError("give --sink or --random-sinks, not both")
     if rate is not None:
         rate = whole_number(rate, "the rate", MAX_RATE)
-    source, sinks = choose_ends(network, source, sinks)
+    source, sinks = choose_ends(network, source, given)
     notes = []
     if random_sinks is not None:
         count = whole_number(random_sinks, "--random-sinks", MAX_NODES)
@@ -97,6 +107,7 @@ def choose_multicast(
             f"The file's rate of {network.rate} is for its own source and sinks; "
             f"using {chosen}, the highest for these."
         )
+        note(notes[-1])
     if notes:
         network = replace(network, notes=(*network.notes, *notes))
     return Multicast(network, source, tuple(sinks), chosen)

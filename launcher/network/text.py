@@ -1,6 +1,8 @@
 """From a file as people save it to clean text. All input passes through here, untrusted."""
 
 import codecs
+import importlib
+import io
 import re
 from pathlib import Path
 
@@ -15,11 +17,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_PACKED = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"version https://git-lfs": "a Git LFS pointer; fetch the file that it stands for",
+_COMPRESSED = {rb"\x1f\x8b": "gzip", rb"BZh\d(?:1AY|\x17rE)": "bz2", rb"\xfd7zXZ": "lzma"}
+"""How a compressed file starts, and the module that unpacks it."""
+_NOT_TEXT = {
+    rb"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
+    rb"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
+    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar(?:\0|  \0)": "an archive; unpack it first",
+    rb"MATLAB \d\.\d MAT-file": "a MATLAB MAT-file; save the links with writematrix",
+    rb"\x93NUMPY": "a numpy .npy file; save the links with numpy.savetxt",
+    rb"\x80[\x02-\x05]": "a Python pickle; save the graph as GraphML",
+    rb"%PDF-|\x89PNG|\xff\xd8\xff": "a picture or a PDF document, not a network file",
+    rb"version https://git-lfs": "a Git LFS pointer; fetch the file that it stands for",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]{1,40})["']""")
 _WINDOWS_1252 = {
@@ -30,24 +39,50 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 def read_text(path: Path) -> tuple[str, list[str]]:
     """The text of a file or pipe with plain line ends, and a note if its encoding was a guess."""
+    text, notes = _decode(_read_bytes(path))
+    # DOS tools end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    text = text.replace("\r\n", "\n")
+    text = text.replace("\r", "\n")
+    if control := _CONTROL.search(text):
+        raise InputError(f"line {line_at(text, control.start())} holds binary data, not text")
+    if not text or text.isspace():
+        raise InputError("the file is empty")
+    return text, notes
+
+
+def _read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(error.strerror or str(error)) from None
+    too_large = f"larger than the limit of {MAX_FILE_BYTES >> 20} MiB"
     if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    for start, what in _PACKED.items():
-        if data.startswith(start):
+        raise InputError(too_large)
+    for start, module in _COMPRESSED.items():
+        if re.match(start, data):
+            data = _unpack(data, module)
+            if len(data) > MAX_FILE_BYTES:
+                raise InputError(f"{too_large} once it is unpacked")
+    for start, what in _NOT_TEXT.items():
+        if re.match(start, data, re.DOTALL):
             raise InputError(f"this is {what}")
-    text, notes = _decode(data)
-    # DOS tools end a file with Ctrl-Z.
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if control := _CONTROL.search(text):
-        raise InputError(f"line {line_at(text, control.start())} holds binary data, not text")
-    if not text.strip():
-        raise InputError("the file is empty")
-    return text, notes
+    return data
+
+
+def _unpack(data: bytes, module: str) -> bytes:
+    """No more than a byte past the limit, however much `data` would give."""
+    try:
+        with importlib.import_module(module).open(io.BytesIO(data)) as file:
+            unpacked: bytes = file.read(MAX_FILE_BYTES + 1)
+    except ImportError:
+        raise InputError(f"this Python has no {module} module; unpack the file first") from None
+    except EOFError:
+        raise InputError("the compressed file is cut short") from None
+    except Exception as error:  # The three modules' errors have no other common base.
+        raise InputError(f"the compressed file is damaged: {error}") from None
+    return unpacked
 
 
 def _decode(data: bytes) -> tuple[str, list[str]]:

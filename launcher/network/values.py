@@ -2,7 +2,7 @@
 
 import reprlib
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from typing import TypeGuard
@@ -28,6 +28,12 @@ def count_of(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def some_of(items: Sequence[str], most: int) -> str:
+    """The first few `items`, and how many more there are."""
+    rest = f" and {len(items) - most:,} more" if items[most:] else ""
+    return ", ".join(items[:most]) + rest
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Start the message of any InputError raised inside with `place`."""
@@ -43,7 +49,10 @@ def node_name(value: object) -> str:
         raise InputError(f"a node's name must be text or a number, not {quote(value)}")
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    name = unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).strip()
+    name = str(value)
+    name = (
+        name if name.isascii() else unicodedata.normalize("NFC", name).translate(_INVISIBLE)
+    ).strip()
     if not name:
         raise InputError("a node's name is empty")
     if len(name) > MAX_NAME_CHARS:
@@ -51,6 +60,19 @@ def node_name(value: object) -> str:
     if not name.isprintable() and any(unicodedata.category(char) == "Cs" for char in name):
         raise InputError(f"the name {quote(name)} is not valid Unicode")
     return name
+
+
+def object_name(node: object) -> str:
+    """The name of a networkx node, which may be any object, such as `(0, 0)`."""
+    return node_name(node if is_number(node) else str(node))
+
+
+def as_number(value: object) -> object:
+    """`value` as a number, if it is text that spells one."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
 
 
 def whole_number(value: object, what: str, most: int, least: int = 1) -> int:

@@ -40,6 +40,9 @@ def note(text: str) -> None:
 def printed_notes() -> Iterator[None]:
     """Print each distinct `Note` on standard error at once, as a command should."""
     show_other, printed = warnings.showwarning, set()
+    if getattr(show_other, "__module__", None) == __name__:
+        yield
+        return
 
     def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
         if category is not Note:
@@ -80,5 +83,11 @@ def first_cause(error: BaseException) -> BaseException:
 
 
 def printable(text: str) -> str:
-    """`text` with control characters spelt out, so that a name cannot steer a terminal."""
+    """`text` with control characters spelt out, so that a name cannot steer a terminal.
+
+    A path's bytes that the locale could not decode are kept, if they are printable UTF-8.
+    """
+    with contextlib.suppress(UnicodeError):
+        if text.encode(errors="surrogateescape").decode().isprintable():
+            return text
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

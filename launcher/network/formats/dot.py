@@ -10,6 +10,7 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 from launcher.network.draft import Attributes, Draft, lower_keys
+from launcher.network.formats import census
 from launcher.network.limits import check_nesting, check_size
 from launcher.network.model import Network
 from launcher.network.values import node_name, quote
@@ -44,14 +45,15 @@ class _Scope:
     nodes: dict[str, None] = field(default_factory=dict)
 
 
-def read(text: str, name: str) -> Network:
+def read(text: str, draft: Draft) -> Network:
     """The network in `text`. Ports are dropped, and labels become aliases."""
-    parser = _Parser(text)
+    census.check_dot(text, draft.both_ways)
+    parser = _Parser(text, draft)
     try:
         parser.graph()
     except InputError as error:
         raise InputError(f"line {parser.line}: {error}") from None
-    return parser.finish(name)
+    return parser.finish()
 
 
 def _tokens(text: str) -> Iterator[_Token]:
@@ -89,10 +91,10 @@ def _html_end(text: str, start: int) -> int:
 class _Parser:
     """Recursive descent, with one method for each rule of the grammar."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, draft: Draft) -> None:
         self._tokens = _tokens(text)
         self._next = next(self._tokens)
-        self._draft = Draft(named_by_label=False)
+        self._draft = draft
         self._strict = self._directed = False
         self._edges: dict[object, tuple[str, str, Attributes, int]] = {}
         self._pairs = 0
@@ -114,13 +116,13 @@ class _Parser:
         if self._next.kind != "end":
             raise self._unexpected("the end of the file after one graph")
 
-    def finish(self, name: str) -> Network:
+    def finish(self) -> Network:
         for tail, head, attributes, line in self._edges.values():
             both = attributes.get("dir") in ("both", "none")
             kept = {key: value for key, value in attributes.items() if key != "dir" or not both}
             directed = self._directed and not both
             self._draft.add_edge(tail, head, kept, directed=directed, place=f"line {line}")
-        return self._draft.finish(name)
+        return self._draft.finish()
 
     def _body(self, scope: _Scope) -> None:
         check_nesting(scope.depth + 1)

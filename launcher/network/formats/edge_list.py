@@ -1,83 +1,114 @@
-"""A link a row: text, CSV, Rocketfuel weights, networkx edge lists and ns-3 Inet files.
+"""A link a row: text, CSV, Rocketfuel weights, networkx edge lists and Inet files.
 
 Nothing in such a file says how to read it, so this module infers the separator and the rows above
 the links. It notes each inference, and refuses the file where two readings stand.
 """
 
 import ast
+import contextlib
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
+from launcher.network import limits
 from launcher.network.draft import Draft, lower_keys
+from launcher.network.formats import ends
+from launcher.network.formats.heading import (
+    BIT_RATE,
+    NUMERIC_COLUMNS,
+    TIME,
+    Heading,
+    find_header,
+    find_heading,
+    looks_like_link,
+)
 from launcher.network.formats.table import (
+    SEPARATORS,
     SPACES,
     Decimals,
+    Line,
     Row,
+    cells_of,
     content_lines,
+    first_lines,
+    is_count,
     looks_numeric,
     split,
+    without_margin,
 )
-from launcher.network.limits import MAX_NODES, check_size
+from launcher.network.limits import check_size
 from launcher.network.model import Network
 from launcher.network.text import check_brackets
 from launcher.network.values import count_of, located, quote
 from ncnode.model.errors import InputError
 
-_SEPARATORS = ("\t", ";", "|", ",", SPACES)
-_SAMPLE_ROWS = 500
-_MOST_TITLE_ROWS = 10
-_THING = r"(?:node|vertex|router|switch|site|city|host|end|endpoint)"
-_TAIL = re.compile(
-    rf"(?:from|source|src|tail|start|origin|u)_?(?:{_THING}|id|name)?|{_THING}_?[a1]"
-)
-_HEAD = re.compile(
-    rf"(?:to|target|dst|dest|destination|head|end|v)_?(?:{_THING}|id|name)?|{_THING}_?[bz2]"
-)
-_BIT_RATE = re.compile(r"[\d.,]+ ?[kmgt]?(?:bps|bit|bit/s|b/s)|[\d.,]+ ?[kmgt]", re.IGNORECASE)
-_NUMERIC_COLUMNS = ("cost", "weight", "metric", "coding_cost", "capacity", "unit_links")
 _YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
+_DIRECTIONS = {"directed": False, "->": False} | dict.fromkeys(
+    ("undirected", "bidirectional", "both", "<->", "--"), True
+)
+"""Whether a link runs both ways, by what a column such as Gephi's `type` says."""
 
 
-def read(text: str, name: str, *, likely_separator: str | None = None) -> Network:
-    """The network in `text`. `likely_separator` settles a tie between two separators."""
-    lines = content_lines(text)
-    check_size(0, len(lines) - MAX_NODES)
-    if lines and (excel := re.fullmatch(r"sep=([,;|\t])", lines[0][1].strip('"'))):
-        separator, lines = excel[1], lines[1:]
-    else:
-        separator = _choose_separator(lines[:_SAMPLE_ROWS], likely_separator)
-    draft = Draft(named_by_label=False)
-    columns, rows = _find_links(_without_margin(list(split(lines, separator))), draft)
-    numeric = [index for index, column in enumerate(columns) if column in _NUMERIC_COLUMNS]
+def read(
+    text: str, draft: Draft, *, likely_separator: str | None = None, is_sure: bool = False
+) -> Network:
+    """The network in `text`. `likely_separator` settles a tie between two separators.
+
+    `is_sure` says that this is an edge list, however much it looks like something else.
+    """
+    sample = first_lines(text)
+    excel = re.fullmatch(r"sep=([,;|\t])", sample[0][1].strip('"')) if sample else None
+    sample = sample[bool(excel) :]
+    separator = excel[1] if excel else _choose_separator(sample, likely_separator)
+    hints = {
+        "has_quotes": all(line.lstrip().startswith('"') for _, line in sample[-2:]),
+        "by_spaces": separator == SPACES,
+    }
+    _take_census(text, sample, separator, hints, draft)
+    rows = without_margin(list(split(islice(content_lines(text), bool(excel), None), separator)))
+    heading = find_heading(rows, **hints)
+    for row in heading.titles:
+        draft.notes.append(f"Skipped line {row.line} as a heading: {row.shown}.")
+    rows = rows[len(heading) :]
+    if heading.header:
+        # Files that were joined end to end repeat their header.
+        rows = [row for row in rows if row.cells != heading.header.cells]
+    is_inet = bool(heading.counts) and _take_counted_nodes(heading, rows, draft)
+    columns = heading.columns or ["from", "to", _third_column(rows, separator, draft)]
+    places = columns.index("from"), columns.index("to")
+    ends.tidy_numbers(rows, places, draft.notes)
+    if not heading.header and not is_sure:
+        ends.check(rows)
+    numeric = [index for index, column in enumerate(columns) if column in NUMERIC_COLUMNS]
     cells = (row.cells[index] for row in rows for index in numeric if index < len(row.cells))
     decimals = Decimals(cells, separator)
+    stated = False
     for row in rows:
-        with located(f"line {row.line}"):
-            _add_link(draft, row, columns, decimals)
-    network = draft.finish(name)
-    pairs = {(link.tail, link.head) for link in network.links}
-    if "both_ways" not in columns and not any((head, tail) in pairs for tail, head in pairs):
-        note = (
-            "Read each row as one link, from its first node to its second. For a link each way, "
-            "add a header row and a both_ways column."
-        )
-        return replace(network, notes=(*network.notes, note))
-    return network
+        with located(row.place):
+            values = _values(row, columns, decimals)
+            both_ways = _take_direction(values)
+            stated |= both_ways is not None
+            tail, head = (draft.mention_node(values.pop(end)) for end in ("from", "to"))
+            draft.add_edge(tail, head, values, directed=not (both_ways or is_inet), place=row.place)
+    if heading.counts and not is_inet:
+        _add_isolated_nodes(heading.promised[0], rows, draft)
+    draft.note_rows(may_be_undirected=not (stated or is_inet))
+    return draft.finish()
 
 
-def _choose_separator(lines: Sequence[tuple[int, str]], likely: str | None) -> str:
+def _choose_separator(lines: Sequence[Line], likely: str | None) -> str:
     """The separator that shows a header, or else makes the most rows look like links."""
     fits = {}
-    for separator in _SEPARATORS:
-        rows = _without_margin(list(split(lines, separator)))
-        header = _find_header(rows)
+    for separator in SEPARATORS:
+        rows = without_margin(list(split(lines, separator)))
+        header = find_header(rows)
         if header is not None and all(row.cells[1:] for row in rows[header:][:2]):
             return separator
         # Splitting "a, b" at spaces also gives two cells, but leaves the comma on one.
         clean = [row for row in rows if not any(cell[-1:] in ",;|" for cell in row.cells[:2])]
-        fits[separator] = (sum(map(_looks_like_link, clean)), sum(len(r.cells) > 1 for r in clean))
+        fits[separator] = (sum(map(looks_like_link, clean)), sum(len(r.cells) > 1 for r in clean))
     best = [separator for separator, fit in fits.items() if fit == max(fits.values())]
     if best == [",", SPACES] and fits[","][0]:
         if likely in best:
@@ -90,148 +121,148 @@ def _choose_separator(lines: Sequence[tuple[int, str]], likely: str | None) -> s
     return best[0]
 
 
-def _without_margin(rows: list[Row]) -> list[Row]:
-    """`rows` without the empty columns that a spreadsheet may have on the left."""
-    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
-    return [Row(row.line, row.cells[margin:]) for row in rows] if margin else rows
-
-
-def _looks_like_link(row: Row) -> bool:
-    if len(row.cells) != 3:
-        return len(row.cells) == 2
-    third = row.cells[2]
-    return looks_numeric(third) or third.startswith("{") or bool(_BIT_RATE.fullmatch(third))
-
-
-def _column_name(cell: str) -> str:
-    word = re.sub(r"[\s-]+", "_", cell[:100].lower())
-    return "from" if _TAIL.fullmatch(word) else "to" if _HEAD.fullmatch(word) else word
-
-
-def _find_header(rows: Sequence[Row]) -> int | None:
-    """The index of the row that names a from and a to column, unless those are nodes' names."""
-    for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
-        columns = [_column_name(cell) for cell in row.cells]
-        if "from" in columns and "to" in columns:
-            ends = {row.cells[columns.index("from")], row.cells[columns.index("to")]}
-            others = (other for other in rows if other.cells != row.cells)
-            if all(ends.isdisjoint(other.cells[:2]) for other in others):
-                return index
-    return None
-
-
-def _find_links(rows: list[Row], draft: Draft) -> tuple[list[str], list[Row]]:
-    """The names of the columns, and the rows that are links."""
-    if (index := _find_header(rows)) is not None:
-        header = rows[index]
-        _note_titles(rows[:index], draft)
-        columns = [_column_name(cell) for cell in header.cells]
-        for column in ("from", "to", *_NUMERIC_COLUMNS):
-            if columns.count(column) > 1:
-                raise header.error(f"two columns both mean {column!r}")
-        # Files that were joined end to end repeat their header.
-        return columns, [row for row in rows[index:] if row.cells != header.cells]
-    titles: list[Row] = []
-    while rows[1:] and len(titles) < _MOST_TITLE_ROWS and _is_title(rows[0], rows[1:]):
-        titles.append(rows.pop(0))
-    _note_titles(titles, draft)
-    rows = _after_counts(rows, draft)
-    if titles and rows and len(titles[-1].cells) == max(len(row.cells) for row in rows) > 2:
-        return ["from", "to", *map(_column_name, titles[-1].cells[2:])], rows
-    return ["from", "to", _third_column(rows, draft)], rows
-
-
-def _note_titles(titles: Sequence[Row], draft: Draft) -> None:
-    draft.notes += [
-        f"Skipped line {row.line} as a heading: {quote(' '.join(row.cells))}." for row in titles
-    ]
-
-
-def _is_title(row: Row, below: Sequence[Row]) -> bool:
-    """Whether `row` is words that have nothing to do with the links below it."""
-    names = [name for other in below if _looks_like_link(other) for name in other.cells[:2]]
-    if not names or all(map(looks_numeric, row.cells)):
-        return False
-    if not set(row.cells[:2]).isdisjoint(names):
-        return False
-    if len(row.cells) == 2 and any(_column_name(cell) in _NUMERIC_COLUMNS for cell in row.cells):
-        raise row.error("the header must name both a 'from' and a 'to' column")
-    if not _looks_like_link(row) or (len(row.cells) == 2 and all(map(looks_numeric, names))):
-        return True
-    if len(row.cells) == 2 and all(len(other.cells) > 2 for other in below):
-        return True
-    is_wordy = not any(char.isdigit() for char in "".join(row.cells))
-    if is_wordy and len(set(names)) < len(names) and min(map(len, row.cells)) > 1:
-        raise row.error(
-            f"{quote(' '.join(row.cells))} may be a heading, or a link that touches no other; "
-            "put a header row with the columns 'from' and 'to' above the links"
-        )
-    return False
-
-
-def _after_counts(rows: list[Row], draft: Draft) -> list[Row]:
-    """`rows` without the counts of nodes and links that some files start with."""
-    numbers = [[int(cell) for cell in row.cells if _is_count(cell)] for row in rows[:2]]
-    shape = [len(row.cells) * all(map(_is_count, row.cells)) for row in rows[:2]]
-    if shape == [1, 1]:
-        (nodes,), (links,), body = numbers[0], numbers[1], rows[2:]
-    elif shape[:1] == [2] and rows[1:] and all(len(row.cells) == 3 for row in rows[1:]):
-        (nodes, links), body = numbers[0], rows[1:]
+def _take_census(
+    text: str, sample: list[Line], separator: str, hints: Mapping[str, bool], draft: Draft
+) -> None:
+    """Refuse a list that is past the limits, without keeping its rows."""
+    first = list(split(sample, separator))
+    rows, heading = without_margin(first), Heading()
+    # What the first rows leave in doubt, the rest may settle.
+    with contextlib.suppress(InputError):
+        heading = find_heading(rows, **hints)
+    if not rows[len(heading) :]:
+        return
+    start = rows[len(heading)].line
+    body = (cells_of(line, separator) for number, line in content_lines(text) if number >= start)
+    if heading.counts:
+        nodes, links = heading.promised
+        check_size(nodes, links)
+        count = sum(1 for _ in islice(filter(None, body), nodes + links + 1))
+        is_inet = _check_counts(heading, count)
+        check_size(nodes, links * (2 if is_inet or draft.both_ways else 1))
     else:
-        names = {name for row in rows[1:] for name in row.cells[:2]}
-        if shape[:1] == [2] and numbers[0] == [len(names), len(rows) - 1]:
-            raise rows[0].error(
-                "this may be a link, or the counts of nodes and links; remove it if it is "
-                "the counts, or else add the header row 'from to'"
+        margin = [""] * (len(first[0].cells) - len(rows[0].cells))
+        _count_links(body, margin + (heading.columns or ["from", "to"]), draft.both_ways)
+
+
+def _count_links(rows: Iterator[list[str]], columns: list[str], both_ways: bool) -> None:
+    tail, head = columns.index("from"), columns.index("to")
+    keys = ("both_ways", "one_way", "type", "direction", "unit_links", "capacity")
+    places = {column: columns.index(column) for column in keys if column in columns}
+    names: set[str] = set()
+    kinds: Counter[tuple[str, ...]] = Counter()
+    count = 0
+    while batch := [cells for cells in islice(rows, 10_000) if len(cells) > max(tail, head)]:
+        count += len(batch)
+        names.update(cells[tail] for cells in batch)
+        names.update(cells[head] for cells in batch)
+        check_size(len(names), count * (1 + both_ways))
+        if places and len(kinds) < limits.MAX_CAPACITY:
+            kinds.update(
+                tuple("".join(cells[at : at + 1]) for at in places.values()) for cells in batch
             )
-        return rows
-    if len(body) == nodes + links:
-        draft.notes.append(f"Read the {count_of(nodes, 'row')} after the counts as coordinates.")
-        for row in body[:nodes]:
-            with located(f"line {row.line}"):
-                draft.declare_node(row.cells[0], dict(zip("xy", row.cells[1:], strict=False)))
-        return body[nodes:]
-    if len(body) != links:
-        raise rows[0].error(f"the counts promise {links:,} links, but {len(body):,} rows follow")
-    draft.notes.append(f"Skipped the counts at the top: {nodes:,} nodes and {links:,} links.")
-    return body
+    tables = [(lower_keys(zip(places, kind, strict=True)), times) for kind, times in kinds.items()]
+    are_counts = all(re.fullmatch(r"\d", values.get("capacity", "1")) for values, _ in tables)
+    key = "capacity" if are_counts and "unit_links" not in places else "unit_links"
+    links = 0
+    for values, times in tables:
+        with contextlib.suppress(ValueError):
+            links += (
+                times * int(values.get(key, 1)) * (2 if _take_direction(values) or both_ways else 1)
+            )
+    check_size(0, links)
 
 
-def _is_count(cell: str) -> bool:
-    return cell.isdecimal() and len(cell) < 10
+def _check_counts(heading: Heading, rows: int) -> bool:
+    """Whether there is a row for each node as well as for each link, as in an Inet file."""
+    nodes, links = heading.promised
+    if rows not in (links, nodes + links):
+        raise heading.counts[0].error(
+            f"the counts promise {links:,} links, but {rows:,} rows follow"
+        )
+    return rows != links
 
 
-def _third_column(rows: Sequence[Row], draft: Draft) -> str:
+def _take_counted_nodes(heading: Heading, rows: list[Row], draft: Draft) -> bool:
+    """Move the rows of nodes, if there are any, from `rows` to `draft`."""
+    nodes, links = heading.promised
+    if not _check_counts(heading, len(rows)):
+        draft.notes.append(f"Skipped the counts at the top: {nodes:,} nodes and {links:,} links.")
+        return False
+    draft.notes.append(f"Read the {count_of(nodes, 'row')} after the counts as Inet's coordinates.")
+    for row in rows[:nodes]:
+        with located(row.place):
+            draft.declare_node(row.cells[0], dict(zip("xy", row.cells[1:], strict=False)))
+    del rows[:nodes]
+    return True
+
+
+def _add_isolated_nodes(count: int, rows: Sequence[Row], draft: Draft) -> None:
+    """Where nodes are numbered from 0 or from 1, the count tells of those that no link touches."""
+    names = {name for row in rows for name in row.cells[:2]}
+    first = 0 if "0" in names else 1
+    if all(
+        is_count(name) and str(int(name)) == name and int(name) < first + count for name in names
+    ):
+        for node in range(first, first + count):
+            draft.mention_node(node)
+
+
+def _third_column(rows: Sequence[Row], separator: str, draft: Draft) -> str:
     thirds = [row.cells[2] for row in rows if row.cells[2:]]
     if all(third.startswith("{") for third in thirds):
         return "{}"
-    if all(map(_BIT_RATE.fullmatch, thirds)):
+    if all(map(BIT_RATE.fullmatch, thirds)):
         return "capacity"
+    if all(map(TIME.fullmatch, thirds)):
+        return "delay"
+    if separator == SPACES and not any(map(looks_numeric, thirds)):
+        row = next(row for row in rows if row.cells[2:])
+        raise row.error(
+            f"{row.shown} is not two names and a cost; "
+            "quote the names that hold spaces, or use commas"
+        )
+    # Rocketfuel's latencies.intra differs from its weights.intra only by its name.
+    if "latenc" in draft.name.lower():
+        draft.notes.append("Took the third column for each link's cost, and for its latency.")
+        return "cost and latency"
     draft.notes.append("Took the third column for each link's cost.")
     return "cost"
 
 
-def _add_link(draft: Draft, row: Row, columns: Sequence[str], decimals: Decimals) -> None:
+def _values(row: Row, columns: Sequence[str], decimals: Decimals) -> dict[str, Any]:
+    """A row's cells, by their columns."""
     if len(row.cells) > len(columns):
         raise InputError(
-            f"{len(row.cells)} columns are more than expected; name them in a header row, "
+            f"{len(row.cells):,} columns are more than expected; name them in a header row, "
             "such as 'from,to,cost', and put quotes round names that hold the separator"
         )
-    values = lower_keys(pair for pair in zip(columns, row.cells, strict=False) if pair[0])
+    values: dict[str, Any] = {
+        column: cell for column, cell in zip(columns, row.cells, strict=False) if column and cell
+    }
     if "from" not in values or "to" not in values:
-        raise InputError(f"expected the two nodes of a link, not {quote(' '.join(row.cells))}")
-    tail, head = draft.mention_node(values.pop("from")), draft.mention_node(values.pop("to"))
-    for column in values.keys() & _NUMERIC_COLUMNS:
+        raise InputError(f"expected the two nodes of a link, not {row.shown}")
+    if "cost and latency" in values:
+        values["cost"] = values["latency"] = values.pop("cost and latency")
+    for column in values.keys() & NUMERIC_COLUMNS:
         values[column] = decimals.read(values[column])
-    both_ways = values.pop("both_ways", "no").lower()
-    if both_ways not in _YES + _NO:
-        raise InputError(f"both_ways must be yes or no, not {quote(both_ways)}")
-    # Gephi's edge tables say so in a column of their own.
-    if values.get("type", "").lower() in ("directed", "undirected"):
-        both_ways = "yes" if values.pop("type").lower() == "undirected" else both_ways
     if "{}" in values:
-        values |= _python_table(values.pop("{}"))
-    draft.add_edge(tail, head, values, directed=both_ways in _NO, place=f"line {row.line}")
+        values = _python_table(values.pop("{}")) | values
+    return values
+
+
+def _take_direction(values: dict[str, Any]) -> bool | None:
+    """Remove the cells that say whether a link runs both ways. None if none does."""
+    both_ways = None
+    for column in ("both_ways", "one_way"):
+        if column in values:
+            if (cell := str(values.pop(column)).lower()) not in _YES + _NO:
+                raise InputError(f"{column} must be yes or no, not {quote(cell)}")
+            both_ways = (cell in _YES) == (column == "both_ways")
+    for column in ("type", "direction"):
+        if column in values and str(values[column]).lower() in _DIRECTIONS:
+            both_ways = _DIRECTIONS[values.pop(column).lower()] or bool(both_ways)
+    return both_ways
 
 
 def _python_table(cell: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from launcher.network.draft import Attributes, Draft, lower_keys, screen_position
+from launcher.network.formats import census
 from launcher.network.limits import check_nesting
 from launcher.network.model import Network
 from launcher.network.values import located, quote
@@ -32,15 +33,15 @@ class _List:
         return lower_keys((key, value) for key, value in self.pairs if isinstance(value, str))
 
 
-def read(text: str, name: str) -> Network:
+def read(text: str, draft: Draft) -> Network:
     """The network in `text`."""
+    census.check_gml(text, draft.both_ways)
     graphs = _parse(text).lists("graph")
     if len(graphs) != 1:
         raise InputError(f"expected one 'graph [ ... ]', but found {len(graphs)}")
     directed = graphs[0].attributes().get("directed", "0").lower()
     if directed not in ("0", "1", "false", "true"):
         raise InputError(f"'directed' must be 0 or 1, not {quote(directed)}")
-    draft = Draft(named_by_label=True)
     for node in graphs[0].lists("node"):
         attributes = dict(node.attributes())
         for drawing in (graphics.attributes() for graphics in node.lists("graphics")):
@@ -57,7 +58,7 @@ def read(text: str, name: str) -> Network:
         with located(place):
             ends = values.get("source"), values.get("target")
             draft.add_edge(*ends, values, directed=directed in ("1", "true"), place=place)
-    return draft.finish(name)
+    return draft.finish(named_by_label=True)
 
 
 def _tokens(text: str) -> Iterator[tuple[int, str]]:

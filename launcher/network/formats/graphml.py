@@ -4,14 +4,15 @@ networkx's own reader expands entities, refuses mixed graphs and names no line i
 """
 
 from launcher.network.draft import Attributes, Draft, lower_keys, screen_position
-from launcher.network.formats import xml
+from launcher.network.formats import census, xml
 from launcher.network.model import Network
 from launcher.network.values import located
 from ncnode.model.errors import InputError
 
 
-def read(text: str, name: str) -> Network:
+def read(text: str, draft: Draft) -> Network:
     """The network in `text`. The nodes of nested graphs join the outer one."""
+    census.check_xml(text, "edge", draft.both_ways)
     root = xml.parse(text)
     if root.tag != "graphml":
         raise InputError(f"the root element is <{root.tag[:40]}>, not <graphml>")
@@ -19,7 +20,6 @@ def read(text: str, name: str) -> Network:
         raise InputError(f"expected one <graph>, but found {len(root.each('graph'))}")
     for hyperedge in root.below("hyperedge"):
         raise InputError(f"{hyperedge.place}: a hyperedge is not a link; use edges")
-    draft = Draft(named_by_label=True)
     node_keys, edge_keys = _Keys(root, "node"), _Keys(root, "edge")
     for node in root.below("node"):
         with located(node.place):
@@ -33,7 +33,7 @@ def read(text: str, name: str) -> Network:
             directed = edge.attributes.get("directed", default).lower() in ("true", "1")
             with located(edge.place):
                 draft.add_edge(*ends, edge_keys.of(edge), directed=directed, place=edge.place)
-    return draft.finish(name)
+    return draft.finish(named_by_label=True)
 
 
 class _Keys:

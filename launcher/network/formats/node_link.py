@@ -1,20 +1,23 @@
-"""Node-link JSON, as networkx, TopoHub and d3 write it."""
+"""Node-link JSON, as networkx, TopoHub, d3 and vis.js write it."""
 
 import json
 import re
 from typing import Any
 
 from launcher.network.draft import Draft, lower_keys
+from launcher.network.formats import census
 from launcher.network.model import Network
 from launcher.network.text import check_brackets
 from launcher.network.values import located, quote
 from ncnode.model.errors import InputError
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
+_OTHER_ENDS = (("from", "to"), ("src", "dst"))
 
 
-def read(text: str, name: str) -> Network:
+def read(text: str, draft: Draft) -> Network:
     """The network in `text`."""
+    census.check_json(text, draft.both_ways)
     graph = _parse(text)
     keys = [key for key in ("edges", "links") if key in graph]
     if "nodes" not in graph or len(keys) != 1:
@@ -22,10 +25,9 @@ def read(text: str, name: str) -> Network:
     directed = graph.get("directed", False)
     if directed not in (True, False):
         raise InputError(f"'directed' must be true or false, not {quote(directed)}")
-    edges = [_entry(edge, "source", "target") for edge in _list(graph, keys[0])]
+    edges = [_edge(edge) for edge in _list(graph, keys[0])]
     # With no ids, d3 names an edge's ends by their places in the list, or by the nodes' names.
     by_name = any(isinstance(edge.get("source"), str) for edge in edges)
-    draft = Draft(named_by_label=True)
     for index, entry in enumerate(_list(graph, "nodes")):
         node = _entry(entry, "id")
         with located(f"node {index + 1}"):
@@ -35,7 +37,7 @@ def read(text: str, name: str) -> Network:
         with located(place):
             ends = _id(edge.get("source")), _id(edge.get("target"))
             draft.add_edge(*ends, edge, directed=directed, place=place)
-    return draft.finish(name)
+    return draft.finish(named_by_label=True)
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -72,6 +74,15 @@ def _entry(entry: object, *keys: str) -> dict[str, Any]:
         return lower_keys(entry.items())
     values = entry if isinstance(entry, list) and len(entry) == len(keys) > 1 else [entry]
     return dict(zip(keys, values, strict=False))
+
+
+def _edge(entry: object) -> dict[str, Any]:
+    """An edge as a table, with its ends under `source` and `target`."""
+    edge = _entry(entry, "source", "target")
+    for tail, head in _OTHER_ENDS:
+        if "source" not in edge and tail in edge and head in edge:
+            edge["source"], edge["target"] = edge.pop(tail), edge.pop(head)
+    return edge
 
 
 def _id(value: object) -> object:

@@ -3,7 +3,8 @@
 import re
 
 from launcher.network.draft import Draft
-from launcher.network.formats import xml
+from launcher.network.formats import census, xml
+from launcher.network.formats.table import content_lines
 from launcher.network.model import Network
 from launcher.network.values import located, quote
 from ncnode.model.errors import InputError
@@ -12,12 +13,17 @@ _ENTRY = re.compile(r"([^\s()]+)\s*(?:\(\s*([^\s()]+)\s+([^\s()]+)\s*\).*)?")
 _NOTE = "Ignored SNDlib's capacities, costs and demands."
 
 
-def read_native(text: str, name: str) -> Network:
+def read(text: str, draft: Draft) -> Network:
     """The network in `text`."""
-    draft = Draft(named_by_label=False)
     draft.notes.append(_NOTE)
+    (_read_xml if re.match(r"\s*<", text) else _read_native)(text, draft)
+    return draft.finish()
+
+
+def _read_native(text: str, draft: Draft) -> None:
+    census.check_sndlib(text)
     section = None
-    for number, raw in enumerate(text.split("\n"), 1):
+    for number, raw in content_lines(text):
         line, place = raw.partition("#")[0].strip(), f"line {number}"
         if line == ")":
             section = None
@@ -28,26 +34,24 @@ def read_native(text: str, name: str) -> Network:
                 if not (entry := _ENTRY.fullmatch(line)):
                     raise InputError(f"expected 'name ( a b )', not {quote(line)}")
                 if section == "NODES":
-                    draft.declare_node(entry[1], {"x": entry[2], "y": entry[3]})
+                    draft.declare_node(entry[1], {"lon": entry[2], "lat": entry[3]})
                 else:
                     draft.add_edge(entry[2], entry[3], {}, directed=False, place=place)
     if section:
         raise InputError(f"section {quote(section)} is never closed; is the file cut short?")
-    return draft.finish(name)
 
 
-def read_xml(text: str, name: str) -> Network:
-    """The network in `text`."""
-    draft = Draft(named_by_label=False)
-    draft.notes.append(_NOTE)
+def _read_xml(text: str, draft: Draft) -> None:
+    census.check_xml(text, "link", both_ways=True)
     root = xml.parse(text)
+    kinds = {nodes.attributes.get("coordinatesType") for nodes in root.below("nodes")}
+    keys = {"x": "lon", "y": "lat"} if kinds == {"geographical"} else {"x": "x", "y": "y"}
     for node in root.below("node"):
         with located(node.place):
-            place = {axis: value.text for axis in "xy" for value in node.below(axis)}
+            place = {key: value.text for axis, key in keys.items() for value in node.below(axis)}
             draft.declare_node(node.attributes.get("id", ""), place)
     for link in root.below("link"):
         parts = {child.tag: child.text for child in link.children}
         with located(link.place):
             ends = parts.get("source"), parts.get("target")
             draft.add_edge(*ends, {}, directed=False, place=link.place)
-    return draft.finish(name)

@@ -3,17 +3,28 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
+from launcher.network.limits import MAX_LINE_CHARS
 from launcher.network.values import quote
 from ncnode.model.errors import InputError
 
 SPACES = " "
 """As a separator, any run of white space."""
+SEPARATORS = ("\t", ";", "|", ",", SPACES)
 
+Line = tuple[int, str]
+
+_PIECE_CHARS = 1 << 16
+_SAMPLE_LINES, _SAMPLE_CHARS = 500, 1 << 17
 _NUMBER = re.compile(r"[-+]?(?:\d|[.,]\d)[\d.,]*(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
-_WORD = re.compile(r'"([^"]*)"(?!\S)|(\{.*\S)|(#.*)|(\S+)')
+_BRACKETED = re.compile(
+    r"\s*+(?:\w++\s*+=\s*+)?(?:(?:\w++\.)?array)?(?P<rows>[\[(](?:[-+\d\s.,;()\[\]eE]++|[iI]nf)*+)"
+)
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\{.*)|(#.*)|(\S+)')
 
 
 class Row(NamedTuple):
@@ -22,23 +33,106 @@ class Row(NamedTuple):
     """Trimmed, and without the empty ones at the end."""
 
     def error(self, problem: str) -> InputError:
-        return InputError(f"line {self.line}: {problem}")
+        return InputError(f"{self.place}: {problem}")
+
+    @property
+    def place(self) -> str:
+        return f"line {self.line}"
+
+    @property
+    def shown(self) -> str:
+        return quote(" ".join(self.cells))
 
 
-def content_lines(text: str) -> list[tuple[int, str]]:
-    """The numbered lines that are neither blank nor comments."""
-    lines = enumerate(text.split("\n"), 1)
-    return [(n, line) for n, line in lines if line.strip()[:1] not in ("", "#", "%")]
+@dataclass
+class Counted:
+    """Rows of one kind, whose number the row `promise` has stated."""
+
+    noun: str
+    promised: int
+    promise: Row
+    found: int = 0
+
+    def add(self, row: Row) -> None:
+        self.found += 1
+        if self.found > self.promised:
+            raise row.error(f"{self.promise.place} promises only {self.promised:,} {self.noun}")
+
+    def check(self) -> None:
+        if self.found < self.promised:
+            raise self.promise.error(
+                f"this promises {self.promised:,} {self.noun}, but {self.found:,} follow; "
+                "is the file cut short?"
+            )
 
 
-def split(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Row]:
+def content_lines(text: str) -> Iterator[Line]:
+    """The numbered lines that are neither blank nor comments. Only a few are held at a time."""
+    start, number = 0, 1
+    while start < len(text):
+        end = text.find("\n", start + _PIECE_CHARS)
+        end = len(text) if end < 0 else end
+        for line in text[start:end].split("\n"):
+            if line.lstrip()[:1] not in ("", "#", "%"):
+                if len(line) > MAX_LINE_CHARS:
+                    limit = f"the limit of {MAX_LINE_CHARS:,} characters"
+                    raise InputError(f"line {number} is over {limit}; put each link on a line")
+                yield number, line
+            number += 1
+        start = end + 1
+
+
+def first_lines(text: str) -> list[Line]:
+    """Enough of the content lines to tell what the rest are like."""
+    lines, chars = [], 0
+    for line in islice(content_lines(text), _SAMPLE_LINES):
+        lines.append(line)
+        if (chars := chars + len(line[1])) > _SAMPLE_CHARS and len(lines) > 3:
+            break
+    return lines
+
+
+def split(lines: Iterable[Line], separator: str) -> Iterator[Row]:
     """The rows of `lines` that hold anything."""
     for number, line in lines:
-        cells = [cell.strip() for cell in _cells(line, separator)]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
+        if cells := cells_of(line, separator):
             yield Row(number, cells)
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """The cells of a `Row`."""
+    if separator == SPACES and not ('"' in line or "{" in line or "#" in line):
+        return line.split()
+    cells = list(map(str.strip, _cells(line, separator)))
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def words(text: str) -> Iterator[Row]:
+    """The rows of a format of words and numbers, which a spreadsheet may have put in cells."""
+    lines = first_lines(text)
+    separator = next(
+        (
+            each
+            for each in ";,"
+            if 2 * sum(each in line and " " not in line for _, line in lines) > len(lines)
+        ),
+        SPACES,
+    )
+    return split(content_lines(text), separator)
+
+
+def without_margin(rows: list[Row]) -> list[Row]:
+    """`rows` without the empty columns that a spreadsheet may have on the left."""
+    if any(row.cells[0] for row in rows):
+        return rows
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    return [Row(row.line, row.cells[margin:]) for row in rows]
+
+
+def is_count(cell: str) -> bool:
+    return cell.isdecimal() and len(cell) < 10
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -94,3 +188,19 @@ def _decimal_mark(cell: str) -> str | None:
     if marks.count(marks[-1]) > 1:
         return "." if marks[-1] == "," else ","
     return marks[-1]
+
+
+def is_bracketed(text: str) -> bool:
+    """Whether `text` is only numbers in brackets, as Python prints them and MATLAB takes them."""
+    return _BRACKETED.fullmatch(text) is not None
+
+
+def unbracketed(text: str) -> str:
+    """`text` with a line for each row, if it is numbers in brackets."""
+    if not (match := _BRACKETED.fullmatch(text)):
+        return text
+    rows = match["rows"]
+    if rows.count("]") + rows.count(")") > 1:
+        # Each row has brackets of its own, and numpy wraps a long one.
+        rows = rows.replace("\n", " ")
+    return rows.translate(str.maketrans("[(,]);", "   \n\n\n"))

@@ -4,9 +4,12 @@ import json
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
+from launcher.network.draft import Draft
+from launcher.network.formats import census
+from launcher.network.impairments import IMPAIRMENT_KEYS, NEEDED_KEYS, read_impairment
 from launcher.network.limits import (
     MAX_CAPACITY,
     MAX_NAME_CHARS,
@@ -18,50 +21,43 @@ from launcher.network.model import Link, Network
 from launcher.network.text import check_brackets
 from launcher.network.values import cost_value, count_of, located, node_name, quote, whole_number
 from ncnode.model.errors import InputError, suggest
-from ncnode.model.impairment import Impairment
-from ncnode.model.units import parse_bit_rate, parse_seconds, parse_share
 
 FORMAT = 1
 
-_IMPAIRMENTS: Mapping[str, tuple[str, Callable[[str], float]]] = {
-    "delay": ("delay_s", parse_seconds),
-    "jitter": ("jitter_s", parse_seconds),
-    "loss": ("loss", parse_share),
-    "duplicate": ("duplicate", parse_share),
-    "corrupt": ("corrupt", parse_share),
-    "bandwidth": ("bandwidth_bps", parse_bit_rate),
-}
 _STRING_OR_COMMENT = re.compile(
     r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'
     r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*",
     re.DOTALL,
 )
 _DOTTED = re.compile(r"\.[\w \t.-]*")
-_PERFECT = Impairment()
 _FILE_KEYS = ("format", "source", "sinks", "rate", "links")
-_LINK_KEYS = ("from", "to", "capacity", "both_ways", "cost", "coding_cost", *_IMPAIRMENTS)
+_LINK_KEYS = ("from", "to", "capacity", "both_ways", "cost", "coding_cost", *IMPAIRMENT_KEYS)
 
 
-def read(text: str, name: str) -> Network:
+def read(text: str, draft: Draft) -> Network:
     """The network in `text`."""
+    census.check_toml(text, draft.both_ways)
     table = _parse(text)
+    if isinstance(table.get("format"), str):
+        raise InputError(f"format must be a number, with no quotes: format = {FORMAT}")
     if table.get("format", FORMAT) != FORMAT:
         raise InputError(f"format {quote(table['format'])} is unknown; this version reads {FORMAT}")
     _check_keys(table, _FILE_KEYS)
-    links, notes = _read_links(table.get("links"))
+    links, latencies = _read_links(table.get("links"), draft)
     nodes = dict.fromkeys(end for link in links for end in (link.tail, link.head))
     check_size(len(nodes), len(links))
     sinks = table.get("sinks", [])
     if not isinstance(sinks, list):
         raise InputError(f'sinks must be a list such as ["t1", "t2"], not {quote(sinks)}')
     return Network(
-        name,
+        draft.name,
         tuple(nodes),
         tuple(links),
         source=_known_node(table["source"], nodes, "source") if "source" in table else None,
         sinks=tuple(_known_node(sink, nodes, "sinks") for sink in sinks),
         rate=whole_number(table["rate"], "rate", MAX_RATE) if "rate" in table else None,
-        notes=notes,
+        notes=tuple(draft.notes),
+        latencies=latencies,
     )
 
 
@@ -110,21 +106,27 @@ def _known_node(value: object, nodes: Collection[str], key: str) -> str:
     return name
 
 
-def _read_links(entries: object) -> tuple[list[Link], tuple[str, ...]]:
+def _read_links(entries: object, draft: Draft) -> tuple[list[Link], dict[int, str]]:
+    """The unit links, and by their ids the delays that are stated."""
     if not isinstance(entries, list) or not entries:
         raise InputError('needs a list of links, such as links = [["s", "t"]]')
     links: list[Link] = []
+    latencies: dict[int, str] = {}
     loops = 0
     for number, entry in enumerate(entries, 1):
         with located(f"link {number}"):
-            added = _unit_links(entry, len(links))
+            added = _unit_links(entry, len(links), draft.both_ways)
+        if isinstance(entry, dict) and "delay" in entry:
+            latencies |= {link.id: str(entry["delay"]) for link in added}
         loops += not added
         links += added
         check_size(0, len(links))
-    return links, (f"Dropped {count_of(loops, 'self-loop')}.",) if loops else ()
+    if loops:
+        draft.notes.append(f"Dropped {count_of(loops, 'self-loop')}.")
+    return links, latencies
 
 
-def _unit_links(entry: object, first_id: int) -> list[Link]:
+def _unit_links(entry: object, first_id: int, all_both_ways: bool) -> list[Link]:
     """The unit links of one entry: those from `from` to `to`, then any that run back."""
     if isinstance(entry, list) and len(entry) == 2:
         entry = {"from": entry[0], "to": entry[1]}
@@ -140,19 +142,13 @@ def _unit_links(entry: object, first_id: int) -> list[Link]:
         raise InputError(f"both_ways must be true or false, not {quote(both_ways)}")
     cost = cost_value(entry.get("cost", 1))
     coding_cost = cost_value(entry.get("coding_cost", 1), "coding_cost")
-    impairment = _impairment(entry)
-    ends = [(tail, head)] * capacity + [(head, tail)] * (capacity * both_ways)
+    for key, needed in NEEDED_KEYS.items():
+        if key in entry and needed not in entry:
+            raise InputError(f"{key!r} needs {needed!r} on the same link")
+    impairment = read_impairment(entry)
+    ends = [(tail, head)] * capacity + [(head, tail)] * (capacity * (both_ways or all_both_ways))
     return [
         Link(number, *pair, cost, coding_cost, impairment)
         for number, pair in enumerate(ends, first_id)
         if tail != head
     ]
-
-
-def _impairment(entry: Mapping[str, object]) -> Impairment:
-    fields: dict[str, Any] = {}
-    for key, (field, parse) in _IMPAIRMENTS.items():
-        if key in entry:
-            with located(key):
-                fields[field] = parse(str(entry[key]))
-    return Impairment(**fields) if fields else _PERFECT

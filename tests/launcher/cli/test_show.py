@@ -39,7 +39,7 @@ def test_json_needs_no_ends_and_notes_go_to_standard_error(run, ring):
     printed = run("show", ring, "--json")
     facts = json.loads(printed.out)
     assert (facts["nodes"], facts["links"], facts["cyclic"], facts["rate"]) == (9, 12, True, None)
-    assert printed.err.startswith("note: Read each row as one link")
+    assert printed.err.startswith("note: Read each row one way")
 
 
 def test_a_rate_that_needs_a_cycle_is_pointed_out(run, ring):
