@@ -14,6 +14,7 @@ closes, however the launcher ended, every node is killed.
 import contextlib
 import ctypes
 import gc
+import hmac
 import os
 import resource
 import selectors
@@ -24,13 +25,14 @@ import time
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
 from ncnode.field import gf
 from ncnode.managed import service
 from ncnode.managed.records import Record, RecordReader, pack
 from ncnode.model.config import MAX_DATAGRAM_BYTES
 from ncnode.model.errors import describe_os_error
 from ncnode.runtime.udp import bind
-from ncnode.wire.datagram import KEY_BYTES, Seal
 
 _PR_SET_PDEATHSIG = 1
 _MAX_DESCRIPTORS = 1 << 20
@@ -202,7 +204,8 @@ def _close_all_but(*kept: int) -> None:
 def _warm_up() -> None:
     """Build once what every node would otherwise build, and keep, for itself."""
     gf(8), gf(16)
-    Seal(bytes(KEY_BYTES)).verify(bytes(128))
+    AESGCM(bytes(32)).encrypt(bytes(12), b"", b"")
+    hmac.digest(b"", b"", "sha256")
 
 
 if __name__ == "__main__":
