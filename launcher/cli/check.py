@@ -34,6 +34,11 @@ def command(
             f"valid: {count_of(verdict['coding_links'], 'coding link')}; max-flow and rank reach "
             f"rate {verdict['rate']} at {count_of(len(verdict['sinks']), 'sink')}"
         )
+        if verdict["spare"]:
+            click.echo(
+                f"spare {verdict['spare']}: every sink has {verdict['rate'] + verdict['spare']} "
+                f"disjoint paths, and keeps rank {verdict['rate']} with each link gone in turn"
+            )
         if not verdict["cycle_free"]:
             click.echo("The turns form a cycle, so the overlay cannot run this code.")
     else:

@@ -9,7 +9,7 @@ from launcher.network.formats import toml
 
 @click.group()
 def command() -> None:
-    """Print a network: random, complete, cascade or combination.
+    """Print a network: random, complete, cascade, combination or colouring.
 
     For example: ncnet generate random --nodes 50 --seed 1 > mine.toml
     """
@@ -65,3 +65,17 @@ def combination_command(relays: int, rate: int) -> int:
     """A sink for every choice of R relays."""
     network = generate.combination_network(relays, rate)
     return _print(network, f"combination --relays {relays} --rate {rate}")
+
+
+@command.command("colouring")
+@click.option("--relays", default=60, show_default=True, help="Relays that the hub feeds.")
+@click.option("--sinks", type=int, help="Each takes a random pair of relays. Default: 3 a relay.")
+@click.option("--odd", type=int, metavar="K", help="Choose pairs so that K coding links suffice.")
+@seed_option
+def colouring_command(relays: int, sinks: int | None, odd: int | None, seed: int) -> int:
+    """A random graph at rate 2: the links that copy must two-colour it."""
+    if sinks is None:
+        sinks = max(1, min(3 * relays, relays**2 // 4))
+    network = generate.colouring_network(relays, sinks, seed, odd)
+    planted = "" if odd is None else f" --odd {odd}"
+    return _print(network, f"colouring --relays {relays} --sinks {sinks}{planted} --seed {seed}")

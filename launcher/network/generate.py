@@ -67,6 +67,31 @@ def combination_network(relays: int, rate: int) -> Network:
     return _network(f"combination-{relays}-{rate}", pairs, sinks, rate)
 
 
+def colouring_network(relays: int, sinks: int, seed: int, odd: int | None = None) -> Network:
+    """A hub that gets two symbols and feeds `relays`, with `sinks` on random pairs of those.
+
+    The relays are a graph's vertices, and the sinks its edges. Those that copy form two colours,
+    so the fewest coding links are the graph's least odd cycle transversal. With `odd`, the graph
+    is bipartite but for that many vertices, which bounds the optimum.
+    """
+    whole_number(relays, "the number of relays", MAX_NODES, least=2)
+    free = relays if odd is None else whole_number(odd, "the number of odd relays", relays, least=0)
+    most = math.comb(relays, 2) - sum(math.comb((relays - free + n) // 2, 2) for n in range(2))
+    whole_number(sinks, f"with {relays} relays, the number of sinks", min(most, MAX_NODES))
+    check_size(4 + relays + sinks, 4 + relays + 2 * sinks)
+    rng, middle = random.Random(seed), range(4, 4 + relays)
+    colours = {relay: n % 2 for n, relay in enumerate(rng.sample(middle, relays - free))}
+    edges: set[_Pair] = set()
+    while len(edges) < sinks:
+        first, second = sorted(rng.sample(middle, 2))
+        if first not in colours or colours[first] != colours.get(second):
+            edges.add((first, second))
+    pairs = [(0, 1), (0, 2), (1, 3), (2, 3), *((3, relay) for relay in middle)]
+    for sink, edge in enumerate(sorted(edges), middle.stop):
+        pairs += [(relay, sink) for relay in edge]
+    return _network(f"colouring-{relays}-{seed}", pairs, range(middle.stop, middle.stop + sinks), 2)
+
+
 def random_network(nodes: int, links: int, sinks: int, rate: int, seed: int) -> Network:
     """A random network like the bundled `random-*`, in which every sink's max-flow is `rate`.
 

@@ -1,14 +1,8 @@
-"""Verifying a result twice over: by max-flow, and by the rank of its transfer matrices.
-
-The arithmetic here is that of galois, so the check shares none with the nodes or the solvers.
-"""
+"""Verifying a result twice over: by max-flow, and by the rank of its transfer matrices."""
 
 import os
 from collections.abc import Mapping, Sequence
-from graphlib import TopologicalSorter
 from typing import Any
-
-import numpy as np
 
 from launcher.network import Network, choose_ends, link_ends, load_network
 from launcher.planning.code import (
@@ -19,15 +13,9 @@ from launcher.planning.code import (
     load_result,
     parse_result,
 )
-from ncnode.graph import Links, max_flows, prune_turns
+from launcher.planning.ranks import Transfers
+from ncnode.graph import max_flows, prune_turns
 from ncnode.model.errors import InputError
-from ncnode.model.site import Code
-
-_FIELD_ORDER = 2**16
-_DRAWS = 4
-"""Random coefficients may lose rank by chance but never gain it, so the best draw counts."""
-_PRODUCTS_WORTH_COMPILING = 500_000
-"""galois takes seconds to compile its arithmetic, which only a large code repays."""
 
 
 def check(
@@ -63,13 +51,23 @@ def _verdict(
     network: Network, saved: SavedCode, source: str, sinks: Sequence[str]
 ) -> dict[str, Any]:
     links = link_ends(network)
-    flows = max_flows(links, source, sinks, turns=saved.code, limit=saved.rate)
-    ranks = _ranks(links, prune_turns(links, saved.code, source, sinks), sinks, saved.rate)
+    rate, paths = saved.rate, saved.rate + saved.spare
+    flows = max_flows(links, source, sinks, turns=saved.code, limit=paths)
+    transfers = Transfers(links, prune_turns(links, saved.code, source, sinks), sinks)
+    ranks = transfers.ranks(paths)
+    figures = {sink: {"max_flow": flows[sink], "rank": ranks[sink]} for sink in sinks}
+    wanted = f"{paths} (rate {rate} and spare {saved.spare})" if saved.spare else rate
     faults = [
-        f"sink {sink!r} has max-flow {flows[sink]} and rank {ranks[sink]}, not {saved.rate}"
+        f"sink {sink!r} has max-flow {flows[sink]} and rank {ranks[sink]}, not {wanted}"
         for sink in sinks
-        if min(flows[sink], ranks[sink]) < saved.rate
+        if min(flows[sink], ranks[sink]) < paths
     ]
+    if saved.spare:
+        for sink, without in transfers.ranks_without_each_link(rate).items():
+            figures[sink]["rank_with_a_link_gone"] = least = min(without.values(), default=0)
+            if least < min(rate, ranks[sink]):
+                tail, head = links[min(without, key=without.__getitem__)]
+                faults.append(f"sink {sink!r} has rank {least} with {tail} -> {head} gone")
     coding = count_coding_links(saved.code)
     if saved.coding_links not in (None, coding):
         faults.append(f"coding_links is {saved.coding_links}, but the code has {coding}")
@@ -77,55 +75,9 @@ def _verdict(
         "format": 1,
         "valid": not faults,
         "faults": faults,
-        "sinks": {sink: {"max_flow": flows[sink], "rank": ranks[sink]} for sink in sinks},
-        "rate": saved.rate,
+        "sinks": figures,
+        "rate": rate,
+        "spare": saved.spare,
         "coding_links": coding,
         "cycle_free": not has_turn_cycle(saved.code),
     }
-
-
-def _ranks(links: Links, code: Code, sinks: Sequence[str], rate: int) -> dict[str, int]:
-    """The rank of each sink's transfer matrix, under random coefficients."""
-    import galois
-
-    width = min(rate, sum(not inputs for inputs in code.values()))
-    cyclic = has_turn_cycle(code)
-    products = width * sum(map(len, code.values())) + len(sinks) * width**3
-    large = products + cyclic * len(code) ** 3 > _PRODUCTS_WORTH_COMPILING
-    field = galois.GF(_FIELD_ORDER, compile="auto" if large else "python-calculate")
-    row = {link: index for index, link in enumerate(code)}
-    arriving = {sink: [row[link] for link in code if links[link][1] == sink] for sink in sinks}
-    ranks = dict.fromkeys(sinks, 0)
-    rng = np.random.default_rng(0)
-    for _ in range(_DRAWS):
-        short = [sink for sink in sinks if ranks[sink] < min(width, len(arriving[sink]))]
-        if not short:
-            break
-        vectors = field.Random((len(code), width), seed=rng)
-        vectors[[row[link] for link in code if code[link]]] = 0
-        vectors = (_solve_loops if cyclic else _propagate)(code, row, vectors, rng)
-        for sink in short:
-            ranks[sink] = max(ranks[sink], int(np.linalg.matrix_rank(vectors[arriving[sink]])))
-    return ranks
-
-
-def _propagate(code: Code, row: Mapping[int, int], vectors: Any, rng: np.random.Generator) -> Any:
-    """Every link's coding vector, given those out of the source: (I - F)^-1 A by substitution."""
-    for link in TopologicalSorter(code).static_order():
-        if feeders := [row[feeder] for feeder in code[link]]:
-            weights = type(vectors).Random((len(feeders), 1), low=1, seed=rng)
-            vectors[row[link]] = np.add.reduce(weights * vectors[feeders])
-    return vectors
-
-
-def _solve_loops(code: Code, row: Mapping[int, int], vectors: Any, rng: np.random.Generator) -> Any:
-    """The same where the turns form cycles, as if the delay were a random element of the field."""
-    field = type(vectors)
-    system = field.Identity(len(code))
-    for link, inputs in code.items():
-        for feeder in inputs:
-            system[row[link], row[feeder]] -= field.Random(low=1, seed=rng)
-    try:
-        return np.linalg.solve(system, vectors)
-    except np.linalg.LinAlgError:
-        return field.Zeros(vectors.shape)

@@ -110,7 +110,7 @@ def solve_multicast(
     if approach.evaluator == "maxflow":
         turns = all_turns(multicast, links)
     else:
-        turns = subgraph.turns if subgraph else permitted_turns(multicast, links)
+        turns = subgraph.turns if subgraph else permitted_turns(multicast, links, settings.spare)
     code, details = _run(multicast, turns, approach, replace(settings, spare=0), progress)
 
     cost = code_cost(network, code, settings.minimize)

@@ -8,13 +8,17 @@ from ncnode.model.errors import RunError
 from ncnode.model.site import Turns
 
 
-def permitted_turns(multicast: Multicast, links: Links) -> Turns:
-    """The cycle-free turns that the overlay would permit among `links`."""
+def permitted_turns(multicast: Multicast, links: Links, spare: int = 0) -> Turns:
+    """The cycle-free turns that the overlay would permit among `links`.
+
+    `spare` is the part of the multicast's rate that is not data.
+    """
     turns, carried = choose_turns(links, multicast.source, multicast.sinks, multicast.rate)
     if carried < multicast.rate:
-        raise RunError(
-            f"found no cycle-free turns that carry rate {multicast.rate}; try --rate {carried}"
-        )
+        rate, left = max(1, carried - spare), min(spare, carried - 1)
+        asked = f"{multicast.rate - spare} with spare {spare}" if spare else multicast.rate
+        hint = f"--rate {rate} --spare {left}" if spare else f"--rate {carried}"
+        raise RunError(f"found no cycle-free turns that carry rate {asked}; try {hint}")
     return turns
 
 

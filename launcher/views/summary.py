@@ -27,11 +27,18 @@ def solution_lines(result: Mapping[str, Any]) -> list[str]:
     elif result["minimize"] == "cost":
         found += f" of cost {result['cost']:.10g}"
     effort = f", {count_of(result['generations'], 'generation')}" if "generations" in result else ""
+    spare = f" and spare {result['spare']}" if result.get("spare") else ""
     lines = [
-        f"Rate {result['rate']} to {count_of(len(result['sinks']), 'sink')} with {found} "
+        f"Rate {result['rate']}{spare} to {count_of(len(result['sinks']), 'sink')} with {found} "
         f"({result['method']}, seed {result['seed']}{effort})",
         *(f"  {line}" for line in code_lines(result)),
     ]
+    if spare:
+        lines.append(
+            f"Every sink keeps the rate with any {count_of(result['spare'], 'unit link')} gone. "
+            f"The code uses {count_of(len(result['code']), 'link')}, "
+            f"of cost {result['used_cost']:.10g}."
+        )
     if result["link_cost"] is not None:
         lines.append(f"The subgraph's links cost {result['link_cost']:.10g}.")
     return lines + _proof_lines(result)

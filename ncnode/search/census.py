@@ -106,7 +106,7 @@ class Measure(Evaluation):
 
     def backward(self, junction: Junction, received: Sequence[Fitness]) -> Sequence[Fitness]:
         self._tally.note(junction, [_sinks(each) for each in received])
-        own = np.zeros(self.detail_size)
+        own = np.zeros(self.rate + 2)
         own[0] = len(junction.outputs) * junction.merges
         own[1 + self._rank] = not junction.outputs
         detail = kernel.add([pack(own), *[each.detail for each in received]])

@@ -8,8 +8,9 @@ from collections.abc import Callable
 
 from ncnode.model.site import LocalCode, Site
 from ncnode.search.census import Count, Measure, Number, Tally
-from ncnode.search.handlers import FitnessShape, Handler, merge
+from ncnode.search.handlers import FitnessShape, Handler
 from ncnode.search.install import Draw, Install
+from ncnode.search.listing import Listing, Topic
 from ncnode.search.messages import (
     ELEMENT,
     KEEP_NONE,
@@ -19,6 +20,7 @@ from ncnode.search.messages import (
     Pilot,
     WaveMessage,
 )
+from ncnode.search.spare import Silence, Spread
 from ncnode.search.state import Junction, NodeState, junctions
 from ncnode.search.strategy import find_strategy
 from ncnode.search.sweep import Sweep
@@ -100,7 +102,7 @@ class Follower:
             settings, self._optimize = optimize.settings(), optimize
             for output in self._feeding:
                 self._send(output, optimize)
-            self._node = NodeState(self._site, self._junctions, settings)
+            self._node = NodeState(self._site, self._junctions, settings, optimize.rate)
             self._handlers = _handlers(self._node, self._install)
             self._handler = Handler(self._node)
         elif optimize != self._optimize:
@@ -125,9 +127,12 @@ class Follower:
         return pilot[:5], len(pilot.vectors), len(coordination), coordination[self._handler.common]
 
     def _begin(self, pilot: Pilot) -> None:
-        assert self._optimize is not None
+        assert self._node is not None
         handler = self._handlers.get(pilot.kind)
-        if handler is None or not 1 <= pilot.rate <= self._optimize.rate:
+        if (
+            handler is None
+            or not 1 <= pilot.rate <= self._node.data_rate + self._node.settings.spare
+        ):
             raise ValueError(f"a pilot of kind {pilot.kind} and rate {pilot.rate}")
         if len(pilot.vectors) % (ELEMENT.itemsize * pilot.rate):
             raise ValueError("a pilot that ends in part of a vector")
@@ -185,11 +190,12 @@ class Follower:
             parts[junction.index] = sent[link]
             if len(parts) == len(fed):
                 del self._partial[link]
-                self._send(link, merge([parts[each.index] for each in fed]))
+                self._send(link, self._handler.merge([parts[each.index] for each in fed]))
 
 
 def _handlers(node: NodeState, install: Callable[[LocalCode], None]) -> dict[int, Handler]:
     tally, draw = Tally(node), Draw(node)
+    silence = Silence(node)
     handlers: dict[int, Handler] = {
         Kind.MEASURE: Measure(node, tally),
         Kind.COUNT: Count(node, tally),
@@ -197,6 +203,9 @@ def _handlers(node: NodeState, install: Callable[[LocalCode], None]) -> dict[int
         Kind.SWEEP: Sweep(node),
         Kind.DRAW: draw,
         Kind.INSTALL: Install(node, draw, install),
+        Kind.LIST: Listing(node, {Topic.LINKS: silence.links, Topic.CODING_TURNS: list}),
+        Kind.SILENCE: silence,
+        Kind.SPREAD: Spread(node, silence),
     }
     if strategy := find_strategy(node.settings.search):
         handlers[strategy.kind] = strategy.follow(node)

@@ -27,7 +27,7 @@ from ncnode.search.messages import (
 )
 from ncnode.search.state import Junction, NodeState
 
-_COUNTING = frozenset((Kind.MEASURE, Kind.COUNT, Kind.INSTALL))
+_COUNTING = frozenset((Kind.MEASURE, Kind.COUNT, Kind.INSTALL, Kind.SPREAD))
 """The waves whose details are counts."""
 _MOST_COUNTED = 2**31
 _VECTORS, _COSTS, _DETAIL = map(attrgetter, ("vectors", "costs", "detail"))
@@ -52,22 +52,15 @@ def unpack_wholes(data: bytes, count: int) -> list[int]:
     return list(struct.unpack(f"<{count}I", data))
 
 
-def merge(received: Sequence[Fitness]) -> Fitness:
-    if len(received) == 1:
-        return received[0]
-    costs, detail = kernel.add([*map(_COSTS, received)]), kernel.add([*map(_DETAIL, received)])
-    return make_fitness((*received[0][:4], costs, detail))
-
-
 class FitnessShape:
     """The shape of every Fitness of one wave."""
 
     __slots__ = ("_cost_bytes", "_counts", "_detail_bytes", "_head")
 
-    def __init__(self, pilot: Pilot, detail_size: int) -> None:
+    def __init__(self, pilot: Pilot, detail_size: int | None) -> None:
         self._head = pilot[:4]
         self._cost_bytes = len(pilot.vectors) // (ELEMENT.itemsize * pilot.rate) * REAL.itemsize
-        self._detail_bytes = detail_size * REAL.itemsize
+        self._detail_bytes = None if detail_size is None else detail_size * REAL.itemsize
         self._counts = pilot.kind in _COUNTING
 
     def check(self, fitness: Fitness) -> None:
@@ -76,11 +69,14 @@ class FitnessShape:
         if (
             fitness[:4] != self._head
             or (costs and len(costs) != self._cost_bytes)
-            or (detail and len(detail) != self._detail_bytes)
+            or (detail and len(detail) != self._detail_bytes and not self._is_list(detail))
         ):
             raise ValueError("a fitness vector that is not of this wave")
         if self._counts and detail and not all(0 <= n <= _MOST_COUNTED for n in unpack(detail)):
             raise ValueError("a count out of range")
+
+    def _is_list(self, detail: bytes) -> bool:
+        return self._detail_bytes is None and not len(detail) % WHOLE.itemsize
 
 
 class Handler:
@@ -92,8 +88,8 @@ class Handler:
     def __init__(self, node: NodeState) -> None:
         self.node = node
         self.candidates = 0
-        self.detail_size = 0
-        """How many numbers the `detail` of this wave's Fitness holds, unless it is empty."""
+        self.detail_size: int | None = 0
+        """How many reals this wave's `detail` holds unless it is empty, or None for a list."""
         self.head: tuple[object, ...] = ()
         """The fields that begin every message of this wave."""
         self.rate = 0
@@ -113,7 +109,13 @@ class Handler:
 
     def backward(self, junction: Junction, received: Sequence[Fitness]) -> Sequence[Fitness]:
         """A fitness for each input, from one for each output."""
-        return self.to_first(junction, merge(received) if received else self.fitness())
+        return self.to_first(junction, self.merge(received) if received else self.fitness())
+
+    def merge(self, parts: Sequence[Fitness]) -> Fitness:
+        """What several junctions, or several outputs, have to say to one input."""
+        if len(parts) == 1:
+            return parts[0]
+        return self.fitness(kernel.add([*map(_COSTS, parts)]), kernel.add([*map(_DETAIL, parts)]))
 
     def end(self) -> None:
         """Called when every junction has had its turn, before the last Fitness leaves."""

@@ -11,6 +11,7 @@ from ncnode.model.site import LocalCode, Output
 from ncnode.search.blocks import Genes
 from ncnode.search.handlers import Evaluation, Handler, pack, pack_wholes, unpack, unpack_wholes
 from ncnode.search.messages import Fitness, Kind, Pilot
+from ncnode.search.spare import spread
 from ncnode.search.state import Junction, NodeState, Stream
 from ncnode.search.waves import Installed, Programme, SourceState, Wave, total
 
@@ -19,24 +20,27 @@ _DRAWS = 150
 _MOST_ATTEMPTS = 1000
 _TALLY_SIZE = 3
 _USES, _LINKS, _CODING_LINKS = range(_TALLY_SIZE)
-_SPARE, _TAKEN = pack([0, 0, 0]), pack([1, 0, 0])
+_UNUSED, _TAKEN = pack([0, 0, 0]), pack([1, 0, 0])
 
 
 def install(source: SourceState, number: int, *, final: bool) -> Programme[None]:
     """Install the best candidate as code `number`."""
     vectors = yield from _find_draw(source)
     received = yield Wave(source.pilots(Kind.INSTALL, pack_wholes(number), _BITS), _TALLY_SIZE)
+    tally = total([each.detail for each in received], _TALLY_SIZE)
+    coding_links, exposed = int(tally[_CODING_LINKS]), 0
+    if spare := source.rate - source.data_rate:
+        vectors, exposed = yield from spread(source, vectors, coding_links > 0)
     outputs = {
         link: Output((), bytes(vector.tolist()))
         for link, vector, fitness in zip(source.links, vectors, received, strict=True)
         if _is_used(fitness)
     }
-    tally = total([each.detail for each in received], _TALLY_SIZE)
     if final and source.settings.minimize == "links":
-        source.note(float(tally[_CODING_LINKS]))
-    code = LocalCode(number, source.rate, outputs, ())
+        source.note(coding_links)
+    code = LocalCode(number, source.data_rate, outputs, (), spare)
     links = int(tally[_LINKS]) + len(outputs)
-    source.report(Installed(code, int(tally[_CODING_LINKS]), links, final))
+    source.report(Installed(code, coding_links, links, final, exposed))
 
 
 def _find_draw(source: SourceState) -> Programme[Elements]:
@@ -159,9 +163,13 @@ class Install(Handler):
         tally[_USES] = junction.inputs[0] in needed
         tally[_LINKS] += len(used)
         tally[_CODING_LINKS] += len(coding)
-        first, spare, taken = (self.fitness(detail=each) for each in (pack(tally), _SPARE, _TAKEN))
-        return [first, *[taken if link in needed else spare for link in junction.inputs[1:]]]
+        first, unused, taken = (
+            self.fitness(detail=each) for each in (pack(tally), _UNUSED, _TAKEN)
+        )
+        return [first, *[taken if link in needed else unused for link in junction.inputs[1:]]]
 
     def end(self) -> None:
         outputs = dict(sorted(self._outputs.items()))
-        self._install(LocalCode(self._number, self.rate, outputs, self._decodes))
+        rate = min(self.rate, self.node.data_rate)
+        self.node.code = LocalCode(self._number, rate, outputs, self._decodes, self.rate - rate)
+        self._install(self.node.code)

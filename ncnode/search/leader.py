@@ -40,7 +40,7 @@ class Leader:
         rate: int,
         send: Callable[[int, WaveMessage], None],
         report: Callable[[Improved | Installed], None],
-        interim: bool,
+        interim: bool = False,
     ) -> None:
         if rate < 1 or not site.turns:
             raise ValueError("a search needs a rate and a link out of the source")

@@ -43,6 +43,12 @@ class Kind(IntEnum):
     """Try coefficients in GF(2^8) for the best candidate."""
     INSTALL = 7
     """Install one of those draws."""
+    LIST = 8
+    """Gather the ids of the links that the source wants to name."""
+    SILENCE = 9
+    """Run the installed code with some links silent."""
+    SPREAD = 10
+    """Try ways to spread the data over the spare paths."""
 
 
 class Optimize(NamedTuple):

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from ncnode.field import Elements, Field
-from ncnode.model.site import Site
+from ncnode.model.site import LocalCode, Site
 from ncnode.search.blocks import Blocks, Genes
 from ncnode.search.kernel import kernel
 from ncnode.search.settings import SearchSettings
@@ -22,6 +22,7 @@ class Stream(IntEnum):
     SEARCH = 1
     SWEEP = 2
     DRAW = 3
+    SPREAD = 4
 
 
 def generator(seed: int, name: str, stream: Stream) -> np.random.Generator:
@@ -60,10 +61,16 @@ def junctions(site: Site) -> list[Junction]:
 class NodeState:
     """What the waves of one epoch have in common at one node."""
 
-    def __init__(self, site: Site, parts: list[Junction], settings: SearchSettings) -> None:
+    def __init__(
+        self, site: Site, parts: list[Junction], settings: SearchSettings, data_rate: int
+    ) -> None:
         self.site = site
         self.junctions = parts
         self.settings = settings
+        self.data_rate = data_rate
+        """The most that was asked for. Whatever the pilots have beyond it is spare."""
+        self.code: LocalCode | None = None
+        """The code installed last."""
         self.links = [link for junction in parts if junction.merges for link in junction.outputs]
         """The outgoing link of each block."""
         self.blocks = Blocks([len(site.turns[link]) for link in self.links])

@@ -38,11 +38,14 @@ class Installed:
     coding_links: int
     links: int
     final: bool
+    exposed: int = 0
+    """How many patterns of silence within the spare still leave a sink short."""
 
 
 class Wave(NamedTuple):
     pilots: Sequence[Pilot]
-    detail_size: int = 0
+    detail_size: int | None = 0
+    """How many reals each `detail` holds, or None for a list of any length."""
 
 
 _Result = TypeVar("_Result")
@@ -66,7 +69,9 @@ class SourceState:
     ) -> None:
         self.links = sorted(site.turns)
         self.settings = settings
-        self.rate = rate
+        self.rate = rate + settings.spare
+        """The paths that every sink must have, and so the length of a pilot vector."""
+        self._asked = rate
         self.report = report
         self.generation = 0
         self.best = np.inf
@@ -75,6 +80,11 @@ class SourceState:
         self._name = site.name
         self._gained_at = 0
         self._rng = self.generator(Stream.PILOTS)
+
+    @property
+    def data_rate(self) -> int:
+        """Where the network has too few paths, the spare gives way before the rate does."""
+        return min(self._asked, self.rate)
 
     def generator(self, stream: Stream) -> np.random.Generator:
         return generator(self.settings.seed, self._name, stream)

@@ -80,7 +80,7 @@ class Anneal(Evaluation):
         sinks, waves, elapsed, unit = cooling
         if cooling != self._next:
             self._start_round(cooling)
-        if len(pilot.coordination) != COOLING_BYTES + self.detail_size * REAL.itemsize:
+        if len(pilot.coordination) != COOLING_BYTES + self._layout.slots * REAL.itemsize:
             raise ValueError("an annealing wave with the wrong number of offers")
         self._page = elapsed % self._layout.pages
         self._habit = cooling.habit if self._merging else 0.0
@@ -111,7 +111,7 @@ class Anneal(Evaluation):
 
         It is done before any of them fires, so that the order of arrivals cannot matter.
         """
-        asked = np.zeros((len(self._beliefs), len(self.node.site.inputs), self.detail_size))
+        asked = np.zeros((len(self._beliefs), len(self.node.site.inputs), self._layout.slots))
         for row, places, beliefs in zip(asked, self._places, self._beliefs, strict=True):
             row[places] = beliefs.asked[self._page]
         for row, places, beliefs in zip(others(asked), self._places, self._beliefs, strict=True):

@@ -3,7 +3,8 @@ from collections import Counter
 
 import pytest
 
-from launcher.network import link_ends, load_network
+from launcher import solve
+from launcher.network import generate, link_ends, load_network
 from launcher.network.generate import (
     cascade_network,
     combination_network,
@@ -85,3 +86,14 @@ def test_the_seed_decides():
 def test_impossible_sizes_are_refused(make, arguments, message):
     with pytest.raises(InputError, match=message):
         make(*arguments)
+
+
+def test_a_colouring_network_needs_its_graphs_odd_cycle_transversal():
+    def optimum(*arguments):
+        return solve(generate.colouring_network(*arguments), method="exact")["coding_links"]
+
+    assert optimum(5, 10, 1) == 3
+    assert optimum(12, 36, 1, 0) == 0
+    assert optimum(12, 45, 1, 2) == 2
+    with pytest.raises(InputError, match="from 1 to 36"):
+        generate.colouring_network(12, 37, 1, 0)

@@ -115,21 +115,32 @@ class Bench:
     def coding(self):
         return {link for link, output in self.outputs.items() if len(output.inputs) > 1}
 
-    def _check(self, codes, event):
-        """Every sink can decode, every link is needed, and the counts are true."""
+    def ranks(self, codes, silent=()):
+        """Each sink's rank over the inputs that it decodes, while some links carry nothing."""
         outputs = {link: output for code in codes.values() for link, output in code.outputs.items()}
         vectors = {}
         for link in TopologicalSorter({k: v.inputs for k, v in outputs.items()}).static_order():
             inputs, coefficients = outputs[link].inputs, [list(outputs[link].coefficients)]
-            assert set(inputs) <= set(self.turns[link])
-            assert len(inputs) != 1 or coefficients == [[1]]
             if inputs:
                 vectors[link] = gf(8).combine(coefficients, [vectors[each] for each in inputs])
             else:
                 vectors[link] = np.array(coefficients, np.uint16)
+            vectors[link] *= link not in silent
+        return {
+            sink: gf(8).rank([vectors[link] for link in codes[sink].decodes])[0]
+            for sink in self.cast.sinks
+        }
+
+    def _check(self, codes, event):
+        """Every sink can decode, every link is needed, and the counts are true."""
+        outputs = {link: output for code in codes.values() for link, output in code.outputs.items()}
+        for link, output in outputs.items():
+            assert set(output.inputs) <= set(self.turns[link])
+            assert len(output.inputs) != 1 or output.coefficients == b"\x01"
+        rate, spare = event.code.rate, event.code.spare
+        assert set(self.ranks(codes).values()) == {rate}
         for sink in self.cast.sinks:
-            decoded = [vectors[link] for link in codes[sink].decodes]
-            assert gf(8).rank(decoded)[0] == len(decoded) == codes[sink].rate == event.code.rate
+            assert (codes[sink].rate, len(codes[sink].decodes)) == (rate, rate + spare)
         needed = [each.inputs for each in outputs.values()] + [c.decodes for c in codes.values()]
         assert set().union(*needed) == outputs.keys()
         assert event.links == len(outputs)
