@@ -5,6 +5,7 @@ import json
 import click
 
 from launcher.cli.network_options import network_argument
+from launcher.network import Network
 from launcher.network.values import count_of
 from launcher.planning import check
 from ncnode.model.errors import printable
@@ -19,7 +20,7 @@ from ncnode.model.errors import printable
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the verdict as one JSON object.")
 def command(
-    network: str, result: str, source: str | None, sinks: tuple[str, ...], as_json: bool
+    network: Network, result: str, source: str | None, sinks: tuple[str, ...], as_json: bool
 ) -> int:
     """Verify a result by max-flow and by transfer-matrix rank.
 

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from launcher.cli.cluster_options import cluster_options
+from launcher.cli.network_options import reading_options
 from launcher.cli.progress import progress_bar
 from launcher.experiments import EXPERIMENTS, Plan, local_pool, run_experiment
 from launcher.hosts.cluster import Cluster
@@ -25,6 +26,7 @@ from ncnode.model.errors import InputError, printable
 @click.option("--sweep/--no-sweep", default=True, help="End searches with the greedy sweep.")
 @click.option("--seed", default=1, show_default=True, metavar="N", help="The first trial's seed.")
 @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores.")
+@reading_options
 @cluster_options
 @click.option(
     "--out",

@@ -10,10 +10,15 @@ from launcher.cli.network_options import multicast_options
 from launcher.cli.progress import progress_bar
 from launcher.cli.search_options import search_options
 from launcher.network import Multicast
-from launcher.planning.solver import EVALUATORS, METHODS, Approach, solve_multicast
+from launcher.planning.solver import (
+    EVALUATORS,
+    METHODS,
+    Approach,
+    note_idle_options,
+    solve_multicast,
+)
 from launcher.planning.spare import make_room
 from launcher.views.summary import solution_lines
-from ncnode.model.errors import printable
 from ncnode.search.settings import SearchSettings
 
 
@@ -48,11 +53,12 @@ def command(
     """
     approach = Approach(method, evaluator, subgraph, time_limit_s)
     settings = SearchSettings(**search)
-    rate_is_given = click.get_current_context().params["rate"] is not None
-    roomy = make_room(multicast, settings.spare, rate_is_given)
-    for note in roomy.network.notes[len(multicast.network.notes) :]:
-        click.echo(f"note: {printable(note)}", err=True)
-    multicast = roomy
+    context = click.get_current_context()
+    default = click.core.ParameterSource.DEFAULT
+    note_idle_options(
+        method, [key for key in search if context.get_parameter_source(key) != default]
+    )
+    multicast = make_room(multicast, settings.spare, context.params["rate"] is not None)
     if sys.stderr.isatty():
         with progress_bar(method, "generations" if method in ("anneal", "ga") else None) as show:
             result = solve_multicast(

@@ -4,6 +4,7 @@ import statistics
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from launcher.experiments.runner import Row, Trial
@@ -38,6 +39,8 @@ class Plan:
     sweep: bool = True
     seed: int = 1
     """The first trial's; the others count up from it."""
+    both_ways: bool = False
+    format: str | None = None
 
     def searches(self, trials: int, generations: int) -> list[SearchSettings]:
         """Each trial's settings, given the experiment's defaults."""
@@ -57,7 +60,8 @@ class Plan:
         """The networks, each with a label of its own even where their files share a name."""
         seen: Counter[str] = Counter()
         labelled = []
-        for network in map(load_network, self.networks or default):
+        read = partial(load_network, both_ways=self.both_ways, format=self.format)
+        for network in map(read, self.networks) if self.networks else map(load_network, default):
             seen[network.name] += 1
             suffix = f" ({seen[network.name]})" if seen[network.name] > 1 else ""
             labelled.append((network.name + suffix, network))

@@ -24,13 +24,15 @@ def check(
     *,
     source: str | None = None,
     sinks: Sequence[str] = (),
+    both_ways: bool = False,
+    format: str | None = None,
 ) -> dict[str, Any]:
     """Verify a result, its file or its run's folder. Returns what `ncnet check --json` prints.
 
     The source and sinks are those given, or else the result's, or else the network's. An invalid
     code gives `valid` False and its `faults`; only input that cannot be read raises InputError.
     """
-    loaded = load_network(network)
+    loaded = load_network(network, both_ways=both_ways, format=format)
     content = load_result(result) if isinstance(result, str | os.PathLike) else result
     try:
         saved = parse_result(content, loaded)

@@ -60,8 +60,7 @@ def solve_exact(
 
     The same arguments give the same code, unless the time limit cuts the search short.
     """
-    if not time_limit_s >= 0:
-        raise InputError(f"the time limit must be 0 or more seconds, not {time_limit_s}")
+    require_time_limit(time_limit_s)
     require_or_tools("the exact solver")
     started = time.monotonic()
     search = _Search(multicast, minimize, seed, minimal1(multicast, turns, minimize, seed))
@@ -78,6 +77,11 @@ def solve_exact(
         if _meets(search.cost, wider_bound) or not _meets(bound, search.cost):
             return search.solution(wider_bound, all_turns=True)
     return search.solution(bound, all_turns=False)
+
+
+def require_time_limit(seconds: object) -> None:
+    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not seconds >= 0:
+        raise InputError(f"the time limit must be 0 or more seconds, not {seconds!r}")
 
 
 def _meets(cost: float, bound: float) -> bool:

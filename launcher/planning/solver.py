@@ -1,7 +1,7 @@
 """`solve`: every method behind one call, and the result that it gives."""
 
 import secrets
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -17,13 +17,14 @@ from launcher.planning.code import (
     used_cost,
 )
 from launcher.planning.distributed import solve_distributed
-from launcher.planning.exact import DEFAULT_TIME_LIMIT_S, solve_exact
+from launcher.planning.exact import DEFAULT_TIME_LIMIT_S, require_time_limit, solve_exact
 from launcher.planning.spare import make_room, widened
 from launcher.planning.subgraph import min_cost_subgraph
 from launcher.planning.turns import all_turns, permitted_turns
-from ncnode.model.errors import InputError, RunError, suggest
+from ncnode.model.errors import InputError, RunError, note, suggest
 from ncnode.model.site import Code, Turns
 from ncnode.search.settings import SearchSettings
+from ncnode.search.strategy import idle_options
 
 METHODS = ("anneal", "exact", "ga", "minimal1", "minimal2")
 EVALUATORS = ("algebraic", "maxflow", "distributed")
@@ -43,6 +44,7 @@ class Approach:
 
     def __post_init__(self) -> None:
         require_choice("the method", self.method, METHODS)
+        require_time_limit(self.time_limit_s)
         if self.subgraph is not None:
             require_choice("the subgraph", self.subgraph, ["min-cost"])
         if self.evaluator is not None:
@@ -57,6 +59,12 @@ def require_choice(what: str, value: object, known: Collection[str]) -> None:
         raise InputError(f"{what} must be one of {', '.join(known)}, not {value!r}{hint}")
 
 
+def note_idle_options(method: str, given: Iterable[str]) -> None:
+    """Tell the user of each search option that was given, and that `method` does not read."""
+    for name in idle_options(method, given):
+        note(f"The option {name.replace('_', '-')} has no effect with the method {method}.")
+
+
 def solve(
     network: Any,
     *,
@@ -69,6 +77,8 @@ def solve(
     evaluator: str | None = None,
     subgraph: str | None = None,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    both_ways: bool = False,
+    format: str | None = None,
     **settings: Any,
 ) -> dict[str, Any]:
     """Plan a code in this process. Returns what `ncnet solve --json` prints.
@@ -83,8 +93,9 @@ def solve(
             raise InputError(f"no search option {name!r}{hint}")
     approach = Approach(method, evaluator, subgraph, time_limit_s)
     search = SearchSettings(seed=secrets.randbelow(2**32) if seed is None else seed, **settings)
+    note_idle_options(method, settings)
     multicast = choose_multicast(
-        load_network(network),
+        load_network(network, both_ways=both_ways, format=format),
         source=source,
         sinks=sinks,
         rate=rate,
@@ -114,25 +125,25 @@ def solve_multicast(
     code, details = _run(multicast, turns, approach, replace(settings, spare=0), progress)
 
     cost = code_cost(network, code, settings.minimize)
-    notes = [subgraph.caveat] if subgraph and subgraph.caveat else []
+    caveats = [subgraph.caveat] if subgraph and subgraph.caveat else []
     if has_turn_cycle(code):
-        notes.append("The turns form a cycle, so the overlay cannot run this code.")
+        caveats.append("The turns form a cycle, so the overlay cannot run this code.")
     return {
         "format": RESULT_FORMAT,
         "seed": settings.seed,
         "rate": rate,
-        "spare": settings.spare,
         "coding_links": count_coding_links(code),
         "code": describe_code(network, code),
         "link_cost": subgraph.cost if subgraph else None,
-        "used_cost": used_cost(network, code),
         "optimal": not cost,
         "source": multicast.source,
         "sinks": list(multicast.sinks),
         "method": approach.method,
         "minimize": settings.minimize,
         "cost": cost,
-        "notes": notes,
+        "notes": caveats,
+        "spare": settings.spare,
+        "used_cost": used_cost(network, code),
         **details,
     }
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from launcher.network import Multicast, link_ends
 from launcher.network.values import whole_number
 from ncnode.graph import max_flows
-from ncnode.model.errors import InputError
+from ncnode.model.errors import InputError, note
 from ncnode.search.settings import MAX_SPARE
 
 
@@ -24,10 +24,10 @@ def make_room(multicast: Multicast, spare: int, rate_is_given: bool) -> Multicas
         return multicast
     reason = f"sink {weakest!r} has max-flow {flow}"
     if flow > spare and not rate_is_given:
-        note = f"Lowered the rate from {rate} to {flow - spare} for spare {spare}: {reason}."
-        return replace(
-            multicast, network=replace(network, notes=(*network.notes, note)), rate=flow - spare
-        )
+        text = f"Lowered the rate from {rate} to {flow - spare} for spare {spare}: {reason}."
+        note(text)
+        noted = replace(network, notes=(*network.notes, text))
+        return replace(multicast, network=noted, rate=flow - spare)
     most_spare = min(spare, flow - 1)
     fits = dict.fromkeys([(flow - most_spare, most_spare), (rate, flow - rate)])
     choices = ", or ".join(f"--rate {fit} --spare {left}" for fit, left in fits)

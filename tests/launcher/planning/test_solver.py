@@ -2,6 +2,7 @@
 
 import json
 import runpy
+import sys
 from dataclasses import replace
 
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from launcher.network import load_network
 from launcher.planning import check, solve
 from launcher.views.summary import code_lines, solution_lines
-from ncnode.model.errors import InputError
+from ncnode.model.errors import InputError, Note
 from tests.launcher.planning.samples import network_of, small_random
 from tests.support import shared
 
@@ -124,3 +125,25 @@ def test_the_summary_says_what_the_bound_is_for():
     result |= {"optimal": False, "bound_for": "permitted turns"}
     assert solution_lines(result)[-1] == "Proven optimal over the permitted turns."
     assert solution_lines(result | {"lower_bound": 0})[-1].startswith("Not proven optimal")
+
+
+@pytest.mark.parametrize(
+    "value", ["nil", b"nil", [1], object()], ids=["str", "bytes", "list", "object"]
+)
+def test_an_argument_of_the_wrong_type_is_bad_input(value):
+    names = "network method source sinks rate seed evaluator subgraph time_limit_s spare"
+    for name in names.split():
+        with pytest.raises(InputError):
+            solve(**{"network": "butterfly", name: value})
+
+
+def test_an_option_that_the_method_does_not_read_is_noted():
+    with pytest.warns(Note, match="mutation has no effect with the method anneal"):
+        solve("butterfly", mutation=0.1, generations=1)
+
+
+def test_only_the_exact_solver_needs_or_tools(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ortools", None)
+    assert solve("butterfly", generations=1)["coding_links"] == 1
+    with pytest.raises(InputError, match="the exact solver needs OR-Tools"):
+        solve("butterfly", method="exact")
