@@ -76,9 +76,14 @@ def describe_code(network: Network, code: Code) -> list[dict[str, Any]]:
     ]
 
 
-def read_result(path: str | os.PathLike[str], network: Network) -> SavedCode:
-    """A saved code that the overlay can install on `network`. `path` may be a run's folder."""
-    result = load_result(path)
+def read_result(
+    saved_in: str | os.PathLike[str] | Mapping[str, Any], network: Network
+) -> SavedCode:
+    """A saved code that the overlay can install on `network`.
+
+    It is in a result, in the file of one, or in a run's folder.
+    """
+    result = saved_in if isinstance(saved_in, Mapping) else load_result(saved_in)
     try:
         saved = parse_result(result, network)
         if has_turn_cycle(saved.code):
@@ -89,7 +94,8 @@ def read_result(path: str | os.PathLike[str], network: Network) -> SavedCode:
                 if flow < (paths := saved.rate + saved.spare):
                     raise MisfitError(f"sink {sink!r} gets rate {flow}, not {paths}")
     except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
+        place = "the result" if result is saved_in else saved_in
+        raise type(error)(f"{place}: {error}") from None
     return saved
 
 
