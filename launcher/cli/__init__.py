@@ -1,15 +1,26 @@
 """The `ncnet` command: parse, call the library, print."""
 
+import codecs
+import contextlib
 import importlib
 import io
 import os
 import sys
+from collections import Counter
 from typing import Any
 
 import click
 
 from ncnode import __version__
-from ncnode.model.errors import InputError, RunError, describe_os_error, printable, suggest
+from ncnode.model.errors import (
+    InputError,
+    RunError,
+    describe_os_error,
+    note,
+    printable,
+    printed_notes,
+    suggest,
+)
 
 _COMMANDS = (
     "run", "up", "ctl", "show", "solve", "check", "trace", "report", "generate", "experiment",
@@ -31,6 +42,14 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f"launcher.cli.{cmd_name}").command
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command:
+            _note_repeats(command, rest)
+        return name, command, rest
+
     def invoke(self, ctx: click.Context) -> Any:
         """A reader that has seen enough, such as `head`, is no failure. Click would make it one."""
         status = 0
@@ -41,6 +60,23 @@ class _Commands(click.Group):
             # Without this, Python complains once more when it flushes at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return status
+
+
+def _note_repeats(command: click.Command, arguments: list[str]) -> None:
+    """Click keeps the last of a repeated option, and says nothing."""
+    with contextlib.suppress(click.UsageError):  # It comes again when the command is run.
+        _, _, given = command.make_parser(click.Context(command)).parse_args(list(arguments))
+        for option, times in Counter(given).items():
+            if times > 1 and not option.multiple:
+                note(f"{option.opts[-1]} was given {times} times; only the last counts.")
+
+
+def _spell(error: Any) -> tuple[str | bytes, int]:
+    """A path goes out as the bytes that it came in as, and any other odd character spelt out."""
+    try:
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return codecs.lookup_error("backslashreplace")(error)
 
 
 def _print_version(ctx: click.Context, _option: click.Parameter, wanted: bool) -> None:
@@ -75,11 +111,14 @@ def _fail(message: str, status: int) -> int:
 def main(arguments: list[str] | None = None) -> int:
     """Run one command. Returns 0 done, 1 fell short, 2 bad input or 130 interrupted."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A name that the terminal's encoding lacks is spelt out, and is no reason to fail.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    codecs.register_error("ncnet", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A name that the terminal's encoding lacks is no reason to fail.
+            stream.reconfigure(errors="ncnet")
     try:
-        status = ncnet.main(arguments, prog_name="ncnet", standalone_mode=False)
+        with printed_notes():
+            status = ncnet.main(arguments, prog_name="ncnet", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2

@@ -30,6 +30,12 @@ def quantity(parse: Callable[[str], Any]) -> Command:
     return read
 
 
+def was_given(name: str) -> bool:
+    """Whether the running command's parameter of that name was typed, and is not a default."""
+    source = click.get_current_context().get_parameter_source(name)
+    return source is click.core.ParameterSource.COMMANDLINE
+
+
 link_rate_option = click.option(
     "--link-rate",
     metavar="RATE",

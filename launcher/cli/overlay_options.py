@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import os
 import signal
 import sys
 import time
@@ -15,7 +16,7 @@ import click
 
 from launcher.cli.cluster_options import cluster_options
 from launcher.cli.network_options import multicast_options
-from launcher.cli.options import Command, add_options, link_rate_option, quantity
+from launcher.cli.options import Command, add_options, link_rate_option, quantity, was_given
 from launcher.cli.search_options import search_options
 from launcher.control.folder import shown
 from launcher.control.plan import OVERLAY_SEARCHES, SearchOptions
@@ -25,7 +26,7 @@ from launcher.trace import DEFAULT_LIMIT_BYTES
 from launcher.views.progress import narrate
 from launcher.views.terminal import summary_lines
 from launcher.views.web import serve, write_report
-from ncnode.model.errors import InputError, describe_os_error, printable
+from ncnode.model.errors import InputError, describe_os_error, note, printable
 from ncnode.model.units import parse_bytes, parse_wait
 
 _INSISTING_S = 1.0
@@ -62,6 +63,11 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
             metavar="N",
             callback=quantity(parse_bytes),
             help="Size datagrams for this MTU, such as 1500. Default: as long as loopback allows.",
+        ),
+        click.option(
+            "--delays",
+            is_flag=True,
+            help="Delay each link by its latency, or by its length on a map.",
         ),
         click.option(
             "--fault",
@@ -112,12 +118,23 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
 
 def make_overlay(multicast: Multicast, **options: Any) -> Overlay:
     """An overlay that has been checked and planned, but not started."""
-    search: Any = {
-        key: options.pop(key) for key in options.keys() & SearchOptions.__optional_keys__
+    search = {
+        key: options.pop(key) for key in list(options) if key in SearchOptions.__annotations__
     }
-    overlay = Overlay(multicast, **options)
-    overlay.plan(**search)
+    if options["trace"] == "off" and was_given("trace_limit_bytes"):
+        note("--trace-limit has no effect under --trace off.")
+    overlay = Overlay(multicast, rate=multicast.rate if was_given("rate") else None, **options)
+    overlay.plan(**{key: value for key, value in search.items() if was_given(key)})
     return overlay
+
+
+def owns_terminal() -> bool:
+    """Whether standard input is a terminal that can be read. A background job would be stopped."""
+    try:
+        return os.tcgetpgrp(0) == os.getpgrp()
+    except OSError:
+        # A terminal that controls no session, or another, knows no background.
+        return os.isatty(0)
 
 
 @contextlib.contextmanager

@@ -1,26 +1,28 @@
 """`ncnet run`: start the overlay, optimize, transmit, verify and stop."""
 
 import contextlib
-import os
 import stat
 import sys
+import threading
 from pathlib import Path
 from typing import IO, Any
 
 import click
 
-from launcher.cli.options import quantity
-from launcher.cli.overlay_options import make_overlay, overlay_options, running
+from launcher.cli.options import quantity, was_given
+from launcher.cli.overlay_options import make_overlay, overlay_options, owns_terminal, running
 from launcher.control.wiring import DEFAULT_TIMEOUT_S
 from launcher.hosts.capacity import check_disk
 from launcher.network import Multicast
 from launcher.overlay.api import Overlay
 from launcher.views.progress import progress_bars
 from ncnode.content.files import sendable_file
-from ncnode.model.errors import InputError
-from ncnode.model.units import parse_bytes
+from ncnode.model.errors import InputError, describe_os_error, note
+from ncnode.model.units import parse_bytes, parse_wait
 
 _DEFAULT_BYTES = 1 << 20
+_STANDARD_INPUT = ("-", "/dev/stdin")
+_PIPE_WAIT_S = 2.0
 
 
 def _read_ports(_context: click.Context, _option: click.Parameter, pairs: list[str]) -> Any:
@@ -29,12 +31,19 @@ def _read_ports(_context: click.Context, _option: click.Parameter, pairs: list[s
         sink, _, port = pair.rpartition("=")
         if not sink or not (port.isascii() and port.isdigit()):
             raise click.BadParameter(f"{pair!r} is not SINK=PORT")
+        if sink in ports:
+            note(f"--gateway-out names {sink} more than once; only the last counts.")
         ports[sink] = int(port)
     return ports
 
 
 @click.command()
-@click.option("--send", metavar="FILE", help="The file to multicast; - is standard input.")
+@click.option(
+    "--send",
+    metavar="FILE",
+    multiple=True,
+    help="A file to multicast; - is standard input. Repeat.",
+)
 @click.option(
     "--bytes",
     "size",
@@ -56,19 +65,27 @@ def _read_ports(_context: click.Context, _option: click.Parameter, pairs: list[s
     callback=_read_ports,
     help="Hand that sink's datagrams to this loopback port. Repeat.",
 )
+@click.option(
+    "--gateway-lag",
+    "lag_s",
+    metavar="TIME",
+    callback=quantity(parse_wait),
+    help="Drop a datagram that has waited so long at the gateway. Default: only when it is full.",
+)
 @overlay_options(timeout=f"{DEFAULT_TIMEOUT_S:g}s")
 def command(
     multicast: Multicast,
-    send: str | None,
+    send: tuple[str, ...],
     size: int | None,
     stdout: str | None,
     gateway_in: int | None,
+    lag_s: float | None,
     web: bool,
     as_json: bool,
     **options: Any,
 ) -> int:
     """Start the overlay, optimize, transmit, verify and stop."""
-    if sum(choice is not None for choice in (send, size, gateway_in)) > 1:
+    if sum(choice is not None for choice in (send or None, size, gateway_in)) > 1:
         raise InputError("give only one of --send, --bytes and --gateway-in")
     if options["gateway_out"] and gateway_in is None:
         raise InputError("--gateway-out needs --gateway-in")
@@ -76,13 +93,18 @@ def command(
         raise InputError("--stdout cannot be combined with --json or a gateway")
     if options["cluster"] and gateway_in is not None:
         raise InputError("the gateway works on one machine, not on a cluster")
-    content: str | Path | int = _DEFAULT_BYTES if size is None else size
-    stream = None if send is None else _as_stream(send)
-    if send is not None:
-        content = "-" if stream else Path(send)
-    if not isinstance(content, str):
-        needed = content if isinstance(content, int) else sendable_file(content).stat().st_size
-        check_disk(options["out"] or Path(), needed, len(multicast.sinks))
+    if lag_s is not None and gateway_in is None:
+        note("--gateway-lag has no effect without --gateway-in.")
+    for name in ("link_rate", "symbol_bytes", "stdout") if size == 0 else ():
+        if was_given(name):
+            note(f"--{name.replace('_', '-')} has no effect under --bytes 0.")
+    size = _DEFAULT_BYTES if size is None else size
+    pipes = [name for name in send if _is_pipe(name)]
+    if pipes[1:]:
+        raise InputError("only one of the files to send can be a pipe or standard input")
+    sizes = [sendable_file(Path(name)).stat().st_size for name in send if name not in pipes]
+    check_disk(options["out"] or Path(), sum(sizes) if send else size, len(multicast.sinks))
+    stream = _open_pipe(pipes[0]) if pipes else None
     pipe_out = {stdout: sys.stdout.buffer} if stdout else None
     overlay = make_overlay(multicast, stream=stream, pipe_out=pipe_out, **options)
     on_terminal = sys.stderr.isatty()
@@ -92,32 +114,44 @@ def command(
         with bars if on_terminal else contextlib.nullcontext():
             overlay.optimize()
             if gateway_in is not None:
-                _serve_gateway(overlay, gateway_in)
-            elif content == 0:
+                _serve_gateway(overlay, gateway_in, lag_s)
+            elif send:
+                for name in send:
+                    overlay.send("-" if name in pipes else Path(name))
+            elif size:
+                overlay.send(size)
+            else:
                 overlay.wait_for_sinks()
                 overlay.wait()
-            else:
-                overlay.send(content)
-        if web and on_terminal and os.isatty(0):
+        if web and on_terminal and owns_terminal():
             click.echo("Done. The page stays live until you press Enter.", err=True)
             sys.stdin.readline()
     return 0
 
 
-def _as_stream(name: str) -> IO[bytes] | None:
-    """The open pipe, if `name` is one."""
-    if name in ("-", "/dev/stdin"):
+def _is_pipe(name: str) -> bool:
+    with contextlib.suppress(OSError):
+        return name in _STANDARD_INPUT or stat.S_ISFIFO(Path(name).stat().st_mode)
+    return False
+
+
+def _open_pipe(name: str) -> IO[bytes]:
+    if name in _STANDARD_INPUT:
         if sys.stdin is None:
             raise InputError("standard input is closed")
         return sys.stdin.buffer
-    with contextlib.suppress(OSError):
-        if stat.S_ISFIFO(Path(name).stat().st_mode):
-            return Path(name).open("rb")
-    return None
+    telling = threading.Timer(_PIPE_WAIT_S, note, [f"Waiting for a program to write to {name}."])
+    telling.start()
+    try:
+        return Path(name).open("rb")
+    except OSError as error:
+        raise InputError(f"cannot send {describe_os_error(error)}") from None
+    finally:
+        telling.cancel()
 
 
-def _serve_gateway(overlay: Overlay, port: int) -> None:
-    overlay.open_gateway(port)
+def _serve_gateway(overlay: Overlay, port: int, lag_s: float | None) -> None:
+    overlay.open_gateway(port, lag_s=lag_s)
     try:
         overlay.wait()
     except KeyboardInterrupt:

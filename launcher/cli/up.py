@@ -1,7 +1,6 @@
 """`ncnet up`: start the overlay and keep it."""
 
 import contextlib
-import os
 import shlex
 import sys
 import threading
@@ -9,7 +8,7 @@ from typing import Any, TextIO
 
 import click
 
-from launcher.cli.overlay_options import make_overlay, overlay_options, running
+from launcher.cli.overlay_options import make_overlay, overlay_options, owns_terminal, running
 from launcher.control.folder import shown
 from launcher.network import Multicast
 from launcher.overlay.api import Overlay
@@ -25,7 +24,7 @@ def command(multicast: Multicast, web: bool, as_json: bool, **options: Any) -> i
     On a terminal it has a console. It also takes commands from a pipe, and from ncnet ctl.
     """
     overlay = make_overlay(multicast, **options)
-    has_console = os.isatty(0) and sys.stdout.isatty() and not as_json
+    has_console = owns_terminal() and sys.stdout.isatty() and not as_json
     quiet = {"search_improved", "command"} if has_console else {"search_improved"}
     with running(overlay, web=web, as_json=as_json, quiet=quiet):
         folder = shlex.quote(str(shown(overlay.folder)))
@@ -42,7 +41,8 @@ def command(multicast: Multicast, web: bool, as_json: bool, **options: Any) -> i
 def _obey_input(overlay: Overlay, replies: TextIO) -> None:
     """Take commands from a pipe or file. Its end does not end the overlay."""
     # Unbuffered, because Python aborts at exit if a thread still holds standard input's lock.
-    with open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as lines:
+    # Under nohup it cannot be read at all.
+    with contextlib.suppress(OSError), open(0, "rb", buffering=0, closefd=False) as lines:
         for line in lines:
             with contextlib.suppress(BrokenPipeError):
                 obey(overlay, line.decode(errors="replace"), replies)

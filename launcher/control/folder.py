@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import json
 import os
+import secrets
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -109,6 +110,24 @@ def remove_parts(folder: Path) -> None:
     """Remove what killed sinks left of files that never became whole."""
     for part in folder.glob(f"{RECEIVED}/*/.*{PART_SUFFIX}"):
         part.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def staged(folder: Path, data: bytes) -> Iterator[Path]:
+    """A hidden file from which the source can read `data`. It lasts until another is sent."""
+    path = folder / f".sent-{secrets.token_hex(4)}{PART_SUFFIX}"
+    try:
+        path.write_bytes(data)
+        yield path
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise
+    remove_staged(folder, but=path)
+
+
+def remove_staged(folder: Path, but: Path | None = None) -> None:
+    for path in set(folder.glob(f".sent-*{PART_SUFFIX}")) - {but}:
+        path.unlink(missing_ok=True)
 
 
 def shown(folder: Path) -> Path:

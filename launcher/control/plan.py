@@ -1,17 +1,24 @@
 """From the options of a search to the order that the source is given."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 from launcher.network import Multicast, link_ends
-from launcher.planning.code import read_result
+from launcher.network.values import is_number, quote
+from launcher.planning.code import SavedCode, read_result
+from launcher.planning.optional import require_or_tools
+from launcher.planning.spare import make_room, widened
 from ncnode.graph import choose_turns, max_flows, prune_turns
-from ncnode.model.errors import InputError, suggest
+from ncnode.model.errors import InputError, note, suggest
 from ncnode.protocol.order import Order
 from ncnode.search.settings import SEARCHES, SearchSettings
+from ncnode.search.strategy import idle_options
 
 OVERLAY_SEARCHES = (*SEARCHES, "exact")
+_SOLVED_HERE = ("time_limit_s", "subgraph", "code")
+"""The options that the launcher acts on, and no node is told."""
 
 
 class SearchOptions(TypedDict, total=False):
@@ -32,7 +39,8 @@ class SearchOptions(TypedDict, total=False):
     sweep: bool
     time_limit_s: float
     subgraph: Literal["min-cost"] | None
-    code: str | PathLike[str] | None
+    code: str | PathLike[str] | Mapping[str, Any] | None
+    """A result, or the file or run's folder that holds one."""
 
 
 @dataclass(frozen=True)
@@ -48,73 +56,110 @@ class SearchPlan:
     """What a solver could not prove."""
 
 
-def make_plan(multicast: Multicast, seed: int, options: SearchOptions) -> SearchPlan:
+def make_plan(
+    multicast: Multicast, seed: int, options: SearchOptions, rate_is_given: bool = False
+) -> SearchPlan:
     """Check `options`, and run whichever solvers they call for."""
-    for key in options.keys() - SearchOptions.__optional_keys__:
-        raise InputError(f"no search option {key!r}{suggest(key, SearchOptions.__optional_keys__)}")
-    rest = dict(options)
-    search = str(rest.pop("search", SearchSettings().search))
-    if search not in OVERLAY_SEARCHES:
-        raise InputError(f"no search {search!r}{suggest(search, OVERLAY_SEARCHES)}")
-    for key in ("time_limit_s", "subgraph", "code"):
-        rest.pop(key, None)
+    _check(options)
+    rest: dict[str, Any] = {key: options.get(key) for key in options if key not in _SOLVED_HERE}
+    saved = None if (code := options.get("code")) is None else read_result(code, multicast.network)
+    if saved:
+        rest.setdefault("spare", saved.spare)
     # An exact code does not survive the loss of its links; the default search then takes over.
-    settings = SearchSettings(seed=seed, **rest)  # type: ignore[arg-type]
-    order = Order(settings if search == "exact" else replace(settings, search=search))
-    if (saved := options.get("code")) is not None:
-        if search == "exact" or options.get("subgraph"):
-            raise InputError("a saved code cannot be combined with exact or a subgraph")
-        return SearchPlan(_saved_order(multicast, order, saved), "code")
-    plan = SearchPlan(order, search)
-    if options.get("subgraph") is not None:
-        plan = _on_subgraph(multicast, plan, options["subgraph"])
-    return _solved(multicast, plan, options.get("time_limit_s")) if search == "exact" else plan
+    if is_exact := rest.get("search") == "exact":
+        del rest["search"]
+    settings = SearchSettings(seed=seed, **rest)
+    _note_idle(options, settings, is_fixed=is_exact or bool(saved))
+    roomy = make_room(multicast, settings.spare, rate_is_given)
+    order = Order(settings, None if roomy.rate == multicast.rate else roomy.rate)
+    if saved:
+        return SearchPlan(_saved_order(roomy, order, saved), "code")
+    plan = SearchPlan(order, "exact" if is_exact else settings.search)
+    if options.get("subgraph"):
+        plan = _on_subgraph(roomy, plan)
+    return _solved(roomy, plan, options.get("time_limit_s")) if is_exact else plan
 
 
 def turns_shortfall(wanted: int, found: int) -> str:
     return f"found no cycle-free turns that carry rate {wanted}; running at rate {found}"
 
 
-def _saved_order(multicast: Multicast, order: Order, path: str | PathLike[str]) -> Order:
-    saved, links = read_result(path, multicast.network), link_ends(multicast.network)
+def _check(options: Mapping[str, Any]) -> None:
+    """Check the options that `SearchSettings` does not."""
+    for key in options.keys() - SearchOptions.__optional_keys__:
+        raise InputError(f"no search option {key!r}{suggest(key, SearchOptions.__optional_keys__)}")
+    search, subgraph, code = map(options.get, ("search", "subgraph", "code"))
+    if "search" in options and search not in OVERLAY_SEARCHES:
+        raise InputError(f"no search {quote(search)}{suggest(str(search), OVERLAY_SEARCHES)}")
+    if subgraph not in (None, "min-cost"):
+        raise InputError(f"the only subgraph is 'min-cost', not {quote(subgraph)}")
+    if not isinstance(code, str | PathLike | Mapping | None):
+        raise InputError(f"code must be a result, or the path of one, not {quote(code)}")
+    if code is not None and (search == "exact" or subgraph):
+        raise InputError("a saved code cannot be combined with exact or a subgraph")
+    if (limit := options.get("time_limit_s")) is not None and not (is_number(limit) and limit >= 0):
+        raise InputError(f"time_limit_s must be a number of seconds, not {quote(limit)}")
+
+
+def _note_idle(options: SearchOptions, settings: SearchSettings, is_fixed: bool) -> None:
+    """Warn of the options that will not do what their giver expects."""
+    given = [key for key in options if options.get(key) is not None]
+    search = options.get("search", settings.search)
+    idle = idle_options(settings.search, given)
+    if "time_limit_s" in given and search != "exact":
+        idle.append("time_limit")
+    for key in idle:
+        note(f"{_flag(key)} has no effect under --search {search}.")
+    for key in idle_options("none", given) if is_fixed else ():
+        if key not in idle:
+            note(f"{_flag(key)} has no effect until a failure breaks the code that is installed.")
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def _saved_order(multicast: Multicast, order: Order, saved: SavedCode) -> Order:
+    links = link_ends(multicast.network)
     code = prune_turns(links, saved.code, multicast.source, multicast.sinks)
-    rate = min(saved.rate, multicast.rate)
+    rate, spare = min(saved.rate, multicast.rate), order.settings.spare
     for sink, flow in max_flows(links, multicast.source, multicast.sinks, turns=code).items():
-        if flow < rate:
-            raise InputError(f"{path}: that code brings sink {sink!r} rate {flow}, not {rate}")
+        if flow < rate + spare:
+            wanted = f"{rate} with spare {spare}" if spare else rate
+            raise InputError(f"the saved code brings sink {sink!r} rate {flow}, not {wanted}")
     return replace(order, rate=rate, turns=code, turns_are_code=True)
 
 
-def _on_subgraph(multicast: Multicast, plan: SearchPlan, kind: str | None) -> SearchPlan:
+def _on_subgraph(multicast: Multicast, plan: SearchPlan) -> SearchPlan:
+    require_or_tools("--subgraph min-cost")
     from launcher.planning.subgraph import min_cost_subgraph
 
-    if kind != "min-cost":
-        raise InputError(f"the only subgraph is 'min-cost', not {kind!r}")
-    subgraph = min_cost_subgraph(multicast)
+    subgraph = min_cost_subgraph(widened(multicast, plan.order.settings.spare))
     order = replace(plan.order, turns=subgraph.turns)
     notes = (subgraph.caveat,) if subgraph.caveat else ()
     return replace(plan, order=order, link_cost=subgraph.cost, notes=notes)
 
 
 def _solved(multicast: Multicast, plan: SearchPlan, time_limit_s: float | None) -> SearchPlan:
+    require_or_tools("--search exact")
     from launcher.planning.exact import DEFAULT_TIME_LIMIT_S, solve_exact
 
-    order, rate = plan.order, multicast.rate
+    order, settings = plan.order, plan.order.settings
+    paths = multicast.rate + settings.spare
     if (turns := order.turns) is None:
         links = link_ends(multicast.network)
-        turns, rate = choose_turns(links, multicast.source, multicast.sinks, rate)
-        if rate < multicast.rate:
-            plan = replace(plan, notes=(turns_shortfall(multicast.rate, rate),))
+        turns, paths = choose_turns(links, multicast.source, multicast.sinks, paths)
+        if paths < multicast.rate:
+            plan = replace(plan, notes=(turns_shortfall(multicast.rate, paths),))
     limit_s = DEFAULT_TIME_LIMIT_S if time_limit_s is None else time_limit_s
-    settings = order.settings
     best = solve_exact(
-        replace(multicast, rate=rate), turns, settings.minimize, limit_s, settings.seed
+        replace(multicast, rate=paths), turns, settings.minimize, limit_s, settings.seed
     )
-    order = replace(order, rate=rate, turns=best.code, turns_are_code=True)
+    order = replace(order, rate=min(multicast.rate, paths), turns=best.code, turns_are_code=True)
     if not best.optimal:
         turns_meant = "all turns" if best.all_turns else "the permitted turns"
-        note = (
+        caveat = (
             f"Exact found cost {best.cost:g}; for {turns_meant} the bound is {best.lower_bound:g}."
         )
-        plan = replace(plan, notes=(*plan.notes, note))
+        plan = replace(plan, notes=(*plan.notes, caveat))
     return replace(plan, order=order, optimal=best.optimal)

@@ -1,6 +1,7 @@
 """A run's repairs, and how long each one stalled the sinks."""
 
 from collections import Counter, deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,17 +9,19 @@ from ncnode.managed.records import Record
 
 MOST_KEPT = 1000
 """A result lists this many repairs and searches, the latest. `events.jsonl` has them all."""
+CODE_KEYS = ("rate", "coding_links", "spare")
 
 
 @dataclass
 class _Repair:
-    """One or more epochs in a row, of which only the last got as far as a code."""
+    """The epochs that one fault opened."""
 
-    epoch: int
+    first_epoch: int
+    last_epoch: int
     causes: dict[str, None]
     detect_seconds: float
-    rate: int | None = None
-    coding_links: int = 0
+    code: Record
+    """Its last code, or until it has one, the code that was in force."""
     owed: bool = False
     stall_seconds: float = 0.0
 
@@ -27,9 +30,17 @@ class _Repair:
             "cause": ", ".join(self.causes),
             "detect_seconds": round(self.detect_seconds, 6),
             "stall_seconds": round(self.stall_seconds if self.owed else 0.0, 6),
-            "rate": self.rate or 0,
-            "coding_links": self.coding_links,
-        }
+        } | self.code
+
+
+def is_false_alarm(opened: Mapping[str, Any]) -> bool:
+    """Whether an epoch takes back a link that was counted as down, and was only slow."""
+    return bool(opened["cause"].endswith(" up") and opened["detect_seconds"])
+
+
+def continues_repair(opened: Mapping[str, Any]) -> bool:
+    """Whether an epoch belongs to the repair before it."""
+    return bool(opened.get("same_repair")) or is_false_alarm(opened)
 
 
 class Repairs:
@@ -40,6 +51,7 @@ class Repairs:
         """How many epochs each cause has opened."""
         self._count = 0
         self._kept: deque[_Repair] = deque(maxlen=MOST_KEPT)
+        self._code: Record = dict.fromkeys(CODE_KEYS, 0)
         self._cut_off_in: dict[int, tuple[str, ...]] = {}
         self._early_stalls: list[Record] = []
         """Those that overtook the source's word of which sinks their epoch reaches."""
@@ -50,14 +62,18 @@ class Repairs:
     def describe(self) -> list[dict[str, Any]]:
         return [repair.describe() for repair in self._kept]
 
-    def open(self, epoch: int, cause: str, detect_seconds: float) -> None:
-        """Begin a repair, or go on with one that has no code yet."""
+    def open(self, event: Record) -> None:
+        """Begin a repair, or go on with the last."""
+        epoch, cause = event["epoch"], event["cause"]
         self.causes[cause] += 1
-        if self._kept and (last := self._kept[-1]).rate is None:
-            last.epoch, last.causes[cause] = epoch, None
+        if self._kept and continues_repair(event):
+            last = self._kept[-1]
+            last.last_epoch, last.causes[cause] = epoch, None
         else:
             self._count += 1
-            self._kept.append(_Repair(epoch, {cause: None}, detect_seconds))
+            self._kept.append(
+                _Repair(epoch, epoch, {cause: None}, event["detect_seconds"], self._code)
+            )
 
     def reach(self, epoch: int, cut_off: tuple[str, ...]) -> None:
         """Learn which sinks an epoch does not reach."""
@@ -68,11 +84,12 @@ class Repairs:
         for stall in early:
             self.stall(stall)
 
-    def mend(self, epoch: int, rate: int, coding_links: int, owed: bool) -> None:
-        """Note a code of `epoch`. Only the first says whether data was waiting for the repair."""
-        if self._kept and (last := self._kept[-1]).epoch == epoch:
-            last.owed = owed if last.rate is None else last.owed
-            last.rate, last.coding_links = rate, coding_links
+    def mend(self, epoch: int, code: Record | None) -> None:
+        """Note a code of `epoch`, or that it can have none."""
+        self._code = {key: code[key] if code else 0 for key in CODE_KEYS}
+        if self._kept and (last := self._kept[-1]).last_epoch == epoch:
+            last.code = self._code
+            last.owed |= bool(code and code["owed"])
 
     def stall(self, event: Record) -> None:
         """Charge a sink's wait to the repairs within it, unless the sink was cut off meanwhile."""
@@ -86,7 +103,7 @@ class Repairs:
             if epoch <= until and event["node"] in self._cut_off_in[epoch]:
                 return
         for repair in reversed(self._kept):
-            if repair.epoch <= after:
+            if repair.last_epoch <= after:
                 break
-            if repair.epoch <= until:
+            if repair.first_epoch <= until:
                 repair.stall_seconds = max(repair.stall_seconds, event["stall_seconds"])

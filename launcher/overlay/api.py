@@ -27,18 +27,24 @@ from launcher.control.wiring import DEFAULT_TIMEOUT_S, Tuning, Wiring, default_s
 from launcher.hosts.capacity import check_disk, check_machine
 from launcher.hosts.cluster import Cluster
 from launcher.hosts.local import LOOPBACK, Host, LocalHost
-from launcher.network import Multicast, NetworkSpec, choose_multicast, load_network, resolve_node
-from launcher.network.values import node_name
+from launcher.network import (
+    Multicast,
+    NetworkSpec,
+    choose_multicast,
+    load_network,
+    resolve_node,
+    with_delays,
+)
+from launcher.network.values import is_number
+from launcher.overlay import arguments as check
 from launcher.overlay import readings
 from launcher.overlay.orders import Orders
 from launcher.overlay.remote import ControlServer
 from launcher.overlay.run import Run, RunSetup
 from launcher.trace import DEFAULT_LIMIT_BYTES
 from ncnode.content.files import sendable_file
-from ncnode.managed.records import Record
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import InputError, RunError, describe_os_error
-from ncnode.model.units import parse_bit_rate
 
 TRACE_LEVELS = ("full", "headers", "off")
 
@@ -63,6 +69,10 @@ class Overlay:
         sinks: Sequence[str] = (),
         rate: int | None = None,
         random_sinks: int | None = None,
+        both_ways: bool = False,
+        format: str | None = None,
+        delays: bool = False,
+        spare: int | None = None,
         seed: int | None = None,
         out: _Path | None = None,
         link_rate: str | float | None = None,
@@ -79,38 +89,58 @@ class Overlay:
         gateway_out: Mapping[str, int] | None = None,
         cluster: Cluster | None = None,
     ) -> None:
-        self.seed = secrets.randbelow(2**32) if seed is None else seed
+        self.seed = secrets.randbelow(2**32) if seed is None else check.count(seed, "seed")
         if not isinstance(network, Multicast):
             network = choose_multicast(
-                load_network(network),
+                load_network(network, both_ways=both_ways, format=format),
                 source=source,
                 sinks=sinks,
                 rate=rate,
                 random_sinks=random_sinks,
                 seed=self.seed,
             )
+        if delays:
+            network = replace(network, network=with_delays(network.network)[0])
         self.multicast = network
+        self._rate_is_given = rate is not None
+        self._usual: SearchOptions = {} if spare is None else {"spare": spare}
+        self._cluster = cluster and check.of_kind(cluster, Cluster, "cluster", "a Cluster")
+        if stream or pipe_out or gateway_out:
+            self._check_one_machine()
         if trace not in TRACE_LEVELS:
             raise InputError(f"the trace level is full, headers or off, not {trace!r}")
         if silence_s is None:
             silence_s = default_silence_s(network.network)
             silence_s = max(silence_s, NodeConfig.silence_s) if cluster else silence_s
-        self._cluster = cluster
-        if stream or pipe_out or gateway_out:
-            self._check_one_machine()
-        bps = parse_bit_rate(link_rate) if isinstance(link_rate, str) else link_rate
-        texts = [faults] if isinstance(faults, str) else faults
-        scheduled = [] if scenario is None else read_scenario(Path(scenario), network)
-        scheduled += [parse_fault(text, network) for text in texts]
-        tuning = Tuning(self.seed, silence_s, bps, symbol_bytes, timeout_s, mtu)
+        tuning = Tuning(
+            self.seed,
+            check.number(silence_s, "silence_s", "seconds"),
+            None if link_rate is None else check.bit_rate(link_rate, "link_rate"),
+            None if symbol_bytes is None else check.count(symbol_bytes, "symbol_bytes"),
+            check.number(timeout_s, "timeout_s", "seconds"),
+            None if mtu is None else check.count(mtu, "mtu"),
+        )
+        scheduled = (
+            [] if scenario is None else read_scenario(check.path(scenario, "scenario"), network)
+        )
+        scheduled += [parse_fault(text, network) for text in check.texts(faults, "faults")]
         self._wiring = Wiring(network, tuning, scheduled)
         self._schedule = FaultSchedule(scheduled, self._give_fault, self._proceed)
-        self._streams = {self._sink(name): file for name, file in (pipe_out or {}).items()}
-        self._streams |= {network.source: stream} if stream else {}
+        self._streams = {
+            self._sink(name): check.open_file(file, "each of pipe_out")
+            for name, file in check.by_sink(pipe_out, "pipe_out")
+        }
+        if stream is not None:
+            self._streams[network.source] = check.open_file(stream, "stream")
         self._stream_unread = stream is not None
-        gateways = {self._sink(name): _port(port, 1) for name, port in (gateway_out or {}).items()}
-        self._setup = RunSetup(trace, trace_limit_bytes, {}, gateways)
-        self._out = None if out is None else Path(out)
+        gateways = {
+            self._sink(name): check.port(port, least=1)
+            for name, port in check.by_sink(gateway_out, "gateway_out")
+        }
+        self._setup = RunSetup(
+            trace, check.count(trace_limit_bytes, "trace_limit_bytes"), {}, gateways
+        )
+        self._out = None if out is None else check.path(out, "out")
         if self._out:
             files.check_unused(self._out)
         self.plan()
@@ -136,7 +166,7 @@ class Overlay:
 
     def plan(self, **options: Unpack[SearchOptions]) -> None:
         """Check how later searches are to run, and solve whatever they need beforehand."""
-        plan = make_plan(self.multicast, self.seed, options)
+        plan = make_plan(self.multicast, self.seed, self._usual | options, self._rate_is_given)
         if not self._cluster:
             check_machine(self.multicast, plan.order.settings.population)
         self._plan = plan
@@ -150,6 +180,7 @@ class Overlay:
             cleanup.callback(files.release_if_unused, folder)
             control = ControlServer(folder, self._obey_remotely)
             cleanup.callback(control.close)
+            cleanup.callback(files.remove_staged, folder)
             placement, pipes = self._place(folder)
             setup = replace(self._setup, pipes=pipes)
             run = Run(self._wiring, setup, folder, placement, self._schedule)
@@ -157,7 +188,7 @@ class Overlay:
             cleanup.callback(run.close)
             cleanup.callback(self._schedule.stop)
             cleanup.callback(self._started.close)
-            run.start()
+            run.start(self._plan)
             marks = {unit: self._schedule.moments(unit) for unit in ("gen", "sent")}
             run.tell_source({"do": "mark", "marks": marks})
             self._schedule.start()
@@ -175,28 +206,37 @@ class Overlay:
         self._orders.optimize(self._plan)
         return self.wait() if wait else self.result()
 
-    def send(self, content: _Path | int, *, wait: bool = True) -> Result:
-        """Multicast a file, or so many seeded random bytes. `"-"` sends the `stream` argument."""
-        request: Record = {}
-        if isinstance(content, int):
-            if content < 0:
-                raise InputError(f"cannot send {content} bytes")
-            check_disk(self.folder, content, len(self.multicast.sinks))
-            request = {"bytes": content, "seed": self.seed}
-        elif content != "-":
-            path = sendable_file(Path(content))
-            check_disk(self.folder, path.stat().st_size, len(self.multicast.sinks))
-            request = {"file": os.fspath(path), "name": Path(content).name}
-        elif not self._stream_unread:
+    def send(self, content: _Path | bytes | int, *, wait: bool = True) -> Result:
+        """Multicast a file, bytes, or so many seeded random bytes. `"-"` sends the `stream`."""
+        sinks = len(self.multicast.sinks)
+        if is_number(content):
+            size = check.count(content, "the number of bytes")
+            check_disk(self.folder, size, sinks)
+            self._orders.transmit({"bytes": size, "seed": self.seed}, self._plan)
+        elif isinstance(content, bytes | bytearray | memoryview):
+            check_disk(self.folder, memoryview(content).nbytes, sinks + 1)
+            with files.staged(self.folder, bytes(content)) as path:
+                self._orders.transmit({"file": os.fspath(path), "name": "data.bin"}, self._plan)
+        elif not isinstance(content, str) or content != "-":
+            given = check.path(content, "what is sent", "a path, bytes or a number of bytes")
+            path = sendable_file(given)
+            check_disk(self.folder, path.stat().st_size, sinks)
+            self._orders.transmit({"file": os.fspath(path), "name": given.name}, self._plan)
+        elif self._stream_unread:
+            self._orders.transmit({}, self._plan)
+            self._stream_unread = False
+        else:
             raise InputError("there is no stream to send: give `stream`, and send it once")
-        self._orders.transmit(request, self._plan)
-        self._stream_unread &= content != "-"
         return self.wait() if wait else self.result()
 
-    def open_gateway(self, port: int = 0) -> int:
-        """Multicast the datagrams that reach a loopback port, which this returns."""
+    def open_gateway(self, port: int = 0, *, lag_s: float | None = None) -> int:
+        """Multicast the datagrams that reach a loopback port, which this returns.
+
+        One that has waited there for `lag_s` is dropped.
+        """
         self._check_one_machine()
-        return self._orders.open_gateway((LOOPBACK, _port(port, 0)), self._plan)
+        lag_s = None if lag_s is None else check.number(lag_s, "lag_s", "seconds")
+        return self._orders.open_gateway((LOOPBACK, check.port(port, least=0)), lag_s, self._plan)
 
     def close_gateway(self) -> Result:
         """Take no more datagrams, and wait until the sinks have handed out the rest."""
@@ -221,15 +261,15 @@ class Overlay:
 
     def command(self, text: str) -> dict[str, Any]:
         """Give a console command, such as `loss z w 10%`. Searches and transfers only begin."""
-        return self._obey_remotely(text, Path(), wait=False)
+        return self._obey_remotely(check.of_kind(text, str, "a command", "text"), Path(), False)
 
     def down(self, a: str, b: str, link: int | None = None, *, oneway: bool = False) -> None:
         """Cut the links between two nodes, or only the `link`-th from `a` to `b`."""
-        self.command(_link_command("down", a, b, link, oneway))
+        self.command(self._link_command("down", a, b, link, oneway))
 
     def up(self, a: str, b: str, link: int | None = None, *, oneway: bool = False) -> None:
         """Restore what `down` cut."""
-        self.command(_link_command("up", a, b, link, oneway))
+        self.command(self._link_command("up", a, b, link, oneway))
 
     def events(self, *, follow: bool = False) -> Iterator[Event]:
         """The run's events from its start. With `follow`, also each new one until it stops."""
@@ -238,7 +278,8 @@ class Overlay:
     def wait_for(self, kind: str, *, timeout_s: float | None = None, **fields: object) -> Event:
         """The run's first event of that `kind` and with those `fields`, once there is one."""
         wanted = (fields | {"event": kind}).items()
-        for event in self._run.journal.read(True, math.inf if timeout_s is None else timeout_s):
+        limit_s = math.inf if timeout_s is None else check.number(timeout_s, "timeout_s", "seconds")
+        for event in self._run.journal.read(True, limit_s):
             if all(event.get(key) == value for key, value in wanted):
                 return event
         raise RunError(f"the overlay stopped with no such {kind} event")
@@ -260,6 +301,8 @@ class Overlay:
                 "best": ledger.best,
                 "rate": ledger.rate,
                 "coding_links": ledger.coding_links,
+                "spare": ledger.spare,
+                "spare_wanted": ledger.spare_wanted,
                 "cut_off": list(ledger.cut_off),
                 "repairs": len(ledger.repairs),
                 "drops": readings.count_drops(run.processes),
@@ -279,7 +322,7 @@ class Overlay:
 
     def packets(self, link: int, count: int = 20) -> list[str]:
         """The latest traced packets of the link with that id, a line each."""
-        trace = self._run.trace
+        trace, link, count = self._run.trace, check.count(link, "link"), check.count(count, "count")
         return trace.latest(link, count) if trace else []
 
     @property
@@ -308,7 +351,13 @@ class Overlay:
         if self._cluster:
             raise InputError("pipes and the gateway work on one machine, not on a cluster")
 
-    def _sink(self, name: str) -> str:
+    def _link_command(self, verb: str, a: object, b: object, link: int | None, oneway: bool) -> str:
+        network = self.multicast.network
+        ends = ["*" if end == "*" else resolve_node(network, end) for end in (a, b)]
+        narrowing = [f"link={link}"] * (link is not None) + ["oneway"] * bool(oneway)
+        return shlex.join([verb, *ends, *narrowing])
+
+    def _sink(self, name: object) -> str:
         if (node := resolve_node(self.multicast.network, name)) not in self.multicast.sinks:
             raise InputError(f"{name!r} is not a sink")
         return node
@@ -359,20 +408,9 @@ class Overlay:
         return reply
 
 
-def _link_command(verb: str, a: object, b: object, link: int | None, oneway: bool) -> str:
-    narrowing = [f"link={link}"] * (link is not None) + ["oneway"] * bool(oneway)
-    return shlex.join([verb, node_name(a), node_name(b), *narrowing])
-
-
 def _share(file: IO[bytes]) -> int:
     """A descriptor for a node, that goes on from where the caller stands in `file`."""
     file.flush()
     if file.seekable():
         os.lseek(file.fileno(), file.tell(), os.SEEK_SET)
     return os.dup(file.fileno())
-
-
-def _port(port: int, least: int) -> int:
-    if not least <= port <= 65535:
-        raise InputError(f"a port must be from {least} to 65535, not {port}")
-    return port

@@ -7,6 +7,7 @@ from dataclasses import asdict
 
 from launcher.control.plan import SearchPlan
 from launcher.control.stopwatch import wait_until
+from launcher.control.transfers import describe_cut_off
 from launcher.overlay.run import Run
 from ncnode.managed.records import Record
 from ncnode.model.errors import InputError, RunError
@@ -51,10 +52,10 @@ class Orders:
             self._give(content | {"do": "send", "order": order})
             self._check_accepted()
 
-    def open_gateway(self, address: tuple[str, int], plan: SearchPlan) -> int:
+    def open_gateway(self, address: tuple[str, int], lag_s: float | None, plan: SearchPlan) -> int:
         """Begin a transfer of datagrams. Returns the port that takes them."""
         run = self.run
-        self.transmit({"gateway": address}, plan)
+        self.transmit({"gateway": address, "lag_s": lag_s}, plan)
         self._until(lambda: run.send_answer is not None)
         self._check_accepted()
         assert run.send_answer is not None
@@ -87,7 +88,7 @@ class Orders:
         """Wait until no transfer and no search runs. Returns what fell short, if anything."""
         run, ledger = self.run, self.run.ledger
         self._until(lambda: not run.sending)
-        wait_until(run.changed, lambda: not ledger.awaits_receipts, _LATE_EVENT_S)
+        wait_until(run.changed, lambda: not ledger.transfers.awaits_receipts, _LATE_EVENT_S)
         self._check_accepted()
         with run.changed:
             earlier = ledger.repairs.causes.copy()
@@ -108,9 +109,9 @@ class Orders:
             run.supervisor.refresh([run.multicast.source])
         with run.changed:
             if self._about_transfer:
-                return ledger.shortfall(self._timeout_s)
+                return ledger.transfers.shortfall(self._timeout_s)
             if ledger.stranded:
-                return ledger.describe_cut_off(ledger.cut_off, self._timeout_s)
+                return describe_cut_off(ledger.cut_off, self._timeout_s)
             if run.searching and flapping():
                 return f"the search cannot end, since it keeps being restarted by {flapping()[0]}"
         return None
@@ -118,7 +119,7 @@ class Orders:
     def wait_for_sinks(self) -> None:
         ledger = self.run.ledger
         if not self._until(lambda: not ledger.cut_off, self._timeout_s):
-            raise RunError(ledger.describe_cut_off(ledger.cut_off, self._timeout_s))
+            raise RunError(describe_cut_off(ledger.cut_off, self._timeout_s))
 
     def wait_for_quit(self) -> None:
         self._until(lambda: self._quitting)

@@ -19,6 +19,7 @@ from launcher.control import folder as files
 from launcher.control.commands import Command
 from launcher.control.journal import Event, Journal
 from launcher.control.ledger import Ledger
+from launcher.control.plan import SearchPlan
 from launcher.control.samples import SampleLog
 from launcher.control.schedule import FaultSchedule
 from launcher.control.wiring import Wiring
@@ -95,7 +96,7 @@ class Run:
     def searching(self) -> bool:
         return self.ledger.searching or self.ledger.orders < self.orders
 
-    def start(self) -> None:
+    def start(self, plan: SearchPlan) -> None:
         """Start every node, and return once all of them listen."""
         multicast, setup = self.multicast, self._setup
         network = multicast.network
@@ -113,7 +114,7 @@ class Run:
                 "seed": self._wiring.tuning.seed,
                 "source": multicast.source,
                 "sinks": multicast.sinks,
-                "rate": multicast.rate,
+                "rate": plan.order.rate or multicast.rate,
                 "nodes": network.nodes,
                 "links": [(link.tail, link.head) for link in network.links],
                 "positions": dict(network.positions),
@@ -232,6 +233,8 @@ class Run:
             case "send_refused":
                 self.transfers -= 1
                 self.send_answer = event
+            case "stuck":
+                self.supervisor.fail(event["reason"])
             case "node_crashed":
                 self._crashes[node] = event["reason"]
             case "node_exited":

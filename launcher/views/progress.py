@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
+from launcher.control.journal import Event
 from launcher.overlay.api import Overlay
 from launcher.views.terminal import event_line
 from ncnode.model.errors import printable
@@ -23,7 +24,8 @@ _SLOW_HINT = (
 
 def _to_stderr(line: str) -> None:
     with contextlib.suppress(OSError):
-        print(line, file=sys.stderr, flush=True)
+        # In one piece, so that another thread's line cannot come before its end.
+        print(f"{line}\n", end="", file=sys.stderr, flush=True)
 
 
 def narrate(overlay: Overlay, quiet: set[str]) -> Callable[[], None]:
@@ -32,12 +34,17 @@ def narrate(overlay: Overlay, quiet: set[str]) -> Callable[[], None]:
     Returns a function that waits for the last of them.
     """
 
+    events = overlay.events(follow=True)
+
+    def tell(event: Event) -> None:
+        if event["event"] not in quiet and (line := event_line(event)):
+            _to_stderr(line)
+
     def follow() -> None:
         touched: set[int | str] = set()
         hint: str | None = _SLOW_HINT
-        for event in overlay.events(follow=True):
-            if event["event"] not in quiet and (line := event_line(event)):
-                _to_stderr(line)
+        for event in events:
+            tell(event)
             if event["event"] == "command":
                 touched.update(event.get("links", ()), event.get("nodes", ()))
             elif (
@@ -48,6 +55,8 @@ def narrate(overlay: Overlay, quiet: set[str]) -> Callable[[], None]:
                 _to_stderr(hint)
                 hint = None
 
+    # The start is told before anything that the caller goes on to print.
+    tell(next(events))
     thread = threading.Thread(target=follow, daemon=True)
     thread.start()
     return thread.join

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from launcher.control.folder import TRACE
+from launcher.control.folder import EVENTS, TRACE
 from launcher.control.plan import turns_shortfall
+from launcher.control.repairs import is_false_alarm
 from launcher.network.values import count_of
 from launcher.trace import wireshark_command
 from launcher.views.summary import code_lines
@@ -15,6 +16,8 @@ from ncnode.model.units import format_bytes, format_seconds
 Record = Mapping[str, Any]
 
 _TIMED_BYTES = 1 << 16
+_MOST_LISTED = 20
+_GREW = "changed while it was being sent; the sinks have what it first held"
 
 
 def event_text(event: Record) -> str | None:
@@ -28,10 +31,12 @@ def event_text(event: Record) -> str | None:
         case "note":
             return f"note: {event['text']}"
         case "epoch_opened" if event["repair"]:
-            silence = event["detect_seconds"]
-            return f"repair: {event['cause']}" + f", silent for {format_seconds(silence)}" * bool(
-                silence
-            )
+            return _repair_text(event)
+        case "link_changed" if event["change"] == "down" and event.get("silent_seconds") == 0:
+            link = f"{node} -> {event['head']}"
+            return f"warning: {link} answers, but loses long datagrams; is its MTU too small?"
+        case "stuck":
+            return f"stuck: {event['reason']}"
         case "sinks_reached" if event["cut_off"]:
             return f"cut off: {', '.join(event['cut_off'])}"
         case "turns_fell_short":
@@ -40,7 +45,9 @@ def event_text(event: Record) -> str | None:
             return f"generation {event['generation']}: best so far {event['best']:g}"
         case "code_installed":
             code = f"rate {event['rate']} with {count_of(event['coding_links'], 'coding link')}"
-            return f"code installed: {code}" if event["final"] else f"coding everywhere: {code}"
+            if not event["final"]:
+                return f"stopgap code: {code}"
+            return ", ".join(filter(None, [f"code installed: {code}", protection(event)]))
         case "gateway_opened":
             return "gateway open on UDP {} port {}".format(*event["address"])
         case "transfer_started":
@@ -48,8 +55,12 @@ def event_text(event: Record) -> str | None:
         case "received":
             verdict = "whole" if event["complete"] else "which do not match the source's"
             return f"{node} has {format_bytes(event['bytes'])}, {verdict}"
+        case "transfer_ended" if event.get("failure"):
+            return f"gave up: {event['failure']}"
         case "transfer_ended" if event["cut_off"]:
             return f"gave up on {', '.join(event['cut_off'])}"
+        case "transfer_ended" if event.get("changed"):
+            return f"warning: the file {_GREW}"
         case "node_exited" if not event["expected"]:
             return f"warning: node {node!r} {event['reason']}"
         case "message_refused":
@@ -61,6 +72,35 @@ def event_text(event: Record) -> str | None:
         case "trace_full":
             return f"warning: the trace has reached {format_bytes(event['bytes'])}; capture stops"
     return None
+
+
+def _repair_text(opened: Record) -> str:
+    silence = format_seconds(opened["detect_seconds"])
+    if is_false_alarm(opened):
+        return f"repair: {opened['cause']}; it was only slow, and answered after {silence}"
+    return f"repair: {opened['cause']}" + f", silent for {silence}" * bool(opened["detect_seconds"])
+
+
+def protection(code: Record) -> str | None:
+    """The spare of a code, result or status, unless none was asked for."""
+    spare, wanted = code.get("spare", 0), code.get("spare_wanted", 0)
+    if spare >= wanted:
+        return f"spare {spare}" if spare else None
+    return f"spare only {spare} of {wanted}" if spare else "unprotected"
+
+
+def spare_text(result: Record) -> str | None:
+    """What the spare of a result gives and costs, or that it is missing."""
+    if not result["code"] or not protection(result):
+        return None
+    rate, spare, wanted = result["rate"], result["spare"], result["spare_wanted"]
+    if not spare:
+        return f"0 of {wanted}: unprotected, so a cut can stall the sinks"
+    links = f"{count_of(len(result['code']), 'link')} of cost {result['used_cost']:g}"
+    return (
+        f"{spare}{f' of {wanted}' * (spare < wanted)}: each sink has {rate + spare} paths for rate "
+        f"{rate}, which takes {spare / rate:.0%} more capacity, on {links}"
+    )
 
 
 def event_line(event: Record) -> str | None:
@@ -76,6 +116,8 @@ def summary_lines(result: Record, folder: Path) -> list[str]:
         coding = count_of(result["coding_links"], "coding link")
         lines.append(f"Rate {result['rate']} with {coding} of {len(result['code'])} in use{proof}")
         lines += [f"  {line}" for line in code_lines(result)]
+    if spare := spare_text(result):
+        lines.append(f"Spare: {spare}")
     if "link_cost" in result:
         lines.append(f"Subgraph: link cost {result['link_cost']:g}")
     if (
@@ -84,14 +126,18 @@ def summary_lines(result: Record, folder: Path) -> list[str]:
         and search["search"] != "code"
     ):
         waves = count_of(search["generations"], "generation")
+        if search["round_trips"]:
+            waves += f" and {count_of(search['round_trips'], 'round trip')}"
         took = f"{waves} in {format_seconds(search['seconds'])}"
         lines.append(f"Search: {search['search']}, {took}, seed {result['seed']}")
-    if result["transmit"]:
-        lines += _transfer_lines(result["transmit"], folder, timed="gateway" not in result)
+    for transfer in result["transfers"][-_MOST_LISTED:]:
+        lines += _transfer_lines(transfer, folder, timed="gateway" not in result)
     if gateway := result.get("gateway"):
         taken = count_of(gateway["accepted"], "datagram")
         lines.append(f"Gateway: {taken} taken, {gateway['dropped']} dropped")
-    for repair in result["repairs"]:
+    if (earlier := result["repair_count"] - _MOST_LISTED) > 0:
+        lines.append(f"Repair: {earlier:,} earlier ones are in {EVENTS}")
+    for repair in result["repairs"][-_MOST_LISTED:]:
         code = f"rate {repair['rate']}, {count_of(repair['coding_links'], 'coding link')}"
         outcome = f"stall {format_seconds(repair['stall_seconds'])}, {code}"
         lines.append(f"Repair: {repair['cause']}: {outcome if repair['rate'] else 'no new code'}")
@@ -142,6 +188,8 @@ def _transfer_lines(transfer: Record, folder: Path, timed: bool) -> list[str]:
 def _status_lines(status: Record) -> list[str]:
     coding = count_of(status["coding_links"], "coding link")
     code = f"rate {status['rate']}, {coding}" if status["rate"] else "no code yet"
+    if status["rate"] and (spare := protection(status)):
+        code += f", {spare}"
     lines = [f"epoch {status['epoch']}: {code}, {count_of(status['repairs'], 'repair')}"]
     if status["searching"]:
         best = "" if status["best"] is None else f", best so far {status['best']:g}"

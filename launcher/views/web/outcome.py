@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from launcher.network.values import count_of
+from launcher.views.terminal import spare_text
 from ncnode.managed.records import Record
 from ncnode.model.errors import printable
 from ncnode.model.units import format_bytes, format_seconds
@@ -26,6 +27,8 @@ def _facts(result: Record) -> Iterator[tuple[str, str]]:
         proof = ", proven optimal" if result["optimal"] and result["coding_links"] else ""
         coding = count_of(result["coding_links"], "coding link")
         yield "Code", f"rate {result['rate']}, {coding} of {len(result['code'])} in use{proof}"
+    if spare := spare_text(result):
+        yield "Spare", spare
     if (search := result["optimize"]) and search["seconds"] is not None:
         waves = count_of(search["generations"], "generation")
         yield "Search", f"{search['search']}, {waves} in {format_seconds(search['seconds'])}"
@@ -36,8 +39,8 @@ def _facts(result: Record) -> Iterator[tuple[str, str]]:
             "Repair",
             f"{with_arrows(repair['cause'])}, stall {format_seconds(repair['stall_seconds'])}",
         )
-    if more := result["repairs"][_MOST_REPAIRS:]:
-        yield "Repair", f"and {len(more):,} more"
+    if (more := result.get("repair_count", len(result["repairs"])) - _MOST_REPAIRS) > 0:
+        yield "Repair", f"and {more:,} more"
     if drops := [f"{count:,} {reason}" for reason, count in result["drops"].items() if count]:
         yield "Dropped", ", ".join(drops)
 

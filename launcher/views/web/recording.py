@@ -7,6 +7,7 @@ import math
 from typing import Any
 
 from launcher.control.commands import LINK_VERBS, NODE_VERBS
+from launcher.control.repairs import continues_repair
 from launcher.views.terminal import event_text
 from launcher.views.web.drawing import describe_network
 from launcher.views.web.fault_state import FaultState
@@ -19,7 +20,15 @@ _MOST_ENTRIES = 1200
 _FEWEST_ENTRIES = 40
 _NUMBERS_PER_TRACK = 100_000
 _LONGEST_NOTE = 300
-_TROUBLE = ("node_exited", "message_refused", "fault_failed", "fault_unused", "trace_full")
+_TROUBLE = (
+    "stuck",
+    "link_changed",
+    "node_exited",
+    "message_refused",
+    "fault_failed",
+    "fault_unused",
+    "trace_full",
+)
 
 
 def _track(numbers_per_entry: int = 1) -> Track:
@@ -129,7 +138,7 @@ class Recording:
                 self._wake(time)
                 self._end_search(time)
                 repair = bool(event["repair"])
-                state["repairs"] += repair and not state["repairing"]
+                state["repairs"] += repair and not (state["repairs"] and self._continues(event))
                 state |= {"epoch": event["epoch"], "searching": True, "repairing": repair}
             case "sinks_reached":
                 state["cutOff"] = [self._numbers[name] for name in event["cut_off"]]
@@ -155,15 +164,20 @@ class Recording:
                 state |= {"searching": False, "repairing": False, "sending": False}
                 self.stopped, self.failure = True, event["failure"] and printable(event["failure"])
 
+    def _continues(self, opened: Record) -> bool:
+        """Whether an epoch is part of the last repair. Older runs leave that to be inferred."""
+        return continues_repair(opened) if "same_repair" in opened else self._state["repairing"]
+
     def _install(self, time: float, event: Record) -> None:
         ids = range(len(self._carried))  # Looking a link up in it refuses any that is unknown.
         inputs = {
             ids.index(entry["id"]): [ids.index(link) for link in entry["inputs"]]
             for entry in event["code"]
         }
-        self.tracks["codes"].add(
-            time, rate=event["rate"], coding=event["coding_links"], inputs=inputs
-        )
+        code = {"rate": event["rate"], "coding": event["coding_links"], "inputs": inputs}
+        if wanted := event.get("spare_wanted"):
+            code |= {"spare": int(event["spare"]), "spareWanted": int(wanted)}
+        self.tracks["codes"].add(time, **code)
         if event["epoch"] == self._state["epoch"]:
             self._state["repairing"] = False
             if event["final"]:

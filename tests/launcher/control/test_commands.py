@@ -10,6 +10,7 @@ from launcher.network import choose_multicast, load_network
 from ncnode.model.errors import InputError
 from ncnode.model.impairment import Impairment
 from tests.overlays import write_network
+from tests.support import ROOT
 
 WIDE = choose_multicast(load_network("butterfly-wide"))
 
@@ -150,7 +151,9 @@ def test_a_scenario_names_its_bad_line(tmp_path, line, cause):
 
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_bundled_scenarios_read(name):
-    assert read_scenario(name, WIDE)
+    story = (ROOT / f"topologies/{name}.scenario").read_text()
+    network = story.partition("# ncnet run ")[2].split()[0]
+    assert read_scenario(name, choose_multicast(load_network(network)))
 
 
 def test_file_names_are_harmless_and_distinct():

@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import pty
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,8 @@ from prompt_toolkit.document import Document
 
 import launcher
 from launcher import InputError, Overlay, RunError, load_network
+from launcher.overlay import remote
+from launcher.overlay.remote import send_command
 from launcher.views.console import CommandCompleter
 from tests.overlays import CALM, QUICK, all_exit, kinds, launched, logged, overlay, pids
 from tests.support import NCNET, ncnet
@@ -103,7 +106,7 @@ def test_ctl_drives_an_overlay_that_is_up(tmp_path):
     (tmp_path / "a file").write_text("hello")
     with launched("up", "butterfly", "--out", out, *QUICK, *CALM, until="is up") as up:
         ncnet("ctl", out, "--wait", "send", "a file", cwd=tmp_path)
-        assert (out / "received/t2/a_file").read_text() == "hello"
+        assert (out / "received/t2/a file").read_text() == "hello"
         assert "ok" in ncnet("ctl", out, "delay z w 1ms jitter=2ms").stdout
         assert "delay=1ms jitter=2ms" in ncnet("ctl", out, "links").stdout
         assert "rate 2, 1 coding link" in ncnet("ctl", out, "status").stdout
@@ -214,3 +217,50 @@ def test_up_obeys_its_pipe_whatever_else_is_wrong(tmp_path):
     done = ncnet("up", "butterfly", "--json", cwd=tmp_path, input=typed)
     assert json.loads(done.stdout)["transmit"] is None
     assert "does not tell its size" in done.stderr
+
+
+def test_up_runs_under_nohup_and_a_long_tmpdir(tmp_path):
+    (temporary := tmp_path / ("t" * 120)).mkdir()
+    environment, out = os.environ | {"TMPDIR": str(temporary)}, tmp_path / "out"
+    with (
+        Path(os.devnull).open("w") as unreadable,
+        launched(
+            "up", "butterfly", "--out", out, until="is up", stdin=unreadable, env=environment
+        ) as up,
+    ):
+        assert send_command(out, "quit") == {"command": "quit"}
+        assert "Traceback" not in up.stderr.read()
+        assert up.wait() == 0
+    assert not list(temporary.iterdir())
+
+
+def test_up_in_the_background_leaves_the_terminal_alone(tmp_path):
+    ours, theirs = pty.openpty()
+    script = f"set -m; {NCNET} up butterfly --out {tmp_path}/out & wait $!"
+    command = ["setsid", "--ctty", "--wait", "bash", "-c", script]
+    with (
+        subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs) as shell,
+        os.fdopen(ours, "rb", buffering=0) as screen,
+    ):
+        os.close(theirs)
+        first, second = screen.readline(), screen.readline()
+        send_command(tmp_path / "out", "quit")
+        assert shell.wait() == 0
+    assert first.endswith(b"\n") and b"nodes listening" in first
+    assert second.startswith(b"The overlay is up")
+
+
+def test_ctl_gives_up_on_a_suspended_overlay_but_waits_for_a_busy_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(remote, "_HEARTBEAT_S", 0.05)
+    with launched("up", "butterfly", "--out", tmp_path / "out", until="is up") as up:
+        up.send_signal(signal.SIGSTOP)
+        os.waitpid(up.pid, os.WUNTRACED)
+        with pytest.raises(RunError, match="does not answer; is it suspended"):
+            send_command(tmp_path / "out", "kill z")
+        up.send_signal(signal.SIGCONT)
+        ncnet("ctl", tmp_path / "out", "quit")
+        assert up.wait() == 0
+    assert [event["verb"] for event in kinds(logged(tmp_path), "command")] == ["quit"]
+    with overlay(tmp_path / "busy", link_rate="400kbit") as live:
+        live.send(100_000, wait=False)
+        assert send_command(live.folder, "status", wait=True)["result"]["transmit"]["sha256"]

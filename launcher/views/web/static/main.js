@@ -105,12 +105,15 @@ class Page {
     const { run } = this;
     const [tone, phase] = this.#phase(moment);
     const notice = this.#notice();
+    const { spare, spareWanted, inputs } = moment.code;
     setText(set(byId("phase"), { class: tone }), phase);
     setText(set(byId("banner"), { hidden: !notice }), notice);
     setText(byId("hint"), this.selection ? "" : this.#hint(moment));
     describe(byId("figures"), [
       ["Coding links", moment.code === NO_CODE ? "–" : moment.code.coding],
       ["Rate", `${moment.code.rate} of ${run.rate}`],
+      spareWanted && ["Spare", `${spare} of ${spareWanted}`],
+      spareWanted && ["Links used", Object.keys(inputs).length],
       ["Epoch", moment.epoch],
       ["Repairs", moment.repairs],
     ]);
@@ -121,6 +124,7 @@ class Page {
     if (this.lost) return ["bad", "No contact"];
     if (repairing) return ["bad", "Repairing"];
     if (cutOff.length) return ["bad", `${counted(cutOff.length, "sink")} cut off`];
+    if (code.spareWanted && !code.spare) return ["bad", "Unprotected"];
     if (sending) return ["busy", searching ? "Sending and searching" : "Sending"];
     return searching ? ["busy", "Searching"] : ["calm", code.rate ? "Ready" : "Listening"];
   }
