@@ -22,6 +22,11 @@ class SampleLog:
         self._moved_at = self._written_at = 0.0
         self._held: Sample | None = None
 
+    @property
+    def still_s(self) -> float:
+        """For how long the progress has stood still, as of the latest sample."""
+        return (self._held["time"] if self._held else self._written_at) - self._moved_at
+
     def add(self, time: float, progress: Sample, link_bytes: list[int]) -> None:
         """Take a sample. While `progress` stands still, the gaps between those written double."""
         sample = {"time": time} | progress | {"link_bytes": link_bytes}
@@ -32,6 +37,11 @@ class SampleLog:
         self._held = sample
         if time - self._written_at >= self._written_at - self._moved_at:
             self.flush()
+
+    def rest(self) -> None:
+        """Learn that the work is done, so that whatever comes next counts as progress."""
+        self.flush()
+        self._progress = {}
 
     def flush(self) -> None:
         """Write the latest sample, if it was held back."""

@@ -1,12 +1,13 @@
 """What the nodes last said of themselves, put together for the whole overlay."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from launcher.network import Multicast
 from launcher.overlay.supervisor import Process
 from ncnode.managed.records import Record
+from ncnode.model.errors import name_sinks
 from ncnode.model.site import Code
 
 Processes = Mapping[str, Process]
@@ -84,6 +85,23 @@ def describe_progress(multicast: Multicast, processes: Processes, transfer: int)
         "size_bytes": counted(source, "size_bytes") or None,
         "decoded_bytes": {sink: counted(sink, "decoded_bytes") or 0 for sink in multicast.sinks},
     }
+
+
+def explain_wait(progress: Record, sending: bool, piped: Collection[str]) -> str | None:
+    """Why `progress` stands still. `piped` are the nodes that read or write a stream."""
+    if not sending:
+        return f"the search is still at generation {progress['generation']}"
+    decoded = progress["decoded_bytes"]
+    if blocked := [sink for sink in decoded if sink in piped and decoded[sink]]:
+        hint = f"; is the output of {name_sinks(blocked)} being read?"
+    else:
+        hint = ""
+    if behind := [sink for sink in decoded if decoded[sink] < progress["sent_bytes"]]:
+        return f"waiting for {name_sinks(behind)}{hint}"
+    if progress["size_bytes"] is not None:
+        return f"waiting for the sinks to answer{hint}"
+    # A gateway that nobody sends to is idle, and waits for nothing.
+    return f"waiting for more input{hint}" if set(piped) - decoded.keys() else None
 
 
 def count_drops(processes: Processes) -> dict[str, int]:

@@ -39,6 +39,8 @@ _WHOLE_WAVES = 0.25
 """The share of a trace's cap that a search's vectors may fill, so that room is left for data."""
 _RECORDS_A_WAVE = 4
 _MIN_SOURCE_WAIT_S = 3.0
+_STILL_S = 30.0
+"""After so long with no progress, the user is told what the run is waiting for."""
 
 
 @dataclass(frozen=True)
@@ -277,6 +279,8 @@ class Run:
                     self._sample()
                 if busy:
                     self._check_source()
+                else:
+                    self._samples.rest()
                 self._check_trace()
             except OSError as error:
                 self.supervisor.fail(describe_os_error(error))
@@ -287,7 +291,15 @@ class Run:
         with self.changed:
             progress = readings.describe_progress(self.multicast, self.processes, self.transfers)
             links = readings.describe_links(self.multicast, self.processes, self.ledger.code)
+        was_still_s = self._samples.still_s
         self._samples.add(self.journal.elapsed(), progress, [link["sent_bytes"] for link in links])
+        if was_still_s < _STILL_S <= self._samples.still_s:
+            self._explain_wait(progress)
+
+    def _explain_wait(self, progress: Record) -> None:
+        if why := readings.explain_wait(progress, self.sending, self._setup.pipes):
+            text = f"nothing has moved for {_STILL_S:g}s: {why}"
+            self.journal.write({"event": "note", "text": text})
 
     def _check_source(self) -> None:
         source, tuning = self.multicast.source, self._wiring.tuning

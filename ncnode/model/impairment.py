@@ -18,6 +18,8 @@ class Impairment:
 
     down: bool = False
     loss: float = 0.0
+    burst: float | None = None
+    """The mean length of a run of lost datagrams. With None, each is lost independently."""
     duplicate: float = 0.0
     corrupt: float = 0.0
     delay_s: float = 0.0
@@ -25,8 +27,6 @@ class Impairment:
     """Each datagram waits up to this much longer than `delay_s`, so jitter also reorders."""
     bandwidth_bps: float | None = None
     """Bits of payload a second. None is unpaced, and 0 lets nothing through."""
-    burst: float | None = None
-    """The mean length of a run of lost datagrams. With None, each is lost independently."""
     bottleneck_bps: float | None = None
     """The rate at which a drop-tail queue drains whole datagrams. The nodes are not told it."""
     queue_s: float = DEFAULT_QUEUE_S

@@ -3,6 +3,8 @@
 import pickle
 from dataclasses import replace
 
+import pytest
+
 from launcher.control.ledger import Ledger
 from launcher.control.plan import make_plan
 from launcher.control.repairs import MOST_KEPT
@@ -165,7 +167,8 @@ def test_a_run_in_which_nothing_has_happened():
 
 
 def test_a_code_is_logged_once_when_its_last_part_is_in():
-    story = Story(spare=1)
+    with pytest.warns(match="Lowered the rate"):
+        story = Story(spare=1)
     story.opens(1)
     assert story.has_parts(1, {0: (), 1: ()}, number=3) == []
     assert story.announces(1, ROUTED, number=3, spare=1) == []

@@ -274,3 +274,13 @@ def test_what_a_node_reports_while_it_stops_is_in_the_result(tmp_path, monkeypat
     stored = json.loads((live.folder / "result.json").read_text())
     assert stored == live.result()
     assert stored["transmit"]["sinks"]["t1"]["complete"]
+
+
+def test_a_run_that_waits_for_its_input_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr("launcher.overlay.run._STILL_S", 0.5)
+    silent, writer = os.pipe()
+    with os.fdopen(silent, "rb") as stream, overlay(tmp_path, stream=stream) as live:
+        live.send("-", wait=False)
+        live.wait_for("note", text="nothing has moved for 0.5s: waiting for more input")
+        os.close(writer)
+        assert live.wait()["transmit"]["bytes"] == 0
