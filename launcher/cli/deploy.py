@@ -51,6 +51,12 @@ from ncnode.standalone.config_file import DEFAULT_MTU, MAX_MTU, MIN_MTU
     metavar="BYTES",
     help="The least MTU between any two neighbours.",
 )
+@click.option(
+    "--encrypt/--no-encrypt",
+    default=True,
+    show_default=True,
+    help="Encrypt datagrams, as well as authenticating them.",
+)
 def command(
     multicast: Multicast,
     seed: int,
@@ -59,6 +65,7 @@ def command(
     link_rate: float | None,
     silence_s: float,
     mtu: int,
+    encrypt: bool,
 ) -> int:
     """Write standalone nodes' configurations, key and systemd unit."""
     wiring = Wiring(multicast, Tuning(seed, silence_s, link_rate))
@@ -68,7 +75,7 @@ def command(
         link.impairment.changes().keys() - {"bandwidth_bps"} for link in multicast.network.links
     ):
         notes.append("The network's delays and faults are left out: real links have their own.")
-    files = write_bundle(wiring, addresses, mtu, out)
+    files = write_bundle(wiring, addresses, mtu, encrypt, out)
     for note in notes:
         click.echo(f"note: {printable(note)}", err=True)
     source = shlex.quote(str(files[multicast.source]))

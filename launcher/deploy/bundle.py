@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from launcher.control.folder import file_names
@@ -44,7 +45,7 @@ WantedBy=multi-user.target
 
 
 def write_bundle(
-    wiring: Wiring, addresses: Mapping[str, Address], mtu: int, out: Path
+    wiring: Wiring, addresses: Mapping[str, Address], mtu: int, encrypt: bool, out: Path
 ) -> dict[str, Path]:
     """Write every file or none, and replace nothing. Returns each node's configuration file."""
     nodes = [node for node, links in wiring.links_at.items() if links]
@@ -52,7 +53,7 @@ def write_bundle(
     paths = {node: out / f"{names[node]}.toml" for node in nodes}
     texts = {out / KEY_FILE: new_key_text(), out / UNIT_FILE: _UNIT}
     for node, path in paths.items():
-        config = wiring.config(node, addresses, mtu - IP_HEADER_BYTES)
+        config = replace(wiring.config(node, addresses, mtu - IP_HEADER_BYTES), encrypt=encrypt)
         _check_neighbours(config)
         texts[path] = config_text(config, KEY_FILE)
     try:
@@ -68,7 +69,7 @@ def write_bundle(
 def _check_neighbours(config: NodeConfig) -> None:
     own = ip_of(config.address[0])
     for link in config.links:
-        theirs = ip_of(link.address[0])
+        theirs = link.address and ip_of(link.address[0])
         if (
             own
             and theirs

@@ -5,15 +5,19 @@ import struct
 from collections.abc import Iterator
 from typing import Any
 
+from launcher.trace import version1
 from launcher.trace.decoding import Content
 from launcher.trace.reader import Packet
 from ncnode.model.config import Address
 from ncnode.model.errors import printable
 from ncnode.search.messages import KEEP_NONE, Kind
 from ncnode.wire.datagram import BACKWARD, FRAGMENT, LAST
+from ncnode.wire.greetings import GREETINGS
 
-_WAVES = {kind.value: kind.name.lower() for kind in Kind}
-_VECTORS = ("coordination", "detail")
+_WAVES = dict(enumerate(version1.WAVES)) | {kind.value: kind.name.lower() for kind in Kind}
+"""No version reuses the number of a kind that it has dropped."""
+_NO_SEQUENCE = ("ack", "probe", *(kind.__name__.lower() for kind in GREETINGS.values()))
+_VECTORS = ("coordination", "detail", "options", "padding")
 """Like the pilot and fitness vectors, these are too long for a packet's line."""
 _QUIET = ("field_bits", "rate")
 """Every wave message repeats these, so its line leaves them out."""
@@ -62,8 +66,10 @@ def record(packet: Packet, content: Content, start_ns: int, vectors: bool) -> di
         "epoch": header and header.epoch,
         "number": header and header.number,
         "acked": header and header.acked,
-        "sequence": None if content.type in ("ack", "probe") else header and header.sequence,
+        "sequence": None if content.type in _NO_SEQUENCE else header and header.sequence,
         "part": content.part,
+        "version": header and header.version,
+        "session": header and header.session,
     }
     values = _message_values(content, vectors)
     return about | {
@@ -89,6 +95,8 @@ def _words(content: Content) -> Iterator[str]:
     yield content.type
     header = content.header
     if header is None:
+        return
+    if header.is_greeting:
         return
     yield f"epoch={header.epoch} number={header.number}"
     if content.type in ("ack", "probe"):

@@ -1,4 +1,4 @@
--- Wireshark dissector for ncnode's datagrams, wire version 1. For Lua 5.2 to 5.4.
+-- Wireshark dissector for ncnode's datagrams, wire versions 1 and 2. For Lua 5.2 to 5.4.
 --
 --   wireshark -X lua_script:ncnode.lua -r trace.pcapng
 --
@@ -7,10 +7,9 @@
 
 local ncnode = Proto("ncnode", "ncnode network coding")
 
-local START = "\x9d\x01\xce"
-local HEADER_BYTES, TAG_BYTES = 76, 18
-local BACKWARD, PROMPT, DATA, FRAGMENT, LAST = 1, 2, 4, 8, 16
-local MAX_NESTING = 6
+local TAG_BYTES = 18
+local BACKWARD, PROMPT, DATA, FRAGMENT, LAST, ENCRYPTED, PATIENT = 1, 2, 4, 8, 16, 32, 64
+local MAX_NESTING = 8
 local FORGED = { foreign = true, version = true, damaged = true }
 
 local WAVES = {
@@ -32,10 +31,50 @@ local MESSAGES = {
   [11] = "digest transfer size sha256:bytes",
   [12] = "receipt transfer sink:text whole:bool",
   [13] = "close transfer",
+  [16] = "optimize rate options:list",
+  [17] = "pilot kind generation field_bits rate keep:signed coordination:bytes vectors:bytes",
+  [18] = "fitness kind generation field_bits rate costs:bytes detail:bytes",
+  [64] = "hello nonce:bytes known_session clock_us:signed window_bytes encrypt:bool"
+    .. " padding:bytes",
+  [65] = "welcome hello_nonce:bytes nonce:bytes clock_us:signed window_bytes encrypt:bool"
+    .. " padding:bytes",
+  [66] = "knock",
+}
+
+local MESSAGES_1 = {
+  [1] = "open survey:bool",
+  [2] = "echo child:bool sinks:list sightings:list",
+  [3] = "settle",
+  [4] = "assign postings:list",
+  [5] = "settled useful:bool",
+  [6] = "alarm link tail:text head:text change:text silent_s:real",
+  [7] = "offer transfer name:text datagrams:bool window floor finished:list",
+  [8] = "accept transfer holdings:list",
+  [9] = "symbols code transfer offset length vector:bytes payloads:list",
+  [10] = "progress transfer decoded",
+  [11] = "digest transfer size sha256:bytes",
+  [12] = "receipt transfer sink:text whole:bool",
+  [13] = "close transfer",
   [16] = "optimize rate search:text seed generations population patience field_bits minimize:text"
     .. " operators:text crossover:real mutation:real tournament sweep:bool",
   [17] = "pilot kind generation field_bits rate keep:signed coordination:bytes vectors:bytes",
   [18] = "fitness kind generation field_bits rate costs:bytes detail:bytes",
+}
+
+-- By a datagram's first three bytes: the length of its header, and each number's place in it.
+local VERSION_2 = {
+  bytes = 36,
+  numbers = { { "session", 9, 4 }, { "number", 14, 8 }, { "epoch", 23, 4 }, { "sequence", 28, 8 } },
+}
+local VERSION_1 = {
+  bytes = 76,
+  numbers = {
+    { "boot", 9, 8 }, { "number", 18, 8 }, { "peer_boot", 27, 8 }, { "epoch", 36, 8 },
+    { "acked", 45, 8 }, { "acked_bits", 54, 8 }, { "window_bytes", 63, 4 }, { "sequence", 68, 8 },
+  },
+}
+local LAYOUTS = {
+  ["\x9a\x02\xce"] = VERSION_2, ["\x98\x02\xce"] = VERSION_2, ["\x9d\x01\xce"] = VERSION_1,
 }
 
 ---------------------------------------------------------------------------------------------------
@@ -55,6 +94,10 @@ local fields = {
   data = ProtoField.bool("ncnode.data", "Data lane", 8, nil, DATA),
   fragment = ProtoField.bool("ncnode.fragment", "Fragment", 8, nil, FRAGMENT),
   last = ProtoField.bool("ncnode.last", "Last fragment", 8, nil, LAST),
+  encrypted = ProtoField.bool("ncnode.encrypted", "Encrypted", 8, nil, ENCRYPTED),
+  patient = ProtoField.bool("ncnode.patient", "May wait for the rest of its wave", 8, nil, PATIENT),
+  session = ProtoField.uint32("ncnode.session", "Session", base.HEX),
+  acked_run = ProtoField.string("ncnode.acked_run", "Numbers received"),
   boot = ProtoField.uint64("ncnode.boot", "Sender's boot"),
   number = ProtoField.uint64("ncnode.number", "Datagram number"),
   peer_boot = ProtoField.uint64("ncnode.peer_boot", "Receiver's boot"),
@@ -74,13 +117,9 @@ local fields = {
   best = ProtoField.double("ncnode.best", "Best fitness"),
   payload = ProtoField.bytes("ncnode.payload", "Payload"),
 }
+local FLAGS = { "backward", "prompt", "data", "fragment", "last", "encrypted", "patient" }
 local SHARED = { kind = true, generation = true, transfer = true, vector = true }
 local IN_SUMMARY = { kind = true, generation = true, transfer = true, offset = true }
-
-local HEADER_NUMBERS = {
-  { "boot", 9, 8 }, { "number", 18, 8 }, { "peer_boot", 27, 8 }, { "epoch", 36, 8 },
-  { "acked", 45, 8 }, { "acked_bits", 54, 8 }, { "window_bytes", 63, 4 },
-}
 
 local FIELD_MAKERS = {
   whole = ProtoField.uint64, signed = ProtoField.int64, real = ProtoField.double,
@@ -88,21 +127,27 @@ local FIELD_MAKERS = {
   bytes = ProtoField.bytes,
 }
 
+local forms = {}
+
 local function make_schema(description)
   local schema = { name = description:match("%S+") }
   for name, form in description:gmatch(" ([%w_]+):?(%a*)") do
     form = form == "" and "whole" or form
     local key = SHARED[name] and name or schema.name .. "." .. name
     fields[key] = fields[key] or FIELD_MAKERS[form]("ncnode." .. key, name)
+    forms[key] = form
     schema[#schema + 1] = { name = name, form = form, field = fields[key] }
   end
   return schema
 end
 
-local schemas = {}
-for code, description in pairs(MESSAGES) do
-  schemas[code] = make_schema(description)
+for layout, messages in pairs({ [VERSION_1] = MESSAGES_1, [VERSION_2] = MESSAGES }) do
+  layout.schemas = {}
+  for code, description in pairs(messages) do
+    layout.schemas[code] = make_schema(description)
+  end
 end
+make_schema("optimize spare")
 ncnode.fields = fields
 
 local frame_interface = Field.new("frame.interface_name")
@@ -244,10 +289,29 @@ local function show_payloads(tree, item)
   end
 end
 
+-- Each option is a name and JSON. In version 1 it was a field, and filters know it by that name.
+local OPTION_READERS = {
+  text = function(json) return json:match('^"(.*)"$') and printable(json:sub(2, -2)) end,
+  whole = function(json) return json:match("^%d+$") and #json < 20 and UInt64.new(json) or nil end,
+  real = tonumber,
+  bool = function(json) return ({ ["true"] = true, ["false"] = false })[json] end,
+}
+
+local function show_options(tree, item)
+  for _, option in ipairs(item.value) do
+    local name, json = table.unpack(option.form == "list" and option.value or {})
+    local key = json and name.form == "text" and json.form == "text" and "optimize." .. name.value
+    local read = key and OPTION_READERS[forms[key]]
+    local value = read and read(json.value)
+    if read and value ~= nil then tree:add(fields[key], json.range, value) end
+  end
+end
+
 -- What to add beneath a field. Each may return words for the summary.
 local DETAILS = {
   vectors = show_pilot_vectors,
   costs = show_costs,
+  options = show_options,
   payloads = show_payloads,
   vector = function(_, item) return "vector=" .. Struct.tohex(item.value, true) end,
 }
@@ -268,11 +332,11 @@ local function show_field(tree, entry, item)
 end
 
 -- Shows as much of the message as lies before `stop`. Returns its type and its summary.
-local function show_message(tree, tvb, at, stop)
+local function show_message(tree, tvb, at, stop, layout)
   local form, count, after = read_start(tvb, at, stop)
   if form ~= "list" then return "junk", {} end
   local code_form, code, offset = read_start(tvb, after, stop)
-  local schema = code_form == "whole" and schemas[code:tonumber()]
+  local schema = code_form == "whole" and layout.schemas[code:tonumber()]
   if not schema or count ~= #schema + 1 then return "junk", {} end
   local subtree = tree:add(tvb(at, stop - at), "Message: " .. schema.name)
   local values, words = {}, {}
@@ -301,10 +365,10 @@ function ncnode.init()
   lanes, long_message_of = {}, {}
 end
 
-local function find_lane(tvb, flags, reason)
+local function find_lane(life, flags, reason)
   if FORGED[reason or ""] then return { next = 0, messages = {} } end
-  local key = tvb:raw(3, 4) .. tvb:raw(9, 8) .. tvb:raw(36, 8)
-    .. (has(flags, BACKWARD) and "<" or ">") .. (has(flags, DATA) and "data" or "control")
+  local key = life .. (has(flags, BACKWARD) and "<" or ">")
+    .. (has(flags, DATA) and "data" or "control")
   lanes[key] = lanes[key] or { next = 0, messages = {} }
   return lanes[key]
 end
@@ -331,14 +395,14 @@ local function add_fragment(lane, sequence, is_last, piece, is_cut)
 end
 
 -- The last fragment shows its whole message. The others show what the first one holds.
-local function show_fragment(tree, message, sequence, is_last)
+local function show_fragment(tree, message, sequence, is_last, layout)
   if not message or message.leading == "" then return "fragment", {} end
   local whole = is_last and message.whole
   local tvb = ByteArray.new(whole or message.leading, true)
     :tvb(whole and "Whole message" or "First fragment")
   local part = sequence - message.first + 1
   tree:add(fields.part, part):set_generated()
-  local name, words = show_message(tree, tvb, 0, tvb:len())
+  local name, words = show_message(tree, tvb, 0, tvb:len(), layout)
   words[#words + 1] = "part=" .. digits(part) .. (is_last and ",last" or "")
   return name, words
 end
@@ -346,42 +410,73 @@ end
 ---------------------------------------------------------------------------------------------------
 -- Datagrams
 
-local function show_header(tree, tvb)
-  local header = tree:add(tvb(0, HEADER_BYTES), "Header")
+-- Returns the header's subtree, and its numbers by name.
+local function show_header(tree, tvb, layout)
+  local header, numbers = tree:add(tvb(0, layout.bytes), "Header"), {}
   header:add(fields.version, tvb(1, 1))
   header:add(fields.link, tvb(3, 4))
   local flags = header:add(fields.flags, tvb(7, 1))
-  for _, name in ipairs({ "backward", "prompt", "data", "fragment", "last" }) do
+  for _, name in ipairs(FLAGS) do
     flags:add(fields[name], tvb(7, 1))
   end
-  for _, number in ipairs(HEADER_NUMBERS) do
-    header:add(fields[number[1]], tvb(number[2], number[3]))
+  for _, place in ipairs(layout.numbers) do
+    local range = tvb(place[2], place[3])
+    numbers[place[1]] = range:uint64()
+    if place[1] == "sequence" then
+      numbers.sequence_at = range -- It is shown only where there is a segment.
+    else
+      header:add(fields[place[1]], range)
+    end
   end
-  return header
+  if tvb:len() == tvb:reported_len() then header:add(fields.tag, tvb(tvb:len() - 16, 16)) end
+  return header, numbers
 end
 
-local function show_datagram(tree, tvb, pinfo, reason)
-  local header, flags = show_header(tree, tvb), tvb(7, 1):uint()
+-- Version 2 puts its acknowledgements behind the header. Returns the offset after them.
+local function show_acks(header, tvb, numbers)
+  local at = VERSION_2.bytes + 2
+  local after = at + tvb(at - 1, 1):uint()
+  if after < at + 10 or after > tvb:len() then return after end
+  numbers.acked = tvb(at, 8):uint64()
+  local shown = header:add(fields.acked, tvb(at, 8))
+  local last, length = numbers.acked:tonumber(), tvb(at + 8, 2):uint()
+  for run_at = at + 10, after, 4 do
+    shown:add(fields.acked_run, tvb(run_at - 2, 2), digits(last - length + 1) .. "-" .. digits(last))
+    if run_at + 4 > after then break end
+    last, length = last - length - tvb(run_at, 2):uint(), tvb(run_at + 2, 2):uint()
+  end
+  return after
+end
+
+local function show_segment(tree, tvb, pinfo, reason, layout, header, numbers)
+  local flags, is_old = tvb(7, 1):uint(), layout == VERSION_1
+  if has(flags, ENCRYPTED) and not is_old then return "encrypted", {} end
+  local at = is_old and layout.bytes or show_acks(header, tvb, numbers)
   local tag_at = tvb:reported_len() - TAG_BYTES
   local stop = math.min(tvb:len(), tag_at)
-  if tvb:len() == tvb:reported_len() then header:add(fields.tag, tvb(tag_at + 2, TAG_BYTES - 2)) end
-  if tag_at == HEADER_BYTES + 1 and tvb(HEADER_BYTES, 1):uint() == 0xc0 then
-    return has(flags, PROMPT) and "probe" or "ack", { "acked=" .. tostring(tvb(45, 8):uint64()) }
+  if at >= stop then return "junk", {} end
+  if tag_at == at + 1 and tvb(at, 1):uint() == 0xc0 then
+    return has(flags, PROMPT) and "probe" or "ack", { "acked=" .. tostring(numbers.acked) }
   end
-  header:add(fields.sequence, tvb(68, 8))
-  local sequence, is_last = tvb(68, 8):uint64():tonumber(), has(flags, LAST)
-  local lane = not pinfo.visited and find_lane(tvb, flags, reason)
+  if not is_old and numbers.session:tonumber() == 0 then
+    return show_message(tree, tvb, at, stop, layout)
+  end
+  header:add(fields.sequence, numbers.sequence_at)
+  local sequence, is_last = numbers.sequence:tonumber(), has(flags, LAST)
+  -- Lanes last a session. In version 1 they lasted an epoch of one life.
+  local life = is_old and tvb:raw(9, 8) .. tvb:raw(36, 8) or tvb:raw(9, 4)
+  local lane = not pinfo.visited and find_lane(tvb:raw(3, 4) .. life, flags, reason)
   if not has(flags, FRAGMENT) then
     if lane then end_message(lane, sequence) end
-    return show_message(tree, tvb, HEADER_BYTES, stop)
+    return show_message(tree, tvb, at, stop, layout)
   end
-  local form, _, at = read_start(tvb, HEADER_BYTES, stop)
-  if form ~= "bytes" or at >= stop then return "junk", {} end
+  local form, _, piece_at = read_start(tvb, at, stop)
+  if form ~= "bytes" or piece_at >= stop then return "junk", {} end
   if lane then
     long_message_of[pinfo.number] =
-      add_fragment(lane, sequence, is_last, tvb:raw(at, stop - at), stop < tag_at)
+      add_fragment(lane, sequence, is_last, tvb:raw(piece_at, stop - piece_at), stop < tag_at)
   end
-  return show_fragment(tree, long_message_of[pinfo.number], sequence, is_last)
+  return show_fragment(tree, long_message_of[pinfo.number], sequence, is_last, layout)
 end
 
 -- What the trace says of this frame: its verdict, the reason for a drop, and its link's name.
@@ -404,8 +499,8 @@ end
 
 local function dissect(tvb, pinfo, root)
   local verdict, reason, ends = read_record()
-  local is_ours = tvb:len() > HEADER_BYTES and tvb:reported_len() > HEADER_BYTES + TAG_BYTES
-    and tvb:raw(0, #START) == START
+  local layout = tvb:len() > 3 and LAYOUTS[tvb:raw(0, 3)]
+  local is_ours = layout and tvb:len() > layout.bytes + TAG_BYTES + (layout == VERSION_2 and 2 or 0)
   -- In a trace, junk is ours too: another dissector would only call it malformed.
   if not (is_ours or verdict) then return false end
   local tree = root:add(ncnode, tvb())
@@ -415,9 +510,10 @@ local function dissect(tvb, pinfo, root)
   if tvb:len() < tvb:reported_len() then tree:add(fields.cut, true):set_generated() end
   local name, summary = "junk", "junk"
   if is_ours then
+    local header, numbers = show_header(tree, tvb, layout)
     local words
-    name, words = show_datagram(tree, tvb, pinfo, reason)
-    table.insert(words, 1, name .. " epoch=" .. tostring(tvb(36, 8):uint64()))
+    name, words = show_segment(tree, tvb, pinfo, reason, layout, header, numbers)
+    table.insert(words, 1, name .. " epoch=" .. tostring(numbers.epoch))
     summary = name_link(tvb, ends) .. " " .. table.concat(words, " ")
   end
   tree:add(fields.type, name):set_generated()

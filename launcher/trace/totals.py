@@ -44,7 +44,7 @@ class Totals:
         if header is None or packet.link is None or packet.reason == Drop.DAMAGED:
             return
         # Pairing them, rather than subtracting, keeps a duplicate from hiding a loss.
-        identity = header.link, header.flags & BACKWARD, header.boot, header.number
+        identity = header.link, header.flags & BACKWARD, header.session, header.number
         if packet.verdict != SENT:
             if awaiting := self._awaited.pop(identity, None):
                 awaiting.unseen -= 1

@@ -16,15 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncnode.model.config import Address
-from ncnode.wire.datagram import DATA, FLAGS_AT, HEADER_BYTES, Drop
+from ncnode.wire.datagram import ACKS_AT, DATA, FLAGS_AT, HEADER_BYTES, Drop
 
 SENT = "sent"
 RECEIVED = "received"
 
 CUT_BYTES = 384
 """What `headers` keeps of a data datagram or a stranger's: enough for the longest vector."""
-HEAD_BYTES = 96
-"""What it keeps of a long wave message far into a search: the header, kind and generation."""
+HEAD_BYTES = 23
+"""What it keeps of a long wave message far into a search, for its kind and generation. The header
+and the acknowledgements before it are of even length, so that the whole is never a stub's."""
 STUB_BYTES = 128
 """What `headers` keeps of a long control datagram that was received. The writer fills it in."""
 
@@ -92,7 +93,7 @@ class Recorder:
             if link is None or datagram[FLAGS_AT] & DATA:
                 datagram = datagram[:CUT_BYTES]
             elif _sequence_of(datagram)[0] * length > self._whole_bytes:
-                datagram = datagram[:HEAD_BYTES]
+                datagram = datagram[: ACKS_AT + datagram[ACKS_AT - 1] + HEAD_BYTES]
             elif outcome == RECEIVED:
                 # Its tag has proved it the same as the sender's, which the launcher gets anyway.
                 datagram = datagram[:STUB_BYTES]

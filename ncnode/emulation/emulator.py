@@ -100,7 +100,6 @@ class Emulator:
         # As on real equipment, a node knows a link's speed and length, but not its faults.
         bps = impairment.bandwidth_bps
         self.node.links.limit(link, bps / 8 if bps else None)
-        self.node.links.expect_delay(link, impairment.delay_s + impairment.jitter_s)
 
     def poll(self, now: float) -> float:
         """Let in the datagrams whose delay is over, and let the node act. Returns when to again."""

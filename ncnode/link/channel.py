@@ -1,312 +1,325 @@
-"""One end of a unit link: a reliable, windowed channel that also notices silence.
+"""One end of a unit link, through all its sessions. It joins the parts, and keeps their time.
 
-Acknowledgements name datagrams, not segments, and ride on whatever goes the other way. A receiver
-sends one on its own only when asked. So a wave's reply acknowledges its pilots, the next wave
-acknowledges the reply, and a loss-free wave costs two datagrams a link.
+    handshake.py    agrees on a session and its keys
+    arrivals.py     refuses replays, and makes the acknowledgements
+    lanes.py        orders, splits and joins messages
+    sender.py       sends them, as recovery.py, congestion.py and pacing.py allow
+    liveness.py     says when to probe, and when the link has failed
 
-Only the tail judges whether a link is alive. That is enough: of the failed links on any path from
-the source, the first has a tail that can still report.
+Within a session no message is lost. A session ends when the tail finds the link down, or either end
+restarts, and then both ends empty their lanes.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
-from ncnode.link.lanes import Inbox, Outbox, Segment
-from ncnode.link.timers import MAX_LOSSES, Pulse, RoundTrip, Timers
+from ncnode.link.arrivals import Arrivals
+from ncnode.link.congestion import Congestion
+from ncnode.link.endpoint import Endpoint
+from ncnode.link.handshake import Agreement, Handshake
+from ncnode.link.lanes import Inbox, Outbox
+from ncnode.link.liveness import Pulse
+from ncnode.link.pacing import RateLimit
+from ncnode.link.recovery import Recovery
+from ncnode.link.round_trip import RoundTrip
+from ncnode.link.sender import MAX_LOSSES, Sender
+from ncnode.model.config import Address, LinkConfig
+from ncnode.wire.acks import is_well_formed
 from ncnode.wire.datagram import (
-    BACKWARD,
     DATA,
     NO_SEGMENT,
+    NO_SESSION,
     OVERHEAD_BYTES,
+    PATIENT,
     PROMPT,
     Drop,
     Fields,
-    Seal,
 )
+from ncnode.wire.greetings import Hello, Knock, Welcome
+from ncnode.wire.keys import Seal
 
-_DATA_LANE = 1
-_ACK_BITS = 64
-_ACK_MASK = (1 << _ACK_BITS) - 1
-_LOSSY_DATAGRAMS = 256
-"""After a sign of loss, this many datagrams each ask for a prompt acknowledgement."""
-
-
-@dataclass(frozen=True, slots=True)
-class Endpoint:
-    """What all the channels of one node share."""
-
-    seal: Seal
-    boot: int
-    timers: Timers
-    datagram_bytes: int
-    window_bytes: int
-    emit: Callable[[int, bytes], None]
-    """Takes a link, and a datagram to put on it."""
-    on_change: Callable[[int, str, float], None]
-    """Takes an outgoing link, `down`, `up` or `restarted`, and how long it was silent."""
+_NO_EPOCH = -1
 
 
 class Channel:
-    """Feed it with `admit`, `inbox` and `send`, and `poll` it once its `deadline` has come.
+    """Feed it with `handle` and `send`, and `poll` it once its `deadline` has come.
 
     The deadline may be early, never late. A loss-free wave only ever postpones it, and so passes
     without a poll.
     """
 
-    def __init__(self, link: int, outgoing: bool, endpoint: Endpoint, now: float) -> None:
-        self.link = link
-        self.outgoing = outgoing
-        self.round_trip = RoundTrip()
-        self.pulse = Pulse(endpoint.timers, self.round_trip, now)
+    def __init__(self, link: LinkConfig, share: float, endpoint: Endpoint, now: float) -> None:
+        """`share` is as in `Congestion`."""
+        self.link = link.id
+        self.outgoing = link.outgoing
+        self.address = link.address
+        """Where the far end's newest authentic datagram came from."""
         self.deadline = now
-        self.bytes_per_s: float | None = None
-        self.resent = 0
-        self._endpoint = endpoint
-        self._peer_boot = 0
-        self._peer_window_bytes = 0
-        """0 until the peer has shown that it knows our boot."""
-        self._sent = 0
-        self._acked = 0
-        self._received = 0
-        self._received_bits = 0
-        self._asked_at: dict[int, float] = {}
-        self._lossy_until = 0
-        self._owes_ack = False
-        self.enter(0)
-
-    def enter(self, epoch: int) -> None:
-        """Start `epoch` with empty lanes."""
-        room_bytes = self._endpoint.datagram_bytes - OVERHEAD_BYTES
+        self.pulse = Pulse(endpoint.timers, now)
+        self.round_trip = RoundTrip()
+        self.limit: RateLimit | None = None
         self.watched = False
         """Keep probing, because feedback that data depends on must cross this link."""
-        self.epoch = epoch
-        self._broken = False
-        self._outboxes = Outbox(0, room_bytes), Outbox(DATA, room_bytes)
-        self._inboxes = Inbox(), Inbox()
+        self.resent = 0
+        self.seal: Seal | None = None
+        self.sender: Sender | None = None
+        self._endpoint = endpoint
+        self._share = share
+        self._handshake = Handshake(link.id, link.outgoing, endpoint)
+        self._knock_at = math.inf if link.outgoing else now
+        self._latest_epoch = self._broken_epoch = _NO_EPOCH
+        self._end_session()
 
-    @property
-    def backlog(self) -> int:
-        """Data segments that wait to leave."""
-        return len(self._outboxes[_DATA_LANE].waiting)
+    def send(
+        self, epoch: int, encoded: bytes, payload_bytes: int, urgent: bool, now: float
+    ) -> None:
+        """Queue a message. One with a payload takes the data lane, and leaves at the next poll."""
+        if self.outgoing:
+            if epoch > self._latest_epoch:
+                self._latest_epoch = epoch
+            if not self.pulse.alive:
+                self._broken_epoch = self._latest_epoch
+            if epoch <= self._broken_epoch:
+                return  # Some of this epoch was lost, and the head would make no sense of the rest.
+        if payload_bytes:
+            self.outboxes[1].put(DATA, epoch, encoded, payload_bytes, now)
+            self.deadline = -math.inf
+            return
+        flags, timers = 0 if urgent else PATIENT, self._endpoint.timers
+        if self.sender and self.sender.send_at_once(flags, epoch, encoded, now):
+            due_at = now + (timers.silence_s / 4 if urgent else timers.reply_s)
+            if due_at < self.deadline:
+                self.deadline = due_at
+        elif self.sender or self.outgoing:
+            self.outboxes[0].put(flags, epoch, encoded, 0, now)
+            if self.sender:
+                self.sender.flush(self.limit, now)
+                self.deadline = -math.inf
 
-    def send(self, encoded: bytes, payload_bytes: int, urgent: bool, now: float) -> None:
-        """Send a message as soon as it may go. One with a payload takes the data lane."""
-        if not self._broken:
-            outbox = self._outboxes[payload_bytes > 0]
-            if segment := outbox.put(encoded, payload_bytes, urgent, now):
-                if self._peer_window_bytes and self.pulse.alive and not payload_bytes:
-                    self._launch(outbox, segment, self._sent < self._lossy_until, now)
-                    return
-                outbox.waiting.append(segment)
-            self._drain(outbox, False, now)
-
-    def admit(self, header: Fields, now: float) -> Drop | None:
-        """Take in the header of an authentic datagram, or say why it must be dropped."""
-        _, flags, boot, number, peer_boot, _, acked, acked_bits, window_bytes, _ = header
-        if boot != self._peer_boot:
-            if boot < self._peer_boot:
-                return Drop.STALE
-            self._meet(boot)
-        if number == self._received + 1:
-            self._received = number
-            self._received_bits = (self._received_bits << 1 | 1) & _ACK_MASK
-        elif not self._admit_out_of_turn(number):
+    def handle(self, header: Fields, datagram: bytes, origin: Address, now: float) -> Drop | None:
+        """Take in an untrusted datagram of this link and direction, or say why it was dropped."""
+        _, flags, session, number, epoch, sequence = header
+        seal, sender = self.seal, self.sender
+        if not (seal and sender and session == seal.session):
+            return self._handle_stranger(header, datagram, origin, now)
+        opened = seal.open(datagram, number)
+        if not opened:
+            return Drop.DAMAGED
+        acks, segment = opened
+        inbox, arrivals = self._inboxes[flags & DATA > 0], self._arrivals
+        if not inbox.has_room(sequence):
+            return Drop.OVERFLOW
+        is_next = number == arrivals.highest + 1
+        if not arrivals.add(number):
             return Drop.REPLAYED
+        if not is_next:
+            sender.note_loss()
+        if number == arrivals.highest:
+            self.address = origin
         if flags & PROMPT:
-            self._owes_ack, self.deadline = True, now
-        if peer_boot != self._endpoint.boot:
-            # The answer tells the peer our boot. Until it knows that, it is only saying hello.
-            return Drop.STALE if peer_boot else None
-        self._peer_window_bytes = window_bytes
-        # Only a new acknowledgement shows life: a link may fail in one direction alone.
-        if acked > self._acked:
-            self._acked = acked
-            self.pulse.heard_at = now
-            if self.pulse.probes:
-                self._take_answer(acked, acked_bits, now)
-            if self._asked_at:
-                self._time_round_trip(now)
-        for outbox in self._outboxes:
-            if outbox.flight:
-                self._take_ack(outbox.flight, acked, acked_bits)
-            if outbox.waiting:
-                self.deadline = now
-        return None
-
-    def inbox(self, epoch: int, flags: int) -> Inbox | None:
-        """The lane for an admitted datagram's segment, unless that is stale."""
-        return None if epoch != self.epoch or self._broken else self._inboxes[flags & DATA > 0]
+            arrivals.is_owed, self.deadline = True, -math.inf
+        if acks:
+            if not is_well_formed(acks):
+                return self._refuse()
+            self._take_acks(sender, acks, now)
+        if segment == NO_SEGMENT:
+            return None
+        try:
+            messages = inbox.take(sequence, flags, epoch, segment)
+        except ValueError:
+            return self._refuse()
+        drop = None
+        for epoch, encoded in messages:
+            drop = self._endpoint.listener.on_message(self.link, epoch, encoded, now) or drop
+        return drop
 
     def poll(self, now: float) -> None:
         """Emit whatever may leave now, and set the next `deadline`."""
-        probe = now >= self._probe_at()
-        lost_at = self._requeue_lost(probe, now)
-        if probe:
-            self._note_probe(now)
-        sent_before, self.deadline = self._sent, lost_at
-        for outbox in self._outboxes:
-            if outbox.waiting:
-                self._drain(outbox, probe, now)
-        if self._sent == sent_before and (probe or self._owes_ack):
-            self._emit(PROMPT if probe else 0, 0, NO_SEGMENT, now)
-        self.deadline = min(self.deadline, self._probe_at())
+        if self.sender and self.sender.recovery.next_loss_at <= now:
+            self._requeue_lost(self.sender, now)
+        if now >= self._probe_at():
+            self._probe(now)
+        deadline = math.inf
+        if sender := self.sender:
+            deadline = min(sender.flush(self.limit, now), sender.recovery.next_loss_at)
+            if self._arrivals.is_owed:
+                sender.send_bare(0, now)
+        if now >= self._knock_at:
+            self._knock(now)
+        self.deadline = min(deadline, self._probe_at(), self._knock_at)
 
-    def _reply_due_at(self, sent_at: float) -> float:
-        return sent_at + self.round_trip.timeout_s + self._endpoint.timers.reply_s
+    def _take_acks(self, sender: Sender, acks: bytes, now: float) -> None:
+        recovery, pulse = sender.recovery, self.pulse
+        acked_before = recovery.acked
+        sender.take_acks(acks, self._endpoint.timers.silence_s, now)
+        control, data = self.outboxes
+        if recovery.overtaken or control.waiting_bytes or data.waiting_bytes:
+            self.deadline = -math.inf
+        # Only a new acknowledgement shows life: a link may fail in one direction alone.
+        if recovery.acked > acked_before:
+            if pulse.probes:
+                self._take_answer(now)
+            pulse.heard_at = now
 
-    def _meet(self, boot: int) -> None:
-        """Start afresh with a neighbour that is new, or has restarted and forgotten everything."""
-        lanes: list[Outbox | Inbox] = [*self._outboxes, *self._inboxes]
-        self._peer_boot, self._received, self._received_bits = boot, 0, 0
-        self._peer_window_bytes = 0
-        self.deadline = -math.inf
-        if any(lane.used for lane in lanes):
-            self.enter(self.epoch)
-            self._broken = True
-            if self.outgoing:
-                self._endpoint.on_change(self.link, "restarted", 0.0)
+    def _take_answer(self, now: float) -> None:
+        pulse, self.deadline = self.pulse, -math.inf
+        was_alive = pulse.alive
+        pulse.answer(self.round_trip.mean_s, now)
+        if pulse.alive and not was_alive:
+            self._report("up", pulse.slow_s, now)
 
-    def _admit_out_of_turn(self, number: int) -> bool:
-        ahead = number - self._received
-        if ahead > 0:
-            self._received_bits = (self._received_bits << min(ahead, _ACK_BITS) | 1) & _ACK_MASK
-            self._received = number
-        elif -ahead >= _ACK_BITS or self._received_bits >> -ahead & 1:
-            return False
-        else:
-            self._received_bits |= 1 << -ahead
-        self._lossy_until = self._sent + _LOSSY_DATAGRAMS
-        return True
+    def _handle_stranger(
+        self, header: Fields, datagram: bytes, origin: Address, now: float
+    ) -> Drop | None:
+        """A greeting, the first datagram of a session that was offered, or one of none."""
+        _, _, session, number, _, _ = header
+        if session != NO_SESSION:
+            agreement = self._handshake.offered(session)
+            if not agreement:
+                return Drop.STALE
+            if not agreement.seal.open(datagram, number):
+                return Drop.DAMAGED
+            self._handshake.conclude()
+            self._end_session()
+            self._begin_session(agreement, origin, now)
+            return self.handle(header, datagram, origin, now)
+        match greeting := self._handshake.read(datagram):
+            case Hello():
+                self._on_hello(greeting, origin, now)
+            case Welcome():
+                return self._on_welcome(greeting, origin, now)
+            case Knock():
+                # A replay may come from anywhere, so only the answer to this moves the address.
+                self._emit(self._hello(now), origin)
+            case drop:
+                return drop
+        return None
 
-    def _take_answer(self, acked: int, bits: int, now: float) -> None:
-        was_alive, self.deadline = self.pulse.alive, now
-        self.pulse.answer(now, missed_nothing=bits == (1 << min(acked, _ACK_BITS)) - 1)
-        if self.pulse.alive and not was_alive:
-            self._endpoint.on_change(self.link, "up", 0.0)
+    def _on_hello(self, hello: Hello, origin: Address, now: float) -> None:
+        if self.seal and hello.known_session == self.seal.session:
+            self._arrivals.is_owed, self.deadline = True, -math.inf
+        elif not self._handshake.offered(hello.known_session):
+            self._emit(self._handshake.welcome(hello, now), origin)
 
-    def _time_round_trip(self, now: float) -> None:
-        acked, asked_at = self._acked, self._asked_at
-        if acked in asked_at:
-            self.round_trip.sample(now - asked_at[acked], self._endpoint.timers.silence_s)
-        self._asked_at = {number: at for number, at in asked_at.items() if number > acked}
+    def _on_welcome(self, welcome: Welcome, origin: Address, now: float) -> Drop | None:
+        agreement = self._handshake.take_welcome(welcome)
+        if not agreement:
+            return None  # Every Hello that was still on its way has an answer too.
+        was_used = self.seal is not None and self._latest_epoch > self._broken_epoch
+        if self.seal:
+            self._end_session()
+        if not self.pulse.alive:
+            self.pulse.excuse(agreement.asked_at, now)
+        self._take_answer(now)
+        self._begin_session(agreement, origin, now)
+        if was_used and self.pulse.alive:
+            self._report("restarted", 0.0, now)
+        return None
 
-    def _take_ack(self, flight: dict[int, Segment], acked: int, bits: int) -> None:
-        for number in tuple(flight):
-            if number > acked:
-                break
-            if bits >> (acked - number) & 1:
-                del flight[number]
-            else:
-                segment = flight[number]
-                segment.due_at = segment.sent_at + self.round_trip.reorder_s
-                self.deadline = min(self.deadline, segment.due_at)
-
-    def _requeue_lost(self, probe: bool, now: float) -> float:
-        """Requeue what is known to be lost. Returns when the next overtaken segment will be."""
-        lost_at = math.inf
-        # On a lossy link a control segment serves as its own probe, which saves a round trip.
-        eager = probe and self._sent < self._lossy_until
-        for outbox in self._outboxes:
-            for number, segment in tuple(outbox.flight.items()):
-                overtaken = number < self._acked
-                if segment.due_at <= now and (overtaken or (eager and not segment.flags & DATA)):
-                    outbox.resend(number, now)
-                    segment.losses += overtaken
-                    self.resent += 1
-                    if segment.losses >= MAX_LOSSES and self.outgoing and self.pulse.alive:
-                        # Probes get through and this never does, as when an MTU is too small.
-                        self.pulse.fail(now)
-                        self._endpoint.on_change(self.link, "down", 0.0)
-                    self._lossy_until = self._sent + _LOSSY_DATAGRAMS
-                elif overtaken:
-                    lost_at = min(lost_at, segment.due_at)
-        return lost_at
-
-    def _note_probe(self, now: float) -> None:
-        pulse, timers = self.pulse, self._endpoint.timers
-        if self.outgoing and pulse.alive:
-            patience_s = timers.silence_s if self._is_urgent() else timers.calm_s
-            if not self._peer_window_bytes:
-                patience_s = timers.boot_s
-            if pulse.expire(now, patience_s, lossy=self._sent < self._lossy_until):
-                self._endpoint.on_change(self.link, "down", now - pulse.heard_at)
-        pulse.probe(now)
-
-    def _is_urgent(self) -> bool:
-        return self.watched or any(
-            segment.urgent
-            for outbox in self._outboxes
-            for segment in (*outbox.flight.values(), *outbox.waiting)
+    def _begin_session(self, agreement: Agreement, origin: Address, now: float) -> None:
+        endpoint, round_trip_s = self._endpoint, max(0.0, now - agreement.asked_at)
+        self.address, self.seal, self.pulse.heard_at = origin, agreement.seal, now
+        self.round_trip = RoundTrip()
+        self.round_trip.sample(round_trip_s, 0.0)
+        socket_bytes = max(agreement.peer_window_bytes, 1)
+        self.sender = Sender(
+            agreement.seal,
+            self.outboxes,
+            self._arrivals,
+            Recovery(self.round_trip),
+            Congestion(endpoint.datagram_bytes, socket_bytes, self._share, round_trip_s, now),
+            endpoint.datagram_bytes - OVERHEAD_BYTES,
+            lambda datagram: endpoint.emit(self.link, datagram, self.address or origin),
         )
+        # This shows the head that its offer was taken up, and gives each end a second sample.
+        self.sender.send_bare(PROMPT, now)
+        self.deadline = -math.inf
+
+    def _end_session(self) -> None:
+        room_bytes = self._endpoint.datagram_bytes - OVERHEAD_BYTES
+        self.seal = self.sender = None
+        self.outboxes = Outbox(room_bytes), Outbox(room_bytes)
+        self._inboxes = Inbox(), Inbox()
+        self._arrivals = Arrivals()
+        self._broken_epoch = self._latest_epoch
+        self.deadline = -math.inf
+
+    def _refuse(self) -> Drop:
+        """The far end has broken the link's own rules. Its probes will find the session gone."""
+        self._end_session()
+        return Drop.MALFORMED
+
+    def _requeue_lost(self, sender: Sender, now: float) -> None:
+        lost = sender.requeue_lost(now)
+        self.resent += len(lost)
+        for segment in lost:
+            if segment.losses >= MAX_LOSSES:
+                # Probes get through and this never does, as when an MTU is too small.
+                self._handshake.padded_bytes = len(segment.encoded) + OVERHEAD_BYTES
+                self._fail(0.0, now)
+                return
+
+    def _fail(self, silent_s: float, now: float) -> None:
+        self._end_session()
+        if self.outgoing and self.pulse.alive:
+            self.pulse.fail(now)
+            self._report("down", silent_s, now)
+
+    def _probe(self, now: float) -> None:
+        pulse = self.pulse
+        if self.outgoing and pulse.alive and pulse.has_expired(self._patience_s(), now):
+            self._fail(now - pulse.heard_at, now)
+        if sender := self.sender:
+            self.resent += len(sender.requeue_overdue(now))
+            sender.flush(self.limit, now)
+            sender.send_bare(PROMPT, now)
+        if self.outgoing and (pulse.probes or not sender):
+            # The head may have restarted, and then it can read nothing else.
+            self._emit(self._hello(now), self.address)
+        pulse.probe(self.round_trip.timeout_s, bool(sender and sender.is_lossy), now)
 
     def _probe_at(self) -> float:
-        pulse = self.pulse
+        pulse, timers, timeout_s = self.pulse, self._endpoint.timers, self.round_trip.timeout_s
+        if not self.sender:
+            return pulse.next_probe_at(self._patience_s(), timeout_s) if self.outgoing else math.inf
+        recovery = self.sender.recovery
+        if (asked_at := recovery.asked_at) is not None:
+            again_at = pulse.next_probe_at(self._patience_s(), timeout_s) if pulse.probes else 0.0
+            return max(asked_at + timeout_s, again_at)
         if not pulse.alive:
-            return pulse.next_probe_at(False)
-        if not self.outgoing:
-            probe_at = math.inf
-        elif not self._peer_window_bytes:
-            probe_at = pulse.heard_at
-        elif self.watched:
-            probe_at = pulse.heard_at + self._endpoint.timers.silence_s / 2
-        else:
-            probe_at = pulse.heard_at + self._endpoint.timers.calm_s
-        for outbox in self._outboxes:
-            for number, segment in outbox.flight.items():
-                if segment.due_at < probe_at and number > self._acked:
-                    probe_at = segment.due_at
-        if pulse.probes and probe_at < math.inf:
-            return pulse.next_probe_at(self._is_urgent())
+            return pulse.next_probe_at(timers.calm_s, timeout_s)
+        probe_at = math.inf
+        if self.outgoing:
+            probe_at = pulse.heard_at + (timers.silence_s / 2 if self.watched else timers.calm_s)
+        if recovery.flight:
+            wait_s = timers.silence_s / 4 if recovery.is_urgent else timers.reply_s
+            probe_at = min(probe_at, recovery.flight[0].sent_at + timeout_s + wait_s)
         return probe_at
 
-    def _drain(self, outbox: Outbox, probe: bool, now: float) -> None:
-        """Send what the window and the pace allow. One segment always fits an empty window."""
-        if not (self._peer_window_bytes and self.pulse.alive):
-            return
-        waiting = outbox.waiting
-        while waiting:
-            prompt = probe or self._sent < self._lossy_until
-            if outbox.flight:
-                fullness = outbox.fullness(self._peer_window_bytes)
-                if fullness > 1:
-                    if not self._asked_at:
-                        self._emit(PROMPT, 0, NO_SEGMENT, now)
-                    return
-                prompt = prompt or (fullness >= 0.5 and not self._asked_at)
-            if self.bytes_per_s and waiting[0].payload_bytes:
-                prompt = True
-                if (paced_until := outbox.paced_until(self.bytes_per_s, now)) > now:
-                    self.deadline = min(self.deadline, paced_until)
-                    return
-            self._launch(outbox, waiting.popleft(), prompt, now)
+    def _patience_s(self) -> float:
+        timers = self._endpoint.timers
+        if not self.sender:
+            return timers.boot_s
+        is_urgent = (
+            self.watched
+            or self.sender.recovery.is_urgent
+            or any(outbox.is_urgent for outbox in self.outboxes)
+        )
+        return timers.silence_s if is_urgent else timers.calm_s
 
-    def _launch(self, outbox: Outbox, segment: Segment, prompt: bool, now: float) -> None:
-        flags, due_at = segment.flags, now + self.round_trip.timeout_s
-        if prompt:
-            flags |= PROMPT
-        elif segment.urgent:
-            due_at += self._endpoint.timers.silence_s / 4
-        else:
-            due_at = self._reply_due_at(now)
-        segment.sent_at = now
-        segment.due_at = due_at
-        if due_at < self.deadline:
-            self.deadline = due_at
-        self._emit(flags, segment.sequence, segment.encoded, now)
-        outbox.flight[self._sent] = segment
+    def _knock(self, now: float) -> None:
+        """A tail probes even an idle link. If none of that comes, it may not know the way."""
+        calm_s = self._endpoint.timers.calm_s
+        self._knock_at = self.pulse.heard_at + 2 * (calm_s + self.round_trip.timeout_s)
+        if now >= self._knock_at or not self.sender:
+            self._emit(self._handshake.knock(), self.address)
+            self._knock_at = now + calm_s
 
-    def _emit(self, flags: int, sequence: int, segment: bytes, now: float) -> None:
-        endpoint = self._endpoint
-        self._sent = number = self._sent + 1
-        self._owes_ack = False
-        if flags & PROMPT:
-            self._asked_at[number] = now
-            if len(self._asked_at) > _ACK_BITS:
-                del self._asked_at[next(iter(self._asked_at))]
-        header = (
-            self.link, flags if self.outgoing else flags | BACKWARD, endpoint.boot, number,
-            self._peer_boot, self.epoch, self._received, self._received_bits,
-            endpoint.window_bytes, sequence,
-        )  # fmt: skip
-        endpoint.emit(self.link, endpoint.seal.build(header, segment))
+    def _hello(self, now: float) -> bytes:
+        return self._handshake.hello(self.seal.session if self.seal else NO_SESSION, now)
+
+    def _emit(self, datagram: bytes, to: Address | None) -> None:
+        if to:
+            self._endpoint.emit(self.link, datagram, to)
+
+    def _report(self, change: str, silent_s: float, now: float) -> None:
+        self._endpoint.listener.on_link_change(self.link, change, silent_s, now)

@@ -1,163 +1,166 @@
 """One ordered stream of messages over a link: what waits to leave, and what arrived early.
 
-A link has two lanes each way, control and data, so that control never waits behind data. Lanes
-last one epoch: a new epoch discards whatever the old one left in them.
+A link has two lanes each way, control and data, so that control never waits behind data. They last
+as long as the session does.
 """
 
-import math
+import heapq
+import struct
 from collections import deque
 from dataclasses import dataclass
 
-import msgpack
-
-from ncnode.wire.datagram import FRAGMENT, LAST
+from ncnode.wire.datagram import FRAGMENT, LAST, PATIENT
 
 MAX_MESSAGE_BYTES = 64 << 20
-REORDER_SEGMENTS = 256
-"""How far a sender may run ahead of its oldest unacknowledged segment."""
-FLIGHT_SEGMENTS = 24
-"""With both lanes full, one 64-bit acknowledgement still covers everything in flight."""
-CATCH_UP_S = 0.02
-"""A paced lane that is woken late makes up for this much lost time, and no more."""
+MAX_EARLY_BYTES = 48 << 20
+"""What may wait behind a gap. Three of the largest windows allow for a resend that is lost too."""
 
-_BIN_HEADER_BYTES = 3
+_BIN = struct.Struct(">BH")
+_BIN_16 = 0xC5
+_ENTRY_BYTES = 200
+"""Counted for each early segment beside its bytes, so that empty ones fill the room too."""
 
 
 @dataclass(slots=True)
 class Segment:
     """A message, or a fragment of one, from when it is queued until it is acknowledged."""
 
-    sequence: int
     flags: int
+    epoch: int
     encoded: bytes
     payload_bytes: float
-    urgent: bool
-    """Data waits on it, so its loss must be noticed quickly."""
+    """What it counts against a configured rate."""
     queued_at: float
+    sequence: int = -1
+    """Given when it first leaves."""
+    number: int = 0
+    """That of the datagram which last carried it."""
     sent_at: float = 0.0
-    due_at: float = 0.0
+    is_paced: bool = False
+    """Whether congestion control let it go, and so must hear of its fate."""
     losses: int = 0
 
 
 class Outbox:
-    """The sending half of a lane. It splits long messages, paces them and keeps the window."""
+    """The sending half of a lane. It splits long messages, and puts resends first."""
 
-    __slots__ = ("_flags", "_free_at", "_room", "flight", "next", "waiting")
+    __slots__ = ("_is_mid_message", "_lost", "_next", "_room", "_waiting", "waiting_bytes")
 
-    def __init__(self, flags: int, room_bytes: int) -> None:
-        self.waiting: deque[Segment] = deque()
-        self.flight: dict[int, Segment] = {}
-        """Sent and not yet acknowledged, by the number of the datagram."""
-        self.next = 0
-        """The sequence of the next segment."""
-        self._flags = flags
+    def __init__(self, room_bytes: int) -> None:
+        self.waiting_bytes = 0
+        self._waiting: deque[Segment] = deque()
+        self._lost: list[tuple[int, Segment]] = []
+        self._next = 0
+        self._is_mid_message = False
         self._room = room_bytes
-        self._free_at = -math.inf
 
-    @property
-    def used(self) -> bool:
-        """Whether anything was ever sent from this lane."""
-        return self.next > len(self.waiting) or any(each.sent_at for each in self.waiting)
-
-    def put(self, encoded: bytes, payload_bytes: int, urgent: bool, now: float) -> Segment | None:
-        """Queue a message, of which `payload_bytes` count against the link's rate.
-
-        One that has the lane to itself is not queued but returned, since it may leave at once.
-        """
+    def put(self, flags: int, epoch: int, encoded: bytes, payload_bytes: int, now: float) -> None:
+        """Queue a message."""
         size = len(encoded)
         if size <= self._room:
-            segment = Segment(self.next, self._flags, encoded, payload_bytes, urgent, now)
-            self.next += 1
-            if not (self.flight or self.waiting):
-                return segment
-            self.waiting.append(segment)
-            return None
-        step = self._room - _BIN_HEADER_BYTES
-        for start in range(0, size, step):
-            piece = encoded[start : start + step]
-            flags = self._flags | FRAGMENT | (LAST if start + step >= size else 0)
+            self._waiting.append(Segment(flags, epoch, encoded, payload_bytes, now))
+            self.waiting_bytes += size
+            return
+        stride = self._room - _BIN.size
+        for start in range(0, size, stride):
+            piece = encoded[start : start + stride]
+            packed = _BIN.pack(_BIN_16, len(piece)) + piece
             share = payload_bytes * len(piece) / size
-            packed = msgpack.packb(piece, buf_size=self._room)
-            self.waiting.append(Segment(self.next, flags, packed, share, urgent, now))
-            self.next += 1
-        return None
+            self._waiting.append(Segment(flags | FRAGMENT, epoch, packed, share, now))
+            self.waiting_bytes += len(packed)
+        self._waiting[-1].flags |= LAST
 
-    def fullness(self, window_bytes: int) -> float:
-        """How much of the window the first waiting segment would fill. Over 1, it must wait."""
-        segment = self.waiting[0]
-        size, oldest = len(segment.encoded), segment.sequence
-        for other in self.flight.values():
-            size += len(other.encoded)
-            if other.sequence < oldest:
-                oldest = other.sequence
-        if segment.sequence >= oldest + REORDER_SEGMENTS:
-            return math.inf
-        return max(size / window_bytes, (len(self.flight) + 1) / FLIGHT_SEGMENTS)
+    def pass_through(self, flags: int, epoch: int, encoded: bytes, now: float) -> Segment:
+        """`put` and `pop` in one, for a short control message in an empty lane."""
+        self._next += 1
+        return Segment(flags, epoch, encoded, 0, now, self._next - 1)
 
-    def paced_until(self, bytes_per_s: float, now: float) -> float:
-        """When the first waiting segment has crossed a link of this rate.
+    def peek(self) -> Segment | None:
+        """The segment that is to leave next."""
+        return self._lost[0][1] if self._lost else self._waiting[0] if self._waiting else None
 
-        If that is `now` or before, the link's time is booked and the caller must send it.
-        """
-        segment = self.waiting[0]
-        crossed_at = max(self._free_at, segment.queued_at) + segment.payload_bytes / bytes_per_s
-        if crossed_at <= now:
-            self._free_at = max(crossed_at, now - CATCH_UP_S)
-        return crossed_at
+    def pop(self) -> Segment:
+        if self._lost:
+            segment = heapq.heappop(self._lost)[1]
+        else:
+            segment = self._waiting.popleft()
+            segment.sequence, self._next = self._next, self._next + 1
+            self._is_mid_message = segment.flags & (FRAGMENT | LAST) == FRAGMENT
+        self.waiting_bytes -= len(segment.encoded)
+        return segment
 
-    def resend(self, number: int, now: float) -> None:
-        """Queue a lost datagram's segment ahead of everything that follows it in the lane."""
-        segment = self.flight.pop(number)
-        segment.queued_at = min(now, self.waiting[0].queued_at) if self.waiting else now
-        place = sum(other.sequence < segment.sequence for other in self.waiting)
-        self.waiting.insert(place, segment)
+    def resend(self, segment: Segment, now: float) -> None:
+        """Queue a lost segment ahead of everything that follows it in the lane."""
+        first = self.peek()
+        segment.queued_at = min(now, first.queued_at) if first else now
+        heapq.heappush(self._lost, (segment.sequence, segment))
+        self.waiting_bytes += len(segment.encoded)
+
+    def discard_before(self, epoch: int) -> None:
+        """Drop the messages of earlier epochs, except one that has begun to leave."""
+        kept: deque[Segment] = deque()
+        has_begun = self._is_mid_message
+        for segment in self._waiting:
+            if has_begun or segment.epoch >= epoch:
+                kept.append(segment)
+            else:
+                self.waiting_bytes -= len(segment.encoded)
+            has_begun &= not segment.flags & LAST
+        self._waiting = kept
+
+    @property
+    def is_urgent(self) -> bool:
+        """Whether what is to leave next is anything but a wave."""
+        first = self.peek()
+        return first is not None and not first.flags & PATIENT
 
 
 class Inbox:
     """The receiving half of a lane. It gives each message once, whole and in order."""
 
-    __slots__ = ("_early", "_partial", "next")
+    __slots__ = ("_early", "_early_bytes", "_next", "_pieces", "_pieces_bytes")
 
     def __init__(self) -> None:
-        self.next = 0
-        """The sequence of the first segment that has not come."""
-        self._early: dict[int, tuple[int, bytes]] = {}
-        self._partial = bytearray()
+        self._next = 0
+        self._early: dict[int, tuple[int, int, bytes]] = {}
+        self._early_bytes = 0
+        self._pieces: list[bytes] = []
+        self._pieces_bytes = 0
 
-    @property
-    def used(self) -> bool:
-        """Whether anything ever arrived on this lane."""
-        return bool(self.next or self._early)
+    def has_room(self, sequence: int) -> bool:
+        """The segment that fills the first gap always fits."""
+        return sequence <= self._next or self._early_bytes < MAX_EARLY_BYTES
 
-    @property
-    def has_gap(self) -> bool:
-        """Whether any segment has overtaken the next."""
-        return bool(self._early)
-
-    def take(self, sequence: int, flags: int, encoded: bytes) -> list[bytes]:
-        """The messages that this segment completes. ValueError if it breaks the rules."""
-        if sequence == self.next and not self._early and not flags & FRAGMENT:
-            self.next += 1
-            return [encoded]
-        if sequence >= self.next + REORDER_SEGMENTS:
-            raise ValueError("a segment is beyond the window")
-        if sequence >= self.next:
-            self._early[sequence] = flags, encoded
-        messages: list[bytes] = []
-        while self.next in self._early:
-            flags, encoded = self._early.pop(self.next)
-            self.next += 1
+    def take(
+        self, sequence: int, flags: int, epoch: int, encoded: bytes
+    ) -> list[tuple[int, bytes]]:
+        """The messages that a segment completes, with their epochs. ValueError for a bad one."""
+        if sequence != self._next:
+            if sequence > self._next and sequence not in self._early:
+                self._early[sequence] = flags, epoch, encoded
+                self._early_bytes += _ENTRY_BYTES + len(encoded)
+            return []
+        messages = []
+        while True:
+            self._next += 1
             if not flags & FRAGMENT:
-                messages.append(encoded)
-                continue
-            self._append(encoded)
-            if flags & LAST:
-                messages.append(bytes(self._partial))
-                self._partial = bytearray()
-        return messages
+                messages.append((epoch, encoded))
+            elif whole := self._join(encoded, flags):
+                messages.append((epoch, whole))
+            if self._next not in self._early:
+                return messages
+            flags, epoch, encoded = self._early.pop(self._next)
+            self._early_bytes -= _ENTRY_BYTES + len(encoded)
 
-    def _append(self, fragment: bytes) -> None:
-        piece = msgpack.unpackb(fragment, max_array_len=0, max_map_len=0)
-        if type(piece) is not bytes or len(self._partial) + len(piece) > MAX_MESSAGE_BYTES:
-            raise ValueError("a fragment is malformed, or its message too long")
-        self._partial += piece
+    def _join(self, fragment: bytes, flags: int) -> bytes | None:
+        length = len(fragment) - _BIN.size
+        self._pieces_bytes += length
+        if length < 1 or _BIN.unpack_from(fragment) != (_BIN_16, length):
+            raise ValueError("a fragment is malformed")
+        if self._pieces_bytes > MAX_MESSAGE_BYTES:
+            raise ValueError("a message is too long")
+        self._pieces.append(fragment[_BIN.size :])
+        if not flags & LAST:
+            return None
+        whole, self._pieces, self._pieces_bytes = b"".join(self._pieces), [], 0
+        return whole

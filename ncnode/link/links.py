@@ -1,35 +1,25 @@
-"""All the links of one node: what the protocol above sees of this layer."""
+"""All the links of one node: what the protocol above sees of this layer.
+
+Each direction of a link has a control lane and a data lane. Each gives its messages once and in
+order, and loses none unless the link's tail reports it `down` or `restarted`.
+"""
 
 import math
-from collections.abc import Callable
-from typing import Any, Protocol
+from collections import Counter
+from typing import Any
 
-from ncnode.link.channel import Channel, Endpoint
-from ncnode.link.timers import Timers
+from ncnode.link.channel import Channel
+from ncnode.link.endpoint import Emit, Endpoint, Listener
+from ncnode.link.liveness import Timers
+from ncnode.link.pacing import RateLimit
 from ncnode.model.config import Address, NodeConfig
-from ncnode.wire.datagram import (
-    BACKWARD,
-    NO_SEGMENT,
-    OVERHEAD_BYTES,
-    SEGMENT,
-    Drop,
-    Seal,
-    read_fields,
-    why_no_header,
-)
+from ncnode.wire.datagram import BACKWARD, OVERHEAD_BYTES, Drop, read_fields, why_no_header
 
-Emit = Callable[[int, bytes, Address], None]
-"""Takes a link, a datagram to put on it, and where its far end is."""
+__all__ = ["Emit", "Links"]
 
-
-class Listener(Protocol):
-    """The layer above."""
-
-    def on_message(self, link: int, epoch: int, encoded: bytes, now: float) -> Drop | None:
-        """Take the next message of a lane, or say why it was of no use."""
-
-    def on_link_change(self, link: int, change: str, silent_s: float, now: float) -> None:
-        """Learn that an outgoing link went `down`, came `up` or was `restarted`."""
+_BACKLOG_S = 0.01
+"""So much data should wait for a link, to cover the burst of a sender that was woken late."""
+_SLOWEST_BYTES_PER_S = 125.0
 
 
 class Links:
@@ -46,25 +36,20 @@ class Links:
         emit: Emit,
         listener: Listener,
     ) -> None:
-        addresses = {link.id: link.address for link in config.links}
-        self._endpoint = endpoint = Endpoint(
-            Seal(key),
-            boot,
-            Timers.scaled_from(config.silence_s),
-            config.datagram_bytes,
-            window_bytes,
-            lambda link, datagram: emit(link, datagram, addresses[link]),
-            lambda link, change, silent_s: listener.on_link_change(
-                link, change, silent_s, self._now
-            ),
+        """The last four are as in `Endpoint`."""
+        timers = Timers.scaled_from(config.silence_s)
+        endpoint = Endpoint(
+            key, boot, config.encrypt, timers, config.datagram_bytes, window_bytes, emit, listener
         )
-        self._now = self.deadline = now
+        self.deadline = now
         self.room_bytes = config.datagram_bytes - OVERHEAD_BYTES
         """The longest message that needs only one datagram."""
-        self._listener = listener
-        self._is_source = config.source is not None
+        self._look_ahead_s = timers.reply_s
+        self._looked_at = now
+        parallel = Counter((link.peer, link.outgoing) for link in config.links)
         self._channels = {
-            link.id: Channel(link.id, link.outgoing, endpoint, now) for link in config.links
+            link.id: Channel(link, 1 / parallel[link.peer, link.outgoing], endpoint, now)
+            for link in config.links
         }
 
     def handle(self, datagram: bytes, sender: Address, now: float) -> Drop | None:
@@ -72,52 +57,44 @@ class Links:
         header = read_fields(datagram)
         if header is None:
             return why_no_header(datagram)
-        link, flags, _, _, peer_boot, epoch, _, _, _, sequence = header
-        channel = self._channels.get(link)
-        if channel is None or channel.outgoing != flags & BACKWARD:
+        channel = self._channels.get(header[0])
+        if channel is None or channel.outgoing != header[1] & BACKWARD:
             return Drop.FOREIGN
-        if not self._endpoint.seal.verify(datagram):
-            return Drop.DAMAGED
-        self._now = now
-        dropped = channel.admit(header, now)
-        self.deadline = min(self.deadline, channel.deadline)
-        segment = datagram[SEGMENT]
-        if dropped or segment == NO_SEGMENT or not peer_boot:
-            return dropped
-        if epoch > channel.epoch and not channel.outgoing:
-            channel.enter(epoch)
-        inbox = channel.inbox(epoch, flags)
-        if inbox is None:
-            return Drop.STALE
-        try:
-            messages = inbox.take(sequence, flags, segment)
-        except ValueError:
-            return Drop.MALFORMED
-        for encoded in messages:
-            dropped = self._listener.on_message(link, epoch, encoded, now) or dropped
-        return dropped
+        drop = channel.handle(header, datagram, sender, now)
+        if channel.deadline < self.deadline:
+            self.deadline = channel.deadline
+        return drop
 
     def send(
         self, link: int, epoch: int, encoded: bytes, payload_bytes: int, urgent: bool, now: float
     ) -> None:
-        """Queue a message. One with a payload takes the data lane."""
+        """Queue a message. One with a payload takes the data lane.
+
+        All but a wave's are `urgent`: data waits on them, so a failure must be noticed quickly.
+        """
         channel = self._channels[link]
-        channel.send(encoded, payload_bytes, urgent, now)
-        self.deadline = min(self.deadline, channel.deadline)
+        channel.send(epoch, encoded, payload_bytes, urgent, now)
+        if channel.deadline < self.deadline:
+            self.deadline = channel.deadline
 
     def poll(self, now: float) -> None:
         """Do whatever is due, and set the next `deadline`."""
-        self._now, self.deadline = now, math.inf
+        self.deadline, horizon = math.inf, now
+        if now >= self._looked_at + self._look_ahead_s / 2:
+            # Most deadlines prove early. Renewed together, they wake the node once, not once each.
+            self._looked_at, horizon = now, now + self._look_ahead_s
         for channel in self._channels.values():
-            if channel.deadline <= now:
+            if channel.deadline <= horizon:
                 channel.poll(now)
-            self.deadline = min(self.deadline, channel.deadline)
+            if channel.deadline < self.deadline:
+                self.deadline = channel.deadline
 
     def discard_before(self, epoch: int) -> None:
         """Spare the links whatever earlier epochs have queued and not yet begun to send."""
-        for link, channel in self._channels.items():
-            if channel.epoch < epoch:
-                self._touch(link).enter(epoch)
+        for channel in self._channels.values():
+            for outbox in channel.outboxes:
+                if outbox.waiting_bytes:
+                    outbox.discard_before(epoch)
 
     def live(self) -> list[int]:
         """The outgoing links that are not known to be down."""
@@ -130,26 +107,32 @@ class Links:
 
     def limit(self, link: int, bytes_per_s: float | None) -> None:
         """Configure the most payload that `link` may carry."""
-        self._touch(link).bytes_per_s = bytes_per_s
-
-    def expect_delay(self, link: int, delay_s: float) -> None:
-        self._touch(link).round_trip.expect(2 * delay_s)
+        channel = self._touch(link)
+        if bytes_per_s != (channel.limit and channel.limit.bytes_per_s):
+            channel.limit = RateLimit(bytes_per_s) if bytes_per_s else None
 
     def bytes_per_s(self, link: int) -> float:
-        """How fast `link` carries data, as configured or as measured."""
-        return self._channels[link].bytes_per_s or math.inf
+        """How fast `link` carries data: as configured, or else as measured so far."""
+        channel = self._channels[link]
+        if channel.limit:
+            return channel.limit.bytes_per_s
+        measured = channel.sender.congestion.speed.delivered if channel.sender else 0.0
+        return max(measured, _SLOWEST_BYTES_PER_S)
 
     def round_trip_s(self, link: int) -> float:
         """The smoothed round trip of `link`."""
-        return self._channels[link].round_trip.reorder_s
+        return self._channels[link].round_trip.mean_s
 
     def has_room(self, link: int) -> bool:
         """Whether so little data waits for `link` that it might run dry."""
-        return self._channels[link].backlog < 2
+        waiting_bytes = self._channels[link].outboxes[1].waiting_bytes
+        return waiting_bytes < max(2 * self.room_bytes, _BACKLOG_S * self.bytes_per_s(link))
 
     def is_idle(self, link: int) -> bool:
         """Whether no data waits for `link`, or is on its way."""
-        return not self._channels[link].backlog
+        channel = self._channels[link]
+        in_flight = channel.sender is not None and channel.sender.congestion.flight_bytes > 0
+        return not (in_flight or channel.outboxes[1].waiting_bytes)
 
     def describe(self, link: int) -> dict[str, Any]:
         """The state of `link`, in plain values."""

@@ -20,7 +20,8 @@ class LinkConfig:
 
     id: int
     peer: str
-    address: Address
+    address: Address | None
+    """None for a neighbour behind NAT, which must speak first."""
     outgoing: bool
     coding_cost: float = 1.0
     impairment: Impairment = field(default_factory=Impairment)
@@ -52,6 +53,8 @@ class NodeConfig:
     silence_s: float = 0.25
     """How long a link may be silent while data waits on it. All timers scale from this."""
     datagram_bytes: int = MTU_DATAGRAM_BYTES
+    encrypt: bool = False
+    """A link is encrypted if either of its ends asks for that."""
     seed: int = 0
     """Seeds the injected faults."""
 

@@ -1,7 +1,7 @@
 """A node on a real socket and the real clock, under trio."""
 
-import contextlib
 import math
+import secrets
 import socket
 import time
 from collections.abc import Awaitable, Callable
@@ -19,13 +19,15 @@ from ncnode.emulation.emulator import Emulator
 from ncnode.model.config import Address, NodeConfig
 from ncnode.model.events import Event, VersionRefused
 from ncnode.protocol.node import Node
-from ncnode.runtime.gather import gatherer
+from ncnode.runtime.bell import Bell
+from ncnode.runtime.gather import Gatherer
 from ncnode.runtime.udp import capacity_bytes, kernel_drops
 from ncnode.transfer.storage import Content, Store
 from ncnode.wire.datagram import WIRE_VERSION, wire_version
 
 _BURST_S, _SOLE_BURST_S = 0.5, 3600.0
 _FLUSH_S = 0.4
+_VERSION_BYTE = bytes([WIRE_VERSION])
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Daemon:
             config,
             key,
             time.monotonic(),
-            boot=time.time_ns() // 1000,
+            boot=secrets.randbits(128),
             window_bytes=max(1, capacity_bytes(sock) // max(1, incoming)),
             report=self._report,
             open_store=self._open_store if config.is_sink else None,
@@ -76,14 +78,18 @@ class Daemon:
         self._gateway_outlet = destinations.gateway and GatewayOutlet(destinations.gateway)
         self._streams = 0
         self._wait = trio.CancelScope()
-        self._gather = gatherer(sock)
+        self._gatherer = Gatherer(sock)
+        self._is_stamping = False
         self._is_sole = False
-        self._unrefused = {link.address[:2]: link.peer for link in config.links}
+        self._unrefused = {link.address[:2]: link.peer for link in config.links if link.address}
 
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
         """Serve until cancelled. A file that is not whole by then is removed."""
+        self._bell = Bell()
+        self._gatherer.give_way_to(self._bell.descriptor)
         try:
             async with trio.open_nursery() as self._nursery:
+                self._nursery.start_soon(self._bell.answer, self.step)
                 for outlet in (self._pipe_outlet, self._gateway_outlet):
                     if outlet:
                         self._start_pump(outlet.drain)
@@ -97,16 +103,21 @@ class Daemon:
                     rest_s = self._serve_burst()
         finally:
             self.emulator.node.close()
+            self._bell.close()
 
     def give_way_to(self, descriptor: int) -> None:
         """End a burst as soon as `descriptor` is readable, and no longer because time has passed.
 
         The caller must be the only other task, and must wait for nothing else from now on.
         """
-        self._gather, self._is_sole = gatherer(self._socket, descriptor), True
+        self._gatherer.give_way_to(descriptor)
+        self._is_sole = True
 
     def step(self) -> None:
         """Act on a change that did not come from the socket."""
+        if not self._is_stamping and any(end.path for end in self.emulator.ends.values()):
+            self._is_stamping = True
+            self._gatherer.stamp_arrivals()
         self._wait.deadline = self._poll() + trio.current_time()
 
     def transmit(self, content: Content) -> None:
@@ -161,11 +172,11 @@ class Daemon:
         end = now + (_SOLE_BURST_S if self._is_sole else min(_BURST_S, (now - self._made_at) / 4))
         wait_s, self._has_news = 0.0, False
         while True:
-            arrivals, is_alone = self._gather(emulator.node.awaited, wait_s)
+            arrivals, is_alone = self._gatherer.gather(emulator.node.awaited, wait_s)
             now = time.monotonic()
-            for datagram, sender in arrivals:
-                emulator.handle(datagram, sender, now)
-                if wire_version(datagram) not in (WIRE_VERSION, None):
+            for datagram, sender, *arrived_at in arrivals:
+                emulator.handle(datagram, sender, now, *arrived_at)
+                if datagram[1:2] != _VERSION_BYTE:
                     self._refuse_version(datagram, sender)
             rest_s = self._poll()
             if not is_alone or self._streams or self._has_news or now >= end:
@@ -177,8 +188,9 @@ class Daemon:
         self._listener(event)
 
     def _refuse_version(self, datagram: bytes, sender: Address) -> None:
-        if peer := self._unrefused.pop(sender[:2], None):
-            self._report(VersionRefused(peer, wire_version(datagram) or 0, WIRE_VERSION))
+        theirs = wire_version(datagram)
+        if theirs is not None and (peer := self._unrefused.pop(sender[:2], None)):
+            self._report(VersionRefused(peer, theirs, WIRE_VERSION))
 
     def _open_store(
         self, name: str, datagrams: bool, mode: int | None = None, modified_ns: int | None = None
@@ -186,11 +198,7 @@ class Daemon:
         folder = self.destinations.folder
         if datagrams:
             return DatagramStore(folder, self._gateway_outlet)
-        wake = partial(self._wake_from_thread, trio.lowlevel.current_trio_token())
+        wake = self._bell.ring
         if self._pipe_outlet:
             return PipedStore(folder, name, self._pipe_outlet, mode, modified_ns, wake)
         return FileStore(folder, name, mode, modified_ns, wake)
-
-    def _wake_from_thread(self, token: trio.lowlevel.TrioToken) -> None:
-        with contextlib.suppress(trio.RunFinishedError):
-            token.run_sync_soon(self.step)

@@ -21,6 +21,9 @@ def open_socket(family: socket.AddressFamily = socket.AF_INET) -> socket.socket:
     """A non-blocking socket with buffers as large as the system grants."""
     sock = socket.socket(family, socket.SOCK_DGRAM)
     sock.setblocking(False)
+    if family == socket.AF_INET6:
+        # `[::]` then serves IPv4 too, whatever the system's `bindv6only` says.
+        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
     for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
         with contextlib.suppress(OSError):
             sock.setsockopt(socket.SOL_SOCKET, option, _WANTED_BUFFER_BYTES)
@@ -51,9 +54,12 @@ def capacity_bytes(sock: socket.socket) -> int:
 
 
 def kernel_drops(sock: socket.socket) -> int:
-    """Datagrams that the kernel dropped because the socket was full. Only Linux tells."""
+    """Datagrams that the kernel dropped because the socket was full. 0 if it does not tell."""
     if sys.platform != "linux":
         return 0
-    info = sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
-    drops: int = _MEMINFO.unpack(info)[-1]
+    try:
+        info = sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
+        drops: int = _MEMINFO.unpack(info)[-1]
+    except (OSError, struct.error):
+        return 0
     return drops

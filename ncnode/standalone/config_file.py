@@ -20,7 +20,9 @@ MIN_MTU, MAX_MTU = 576, 65535
 IP_HEADER_BYTES = DEFAULT_MTU - MTU_DATAGRAM_BYTES
 """The IPv6 and UDP headers. IPv4's are shorter."""
 
-_NODE_KEYS = ("format", "name", "listen", "key_file", "sink", "silence", "mtu", "links", "source")
+_NODE_KEYS = (
+    "format", "name", "listen", "key_file", "encrypt", "sink", "silence", "mtu", "links", "source",
+)  # fmt: skip
 _LINK_KEYS = ("id", "from", "to", "address", "coding_cost", "bandwidth")
 _SOURCE_KEYS = ("sinks", "rate", "acyclic")
 _MAX_LINK_ID = 2**32 - 1
@@ -45,6 +47,7 @@ def config_text(config: NodeConfig, key_file: str) -> str:
         f"name = {_quoted(config.name)}",
         f"listen = {_quoted(format_address(config.address))}",
         f"key_file = {_quoted(key_file)}",
+        f"encrypt = {json.dumps(config.encrypt)}",
         *(["sink = true"] if config.is_sink else []),
         f'silence = "{config.silence_s * 1000:g}ms"',
         f"mtu = {config.datagram_bytes + IP_HEADER_BYTES}",
@@ -67,8 +70,9 @@ def _link_text(link: LinkConfig) -> str:
     pairs = [
         f"id = {link.id}",
         f"{'to' if link.outgoing else 'from'} = {_quoted(link.peer)}",
-        f"address = {_quoted(format_address(link.address))}",
     ]
+    if link.address:
+        pairs.append(f"address = {_quoted(format_address(link.address))}")
     if link.outgoing and link.coding_cost != LinkConfig.coding_cost:
         pairs.append(f"coding_cost = {link.coding_cost!r}")
     if (bps := link.impairment.bandwidth_bps) is not None:
@@ -110,6 +114,7 @@ def _node(table: Table) -> NodeConfig:
         is_sink=table.get("sink", bool, False),
         silence_s=table.parsed("silence", _silence) if "silence" in table else NodeConfig.silence_s,
         datagram_bytes=table.whole("mtu", MIN_MTU, MAX_MTU, DEFAULT_MTU) - IP_HEADER_BYTES,
+        encrypt=table.get("encrypt", bool, False),
     )
     _check_roles(config)
     return config
@@ -121,7 +126,7 @@ def _link(table: Table) -> LinkConfig:
     return LinkConfig(
         id=table.whole("id", 0, _MAX_LINK_ID),
         peer=table.get("to" if outgoing else "from", str),
-        address=table.parsed("address", _endpoint),
+        address=table.parsed("address", _endpoint) if "address" in table else None,
         outgoing=outgoing,
         coding_cost=table.number("coding_cost", 0, _MAX_COST, LinkConfig.coding_cost),
         impairment=table.parsed("bandwidth", _pace) if "bandwidth" in table else Impairment(),

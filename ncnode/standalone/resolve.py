@@ -17,20 +17,27 @@ def resolve(config: NodeConfig) -> NodeConfig:
     A failed look-up is a RunError, since it may work later: a service manager should retry.
     """
     own = _look_up(config.address)
-    peers = {address: _look_up(address) for address in {link.address for link in config.links}}
+    peers = {each: _look_up(each) for each in {link.address for link in config.links} if each}
     if config.address[0] == _ANY_IPV6:
         for found in peers.values():
             if ipv4 := found.get(socket.AF_INET):
                 found[socket.AF_INET6] = f"::ffff:{ipv4[0]}", ipv4[1]
     for family in sorted(own):
         if all(family in found for found in peers.values()):
-            links = (replace(link, address=peers[link.address][family]) for link in config.links)
+            links = (
+                replace(link, address=link.address and peers[link.address][family])
+                for link in config.links
+            )
             resolved = replace(config, address=own[family], links=tuple(links))
             _check_reach(resolved, config.address[0])
             return resolved
-    stranger = next(link for link in config.links if min(own) not in peers[link.address])
+    peer, host = next(
+        (link.peer, link.address[0])
+        for link in config.links
+        if link.address and min(own) not in peers[link.address]
+    )
     raise InputError(
-        f"{config.address[0]} cannot reach {stranger.peer!r} at {stranger.address[0]}: one is IPv4 "
+        f"{config.address[0]} cannot reach {peer!r} at {host}: one is IPv4 "
         f'and the other IPv6; listen = "[::]:{config.address[1]}" serves both'
     )
 
@@ -53,7 +60,7 @@ def _check_reach(config: NodeConfig, listen: str) -> None:
     """Some systems give a machine's own name a loopback address, which would fail silently."""
     if _is_loopback(config.address):
         for link in config.links:
-            if not _is_loopback(link.address):
+            if link.address and not _is_loopback(link.address):
                 raise InputError(
                     f"{listen} is a loopback address here, from which {link.peer!r} at "
                     f"{link.address[0]} cannot be reached; set listen to an address of this "

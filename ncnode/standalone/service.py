@@ -1,8 +1,8 @@
 """The life of a standalone node: from its socket's opening to a signal, or to its job's end."""
 
+import secrets
 import signal
 import socket
-import time
 from collections.abc import AsyncIterator
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +22,7 @@ from ncnode.standalone.resolve import resolve
 from ncnode.wire.datagram import WIRE_VERSION, Drop
 
 _KEY_CHECK_S = 1.0
+_FIRST_EPOCHS = 1 << 24
 
 
 def serve(config: NodeConfig, key: bytes, folder: Path, work: Work | None) -> None:
@@ -42,8 +43,8 @@ class _Service:
     ) -> None:
         self._config = config
         self._job = Job(work, config.source) if work and config.source else None
-        # The other nodes remember the last source's epochs and transfers, and drop older ones.
-        last_epoch = time.time_ns() // 1_000_000 if config.source else 0
+        # The other nodes remember the last source's epochs, which must not be taken for these.
+        last_epoch = secrets.randbelow(_FIRST_EPOCHS) if config.source else 0
         self._daemon = Daemon(config, key, sock, Destinations(folder), self._report, last_epoch)
 
     async def run(self) -> None:

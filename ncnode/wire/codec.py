@@ -1,12 +1,13 @@
 """Messages to msgpack and back. A message's annotations are its schema."""
 
-from collections.abc import Callable
-from typing import Any, get_args, get_origin, get_type_hints
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
 
 import msgpack
 
 from ncnode.wire.messages import MESSAGES, Message
 
+_Message = TypeVar("_Message", bound=tuple[Any, ...])
 _Reader = Callable[[Any], Any]
 _make = tuple.__new__
 _SCALARS = (int, float, bool, str, bytes)
@@ -46,19 +47,26 @@ def _refuse(hint: Any) -> None:
     raise ValueError(f"not a well-formed {hint.__name__}")
 
 
-_CODES = {kind: (code,) for code, kind in MESSAGES.items()}
-_READERS = {code: _reader(kind) for code, kind in MESSAGES.items()}
+class Codec(Generic[_Message]):
+    """Each kind of message travels as a msgpack array: its code, then its fields in order."""
+
+    def __init__(self, kinds: Mapping[int, type]) -> None:
+        self.kinds = kinds
+        self._codes = {kind: (code,) for code, kind in kinds.items()}
+        self._readers = {code: _reader(kind) for code, kind in kinds.items()}
+
+    def encode(self, message: _Message, pack: Callable[[object], bytes] = msgpack.packb) -> bytes:
+        """A caller with many messages passes its own `Packer.pack`."""
+        return pack(self._codes[type(message)] + message)
+
+    def decode(self, encoded: bytes) -> _Message:
+        """The message in untrusted bytes. Raises ValueError, and nothing else, if there is none."""
+        value = msgpack.unpackb(encoded, use_list=False, max_map_len=0, max_ext_len=0)
+        if type(value) is tuple and value and type(value[0]) is int and value[0] in self._readers:
+            message: _Message = self._readers[value[0]](value[1:])
+            return message
+        raise ValueError("not a message of any known code")
 
 
-def encode(message: Message, pack: Callable[[object], bytes] = msgpack.packb) -> bytes:
-    """`message` as one msgpack array. A caller with many passes its own `Packer.pack`."""
-    return pack(_CODES[type(message)] + message)
-
-
-def decode(encoded: bytes) -> Message:
-    """The message in untrusted bytes. Raises ValueError, and nothing else, if there is none."""
-    value = msgpack.unpackb(encoded, use_list=False, max_map_len=0, max_ext_len=0)
-    if type(value) is tuple and value and type(value[0]) is int and value[0] in _READERS:
-        message: Message = _READERS[value[0]](value[1:])
-        return message
-    raise ValueError("not a message of any known code")
+_CODEC = Codec[Message](MESSAGES)
+encode, decode = _CODEC.encode, _CODEC.decode

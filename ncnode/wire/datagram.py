@@ -1,17 +1,14 @@
-"""The envelope of every datagram: a fixed header, one segment and an authentication tag.
+"""The envelope of every datagram: a fixed header, acknowledgements, one segment and a tag.
 
 A datagram is one msgpack array. Its header uses fixed-width integers, so that a node can find
-the tag and check it before any byte reaches the msgpack parser.
+its key and check the tag before any byte reaches the msgpack parser. docs/links.md has the layout.
 """
 
 import enum
 import struct
 from typing import NamedTuple
 
-from cryptography.exceptions import InvalidTag
-from cryptography.hazmat.primitives.ciphers.aead import AESGCM
-
-WIRE_VERSION = 1
+WIRE_VERSION = 2
 KEY_BYTES = 32
 
 BACKWARD = 1
@@ -24,23 +21,29 @@ FRAGMENT = 8
 """The segment is a piece of a long message."""
 LAST = 16
 """The fragment ends its message."""
+ENCRYPTED = 32
+"""All that follows the header is one bin of ciphertext."""
+PATIENT = 64
+"""The segment is part of a wave, and may wait at the socket for the rest of that wave."""
 
 NO_SEGMENT = b"\xc0"
+NO_SESSION = 0
+"""The session of a handshake's datagrams."""
 
-# In msgpack, 9d opens an array of 13, ce and cf are integers of 4 and 8 bytes, and c4 is a bin.
-_PACK = struct.Struct(">3sI B BQ BQ BQ BQ BQ BQ BI BQ").pack
-_HEADER = struct.Struct(">2x xI B xQ xQ xQ xQ xQ xQ xI xQ")
-_UNPACK = _HEADER.unpack_from
-_START = bytes([0x9D, WIRE_VERSION, 0xCE])
-_BODY, _TAG = slice(-16), slice(-16, None)
-# The link, direction, boot and number: together they never repeat under one key.
-_NONCE = slice(2, 26)
+# In msgpack, 9a and 98 open arrays of 10 and 8, and ce and cf are integers of 4 and 8 bytes.
+PLAIN_START = bytes([0x9A, WIRE_VERSION, 0xCE])
+ENCRYPTED_START = bytes([0x98, WIRE_VERSION, 0xCE])
+HEADER = struct.Struct(">3sI B BI BQ BI BQ")
+"""A start, and then the fields of `Header`, those after the flags each behind its marker."""
+_STARTS = frozenset((PLAIN_START, ENCRYPTED_START))
+_read = struct.Struct(">3xI B xI xQ xI xQ").unpack_from
 
 FLAGS_AT = 7
-HEADER_BYTES = _HEADER.size
+HEADER_BYTES = HEADER.size
+ACKS_AT = HEADER_BYTES + 2
+"""The acknowledgements are a bin, and the byte before them is their length."""
 TAG_BYTES = 18
-OVERHEAD_BYTES = HEADER_BYTES + TAG_BYTES
-SEGMENT = slice(HEADER_BYTES, -TAG_BYTES)
+OVERHEAD_BYTES = ACKS_AT + TAG_BYTES
 
 
 class Drop(enum.StrEnum):
@@ -53,7 +56,7 @@ class Drop(enum.StrEnum):
     CORRUPT = "corrupt"
     """Injected: a bit was flipped, and the node refused the result."""
     OVERFLOW = "overflow"
-    """A queue was full: a bottleneck's, or that of datagrams which wait out a delay."""
+    """A queue was full: a bottleneck's, a delay's, or that of segments which came early."""
     MTU = "mtu"
     """Injected: longer than the link lets through."""
     FOREIGN = "foreign"
@@ -65,31 +68,24 @@ class Drop(enum.StrEnum):
     REPLAYED = "replayed"
     """Its number was seen before, or is too old to tell."""
     STALE = "stale"
-    """From an earlier epoch, or an earlier life of either node."""
+    """From an earlier epoch, or an earlier session of the link."""
     MALFORMED = "malformed"
     """Authentic, but its message breaks the protocol."""
 
 
 class Header(NamedTuple):
-    """The fields between the version and the segment."""
+    """The fields between the version and the acknowledgements."""
 
     link: int
     flags: int
-    boot: int
-    """Names this life of the sender, and grows when it restarts."""
+    session: int
+    """Names the handshake whose keys protect this datagram."""
     number: int
-    """Counts the sender's datagrams on this link, from 1. Never reused, even to resend."""
-    peer_boot: int
-    """The receiver's boot, as far as the sender knows, else 0."""
+    """Counts the sender's datagrams in this session, from 1. Never reused, even to resend."""
     epoch: int
-    acked: int
-    """The highest number received."""
-    acked_bits: int
-    """Bit i says that `acked - i` was received."""
-    window_bytes: int
-    """How much the sender's socket can hold for this link."""
+    """That of the segment's message. The link only carries it."""
     sequence: int
-    """The segment's place in its lane, from 0 in each epoch."""
+    """The segment's place in its lane, from 0 in each session."""
 
 
 Fields = tuple[int, ...]
@@ -97,32 +93,35 @@ Fields = tuple[int, ...]
 
 
 def read_fields(datagram: bytes) -> Fields | None:
-    """The header of an untrusted datagram, if it has one. Believe it only after `Seal.verify`."""
-    if datagram[:3] == _START and len(datagram) > OVERHEAD_BYTES:
-        return _UNPACK(datagram)
-    return None
-
-
-def link_of(datagram: bytes) -> int | None:
-    """The link that an untrusted datagram claims, if it is of this protocol."""
-    fields = read_fields(datagram)
-    return fields[0] if fields else None
-
-
-def is_backward(datagram: bytes) -> bool:
-    """Whether a datagram that names a link claims to go from its head to its tail."""
-    return bool(datagram[FLAGS_AT] & BACKWARD)
-
-
-def segment_of(datagram: bytes) -> bytes | None:
-    """The message or fragment that a datagram carries for the layers above, if it has one."""
-    return None if datagram[SEGMENT] == NO_SEGMENT else datagram[SEGMENT]
+    """The header of an untrusted datagram, if it has one. Believe it only if its tag is right."""
+    return _read(datagram) if datagram[:3] in _STARTS and len(datagram) > OVERHEAD_BYTES else None
 
 
 def read_header(datagram: bytes) -> Header | Drop:
     """The same with names, or why there is none."""
     fields = read_fields(datagram)
     return Header._make(fields) if fields else why_no_header(datagram)
+
+
+def link_of(datagram: bytes) -> int | None:
+    """The link that an untrusted datagram claims, if it is of this protocol."""
+    if datagram[:3] in _STARTS and len(datagram) > OVERHEAD_BYTES:
+        return int.from_bytes(datagram[3:FLAGS_AT])
+    return None
+
+
+def can_wait(datagram: bytes) -> bool:
+    """Whether an untrusted datagram looks like the end of a wave's message, and asks nothing."""
+    return len(datagram) > FLAGS_AT and datagram[FLAGS_AT] & (PATIENT | PROMPT) == PATIENT
+
+
+def segment_of(datagram: bytes) -> bytes | None:
+    """The message or fragment that a readable datagram carries for the layers above, if any."""
+    header = read_header(datagram)
+    if isinstance(header, Drop) or header.session == NO_SESSION or header.flags & ENCRYPTED:
+        return None
+    segment = datagram[ACKS_AT + datagram[ACKS_AT - 1] : -TAG_BYTES]
+    return None if segment == NO_SEGMENT else segment
 
 
 def why_no_header(datagram: bytes) -> Drop:
@@ -133,29 +132,3 @@ def wire_version(datagram: bytes) -> int | None:
     """The version that an untrusted datagram claims. Every version opens its array with it."""
     is_array = len(datagram) > 1 and datagram[0] & 0xF0 == 0x90
     return datagram[1] if is_array and datagram[1] < 0x80 else None
-
-
-class Seal:
-    """Makes and checks tags: AES-256-GMAC, which costs a tenth of HMAC on a full datagram."""
-
-    def __init__(self, key: bytes) -> None:
-        cipher = AESGCM(key)
-        self.make_tag, self.check_tag = cipher.encrypt, cipher.decrypt
-
-    def build(self, header: Fields, segment: bytes) -> bytes:
-        """A whole datagram."""
-        link, flags, boot, number, peer_boot, epoch, acked, bits, window, sequence = header
-        head = _PACK(
-            _START, link, flags, 0xCF, boot, 0xCF, number, 0xCF, peer_boot, 0xCF, epoch,
-            0xCF, acked, 0xCF, bits, 0xCE, window, 0xCF, sequence,
-        )  # fmt: skip
-        body = b"".join((head, segment, b"\xc4\x10"))
-        return body + self.make_tag(head[_NONCE], b"", body)
-
-    def verify(self, datagram: bytes) -> bool:
-        """Whether a holder of the key made `datagram`, which has a header."""
-        try:
-            self.check_tag(datagram[_NONCE], datagram[_TAG], datagram[_BODY])
-        except InvalidTag:
-            return False
-        return True

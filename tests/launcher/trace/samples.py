@@ -4,19 +4,25 @@ import itertools
 import shutil
 import struct
 import subprocess
+from typing import get_args, get_origin, get_type_hints
 
 from launcher.network import Link, Network
 from launcher.trace import DISSECTOR, TraceWriter
 from launcher.trace.decoding import Decoder
 from launcher.trace.reader import TraceReader
 from ncnode.emulation.capture import Capture
+from ncnode.link.arrivals import Arrivals
 from ncnode.link.lanes import Outbox
 from ncnode.search import SearchSettings
 from ncnode.search.messages import Fitness, Kind, Optimize, Pilot
 from ncnode.wire import messages as m
-from ncnode.wire.codec import encode
-from ncnode.wire.datagram import BACKWARD, DATA, NO_SEGMENT, Seal
+from ncnode.wire.codec import Codec
+from ncnode.wire.datagram import BACKWARD, DATA, NO_SEGMENT
+from ncnode.wire.greetings import GREETINGS
+from ncnode.wire.keys import Seal
 from tests.support import require
+
+encode = Codec(m.MESSAGES | GREETINGS).encode
 
 NETWORK = Network(
     "line", ("a", "b", "c"), (Link(0, "a", "b"), Link(1, "b", "c"), Link(2, "b", "c"))
@@ -34,27 +40,25 @@ def fitness(generation=1, costs=(2.0, float("inf"), 1.5)):
     return Fitness(int(Kind.GA), generation, 16, 2, struct.pack(f"<{len(costs)}d", *costs), b"")
 
 
+def example(hint, place=1):
+    """A value of a message's type, with no two of its fields alike."""
+    scalars = {int: 70_000 + place, float: place / 4, bool: place % 2 == 1, str: f"word{place}"}
+    if hint in scalars or hint is bytes:
+        return scalars.get(hint, bytes([7, place]))
+    if get_origin(hint) is not tuple:
+        return hint(*map(example, get_type_hints(hint).values(), itertools.count(1)))
+    return tuple(example(each, place) for each in get_args(hint) if each is not ...)
+
+
 def symbols(size=2000):
-    return m.Symbols(1, 2, 4096, 2 * size, b"\x07\xfe", (bytes(i % 251 for i in range(size)),))
+    payload = bytes(i % 251 for i in range(size))
+    return example(m.Symbols)._replace(vector=b"\x07\xfe", payloads=(payload,))
 
 
+_REAL = [symbols(), Optimize.of(SearchSettings(seed=2**40), 2), pilot(), fitness()]
 ONE_OF_EACH = [
-    m.Open(True),
-    m.Echo(True, ("c",), (m.Sighting("b", (0,), (1, 2)),)),
-    m.Settle(),
-    m.Assign((m.Posting("b", (0,), ((1, (0,)),)),)),
-    m.Settled(False),
-    m.Alarm(2, "b", "c", "down", 0.25),
-    m.Offer(2, "notes.txt", False, 36, 1 << 40, ()),
-    m.Accept(2, (m.Holding("c", ((0, 10),)),)),
-    symbols(),
-    m.Progress(2, 300),
-    m.Digest(2, 70000, bytes(range(32))),
-    m.Receipt(2, "c", True),
-    m.Close(2),
-    Optimize.of(SearchSettings(seed=2**40), 2),
-    pilot(),
-    fitness(),
+    next((each for each in _REAL if type(each) is kind), None) or example(kind)
+    for kind in (m.MESSAGES | GREETINGS).values()
 ]
 
 
@@ -81,17 +85,17 @@ class Sample:
         for capture in self.captures.values():
             capture.flush()
 
-    def build(self, link=0, flags=0, sequence=0, segment=NO_SEGMENT):
-        header = link, flags, 7, next(self._numbers), 9, 1, 0, 0, 1 << 16, sequence
-        return Seal(bytes(32)).build(header, segment)
+    def build(self, link=0, flags=0, sequence=0, segment=NO_SEGMENT, encrypts=False):
+        seal = Seal(bytes(32), link, not flags & BACKWARD, b"", encrypts)
+        acks = Arrivals().acks() if segment == NO_SEGMENT else b""
+        return seal.build(flags, next(self._numbers), 1, sequence, acks, segment)
 
     def segments(self, message, link=0, room_bytes=60000):
         """The arguments of `build` for each datagram of `message`."""
         flags = {Fitness: BACKWARD, m.Symbols: DATA}.get(type(message), 0)
-        lane = self._lanes.setdefault((link, flags), Outbox(flags, room_bytes))
-        if alone := lane.put(encode(message), 0, False, 0.0):
-            lane.waiting.append(alone)
-        taken = [lane.waiting.popleft() for _ in range(len(lane.waiting))]
+        lane = self._lanes.setdefault((link, flags), Outbox(room_bytes))
+        lane.put(flags, 1, encode(message), 0, 0.0)
+        taken = [lane.pop() for _ in iter(lane.peek, None)]
         return [(link, each.flags, each.sequence, each.encoded) for each in taken]
 
     def send(self, datagram):

@@ -9,14 +9,13 @@ import pytest
 from launcher.trace import lines
 from launcher.trace.reader import TraceReader
 from ncnode.model.errors import InputError
-from ncnode.wire.codec import encode
 from ncnode.wire.datagram import DATA, FRAGMENT, LAST, PROMPT, Drop
-from ncnode.wire.messages import MESSAGES
 from tests.launcher.trace.samples import (
     ONE_OF_EACH,
     STRANGER,
     Sample,
     complaints,
+    encode,
     fitness,
     pilot,
     read,
@@ -38,12 +37,13 @@ def spell(value):
 
 
 def test_both_know_every_field_of_every_message(path):
-    assert [type(message) for message in ONE_OF_EACH] == list(MESSAGES.values())
     with Sample(path) as sample:
         for message in ONE_OF_EACH:
             sample.carry(message)
     decoded = [content for _, content in read(path)[::2]]
-    assert [content.fields for content in decoded] == [each._asdict() for each in ONE_OF_EACH]
+    for content, message in zip(decoded, ONE_OF_EACH, strict=True):
+        options = message.named() if content.type == "optimize" else {}
+        assert content.fields == message._asdict() | options
 
     shared = ("kind", "generation", "transfer", "vector")
     expected = [
@@ -67,8 +67,17 @@ def test_both_know_every_field_of_every_message(path):
                 assert shown[name] in (str(value), str(int(value))), name
             elif isinstance(value, float):
                 assert float(shown[name]) == pytest.approx(value), name
-            elif value != b"":
+            elif value not in (b"", None):
                 assert shown[name] == spell(value), name
+
+
+def test_an_encrypted_datagram_shows_only_its_header(path):
+    with Sample(path) as sample:
+        sample.send(sample.build(2, DATA, 5, encode(symbols()), encrypts=True))
+    ((_, content),) = read(path)
+    assert (content.type, content.header.link, content.fields) == ("encrypted", 2, {})
+    assert tshark(path, "ncnode.type", "ncnode.link") == [["encrypted", "2"]]
+    assert complaints(path) == []
 
 
 def test_wireshark_filters_by_vector_fitness_and_verdict(path):

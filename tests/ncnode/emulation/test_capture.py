@@ -3,13 +3,14 @@ import time
 import pytest
 
 from ncnode.emulation.capture import CUT_BYTES, HEAD_BYTES, STUB_BYTES, Capture, read_batch
-from ncnode.wire.datagram import DATA, Drop, Seal
+from ncnode.wire.datagram import ACKS_AT, DATA, Drop
+from ncnode.wire.keys import Seal
 
 HERE, THERE = ("127.0.0.1", 4001), ("127.0.0.1", 4002)
 
 
 def datagram(flags, sequence=0):
-    return Seal(bytes(32)).build((3, flags, 1, 1, 1, 1, 0, 0, 0, sequence), bytes(5000))
+    return Seal(bytes(32), 3, True, b"", False).build(flags, 1, 1, sequence, b"", bytes(5000))
 
 
 def records_of(batch):
@@ -71,7 +72,11 @@ def test_headers_keeps_a_stub_of_a_receipt_and_only_heads_far_into_a_lane():
         capture.arrived(3, datagram(0, sequence), THERE, None)
     capture.flush()
     (records,) = map(records_of, batches)
-    assert [len(kept) for *_, kept in records] == [len(datagram(0)), STUB_BYTES, *[HEAD_BYTES] * 4]
+    assert [len(kept) for *_, kept in records] == [
+        len(datagram(0)),
+        STUB_BYTES,
+        *[ACKS_AT + HEAD_BYTES] * 4,
+    ]
 
 
 @pytest.mark.parametrize("size", [0, 1, 65535])

@@ -1,23 +1,24 @@
 import select
 import socket
+import time
 
 import pytest
 
-from ncnode.runtime import gather, udp
-from ncnode.search.messages import Pilot
-from ncnode.wire.codec import encode
-from ncnode.wire.datagram import PROMPT, Seal
-from ncnode.wire.messages import Open
+from ncnode.runtime import udp
+from ncnode.runtime.gather import Gatherer
+from ncnode.wire.datagram import PATIENT, PROMPT
+from ncnode.wire.keys import Seal
+from tests.namespaces import until
 
 FOREVER_S = 600.0
 """Beyond the tests' time limit: the wait must end for another reason."""
 
 
-def datagram(message, flags=0):
-    return Seal(bytes(32)).build((3, flags, 1, 1, 1, 1, 0, 0, 0, 0), encode(message))
+def datagram(flags):
+    return Seal(bytes(32), 3, True, b"", False).build(flags, 1, 1, 0, b"", b"\x90")
 
 
-PILOT = datagram(Pilot(3, 1, 16, 2, -1, b"", bytes(8)))
+PILOT = datagram(PATIENT)
 
 
 @pytest.fixture
@@ -36,14 +37,14 @@ def send(to, *datagrams):
 
 
 def test_it_takes_the_awaited_datagrams_and_no_more(sock):
-    sender, take = send(sock, *[PILOT] * 4), gather.gatherer(sock)
+    sender, take = send(sock, *[PILOT] * 4), Gatherer(sock).gather
     assert take(3, FOREVER_S) == ([(PILOT, sender)] * 3, True)
     assert take(0, FOREVER_S) == ([(PILOT, sender)], True)
 
 
 @pytest.mark.parametrize("wait_s", [0.0, 0.003])
 def test_it_gives_what_it_has_when_the_time_is_up(sock, wait_s):
-    take = gather.gatherer(sock)
+    take = Gatherer(sock).gather
     assert take(2, wait_s) == ([], True)
     sender = send(sock, PILOT)
     assert take(2, wait_s) == ([(PILOT, sender)], True)
@@ -51,17 +52,31 @@ def test_it_gives_what_it_has_when_the_time_is_up(sock, wait_s):
 
 @pytest.mark.parametrize(
     "other",
-    [b"", PILOT[:77], bytes(9000), datagram(Open(False)), PILOT[:7] + bytes([PROMPT]) + PILOT[8:]],
-    ids=len,
+    [b"", PILOT[:7], bytes(9000), datagram(0), datagram(PATIENT | PROMPT)],
+    ids=["empty", "short", "junk", "urgent", "prompt"],
 )
 def test_any_other_datagram_ends_the_wait(sock, other):
     sender = send(sock, *(sent := [PILOT, other, PILOT]))
-    assert gather.gatherer(sock)(9, FOREVER_S) == ([(each, sender) for each in sent], True)
+    assert Gatherer(sock).gather(9, FOREVER_S) == ([(each, sender) for each in sent], True)
+
+
+def test_a_stamp_tells_when_a_datagram_came_and_not_when_it_was_read(sock):
+    gatherer = Gatherer(sock)
+    gatherer.stamp_arrivals()
+
+    def is_stamped_before_the_read():
+        send(sock, PILOT)
+        read_at = time.monotonic()
+        ((_, _, arrived_at),), _ = gatherer.gather(1, FOREVER_S)
+        return read_at - FOREVER_S < arrived_at < read_at
+
+    # The kernel turns stamping on in the background.
+    until(is_stamped_before_the_read, "a stamp of the kernel's", 10)
 
 
 def test_a_flood_is_taken_in_parts(sock):
     send(sock, *[b"junk"] * 70)
-    take = gather.gatherer(sock)
+    take = Gatherer(sock).gather
     assert [len(take(0, FOREVER_S)[0]) for _ in range(2)] == [64, 6]
 
 
@@ -69,7 +84,9 @@ def test_it_gives_way_to_another_descriptor(sock):
     reader, writer = socket.socketpair()
     with reader, writer:
         writer.send(b"!")
-        take = gather.gatherer(sock, reader.fileno())
+        gatherer = Gatherer(sock)
+        gatherer.give_way_to(reader.fileno())
+        take = gatherer.gather
         assert take(2, FOREVER_S) == ([], False)
         sender = send(sock, PILOT)
         assert take(2, FOREVER_S) == ([(PILOT, sender)], False)
@@ -82,7 +99,7 @@ def test_each_of_many_senders_is_named_as_the_socket_module_does(host):
     except OSError:
         pytest.skip(f"this machine has no {host}")
     with sock:
-        take = gather.gatherer(sock)
+        take = Gatherer(sock).gather
         for _ in range(200):
             sender = send(sock, PILOT)
             assert take(1, FOREVER_S) == ([(PILOT, sender)], True)
@@ -95,4 +112,4 @@ def test_an_error_of_the_socket_is_raised(sock):
         sock.connect(("127.0.0.1", sock.getsockname()[1]))  # It now refuses all but itself.
         sender.send(PILOT)
         with pytest.raises(ConnectionRefusedError):
-            gather.gatherer(sender)(1, FOREVER_S)
+            Gatherer(sender).gather(1, FOREVER_S)

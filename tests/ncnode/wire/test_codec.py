@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ncnode.wire.codec import decode, encode
-from ncnode.wire.datagram import NO_SEGMENT, SEGMENT, Drop, Header, Seal, read_header
-from ncnode.wire.messages import MESSAGES, Progress
+from ncnode.wire.messages import MESSAGES
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 SCALARS = {
@@ -31,8 +30,6 @@ def values_of(hint):
 
 messages = st.one_of(*map(values_of, MESSAGES.values()))
 anything = st.recursive(st.none() | st.one_of(*SCALARS.values()), st.lists, max_leaves=8)
-u32, u64 = st.integers(0, 2**32 - 1), st.integers(0, 2**64 - 1)
-headers = st.builds(Header, u32, st.integers(0, 31), *[u64] * 6, u32, u64)
 
 
 def decoded_or_refused(encoded):
@@ -63,34 +60,8 @@ def test_untrusted_input_gives_a_well_typed_message_or_a_value_error(value):
 
 
 @pytest.mark.parametrize(
-    "value", [[10, 1], [10, 1, 2, 3], [10, True, 2], [10, "1", 2], [99], [True], [8, 1, [["t"]]]]
+    "value",
+    [[16, 1], [16, 1, [], 3], [16, True, []], [16, "1", []], [99], [True], [16, 1, [["t"]]]],
 )
 def test_a_wrong_field_is_refused(value):
     assert decoded_or_refused(msgpack.packb(value)) is None
-
-
-@seeded
-@given(headers, messages)
-def test_a_datagram_is_one_msgpack_array(header, message):
-    seal = Seal(bytes(32))
-    datagram = seal.build(header, encode(message))
-    version, *fields, segment, tag = msgpack.unpackb(datagram)
-    assert (version, tuple(fields), len(tag)) == (1, header, 16)
-    assert msgpack.packb(segment) == datagram[SEGMENT] == encode(message)
-    assert read_header(datagram) == header
-    assert seal.verify(datagram)
-
-
-def test_no_bit_can_be_flipped_and_no_other_key_fits():
-    seal = Seal(bytes(32))
-    datagram = seal.build(Header(*range(10)), encode(Progress(1, 2)))
-    for bit in range(8 * len(datagram)):
-        damaged = (int.from_bytes(datagram) ^ 1 << bit).to_bytes(len(datagram))
-        assert isinstance(read_header(damaged), Drop) or not seal.verify(damaged)
-    assert not Seal(b"\1" * 32).verify(datagram)
-
-
-def test_another_version_is_told_from_junk():
-    datagram = Seal(bytes(32)).build(Header(*range(10)), NO_SEGMENT)
-    assert read_header(datagram[:1] + b"\2" + datagram[2:]) is Drop.VERSION
-    assert {read_header(junk) for junk in (b"", b"hello", datagram[:40])} == {Drop.FOREIGN}

@@ -1,0 +1,131 @@
+"""Whether a link is alive, and every wait that goes into that. They scale from one `silence_s`.
+
+When an acknowledgement is overdue the sender *probes*: it asks for one, and the answer shows what
+was lost. The same probes find failures. A link is down once enough of them, over a long enough
+time, have gone unanswered. Both conditions count: a node that was itself kept off the processor
+sent no probes, and so blames nobody.
+
+Only the tail judges. That is enough: of the failed links on any path from the source, the first
+has a tail that can still report.
+"""
+
+import math
+from dataclasses import dataclass
+
+PROBES = 10
+"""Unanswered probes that a failure needs."""
+LOSSY_FACTOR = 4
+"""A link that has been losing datagrams is allowed this many times more."""
+LONGEST_ROUND_TRIP_S = 4.5
+"""A link that has never answered may be this long. A longer one is down until it answers."""
+LULL_MEMORY_S = 5.0
+"""How long a lull that ended in an answer keeps the link more patient."""
+MAX_DOUBT, DOUBT_MEMORY_S = 32, 30.0
+"""Each false alarm doubles the patience, up to this factor and for this long."""
+RETURN_ANSWERS = 3
+"""Answers that a dead link must give to count as back."""
+FLAP_S = 10.0
+"""A link that dies this soon after its return is kept out for twice as long as last time."""
+MIN_HOLD_S, MAX_HOLD_S = 0.125, 30.0
+
+
+@dataclass(frozen=True, slots=True)
+class Timers:
+    """The waits that do not depend on a link's round trip."""
+
+    silence_s: float
+    """Silence that means failure while data waits on the link."""
+    calm_s: float
+    """The same when only a wave waits, or nothing. Also the gap between an idle link's probes."""
+    reply_s: float
+    """How long a wave's message waits for the reply to acknowledge it, before a probe."""
+    boot_s: float
+    """How long a neighbour that has never answered is taken to be starting, or far away."""
+
+    @classmethod
+    def scaled_from(cls, silence_s: float) -> "Timers":
+        calm_s = 0.5 + 2 * silence_s
+        return cls(silence_s, calm_s, calm_s / 4, LONGEST_ROUND_TRIP_S + 4 * silence_s)
+
+
+class Pulse:
+    """Whether the far end of a link answers."""
+
+    def __init__(self, timers: Timers, now: float) -> None:
+        self.alive = True
+        self.heard_at = now
+        self.probes = 0
+        """Sent since the last answer."""
+        self.probed_at = -math.inf
+        self.slow_s = 0.0
+        """If the last failure was a false alarm, how long the answer took."""
+        self._timers = timers
+        self._first_probe_at = now
+        self._verdict_at = math.inf
+        self._lull_s = 0.0
+        self._lull_at = now
+        self._answers = 0
+        self._doubt = 1
+        self._doubted_at = now
+        self._hold_s = 0.0
+        self._changed_at = now - FLAP_S
+
+    def probe(self, timeout_s: float, is_lossy: bool, now: float) -> None:
+        """Note that a probe left, whose answer is due within `timeout_s`."""
+        if not self.probes:
+            self._first_probe_at = now
+        self.probes += 1
+        self.probed_at = now
+        if self.probes < PROBES * (LOSSY_FACTOR if is_lossy else 1):
+            self._verdict_at = math.inf
+        elif self._verdict_at == math.inf:
+            self._verdict_at = now + timeout_s
+
+    def next_probe_at(self, patience_s: float, timeout_s: float) -> float:
+        """When to probe again if the last probe stays unanswered, or the link is dead."""
+        timers = self._timers
+        if not self.alive:
+            may_return = not self.probes and self._answers < RETURN_ANSWERS
+            return self.probed_at + (timers.silence_s / PROBES if may_return else timers.reply_s)
+        gap_s = min(timeout_s * self.probes, max(patience_s, timeout_s / 2) / PROBES)
+        if self.probes > PROBES * LOSSY_FACTOR:
+            gap_s = max(gap_s, timers.reply_s)
+        is_awaited = self.probed_at < self._verdict_at < self.probed_at + gap_s
+        return self._verdict_at if is_awaited else self.probed_at + gap_s
+
+    def answer(self, round_trip_s: float, now: float) -> None:
+        """Note that an answer came after a probe. A dead link may come back to life."""
+        if self.alive:
+            lull_s = now - self._first_probe_at - round_trip_s
+            if lull_s > self._lull_s or now > self._lull_at + LULL_MEMORY_S:
+                self._lull_s, self._lull_at = lull_s, now
+        else:
+            self._answers = self._answers + 1 if self.probes < PROBES else 1
+            if self._answers >= RETURN_ANSWERS and now >= self._changed_at + self._hold_s:
+                self.alive, self._changed_at = True, now
+        self.heard_at, self.probes, self._verdict_at = now, 0, math.inf
+
+    def has_expired(self, patience_s: float, now: float) -> bool:
+        """Whether a live link has been silent for too long."""
+        if now < self._lull_at + LULL_MEMORY_S:
+            patience_s = max(patience_s, min(3 * self._lull_s, self._timers.calm_s))
+        if now <= self._doubted_at + DOUBT_MEMORY_S:
+            patience_s *= self._doubt
+        return now >= max(self._verdict_at, self._first_probe_at + patience_s)
+
+    def fail(self, now: float) -> None:
+        """Declare the link dead."""
+        assert self.alive
+        flapping = now < self._changed_at + FLAP_S
+        self._hold_s = min(max(2 * self._hold_s, MIN_HOLD_S), MAX_HOLD_S) if flapping else 0.0
+        self.alive, self._changed_at, self._answers, self.slow_s = False, now, 0, 0.0
+
+    def excuse(self, asked_at: float, now: float) -> None:
+        """A dead link answers what was asked at `asked_at`.
+
+        If that was no later than the verdict, it was only slow: trust it at once, and for longer.
+        """
+        if asked_at <= self._changed_at and self.probes >= PROBES:
+            is_repeated = now <= self._doubted_at + DOUBT_MEMORY_S
+            self._doubt = min(2 * self._doubt, MAX_DOUBT) if is_repeated else 2
+            self._hold_s, self._doubted_at, self.slow_s = 0.0, now, now - self.heard_at
