@@ -1,24 +1,36 @@
 """The first stage of the paper's two-stage method: the least-cost links that carry the rate.
 
 With coding, sinks share a link without competing for it. So the model buys whole links, and asks
-for one flow for each sink within what was bought. SCIP solves it, through OR-Tools.
+for one flow for each sink within what was bought. SCIP solves it, through OR-Tools. Where costs lie
+too far apart for floating point, CP-SAT then checks it in integers.
 """
 
+import contextlib
 import queue
 import threading
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from math import fsum
+from math import ceil, fsum, gcd, log10
 from typing import Any, NamedTuple
 
 from launcher.network import Multicast, link_ends
+from launcher.planning.optional import require_or_tools
 from ncnode.graph import Links, choose_turns, prune_turns, reachable, reached_links
 from ncnode.model.errors import InputError, RunError
 from ncnode.model.site import Turns
 
 TIME_LIMIT_S = 120
+PROOF_LIMIT_S = 20
 MAX_FLOW_VARIABLES = 1_000_000
+
+_MAX_SPREAD = 1e6
+_INTEGER_DIGITS = 15
+"""Of the sum of all costs. A float holds so many exactly."""
+_CP_SAT_PARAMETERS = (
+    "num_workers: 1 linearization_level: 2 catch_sigint_signal: false "
+    "absolute_gap_limit: 0 mip_max_valid_magnitude: 1e16"
+)
 
 
 @dataclass(frozen=True)
@@ -118,25 +130,77 @@ def _turn_arcs(multicast: Multicast, turns: Turns) -> list[_Arc]:
 
 def _buy(arcs: Sequence[_Arc], multicast: Multicast) -> tuple[list[int], str | None]:
     """The cheapest links among `arcs`, and a caveat if time ran out before that was proven."""
-    from ortools.linear_solver import pywraplp
-
     if len(arcs) * len(multicast.sinks) > MAX_FLOW_VARIABLES:
         raise InputError(
             f"too large for a least-cost subgraph: {len(arcs):,} links times "
             f"{len(multicast.sinks):,} sinks is over the limit of {MAX_FLOW_VARIABLES:,}"
         )
-    solver = pywraplp.Solver.CreateSolver("SCIP")
-    # The solver's tolerances are absolute, so costs that are all tiny are scaled up.
-    unit = min(1.0, max(arc.cost for arc in arcs) or 1.0)
+    bought, caveat = _buy_once(arcs, multicast)
+    while not caveat and _is_too_fine(arcs):
+        # A link that costs more than a whole subgraph is of no use, and blurs the cheap ones.
+        cost = _cost(multicast, bought)
+        useful = [arc for arc in arcs if arc.cost <= cost]
+        if len(useful) == len(arcs):
+            return _prove(arcs, multicast, bought)
+        arcs = useful
+        bought, caveat = _buy_once(arcs, multicast)
+    return bought, caveat
+
+
+def _prove(
+    arcs: Sequence[_Arc], multicast: Multicast, bought: list[int]
+) -> tuple[list[int], str | None]:
+    """Solve again in integers, which is slower but has no tolerances."""
+    with contextlib.suppress(RunError):
+        exact, unproven = _buy_once(arcs, multicast, in_integers=True)
+        bought = min(bought, exact, key=lambda links: _cost(multicast, links))
+        if not unproven:
+            return bought, None
+    return bought, (
+        f"The costs are so far apart that {PROOF_LIMIT_S} s did not prove these links the "
+        "cheapest; the least cost may differ in its last digits."
+    )
+
+
+def _is_too_fine(arcs: Sequence[_Arc]) -> bool:
+    """Whether a floating-point solver could miss a difference between the costs."""
+    return max(arc.cost for arc in arcs) / _grain(arcs) > _MAX_SPREAD
+
+
+def _grain(arcs: Sequence[_Arc]) -> float:
+    """A difference in cost that must not be missed."""
+    costs = [arc.cost for arc in arcs if arc.cost]
+    if all(cost.is_integer() for cost in costs):
+        return gcd(*map(int, costs)) or 1
+    return min(1.0, *costs)
+
+
+def _buy_once(
+    arcs: Sequence[_Arc], multicast: Multicast, in_integers: bool = False
+) -> tuple[list[int], str | None]:
+    require_or_tools("--subgraph min-cost")
+    from ortools.linear_solver import pywraplp
+
+    if in_integers:
+        solver = pywraplp.Solver.CreateSolver("CP_SAT")
+        solver.SetSolverSpecificParametersAsString(_CP_SAT_PARAMETERS)
+        total = fsum(arc.cost * len(arc.links) for arc in arcs)
+        unit = 10.0 ** (ceil(log10(total)) - _INTEGER_DIGITS)
+    else:
+        solver = pywraplp.Solver.CreateSolver("SCIP")
+        solver.SetSolverSpecificParametersAsString("misc/catchctrlc = FALSE")
+        unit = max(_grain(arcs), max(arc.cost for arc in arcs) / _MAX_SPREAD)
     counts = {}
     for index, arc in enumerate(arcs):
         if arc.links:
             counts[index] = solver.IntVar(0, min(len(arc.links), multicast.rate), "")
-            solver.Objective().SetCoefficient(counts[index], arc.cost / unit)
+            cost = arc.cost / unit
+            solver.Objective().SetCoefficient(counts[index], round(cost) if in_integers else cost)
     flows = [_add_flow(solver, arcs, counts, multicast, sink) for sink in multicast.sinks]
 
     parameters = pywraplp.MPSolverParameters()
     parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, 0.0)
+    solver.SetTimeLimit(round(1000 * (PROOF_LIMIT_S if in_integers else TIME_LIMIT_S)))
     status = _solve(solver, parameters)
     if status not in (solver.OPTIMAL, solver.FEASIBLE):
         raise RunError(f"found no subgraph for rate {multicast.rate} within {TIME_LIMIT_S} s")
@@ -173,9 +237,7 @@ def _add_flow(
 
 
 def _solve(solver: Any, parameters: Any) -> int:
-    """Solve in a thread, since Python cannot take Ctrl-C while its own thread is inside SCIP."""
-    solver.SetTimeLimit(round(TIME_LIMIT_S * 1000))
-    solver.SetSolverSpecificParametersAsString("misc/catchctrlc = FALSE")
+    """Solve in a thread, since Python cannot take Ctrl-C while its own thread is in a solver."""
     status: queue.SimpleQueue[int] = queue.SimpleQueue()
     threading.Thread(target=lambda: status.put(solver.Solve(parameters)), daemon=True).start()
     try:

@@ -48,12 +48,12 @@ def test_only_turns_straight_back_or_round_a_cycle_are_forbidden():
             assert links[feeder][0] == links[link][1] or nx.has_path(graph, link, feeder)
 
 
-@pytest.mark.parametrize("unit", [1, 1e-9, 1e8])
-def test_small_networks_agree_with_trying_every_subset(unit):
+@pytest.mark.parametrize("units", [[1], [1e-9], [1e8], [1e-10, 1], [0.01, 1e8], [1e-20, 1e-20, 1]])
+def test_small_networks_agree_with_trying_every_subset(units):
     rng = random.Random(0)
     for _ in range(5):
         pairs = ["sa", "sb", "ax", "bx", "ay", "by", *rng.choices(["sx", "ab", "xy", "ay"], k=3)]
-        edges = [(*pair, {"cost": rng.randint(0, 5) * unit}) for pair in pairs]
+        edges = [(*pair, {"cost": rng.randint(0, 5) * rng.choice(units)}) for pair in pairs]
         multicast = multicast_on(edges, ["x", "y"], 2)
         least = min(
             fsum(link.cost for link in subset)
@@ -61,7 +61,7 @@ def test_small_networks_agree_with_trying_every_subset(unit):
             for subset in itertools.combinations(multicast.network.links, size)
             if min(max_flows({k.id: (k.tail, k.head) for k in subset}, "s", "xy").values()) >= 2
         )
-        assert solve(multicast).cost == pytest.approx(least, rel=1e-9, abs=0)
+        assert solve(multicast).cost == pytest.approx(least, rel=1e-14, abs=0)
 
 
 def test_least_cost_links_that_need_a_cycle_give_way_to_dearer_ones():
