@@ -5,6 +5,8 @@ import importlib
 import logging
 import os
 import ssl
+import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError, Executor
 from typing import Any
@@ -13,6 +15,7 @@ import dask.config
 from dask.utils import parse_timedelta
 from distributed import Client, KilledWorker
 from distributed.security import Security
+from distributed.versions import VersionMismatchWarning
 
 from launcher.hosts.cluster import Cluster
 from ncnode import __version__
@@ -32,6 +35,11 @@ def joined(cluster: Cluster) -> Iterator[Client]:
                 client.wait_for_workers(1, timeout=wait_s)
             except TimeoutError:
                 raise InputError(f"no worker joined {cluster.url} within {wait_s:g}s") from None
+            # Dask gathers these with its own code, which runs under any Python.
+            packages = {
+                name: each["packages"] for name, each in client.get_versions()["workers"].items()
+            }
+            check_pythons({name: each["python"] for name, each in packages.items()})
             check_versions(_ask_versions(client))
         yield client
 
@@ -94,6 +102,17 @@ def _security(cluster: Cluster) -> Security:
     return security
 
 
+def check_pythons(versions: Mapping[str, str]) -> None:
+    """A function that travels by value is bytecode, which crashes another minor version."""
+    ours = "{}.{}".format(*sys.version_info)
+    for worker, version in sorted(versions.items()):
+        if (theirs := ".".join(version.split(".")[:2])) != ours:
+            raise InputError(
+                f"worker {worker} has Python {theirs}, but this is Python {ours}; "
+                "use the same version on both"
+            )
+
+
 def _ask_versions(client: Client) -> Any:
     # A lambda travels by value, so that it runs even where this module is missing.
     return client.run(lambda: importlib.import_module("ncnode").__version__, on_error="return")
@@ -113,6 +132,7 @@ def check_versions(versions: Mapping[str, str | Exception]) -> None:
 def _quiet() -> Iterator[None]:
     """Dask logs a traceback for each trouble that is also raised, and told in one line, here."""
     with contextlib.ExitStack() as restore:
+        warnings.filterwarnings("ignore", category=VersionMismatchWarning)
         for logger in map(logging.getLogger, ("distributed", "distributed.client")):
             restore.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)

@@ -1,6 +1,7 @@
 """A Dask worker as a `Host`. Requests, records and files each have a line, so none waits."""
 
 import contextlib
+import os
 import secrets
 import threading
 from collections.abc import Sequence
@@ -44,6 +45,7 @@ class WorkerHost:
         self._nodes = nodes
         self._stage = Stage(files, folder, scratch)
         self._arrivals = arrivals
+        self._upload_changed = False
         self._requests: Mailbox[tuple[str, str, object]] = Mailbox(_WAITING_REQUESTS)
         self._records: Mailbox[tuple[str, Record]] = Mailbox(_WAITING_RECORDS)
         self._downloads = ThreadPoolExecutor(1, "ncnode-download")
@@ -95,6 +97,8 @@ class WorkerHost:
         if record["event"] == "received":
             self._downloads.submit(self._download, node, record)
         elif record["event"] == "transfer_ended":
+            if self._upload_changed:
+                record, self._upload_changed = record | {"changed": True}, False
             self._arrivals.hold(record, lambda ended: self._records.put((node, ended)))
         else:
             self._records.put((node, record))
@@ -107,7 +111,8 @@ class WorkerHost:
             self._requests.put(("tell", source, {"do": "status", "ticket": 0}))
 
         try:
-            return request | {"file": self._stage.upload(Path(request["file"]), ask_source)}
+            file, self._upload_changed = self._stage.upload(Path(request["file"]), ask_source)
+            return request | {"file": file, "name": _in_any_locale(request["name"])}
         except (OSError, RunError) as error:
             self._report(source, "send_refused", _describe(error))
         with contextlib.suppress(ConnectionError, RunError):
@@ -124,6 +129,11 @@ class WorkerHost:
             return
         self._records.put((sink, received | {"file": file}))
         self._arrivals.note(sink, received["transfer"])
+
+
+def _in_any_locale(name: str) -> str:
+    """`name` with each byte past ASCII escaped, which every locale encodes as that byte."""
+    return os.fsencode(name).decode("ascii", "surrogateescape")
 
 
 def _describe(error: Exception) -> str:

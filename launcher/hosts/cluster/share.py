@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 import shutil
 import tempfile
 import threading
@@ -17,6 +18,7 @@ from launcher.hosts.cluster.line import HANDLER
 from launcher.hosts.cluster.mailbox import Mailbox
 from launcher.hosts.local import LocalHost
 from launcher.network import Multicast
+from ncnode.content.names import offered_name
 from ncnode.managed.records import Record, pack, unpack
 from ncnode.model.errors import InputError, describe_os_error
 from ncnode.model.units import format_bytes
@@ -57,6 +59,16 @@ class Share:
         path.parent.mkdir(exist_ok=True)
         with path.open("ab") as file:
             file.write(chunk)
+
+    def stamp(self, name: str, mode: int, modified_ns: int) -> None:
+        """Give a file the permissions and the time of the one that it is a copy of."""
+        os.utime(self._folder / name, ns=(modified_ns, modified_ns))
+        (self._folder / name).chmod(mode)
+
+    def inspect(self, name: str) -> tuple[str, int, int]:
+        """A file's name as any machine can read it, its mode and its time."""
+        path = self._folder / name
+        return offered_name(path.name), path.stat().st_mode, path.stat().st_mtime_ns
 
     def fetch(self, name: str, offset: int) -> bytes:
         with (self._folder / name).open("rb") as file:

@@ -4,14 +4,17 @@ Only the source's input and the sinks' finished files travel this way. Between n
 still crosses the overlay.
 """
 
+import contextlib
 import hashlib
+import os
 import threading
 from collections.abc import Callable, Iterable
 from pathlib import Path, PurePosixPath
+from urllib.parse import quote, unquote_to_bytes
 
 from launcher.hosts.cluster.line import Line
 from launcher.hosts.cluster.share import CHUNK_BYTES
-from ncnode.content.files import FileStore
+from ncnode.content.files import FileContent, FileStore
 from ncnode.managed.records import Record
 from ncnode.model.errors import RunError
 
@@ -28,19 +31,24 @@ class Stage:
         self._outgoing: str | None = None
 
     def mirror(self, folder: str) -> str:
-        """What stands on the worker for `folder`, which is in the run's folder."""
-        return str(self._there / Path(folder).relative_to(self._here))
+        """What stands on the worker for `folder`, which is in the run's folder.
 
-    def upload(self, path: Path, on_chunk: Callable[[], None]) -> str:
-        """Copy a file to the worker, in place of the last one. Returns its path there."""
+        It is all ASCII, since the worker may have another locale.
+        """
+        return str(self._there / quote(os.fsencode(Path(folder).relative_to(self._here))))
+
+    def upload(self, path: Path, on_chunk: Callable[[], None]) -> tuple[str, bool]:
+        """Copy a file in place of the last. Returns its path there, and whether it changed."""
         self.discard_upload()
-        self._outgoing = name = f"{_OUTGOING}/{path.name}"
-        self._line.call("append", name, b"")
-        with path.open("rb") as file:
-            while chunk := file.read(CHUNK_BYTES):
-                self._line.call("append", name, chunk)
+        self._outgoing = _OUTGOING
+        self._line.call("append", _OUTGOING, b"")
+        with contextlib.closing(FileContent(path)) as content:
+            for offset in range(0, content.available, CHUNK_BYTES):
+                chunk = content.read(offset, min(CHUNK_BYTES, content.available - offset))
+                self._line.call("append", _OUTGOING, chunk)
                 on_chunk()
-        return str(self._there / name)
+        self._line.call("stamp", _OUTGOING, content.mode, content.modified_ns)
+        return str(self._there / _OUTGOING), content.changed
 
     def discard_upload(self) -> None:
         if self._outgoing:
@@ -50,7 +58,8 @@ class Stage:
     def download(self, file: str, sha256: str) -> str:
         """Move a sink's file into the run's folder, whole or not at all. Returns its path here."""
         name = PurePosixPath(file).relative_to(self._there)
-        store = FileStore(self._here / name.parent, name.name)
+        folder = self._here / os.fsdecode(unquote_to_bytes(str(name.parent)))
+        store = FileStore(folder, *self._line.call("inspect", str(name)))
         digest, offset = hashlib.sha256(), 0
         try:
             while chunk := self._line.call("fetch", str(name), offset):

@@ -139,14 +139,17 @@ def test_two_workers_find_the_code_that_one_machine_does(site, tmp_path):
 
 def test_files_faults_and_the_trace_cross_separate_disks(site):
     data = random.Random(1).randbytes(2_500_000)
-    (site.disk / "data.bin").write_bytes(data)
+    sent = site.disk / "données 1.bin"
+    sent.write_bytes(data)
+    sent.chmod(0o700)
     faults = ["--fault", "sent=20% down z w link=2", "--fault", "sent=60% restart t1"]
-    run = ["run", "butterfly-wide", "--send=data.bin", "--generations=10", "--out=files"]
+    run = ["run", "butterfly-wide", f"--send={sent.name}", "--generations=10", "--out=files"]
     site.launch(*run, *faults, *STEADY).finish()
     result = site.read("files", "result.json")
     for sink, outcome in result["transmit"]["sinks"].items():
-        assert outcome["file"] == f"received/{sink}/data.bin"
-        assert (site.disk / "files" / outcome["file"]).read_bytes() == data
+        assert outcome["file"] == f"received/{sink}/{sent.name}"
+        copy = site.disk / "files" / outcome["file"]
+        assert copy.read_bytes() == data
     assert "z -> w down" in result["repairs"][0]["cause"]
     assert result["drops"]["down"] > 0
     trace = (site.disk / "files/trace.pcapng").read_bytes()

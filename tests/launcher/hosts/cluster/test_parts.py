@@ -5,6 +5,7 @@ import importlib.util
 import subprocess
 import sys
 import threading
+from unittest import mock
 
 import click
 import pytest
@@ -123,7 +124,9 @@ def test_a_download_that_is_cut_short_leaves_no_file(with_dask, tmp_path, ending
     from launcher.hosts.cluster.staging import Stage
 
     class BrokenLine:
-        def call(self, _method, _name, offset):
+        def call(self, method, _name, offset=0):
+            if method == "inspect":
+                return "file", 0o600, 0
             if offset and ending:
                 raise ending
             return b"" if offset else b"half"
@@ -142,3 +145,17 @@ def test_a_worker_without_this_version_is_named(with_dask, answer, message):
 
     with pytest.raises(InputError, match=f"worker b {message}"):
         check_versions({"a": __version__, "b": answer})
+
+
+def test_a_worker_on_another_python_is_sent_no_function(with_dask, monkeypatch):
+    from launcher.hosts.cluster import Cluster, client
+
+    other = mock.Mock()
+    other.get_versions.return_value = {"workers": {"b": {"packages": {"python": "3.9.18.final.0"}}}}
+    monkeypatch.setattr(client, "Client", lambda *_, **__: other)
+    with (
+        pytest.raises(InputError, match=r"worker b has Python 3\.9, but this is Python 3\.1"),
+        client.joined(Cluster("127.0.0.1")),
+    ):
+        pass
+    other.run.assert_not_called()
