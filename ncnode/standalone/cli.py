@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 
-from ncnode.model.errors import InputError, RunError, describe_os_error, printable
+from ncnode.model.errors import InputError, RunError, describe_os_error, printable, printed_notes
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -12,7 +12,8 @@ def main(arguments: list[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        _run(arguments)
+        with printed_notes():
+            _run(arguments)
     except InputError as error:
         return _fail(str(error), 2)
     except RunError as error:

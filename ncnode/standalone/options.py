@@ -13,20 +13,32 @@ from ncnode.content.names import safe_name
 from ncnode.content.pipes import PipeContent
 from ncnode.field import KERNEL
 from ncnode.model.config import NodeConfig
-from ncnode.model.errors import InputError, describe_os_error
+from ncnode.model.errors import InputError, describe_os_error, note
 from ncnode.model.units import parse_wait
 from ncnode.search.settings import OBJECTIVES, SEARCHES, SearchSettings
+from ncnode.search.strategy import idle_options
 from ncnode.standalone.job import Work
 from ncnode.transfer.storage import Content
 from ncnode.wire.datagram import WIRE_VERSION
 
 _DEFAULT_TIMEOUT = "5min"
-_SETTINGS = ("search", "minimize", "generations", "population", "patience", "seed")
+_SETTINGS = ("search", "minimize", "generations", "population", "patience", "seed", "spare")
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see ncnode --help")
+
+
+class _Once(argparse.Action):
+    """Stores an option's value, and says so if that drops an earlier one."""
+
+    def __call__(
+        self, parser: object, options: argparse.Namespace, value: object, flag: str | None = None
+    ) -> None:
+        if getattr(options, self.dest) is not None:
+            note(f"{flag} is given more than once; only the last counts.")
+        setattr(options, self.dest, value)
 
 
 def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
@@ -35,6 +47,7 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
         description="Run one node with no launcher, until SIGTERM. ncnet deploy writes CONFIG.",
         allow_abbrev=False,
     )
+    parser.register("action", None, _Once)
     version = f"ncnode {__version__} (wire version: {WIRE_VERSION}, field kernel: {KERNEL})"
     add = parser.add_argument
     add("config", metavar="CONFIG", type=Path, help="the node's configuration file")
@@ -56,6 +69,7 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
         ("--population", f"candidates in a wave (default: {default.population})"),
         ("--patience", "stop after N generations without gain (default: never)"),
         ("--seed", "fixes the search (default: drawn, and logged)"),
+        ("--spare", "every sink keeps the rate with any N unit links gone (default: 0)"),
     ):
         add(flag, metavar="N", type=int, help=text)
     return parser.parse_args(arguments)
@@ -70,6 +84,9 @@ def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
         return None
     if not config.source:
         raise InputError(f"only the source can optimize or send, and {config.name!r} is not it")
+    search = given.get("search", SearchSettings().search)
+    for idle in idle_options(search, given):
+        note(f"--{idle} has no effect with --search {search}.")
     given.setdefault("seed", secrets.randbelow(2**32))
     settings = SearchSettings(**given)
     timeout_s = parse_wait(options.timeout or _DEFAULT_TIMEOUT)
