@@ -26,7 +26,7 @@ from launcher.control.schedule import FaultSchedule
 from launcher.control.wiring import DEFAULT_TIMEOUT_S, Tuning, Wiring, default_silence_s
 from launcher.hosts.capacity import check_disk, check_machine
 from launcher.hosts.cluster import Cluster
-from launcher.hosts.local import LOOPBACK, Host, LocalHost
+from launcher.hosts.local import LOOPBACK
 from launcher.network import (
     Multicast,
     NetworkSpec,
@@ -39,6 +39,7 @@ from launcher.network.values import is_number
 from launcher.overlay import arguments as check
 from launcher.overlay import readings
 from launcher.overlay.orders import Orders
+from launcher.overlay.placement import place_here
 from launcher.overlay.remote import ControlServer
 from launcher.overlay.run import Run, RunSetup
 from launcher.trace import DEFAULT_LIMIT_BYTES
@@ -181,7 +182,11 @@ class Overlay:
             control = ControlServer(folder, self._obey_remotely)
             cleanup.callback(control.close)
             cleanup.callback(files.remove_staged, folder)
-            placement, pipes = self._place(folder)
+            placement, pipes = (
+                (self._cluster.place(self.multicast, folder), {})
+                if self._cluster
+                else place_here(self.multicast.network.nodes, self._streams)
+            )
             setup = replace(self._setup, pipes=pipes)
             run = Run(self._wiring, setup, folder, placement, self._schedule)
             self._started = Orders(run, self._wiring.tuning.timeout_s)
@@ -335,18 +340,6 @@ class Overlay:
     def _run(self) -> Run:
         return self._orders.run
 
-    def _place(self, folder: Path) -> tuple[Mapping[str, Host], dict[str, int]]:
-        """Each node's host, and the descriptors by which the host knows the streams."""
-        if self._cluster:
-            return self._cluster.place(self.multicast, folder), {}
-        pipes = {node: _share(file) for node, file in self._streams.items()}
-        try:
-            host = LocalHost(pipes=list(pipes.values()))
-        finally:
-            for descriptor in pipes.values():
-                os.close(descriptor)
-        return dict.fromkeys(self.multicast.network.nodes, host), pipes
-
     def _check_one_machine(self) -> None:
         if self._cluster:
             raise InputError("pipes and the gateway work on one machine, not on a cluster")
@@ -406,11 +399,3 @@ class Overlay:
         else:
             self._orders.quit()
         return reply
-
-
-def _share(file: IO[bytes]) -> int:
-    """A descriptor for a node, that goes on from where the caller stands in `file`."""
-    file.flush()
-    if file.seekable():
-        os.lseek(file.fileno(), file.tell(), os.SEEK_SET)
-    return os.dup(file.fileno())

@@ -9,6 +9,7 @@ from launcher.control.plan import turns_shortfall
 from launcher.control.repairs import is_false_alarm
 from launcher.network.values import count_of
 from launcher.trace import wireshark_command
+from launcher.views.faults import fault_words
 from launcher.views.summary import code_lines
 from ncnode.model.errors import printable
 from ncnode.model.units import format_bytes, format_seconds
@@ -204,34 +205,6 @@ def _status_lines(status: Record) -> list[str]:
     if drops := _drops(status["drops"]):
         lines.append(f"dropped datagrams: {drops}")
     return lines
-
-
-def fault_words(impairment: Record, backward: Record) -> list[str]:
-    """A link's faults, from the fields of `Impairment` that are set in each direction."""
-    return mark_directions(_impairment_words(impairment), _impairment_words(backward))
-
-
-def mark_directions(forward: list[str], backward: list[str]) -> list[str]:
-    """The faults of a link's two directions as one list."""
-    marked = [fault + " (forward)" * (fault not in backward) for fault in forward]
-    return marked + [f"{fault} (backward)" for fault in backward if fault not in forward]
-
-
-def _impairment_words(impairment: Record) -> list[str]:
-    words = []
-    for key, value in impairment.items():
-        name, _, unit = key.partition("_")
-        if key == "down":
-            words.append(name)
-        elif unit == "bps":
-            words.append(f"{name}={value / 1e6:g}Mbit")
-        elif unit == "s":
-            words.append(f"{name}={value * 1000:g}ms")
-        elif name in ("burst", "mtu"):
-            words.append(f"{name}={value:g}")
-        else:
-            words.append(f"{name}={value * 100:g}%")
-    return words
 
 
 def _faults(link: Record) -> str:

@@ -97,7 +97,7 @@ class Emulator:
         bottleneck = self._bottleneck(end.peer, impairment.bottleneck_bps)
         end.impairment = impairment
         end.path = None if is_clear else Path(impairment, bottleneck, end.rng)
-        # As on real equipment, a node knows a link's speed and length, but not its faults.
+        # As on real equipment, a node knows the speed that was configured, and none of the faults.
         bps = impairment.bandwidth_bps
         self.node.links.limit(link, bps / 8 if bps else None)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from launcher.control.commands import LINK_VERBS
-from launcher.views.terminal import mark_directions
+from launcher.views.faults import mark_directions
 from ncnode.managed.records import Record
 
 
@@ -23,7 +23,11 @@ class FaultState:
         """Nodes that were restarted while they lived: their next exit is the old process's."""
 
     def describe(self) -> dict[str, Any]:
-        faults = {link: _texts(*ways) for link, ways in self._faults.items() if any(ways)}
+        faults = {
+            link: mark_directions(list(forward.values()), list(backward.values()))
+            for link, (forward, backward) in self._faults.items()
+            if forward or backward
+        }
         return {"silent": sorted(self._silent), "faults": faults, "halted": dict(self._halted)}
 
     def take(self, event: Record) -> None:
@@ -62,10 +66,6 @@ class FaultState:
             self._halted.setdefault(node, "paused")
         elif verb == "resume" and self._halted.get(node) == "paused":
             del self._halted[node]
-
-
-def _texts(forward: dict[str, str], backward: dict[str, str]) -> list[str]:
-    return mark_directions(list(forward.values()), list(backward.values()))
 
 
 def _impair(faults: dict[str, str], verb: str, values: list[str]) -> None:
