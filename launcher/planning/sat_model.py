@@ -138,7 +138,7 @@ def search(
 
 def _solve_interruptibly(
     solver: cp_model.CpSolver, model: cp_model.CpModel
-) -> cp_model.CpSolverStatus:
+) -> "cp_model.CpSolverStatus":
     """Solve in a thread. CP-SAT's own handler would swallow Ctrl-C, and not restore Python's."""
     solver.parameters.catch_sigint_signal = False
     solving: Future[cp_model.CpSolverStatus] = Future()
