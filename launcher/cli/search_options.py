@@ -31,7 +31,12 @@ _OPTIONS = (
     _setting("--spare", int, "K", "Every sink keeps the rate with any K unit links gone."),
     _setting("--generations", int, "N", "At most N waves. A search also stops at zero cost."),
     _setting("--population", int, "N", "Candidates in a wave."),
-    _setting("--patience", int, "N", "Stop after N generations without gain; 0 for never."),
+    _setting(
+        "--patience",
+        int,
+        "N",
+        "Stop after N generations without gain; 0 for never. Default: anneal stops by itself.",
+    ),
     _setting("--field-bits", int, "M", "Pilots are in GF(2^M), for M from 1 to 16."),
     _setting("--operators", click.Choice(OPERATORS), None, "The GA's representation."),
     _setting("--crossover", float, "P", "The chance that the GA crosses a pair over."),

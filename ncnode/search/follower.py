@@ -7,7 +7,7 @@ one. So when the source has heard from all its links, every link has carried bot
 from collections.abc import Callable
 
 from ncnode.model.site import LocalCode, Site
-from ncnode.search.census import Count, Measure, Number, Tally
+from ncnode.search.census import Measure
 from ncnode.search.handlers import FitnessShape, Handler
 from ncnode.search.install import Draw, Install
 from ncnode.search.listing import Listing, Topic
@@ -20,6 +20,7 @@ from ncnode.search.messages import (
     Pilot,
     WaveMessage,
 )
+from ncnode.search.reach import Reach
 from ncnode.search.spare import Silence, Spread
 from ncnode.search.state import Junction, NodeState, junctions
 from ncnode.search.strategy import find_strategy
@@ -113,9 +114,11 @@ class Follower:
         if link not in self._optimizing or link in self._pilots:
             raise ValueError(f"a pilot out of place on link {link}")
         if self._first is None:
-            self._begin(pilot)
+            self._begin(link, pilot)
         elif self._shape_of(pilot) != self._shape:
             raise ValueError(f"the pilot on link {link} is not of this wave")
+        else:
+            self._handler.admit(link, pilot)
         self._pilots[link] = pilot
         for junction in self._fed_by[link]:
             self._due[junction.index] -= 1
@@ -123,10 +126,9 @@ class Follower:
                 self._fire(junction)
 
     def _shape_of(self, pilot: Pilot) -> tuple[object, ...]:
-        coordination = pilot.coordination
-        return pilot[:5], len(pilot.vectors), len(coordination), coordination[self._handler.common]
+        return pilot[:5], len(pilot.vectors), pilot.coordination[self._handler.common]
 
-    def _begin(self, pilot: Pilot) -> None:
+    def _begin(self, link: int, pilot: Pilot) -> None:
         assert self._node is not None
         handler = self._handlers.get(pilot.kind)
         if (
@@ -136,6 +138,7 @@ class Follower:
             raise ValueError(f"a pilot of kind {pilot.kind} and rate {pilot.rate}")
         if len(pilot.vectors) % (ELEMENT.itemsize * pilot.rate):
             raise ValueError("a pilot that ends in part of a vector")
+        handler.admit(link, pilot)
         if pilot.keep != KEEP_NONE:
             if not 0 <= pilot.keep < self._handler.candidates:
                 raise ValueError(f"the last wave had no candidate {pilot.keep}")
@@ -167,7 +170,7 @@ class Follower:
             or link in self._fitnesses
         ):
             raise ValueError(f"a fitness vector out of place on link {link}")
-        self._fitness_shape.check(fitness)
+        self._fitness_shape.check(link, fitness)
         self._fitnesses[link] = fitness
         self._due[junction.index] -= 1
         if not self._due[junction.index]:
@@ -194,16 +197,16 @@ class Follower:
 
 
 def _handlers(node: NodeState, install: Callable[[LocalCode], None]) -> dict[int, Handler]:
-    tally, draw = Tally(node), Draw(node)
-    silence = Silence(node)
+    draw, sweep, silence = Draw(node), Sweep(node), Silence(node)
     handlers: dict[int, Handler] = {
-        Kind.MEASURE: Measure(node, tally),
-        Kind.COUNT: Count(node, tally),
-        Kind.NUMBER: Number(node, tally),
-        Kind.SWEEP: Sweep(node),
+        Kind.MEASURE: Measure(node),
+        Kind.REACH: Reach(node),
+        Kind.SWEEP: sweep,
         Kind.DRAW: draw,
         Kind.INSTALL: Install(node, draw, install),
-        Kind.LIST: Listing(node, {Topic.LINKS: silence.links, Topic.CODING_TURNS: list}),
+        Kind.LIST: Listing(
+            node, {Topic.LINKS: silence.links, Topic.CODING_TURNS: sweep.coding_turns}
+        ),
         Kind.SILENCE: silence,
         Kind.SPREAD: Spread(node, silence),
     }

@@ -26,8 +26,9 @@ from ncnode.search.messages import (
     make_pilot,
 )
 from ncnode.search.state import Junction, NodeState
+from ncnode.search.waves import DetailSize
 
-_COUNTING = frozenset((Kind.MEASURE, Kind.COUNT, Kind.INSTALL, Kind.SPREAD))
+_COUNTING = frozenset((Kind.MEASURE, Kind.INSTALL, Kind.SPREAD))
 """The waves whose details are counts."""
 _MOST_COUNTED = 2**31
 _VECTORS, _COSTS, _DETAIL = map(attrgetter, ("vectors", "costs", "detail"))
@@ -55,28 +56,25 @@ def unpack_wholes(data: bytes, count: int) -> list[int]:
 class FitnessShape:
     """The shape of every Fitness of one wave."""
 
-    __slots__ = ("_cost_bytes", "_counts", "_detail_bytes", "_head")
+    __slots__ = ("_cost_bytes", "_counts", "_detail", "_head")
 
-    def __init__(self, pilot: Pilot, detail_size: int | None) -> None:
+    def __init__(self, pilot: Pilot, detail: DetailSize) -> None:
         self._head = pilot[:4]
         self._cost_bytes = len(pilot.vectors) // (ELEMENT.itemsize * pilot.rate) * REAL.itemsize
-        self._detail_bytes = None if detail_size is None else detail_size * REAL.itemsize
+        self._detail = detail
         self._counts = pilot.kind in _COUNTING
 
-    def check(self, fitness: Fitness) -> None:
+    def check(self, link: int, fitness: Fitness) -> None:
         """Raise ValueError unless the untrusted `fitness` fits."""
-        costs, detail = fitness.costs, fitness.detail
-        if (
-            fitness[:4] != self._head
-            or (costs and len(costs) != self._cost_bytes)
-            or (detail and len(detail) != self._detail_bytes and not self._is_list(detail))
-        ):
+        costs, detail, size = fitness.costs, fitness.detail, self._detail
+        if isinstance(size, int):
+            fits = not detail or len(detail) == size * REAL.itemsize
+        else:
+            fits = size(link, len(detail))
+        if not fits or fitness[:4] != self._head or (costs and len(costs) != self._cost_bytes):
             raise ValueError("a fitness vector that is not of this wave")
         if self._counts and detail and not all(0 <= n <= _MOST_COUNTED for n in unpack(detail)):
             raise ValueError("a count out of range")
-
-    def _is_list(self, detail: bytes) -> bool:
-        return self._detail_bytes is None and not len(detail) % WHOLE.itemsize
 
 
 class Handler:
@@ -88,11 +86,13 @@ class Handler:
     def __init__(self, node: NodeState) -> None:
         self.node = node
         self.candidates = 0
-        self.detail_size: int | None = 0
-        """How many reals this wave's `detail` holds unless it is empty, or None for a list."""
+        self.detail_size: DetailSize = 0
         self.head: tuple[object, ...] = ()
         """The fields that begin every message of this wave."""
         self.rate = 0
+
+    def admit(self, link: int, pilot: Pilot) -> None:
+        """Raise ValueError if the part of the coordination vector that is not common is wrong."""
 
     def begin(self, pilot: Pilot) -> None:
         """Prepare a wave, from the first of its pilots to arrive."""

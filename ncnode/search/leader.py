@@ -91,7 +91,7 @@ class Leader:
         """
         if self._wave is None or link not in self._awaited or not isinstance(message, Fitness):
             raise ValueError(f"a message out of place on link {link}")
-        FitnessShape(self._wave.pilots[0], self._wave.detail_size).check(message)
+        FitnessShape(self._wave.pilots[0], self._wave.detail_size).check(link, message)
         if message.costs and not message.cost_array().min() >= 0:
             raise ValueError("a cost that is negative or not a number")
         self._fitnesses[link] = message

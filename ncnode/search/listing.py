@@ -21,9 +21,14 @@ class Topic(IntEnum):
     """The installed code's links, but for those that one other link merely continues."""
 
 
+def is_list(link: int, length: int) -> bool:
+    """Whether a detail of `length` bytes can hold whole numbers."""
+    return not length % WHOLE.itemsize
+
+
 def gather(source: SourceState, topic: Topic) -> Programme[NDArray[np.uint32]]:
     """What all the nodes list, one after another."""
-    received = yield Wave(source.pilots(Kind.LIST, pack_wholes(topic)), None)
+    received = yield Wave(source.pilots(Kind.LIST, pack_wholes(topic)), is_list)
     return np.frombuffer(b"".join(each.detail for each in received), WHOLE)
 
 
@@ -32,7 +37,7 @@ class Listing(Handler):
 
     def __init__(self, node: NodeState, lists: Mapping[Topic, Callable[[], list[int]]]) -> None:
         super().__init__(node)
-        self.detail_size = None
+        self.detail_size = is_list
         self._lists = lists
 
     def begin(self, pilot: Pilot) -> None:

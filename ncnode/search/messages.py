@@ -25,14 +25,10 @@ _OPTION_LENGTH = 200
 
 
 class Kind(IntEnum):
-    """What a wave is for."""
+    """What a wave is for. Version 1 of the wire used 1 and 2, so they are not given out again."""
 
     MEASURE = 0
     """Find the rate that coding everywhere reaches."""
-    COUNT = 1
-    """Count the things that the source wants to name."""
-    NUMBER = 2
-    """Give each of them a number."""
     GA = 3
     """One generation of the genetic algorithm."""
     ANNEAL = 4
@@ -49,6 +45,8 @@ class Kind(IntEnum):
     """Run the installed code with some links silent."""
     SPREAD = 10
     """Try ways to spread the data over the spare paths."""
+    REACH = 11
+    """Tell each link which sinks lie behind it."""
 
 
 class Optimize(NamedTuple):
@@ -116,7 +114,7 @@ class Fitness(NamedTuple):
     costs: bytes
     """The fitness vector: a float64 for each candidate. Empty stands for all zeros."""
     detail: bytes
-    """Further float64s, whose meaning depends on `kind`. Empty stands for all zeros."""
+    """Further numbers, whose layout and meaning depend on `kind`."""
 
     def cost_array(self) -> NDArray[np.float64]:
         """The fitness vector, infinite where a sink cannot decode; empty if all are zero."""

@@ -1,6 +1,6 @@
 """What a node computes in every generation, in numpy. The C kernel repeats it bit for bit.
 
-Only +, *, / and the square root touch a real number here, always in a stated order. IEEE 754
+Only +, * and / round a real number here, always in a stated order. IEEE 754
 fixes their results, so nodes on different kernels or machines still find the same code.
 """
 
@@ -15,8 +15,16 @@ from ncnode.search.messages import ELEMENT, REAL
 
 LIMIT = 1e140
 """Odds stay between this and its inverse, so that a product of two is always finite."""
-NEED = 1e60
-"""A sink's demand on an input that it cannot do without."""
+ODDS = np.dtype("<u2")
+"""Odds in a message: a binary exponent of ten bits, counted from -512, and six bits of fraction."""
+RIVALS, ARRIVING, LEAVE, WANTED = range(4)
+BIAS, BELIEF = range(2)
+"""The parts of a turn's state, and of a block's. `ncnode.search.anneal.beliefs` explains them."""
+
+_DROPPED_BITS = 46
+_LEAST_ODDS = (1023 - 512) << 6
+_LEAVE_PACE, _WANTED_PACE = 176, 208
+"""How far each goes toward its new value in a wave, of 256. Undamped, the beliefs would swing."""
 
 
 def mix(
@@ -70,102 +78,108 @@ def breed(parents: Genes, coordination: bytes, masks: Genes, children: Genes) ->
     children[:] = (np.where(swaps, mate, own) & spared) ^ flipped
 
 
-def pick(odds: Reals, boosts: Reals, start: int, genes: Genes) -> None:
-    """Fill in a junction's columns of `genes`, from `start`. Candidates take replicas in turn.
+def pick(states: Reals, sizes: NDArray[np.int64], boosts: Reals, genes: Genes) -> None:
+    """Fill in `genes` from `states[state, 2, replica]`. Candidates take the replicas in turn.
 
     A block copies its likeliest input, unless coding, boosted, is likelier still.
     """
-    belief = odds[-1].take(np.arange(len(genes)), axis=2, mode="wrap").transpose(2, 0, 1)
-    copies = belief[:, :, :-1]
-    coded = belief[:, :, -1] * boosts[:, None] > copies.max(axis=2)
-    active = (copies.argmax(axis=2)[:, :, None] == np.arange(copies.shape[2])) | coded[:, :, None]
-    genes[:, start : start + active[0].size] = active.reshape(len(genes), -1)
+    beliefs = states[:, BELIEF].take(np.arange(len(genes)), axis=1, mode="wrap")
+    blocks = np.split(beliefs, np.cumsum(sizes + 1)[:-1])
+    for block, columns in zip(blocks, np.split(genes.T, sizes.cumsum()[:-1]), strict=True):
+        likeliest = block[:-1].argmax(axis=0) == np.arange(len(columns))[:, None]
+        columns[:] = likeliest | (block[-1] * boosts > block[:-1].max(axis=0))
+
+
+def narrow(odds: Reals) -> bytes:
+    """`odds` as a message holds them."""
+    rounded = bound(odds).view(np.int64) + (1 << _DROPPED_BITS - 1) >> _DROPPED_BITS
+    return (rounded - _LEAST_ODDS).astype(ODDS).tobytes()
+
+
+def widen(message: bytes, odds: Reals) -> None:
+    """Fill in `odds` from the end of `message`."""
+    packed = np.frombuffer(message, ODDS, offset=len(message) - odds.size * ODDS.itemsize)
+    bits = packed.astype(np.int64) + _LEAST_ODDS << _DROPPED_BITS
+    odds[:] = bound(bits.view(np.float64)).reshape(odds.shape)
+
+
+def rival(turns: Reals, rows: NDArray[np.int64], count: int) -> None:
+    """Set each of `turns[turn, 4, replica]`'s rivals: what the others with its row wanted.
+
+    Each of `rows` is less than `count`.
+    """
+    order = rows.argsort(kind="stable")
+    ranked = rows[order]
+    places = np.arange(len(rows)) - ranked.searchsorted(ranked), ranked
+    wanted = np.zeros((places[0].max() + 1, count, turns.shape[-1]))
+    wanted[places] = turns[order, WANTED]
+    turns[order, RIVALS] = _others(wanted)[places]
 
 
 def offer(
-    messages: Sequence[bytes],
     turns: Reals,
+    rows: NDArray[np.int64],
     demands: Reals,
-    elsewhere: Reals,
-    odds: Reals,
+    offers: Reals,
+    states: Reals | None,
     habit: float,
-) -> list[bytes]:
-    """A junction's forward pass; `ncnode.search.anneal.beliefs` explains it.
+) -> bytes:
+    """One output's offers, from `turns[feeder, sink, 4, replica]` and its feeders' `offers[rows]`.
 
-    The offers end each message. Whatever precedes them in the first also heads each result.
+    `states` are those of its block, or None if it has one feeder.
     """
-    arriving, wanted, leave = turns
-    head = len(messages[0]) - demands[0].nbytes
-    offered = _bound(np.array([np.frombuffer(each, REAL, offset=head) for each in messages]))
-    arriving[:] = _bound(offered / (1 + offered * (elsewhere + others(wanted))))
-    if len(messages) > 1:
-        _believe(arriving, leave, demands, odds, habit)
-    return [messages[0][:head] + _pack(each) for each in _sum((leave * arriving).swapaxes(0, 1))]
+    rivals, arriving, leave, _ = turns.transpose(2, 0, 1, 3)
+    offered = offers[rows]
+    arriving[:] = bound(offered / (1 + offered * rivals))
+    if states is not None:
+        bias, belief = states.swapaxes(0, 1)
+        use = arriving * demands
+        harmless = (1 + use) * (1 / (1 + _sum(use)))
+        belief[:-1] = np.concatenate([bias[:-1, None], harmless], axis=1).cumprod(axis=1)[:, -1]
+        belief[-1] = bias[-1]
+        belief *= 1 / _sum(belief)
+        copy, coded = belief[:-1, None] / harmless, belief[-1]
+        fresh = bound((copy + coded) * (1 / (_sum(copy) + coded)))
+        leave[:] = _blend(leave, fresh, _LEAVE_PACE)
+        bias[:-1] *= 1 + habit * belief[:-1]
+    return narrow(_sum(leave * arriving))
 
 
-def _believe(arriving: Reals, leave: Reals, demands: Reals, odds: Reals, habit: float) -> None:
-    # From here on the axes are: input (or state), output, sink, replica.
-    bias, warming, context, support, belief = odds.swapaxes(1, 2)[:, :, :, None]
-    shape = (len(bias) - 1, len(demands), -1, odds.shape[-1])
-    use = (arriving * demands[:, None]).swapaxes(0, 1).reshape(shape)
-    harmless = (1 + use) / (1 + _sum(use))
-    support[:-1] = harmless.cumprod(axis=2)[:, :, -1:]
-    belief[:] = bias * context * support
-    belief /= _sum(belief)
-    copy, coded = belief[:-1] / harmless, belief[-1]
-    fresh = _bound((copy + coded) / (_sum(copy) + coded))
-    leave[:] = np.sqrt(leave * fresh.swapaxes(0, 1).reshape(leave.shape))
-    bias[:-1] *= 1 + habit * belief[:-1]
-    bias[-1] *= warming[-1]
+def want(turns: Reals, demands: Reals, temper: int) -> None:
+    """Share one output's `demands[sink, replica]` out among its turns.
 
-
-def demand(messages: Sequence[bytes], turns: Reals, demands: Reals, asked: Reals) -> list[bytes]:
-    """A junction's backward pass. Returns `asked`, input by input."""
-    arriving, wanted, leave = turns
-    for row, message in zip(demands, messages, strict=True):
-        row[:] = _bound(np.frombuffer(message, REAL)) if message else 1 / LIMIT
-    rivals = others((leave * arriving).swapaxes(0, 1)).swapaxes(0, 1)
-    fresh = _bound(leave * demands[:, None] / (1 + demands[:, None] * rivals))
-    wanted[:] = np.where(wanted > 0, np.sqrt(fresh * wanted), fresh) if len(asked) > 1 else fresh
-    asked[:] = _sum(wanted)
-    return [_pack(each) for each in asked]
-
-
-def need(
-    messages: Sequence[bytes], elsewhere: Reals, rate: int, first: int, replicas: int, asked: Reals
-) -> list[bytes]:
-    """The demands, in its own slots from `first`, of a sink that has more inputs than `rate`.
-
-    It takes exactly `rate` of them. With e(m) the sum of all products of m of the other inputs'
-    offers, its demand on an input is e(rate - 1) / e(rate). Where it leaves out fewer than it
-    takes, the same comes sooner from the reciprocal offers.
+    What a turn wants is divided by its odds of being used, to the power of `temper` / 256.
     """
-    slots, head = slice(first, first + replicas), len(messages[0]) - asked[0].nbytes
-    offers = _bound(np.array([np.frombuffer(each, REAL, offset=head)[slots] for each in messages]))
-    offers = _bound(offers / (1 + offers * elsewhere[:, slots]))
-    spare = len(messages) - rate
-    ratios = _ratios(1 / offers, spare) if spare < rate else 1 / _ratios(offers, rate)
-    asked[:, slots] = np.minimum(ratios, NEED)
-    return [_pack(each) for each in asked]
+    _, arriving, leave, wanted = turns.transpose(2, 0, 1, 3)
+    if len(turns) == 1:
+        wanted[:] = bound(leave * demands)
+        return
+    fresh = bound(leave * demands / (1 + demands * _others(leave * arriving)))
+    fresh = bound(fresh / _blend(np.ones(1), bound(fresh * arriving), temper))
+    wanted[:] = np.where(wanted > 0, _blend(wanted, fresh, _WANTED_PACE), fresh)
 
 
-def _ratios(terms: Reals, order: int) -> Reals:
-    """For each term, e(order) / e(order - 1) of the others. Unlike e, the ratios stay in range."""
-    ratios = np.full((order, *terms.shape), 1 / LIMIT)
-    for index, term in enumerate(terms):
-        grown = ratios + term
-        grown[1:] /= 1 + term / ratios[:-1]
-        grown[:, index] = ratios[:, index]
-        ratios = grown
-    last: Reals = ratios[-1]
-    return last
+def demand(turns: Reals, rows: NDArray[np.int64], start: int, stop: int) -> bytes:
+    """The demands on the rows from `start` to `stop`: the sum of what the turns of each want."""
+    sums, chosen = np.zeros((stop - start, turns.shape[-1])), (start <= rows) & (rows < stop)
+    np.add.at(sums, rows[chosen] - start, turns[chosen, WANTED])
+    return narrow(sums)
+
+
+def _blend(start: Reals, end: Reals, weight: int) -> Reals:
+    """Nearly the geometric mean that is `weight` / 256 of the way from `start` to `end`.
+
+    The bits of a positive double are nearly its logarithm, and unlike `pow` they are exact.
+    """
+    bits = (start.view(np.int64) >> 8) * (256 - weight) + (end.view(np.int64) >> 8) * weight
+    return bits.view(np.float64)
 
 
 def _pack(values: Reals) -> bytes:
     return values.astype(REAL, copy=False).tobytes()
 
 
-def _bound(values: Reals) -> Reals:
+def bound(values: Reals) -> Reals:
     """Within LIMIT. What is not a number becomes the least."""
     bounded: Reals = np.minimum(np.where(values > 1 / LIMIT, values, 1 / LIMIT), LIMIT)
     return bounded
@@ -177,7 +191,7 @@ def _sum(terms: Reals) -> Reals:
     return total
 
 
-def others(terms: Reals) -> Reals:
+def _others(terms: Reals) -> Reals:
     """For each term, the sum of the others. Taking a large term from the total would lose them."""
     sums = np.zeros_like(terms)
     sums[1:] = terms[:-1].cumsum(axis=0)

@@ -31,8 +31,8 @@ class SearchSettings:
     """At most this many search waves: 0 to 10^9."""
     population: int = 150
     """Candidates in a wave: 2 to 4,096."""
-    patience: int = 0
-    """Stop after this many generations without gain; 0 for never."""
+    patience: int | None = None
+    """Stop after this many generations without gain; 0 for never. None leaves it to the search."""
     field_bits: int = 16
     """The search's pilots are in GF(2^field_bits): 1 to 16."""
     minimize: str = "links"
@@ -57,7 +57,8 @@ class SearchSettings:
         _check_whole("seed", self.seed, 0, MAX_SEED)
         _check_whole("generations", self.generations, 0, MAX_GENERATIONS)
         _check_whole("population", self.population, 2, MAX_POPULATION)
-        _check_whole("patience", self.patience, 0, MAX_GENERATIONS)
+        if self.patience is not None:
+            _check_whole("patience", self.patience, 0, MAX_GENERATIONS)
         _check_whole("field bits", self.field_bits, 1, 16)
         _check_whole("spare", self.spare, 0, MAX_SPARE)
         _check_chance("crossover", self.crossover)

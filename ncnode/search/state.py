@@ -80,8 +80,8 @@ class NodeState:
         )
         self._most = 1 if settings.minimize == "nodes" else np.inf
         self.best: Genes = np.ones(self.blocks.turns, np.bool_)
-        self.numbers: dict[int, int] = {}
-        """This node's items in the last numbering, by their numbers."""
+        self.reach: dict[int, list[int]] = {}
+        """After a REACH wave, the sinks behind each of the node's links, in ascending order."""
         self._rng = self.generator(Stream.PILOTS)
         self._pool: Elements = np.empty(0, np.uint16)
         self._pool_order = 0

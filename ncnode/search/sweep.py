@@ -1,23 +1,27 @@
 """The greedy sweep (D12), by waves.
 
-A move names one turn of a coded block. The first pass tries to make the block a copy of that
-turn's input, and the second to switch the turn off. Moves only take inputs away, so one that
-fails would fail later too, and a whole wave of them can be ruled out at once. Those that pass
-alone are then tried on top of each other, and the longest run that holds is kept.
+A move makes a coded block a copy of one of its inputs, or switches one of those inputs off. Moves
+only take inputs away, so one that fails would fail later too, and a wave rules out many at once.
+Those that pass alone are tried on top of each other in the next wave, and the longest run that
+holds is kept. No input is merely switched off while some block might still become a copy.
 """
 
+from collections import defaultdict
 from enum import IntEnum
+from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
-from ncnode.search.blocks import Genes
-from ncnode.search.census import Subject, count, number
-from ncnode.search.handlers import Evaluation, pack_wholes, unpack_wholes
-from ncnode.search.messages import Kind, Pilot
-from ncnode.search.state import Stream
+from ncnode.search.blocks import Genes, Reals
+from ncnode.search.handlers import Evaluation
+from ncnode.search.listing import Topic, gather
+from ncnode.search.messages import WHOLE, Kind, Pilot
+from ncnode.search.state import NodeState, Stream
 from ncnode.search.waves import Programme, SourceState
 
 _MOVES_A_WAVE = 150
+"""At most this many are tried alone, and as many on top of each other."""
 
 
 class Action(IntEnum):
@@ -25,47 +29,116 @@ class Action(IntEnum):
     DROP = 1
 
 
+class Move(NamedTuple):
+    action: Action
+    link: int
+    feeder: int
+
+
 def sweep(source: SourceState) -> Programme[None]:
-    rng = source.generator(Stream.SWEEP)
-    for action in Action:
-        if not source.best and source.settings.minimize != "cost":
-            return  # No block is coded, so there is no move. Under `cost`, one may code for free.
-        counts = yield from count(source, Subject.CODING_TURNS)
-        yield from number(source, counts)
-        pending: list[int] = rng.permutation(sum(counts)).tolist()
-        while pending:
-            undecided = yield from _try_moves(source, action, pending[:_MOVES_A_WAVE])
-            pending[:_MOVES_A_WAVE] = undecided
+    if not source.best and source.settings.minimize != "cost":
+        return  # No block is coded, so there is no move. Under `cost`, one may code for free.
+    listed = yield from gather(source, Topic.CODING_TURNS)
+    turns = source.generator(Stream.SWEEP).permutation(listed[: len(listed) & ~1].reshape(-1, 2))
+    moves = _OpenMoves(turns.tolist())
+    while moves:
+        run, alone = moves.run(), moves.to_try()
+        rows = [(0 < place < len(run), *move) for place, move in enumerate(run + alone)]
+        coordination = np.array(rows, WHOLE).tobytes()
+        fitness = yield from source.evaluate(Kind.SWEEP, coordination, len(rows))
+        moves.judge(alone, fitness[len(run) :])
+        held = np.flatnonzero(fitness[: len(run)] < np.inf)
+        made = int(held[-1]) + 1 if len(held) else 0
+        moves.make(run[:made], failed=run[made : made + 1])
+        if made:
+            source.keep = made - 1
+            source.note(float(fitness[made - 1]))
 
 
-def _try_moves(source: SourceState, action: Action, moves: list[int]) -> Programme[list[int]]:
-    """Make or rule out at least one of `moves`, and return those still open."""
-    alone = yield from source.evaluate(Kind.SWEEP, pack_wholes(action, 0, *moves), len(moves))
-    moves = [moves[index] for index in alone.argsort(kind="stable") if alone[index] < np.inf]
-    if not moves:
-        return []
-    stacked = yield from source.evaluate(Kind.SWEEP, pack_wholes(action, 1, *moves), len(moves))
-    held = np.flatnonzero(stacked < np.inf)
-    if not len(held):
-        return moves[1:]
-    source.keep = last = int(held[-1])
-    source.note(float(stacked[last]))
-    return moves[last + 2 :]
+class _OpenMoves:
+    """The moves that are neither made nor ruled out."""
+
+    def __init__(self, turns: list[list[int]]) -> None:
+        self._feeders: dict[int, set[int]] = defaultdict(set)
+        for link, feeder in turns:
+            self._feeders[link].add(feeder)
+        self._open = [Move(action, link, feeder) for action in Action for link, feeder in turns]
+        self._passed: dict[Move, float] = {}
+        """The fitness of each move that passed alone in the last wave."""
+        self._prune()
+
+    def __bool__(self) -> bool:
+        return bool(self._open)
+
+    def run(self) -> list[Move]:
+        """Moves to try on top of each other, the most gainful first."""
+        action = self._open[0].action
+        left = {link: len(feeders) for link, feeders in self._feeders.items()}
+        run = []
+        for move in sorted(self._passed, key=self._passed.__getitem__):
+            # Dropping one of two inputs is a copy, and the copies have all been ruled out by then.
+            if move.action == action and left[move.link] > 1 + action:
+                left[move.link] = left[move.link] - 1 if action == Action.DROP else 1
+                run.append(move)
+        return run
+
+    def to_try(self) -> list[Move]:
+        """Moves to try alone. Copies come first, and the blocks take turns."""
+        chosen: list[Move] = []
+        for action in Action:
+            queues = defaultdict(list)
+            for move in self._open:
+                if move.action == action:
+                    queues[move.link].append(move)
+            chosen += (move for row in zip_longest(*queues.values()) for move in row if move)
+        return chosen[:_MOVES_A_WAVE]
+
+    def judge(self, moves: list[Move], fitness: Reals) -> None:
+        """Take in how `moves` fared alone."""
+        fared = dict(zip(moves, fitness.tolist(), strict=True))
+        self._passed = {move: cost for move, cost in fared.items() if cost < np.inf}
+        self._open = [move for move in self._open if fared.get(move, 0) < np.inf]
+
+    def make(self, moves: list[Move], failed: list[Move]) -> None:
+        """Take in the run that was kept, and the move that would not go on top of it."""
+        for action, link, feeder in moves:
+            feeders = self._feeders[link]
+            self._feeders[link] = {feeder} if action == Action.COPY else feeders - {feeder}
+        self._open = [move for move in self._open if move not in failed]
+        self._prune()
+
+    def _prune(self) -> None:
+        self._open = [
+            move
+            for move in self._open
+            if move.feeder in (feeders := self._feeders[move.link])
+            and len(feeders) > 1 + move.action
+        ]
+        self._passed = {move: self._passed[move] for move in self._open if move in self._passed}
 
 
 class Sweep(Evaluation):
+    def __init__(self, node: NodeState) -> None:
+        super().__init__(node)
+        self._turns = [(link, feeder) for link in node.links for feeder in node.site.turns[link]]
+        self._columns = {turn: column for column, turn in enumerate(self._turns)}
+
+    def coding_turns(self) -> list[int]:
+        """The two links of each active turn of the best's coded blocks."""
+        best, blocks = self.node.best, self.node.blocks
+        if not blocks.count:
+            return []
+        columns = np.flatnonzero(best & blocks.coded(best)[blocks.owner])
+        return [link for column in columns for link in self._turns[column]]
+
     def propose(self, pilot: Pilot) -> Genes:
-        action, stacked, *moves = unpack_wholes(pilot.coordination, 2 + self.candidates)
-        copies = Action(action) == Action.COPY
-        blocks, turns = self.node.blocks, self.node.numbers
-        genes = np.tile(self.node.best, (self.candidates, 1))
-        for candidate, move in enumerate(moves):
-            if (turn := turns.get(move)) is None:
-                continue
-            span = blocks.span(blocks.owner[turn])
-            if genes[candidate, span].sum() > 1:
-                rows = genes[candidate : None if stacked else candidate + 1]
-                if copies:
-                    rows[:, span] = False
-                rows[:, turn] = copies
+        rows = np.frombuffer(pilot.coordination, WHOLE).reshape(self.candidates, 4).tolist()
+        blocks, genes = self.node.blocks, np.tile(self.node.best, (self.candidates, 1))
+        for candidate, (stacked, action, link, feeder) in enumerate(rows):
+            if stacked and candidate:
+                genes[candidate] = genes[candidate - 1]
+            if (column := self._columns.get((link, feeder))) is not None:
+                if copies := Action(action) == Action.COPY:
+                    genes[candidate, blocks.span(blocks.owner[column])] = False
+                genes[candidate, column] = copies
         return genes

@@ -42,10 +42,13 @@ class Installed:
     """How many patterns of silence within the spare still leave a sink short."""
 
 
+DetailSize = int | Callable[[int, int], bool]
+"""How many reals a `detail` holds unless it is empty, or a test of its link and its length."""
+
+
 class Wave(NamedTuple):
     pilots: Sequence[Pilot]
-    detail_size: int | None = 0
-    """How many reals each `detail` holds, or None for a list of any length."""
+    detail_size: DetailSize = 0
 
 
 _Result = TypeVar("_Result")
@@ -120,7 +123,7 @@ class SourceState:
     def searching(self) -> bool:
         """Whether to run another generation (D6)."""
         idle = self.generation - self._gained_at
-        out_of_patience = 0 < self.settings.patience <= idle
+        out_of_patience = 0 < (self.settings.patience or 0) <= idle
         return self.best > 0 and self.generation < self.settings.generations and not out_of_patience
 
     def keep_if_better(self, fitness: Reals) -> bool:

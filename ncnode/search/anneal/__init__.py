@@ -1,6 +1,7 @@
 """Annealing, guided by belief propagation over the sinks' paths."""
 
-from ncnode.search.anneal.rounds import Anneal, anneal
+from ncnode.search.anneal.handler import Anneal
+from ncnode.search.anneal.rounds import anneal
 from ncnode.search.messages import Kind
 from ncnode.search.strategy import Strategy
 

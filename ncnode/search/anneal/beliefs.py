@@ -1,130 +1,172 @@
-"""Belief propagation over the sinks' flows, as one junction sees it.
+"""Belief propagation over the sinks' flows, as one node sees it.
 
-A code is feasible if each sink has `rate` disjoint paths over its active turns. For each sink a
-link carries two odds that one of those paths runs along it: forward the *offer*, judged from
-upstream alone, and backward the *demand*, judged from downstream alone. For each turn and sink:
+A code is feasible if each sink has `rate` disjoint paths over its active turns. For each sink
+behind it, a link carries two odds that one of those paths runs along it: forward the *offer*,
+judged from upstream alone, and backward the *demand*, judged from downstream alone. A node keeps
+four numbers for each turn and each sink behind that turn:
 
-    arriving   its input's offer, less what the input's other turns want of it
-    wanted     its output's demand, less what the output's other turns bring
+    rivals     what the input's other turns wanted of it in the last wave
+    arriving   the input's offer, less those rivals
     leave      the chance that the block permits the turn, going by all the other sinks
+    wanted     the output's demand, less what the output's other turns bring
 
-A block of k turns has k + 1 states: a copy of each input, or coded. For each state:
+A block of k turns has k + 1 states: a copy of each input, or coded. For each state it keeps:
 
     bias       its weight before any sink is heard; that of coding is tiny, and warms
-    support    the chance that it blocks no path of these sinks
-    context    a factor from outside: other pages' support, and the node's other blocks
-    belief     the product of the three, normalised
+    belief     the bias times the chance that the state blocks no sink's path, normalised
 
-Several replicas of all this run side by side, from different biases. A *slot* is one sink in one
-replica. A message holds a bounded number of slots, so where there are more sinks they are divided
-into pages, which take turns.
+Many replicas of all this run side by side, from different biases. They are every array's last axis.
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple, Self
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ncnode.search.anneal.cooling import Cooling
-from ncnode.search.blocks import Reals
-from ncnode.search.handlers import pack
+from ncnode.search.blocks import Genes, Reals
 from ncnode.search.kernel import kernel
-from ncnode.search.numpy_kernel import NEED
-from ncnode.search.state import Junction
+from ncnode.search.numpy_kernel import BELIEF, BIAS, LEAVE, LIMIT, RIVALS, WANTED, bound
+from ncnode.search.state import NodeState
 
-_MAX_SLOTS = 128
-_MAX_REPLICAS = 8
-
-_COPY_SPREAD = 0.8
-_CODING_SPREAD = 3.0
-"""Each replica multiplies each bias by a random factor, within e^-SPREAD and e^SPREAD."""
-_MOST_COLDNESS = 200.0
-"""A dearer link is as good as forbidden already, and its bias would underflow."""
+_NEED = 1e60
+"""A sink's demand on an input that it cannot do without."""
+_COPY_SPREAD = 0.4
+"""Each replica multiplies each copy's bias by a random factor, within e^-SPREAD and e^SPREAD."""
+_CODING_SPREAD = 0.08
+"""Each replica varies each block's coldness by up to this share."""
 
 
-class Layout(NamedTuple):
-    """Sink s is on page s // width. There, replica r has it in slot s % width * replicas + r."""
+class _Fan(NamedTuple):
+    """The turns into one outgoing link, or into a sink's decoder."""
 
-    pages: int
-    width: int
-    replicas: int
-
-    @classmethod
-    def of(cls, sinks: int, population: int) -> Self:
-        pages = math.ceil(sinks / _MAX_SLOTS)
-        width = math.ceil(sinks / pages)
-        return cls(pages, width, min(_MAX_SLOTS // width, _MAX_REPLICAS, population // 2))
-
-    @property
-    def slots(self) -> int:
-        return self.width * self.replicas
+    turns: Reals
+    """[feeder, sink, 4, replica]."""
+    rows: NDArray[np.int64]
+    """[feeder, sink]: where the feeder's offer for that sink stands among the node's."""
+    demands: Reals
+    """[sink, replica]."""
 
 
 class Beliefs:
-    """A junction's state for one round."""
+    """A node's state for one round."""
 
-    def __init__(self, junction: Junction, layout: Layout) -> None:
-        outputs, inputs = len(junction.outputs), len(junction.inputs)
-        self._layout = layout
-        self._turns = list(np.zeros((layout.pages, 3, outputs, inputs, layout.slots)))
-        for _, _, leave in self._turns:
-            leave[:] = 1
-        self._demands = list(np.zeros((layout.pages, outputs, layout.slots)))
-        self.odds = np.ones((5, outputs, inputs + 1, layout.replicas))
-        self._bias, self._warming, self._context, self._support, self._belief = self.odds
-        self._supports = np.ones((layout.pages, *self._support.shape))
-        self._needs: list[bytes] = []
-        self.asked = list(np.zeros((layout.pages, inputs, layout.slots)))
-        """For each page, the demands last sent to each input."""
-        self.elsewhere = np.zeros((inputs, layout.slots))
-        """The demands of the node's other junctions on each input."""
+    def __init__(self, node: NodeState, cooling: Cooling, rng: np.random.Generator) -> None:
+        site, reach, replicas = node.site, node.reach, cooling.replicas
+        self._sizes = node.blocks.sizes
+        starts = [0, *accumulate(len(reach[link]) for link in site.inputs)]
+        self._spans = dict(zip(site.inputs, map(slice, starts, starts[1:]), strict=True))
+        self._offers = np.zeros((starts[-1], replicas))
 
-    def cool(self, prices: Sequence[float], cooling: Cooling, rng: np.random.Generator) -> None:
-        """Draw the biases for a new round."""
-        units = [min(each / cooling.unit, _MOST_COLDNESS / cooling.coldness) for each in prices]
-        exponents = 2 * rng.random(self._bias.shape) - 1
-        exponents[:, :-1] *= _COPY_SPREAD
-        exponents[:, -1] = (exponents[:, -1] * _CODING_SPREAD - cooling.coldness) * np.c_[units]
-        # Not numpy's exp, whose last bit depends on the processor.
-        self._bias.flat[:] = list(map(math.exp, exponents.ravel().tolist()))
-        self._warming[:, -1] = [[math.exp(cooling.warming * each)] for each in units]
-        self._belief[:] = self._bias
+        def rows(feeders: tuple[int, ...], sinks: list[int]) -> NDArray[np.int64]:
+            found = [
+                self._spans[each].start + np.searchsorted(reach[each], sinks) for each in feeders
+            ]
+            return np.array(found, np.int64)
 
-    def coding_odds(self) -> Reals:
-        """[outputs, replicas]: the odds that each block would code if that cost nothing."""
-        copies = self._belief[:, :-1].cumsum(axis=1)[:, -1]
-        coded = self._belief[:, -1] / (self._bias[:, -1] * self._context[:, -1])
-        odds: Reals = coded / np.maximum(copies, coded / NEED)
-        return odds
+        fans = [rows(feeders, reach[link]) for link, feeders in site.turns.items()]
+        if site.is_sink:
+            fans.append(rows(site.inputs, [site.inputs[0]]))
+        self._rows = np.concatenate([each.ravel() for each in fans])
+        self._turns = np.zeros((len(self._rows), 4, replicas))
+        self._turns[:, LEAVE] = 1
+        parts = np.split(self._turns, list(accumulate(each.size for each in fans[:-1])))
+        self._fans = [
+            _Fan(turns.reshape(*each.shape, 4, -1), each, np.zeros((each.shape[1], replicas)))
+            for turns, each in zip(parts, fans, strict=True)
+        ]
+        self._fan_into = dict(zip(site.turns, self._fans, strict=False))
+        self._draw_biases(node, cooling, rng)
 
-    def share_price(self, others: Reals) -> None:
-        """Count nodes, not links: a block codes for free as far as `others` of the node would."""
-        self._context[:, -1] = others / (1 + np.minimum(self._bias[:, -1], 1) * (others - 1))
+    def _draw_biases(self, node: NodeState, cooling: Cooling, rng: np.random.Generator) -> None:
+        ends = np.cumsum(self._sizes + 1)
+        self._coded = ends - 1
+        luck = 2 * rng.random((node.blocks.turns + node.blocks.count, cooling.replicas)) - 1
+        coldness = np.array([cooling.coldness(each) for each in node.prices.tolist()])[:, None]
+        exponents = luck * _COPY_SPREAD
+        exponents[self._coded] = (luck[self._coded] * _CODING_SPREAD - 1) * coldness
+        self._states = _exp(exponents)[:, None].repeat(2, axis=1)
+        self._states_of = dict(zip(node.links, np.split(self._states, ends), strict=False))
+        self._coding = self._states[self._coded, BIAS]
+        """Each block's bias to code, before the node's other blocks share its price."""
+        self._shared = np.ones_like(self._coding)
+        self._warming = _exp(coldness * cooling.warming)
 
-    def offer(self, page: int, messages: list[bytes], habit: float) -> list[bytes]:
-        paged = self._layout.pages > 1
-        if paged:
-            self._supports[page] = 1
-            self._context[:, :-1] = self._supports.cumprod(axis=0)[-1, :, :-1]
-        turns, demands = self._turns[page], self._demands[page]
-        offers = kernel.offer(messages, turns, demands, self.elsewhere, self.odds, habit)
-        if paged:
-            self._supports[page] = self._support
-        return offers
+    def begin_wave(self, count_nodes: bool) -> None:
+        """Take stock before any junction fires, so that the order of arrivals cannot matter."""
+        kernel.rival(self._turns, self._rows, len(self._offers))
+        if len(self._coded):
+            if count_nodes:
+                self._share_price()
+            self._coding *= self._warming
+            self._states[self._coded, BIAS] = self._coding * self._shared
 
-    def demand(self, page: int, messages: list[bytes]) -> list[bytes]:
-        return kernel.demand(messages, self._turns[page], self._demands[page], self.asked[page])
+    def _share_price(self) -> None:
+        """Count nodes, not links: a block codes for free as far as another of the node would."""
+        coded = self._states[self._coded, BELIEF]
+        copies = np.array(
+            [each[:-1, BELIEF].cumsum(axis=0)[-1] for each in self._states_of.values()]
+        )
+        if_free = coded / self._states[self._coded, BIAS]
+        factors = 1 + if_free / np.maximum(copies, if_free / _NEED)
+        with np.errstate(over="ignore"):
+            others = np.minimum(factors.cumprod(axis=0)[-1] / factors, _NEED)
+        self._shared = others / (1 + np.minimum(self._coding, 1) * (others - 1))
 
-    def need(self, page: int, sink: int, messages: list[bytes], rate: int) -> list[bytes]:
-        """A decoder's demands: none but in the slots of this `sink`."""
-        _, width, replicas = self._layout
-        asked, first = self.asked[page], sink % width * replicas
-        if sink // width != page:
-            return [b""] * len(messages)
-        if len(messages) > rate:
-            return kernel.need(messages, self.elsewhere, rate, first, replicas, asked)
-        if not self._needs:
-            asked[:, first : first + replicas] = NEED
-            self._needs = [pack(asked[0])] * len(messages)
-        return self._needs
+    def pick(self, boosts: Reals, genes: Genes) -> None:
+        """Fill in `genes`. Each candidate codes where that, times its boost, is likeliest."""
+        kernel.pick(self._states, self._sizes, boosts, genes)
+
+    def hear(self, link: int, message: bytes) -> None:
+        """Take in the offers that end a message from an input."""
+        kernel.widen(message, self._offers[self._spans[link]])
+
+    def offer(self, link: int, habit: float) -> bytes:
+        """The offers for an output whose feeders have been heard."""
+        return kernel.offer(*self._fan_into[link], self._offers, self._states_of.get(link), habit)
+
+    def take_demands(self, link: int, message: bytes, temper: int) -> None:
+        """Take in the demands of an output."""
+        turns, _, demands = self._fan_into[link]
+        kernel.widen(message, demands)
+        kernel.want(turns, demands, temper)
+
+    def need(self, rate: int) -> None:
+        """Work out what this sink's decoder wants of its inputs, of which it takes `rate`.
+
+        With e(m) the sum of all products of m of the other inputs' offers, it wants an input by
+        e(rate - 1) / e(rate). Where it leaves out fewer than it takes, the same comes sooner from
+        the reciprocal offers.
+        """
+        turns, rows, _ = self._fans[-1]
+        if (extra := len(rows) - rate) <= 0:
+            turns[:, 0, WANTED] = _NEED
+            return
+        offers = self._offers[rows[:, 0]]
+        offers = bound(offers / (1 + offers * turns[:, 0, RIVALS]))
+        ratios = _ratios(1 / offers, extra) if extra < rate else 1 / _ratios(offers, rate)
+        turns[:, 0, WANTED] = np.minimum(ratios, _NEED)
+
+    def demand(self, link: int) -> bytes:
+        """The demands for an input, once all that it feeds have said what they want."""
+        span = self._spans[link]
+        return kernel.demand(self._turns, self._rows, span.start, span.stop)
+
+
+def _exp(exponents: Reals) -> Reals:
+    # The last bit of numpy's exp depends on the processor.
+    return np.reshape(list(map(math.exp, exponents.ravel().tolist())), exponents.shape)
+
+
+def _ratios(terms: Reals, order: int) -> Reals:
+    """For each term, e(order) / e(order - 1) of the others. Unlike e, the ratios stay in range."""
+    ratios = np.full((order, *terms.shape), 1 / LIMIT)
+    for index, term in enumerate(terms):
+        grown = ratios + term
+        grown[1:] /= 1 + term / ratios[:-1]
+        grown[:, index] = ratios[:, index]
+        ratios = grown
+    last: Reals = ratios[-1]
+    return last

@@ -6,49 +6,47 @@ from typing import NamedTuple, Self
 
 _FORMAT = struct.Struct("<IIId")
 COOLING_BYTES = _FORMAT.size
-_MAX_SINKS = 2**20
+
+COLDNESS = 30.0
+"""A round starts with a bias to code of e^-COLDNESS, for a link of the usual price."""
+_WARMING = 0.75
+"""The part of its coldness that a block loses over a round."""
+_MOST_COLDNESS = 200.0
+"""A link this cold is as good as forbidden already, and a colder one's bias would underflow."""
 
 
 class Cooling(NamedTuple):
     """Heads the coordination vector of an annealing wave. docs/search.md gives the tuning."""
 
-    sinks: int
+    replicas: int
     waves: int
-    """In this round."""
+    """How long this round is."""
     elapsed: int
-    """Waves of this round that have gone by."""
+    """How many of its waves have gone by."""
     unit: float
-    """The price to which `coldness` applies."""
+    """The usual price of a coding link."""
 
     def pack(self) -> bytes:
         return _FORMAT.pack(*self)
 
     @classmethod
     def unpack(cls, coordination: bytes) -> Self:
+        """Raises ValueError unless the untrusted bytes begin with a cooling that makes sense."""
         if len(coordination) < COOLING_BYTES:
-            raise ValueError("an annealing wave with no cooling")
-        return cls(*_FORMAT.unpack_from(coordination))
+            raise ValueError("an annealing wave that is too short")
+        self = cls(*_FORMAT.unpack_from(coordination))
+        if not (self.replicas and self.elapsed < self.waves and 0 < self.unit < math.inf):
+            raise ValueError("an annealing wave that makes no sense")
+        return self
 
-    def check_start(self) -> None:
-        """Raise ValueError unless this untrusted cooling can open a round."""
-        if self.elapsed or not (
-            self.waves and 0 < self.sinks <= _MAX_SINKS and 0 < self.unit < math.inf
-        ):
-            raise ValueError("an annealing wave out of order")
-
-    @property
-    def coldness(self) -> float:
-        """A round starts with a bias to code of e^-coldness.
-
-        Coding leaves every sink more paths to choose from, so each sink is a vote for it even
-        where none needs it. The bias has to outweigh them all.
-        """
-        return min(max(26.0, 1.4 * self.sinks), 140.0)
+    def coldness(self, price: float) -> float:
+        """Minus the logarithm of a block's bias to code, as the round starts."""
+        return min(COLDNESS * price / self.unit, _MOST_COLDNESS)
 
     @property
     def warming(self) -> float:
-        """How much of the coldness each wave takes away. A quarter is left at the end."""
-        return 0.75 * self.coldness / self.waves
+        """The part of its coldness that a block loses in each wave."""
+        return _WARMING / self.waves
 
     @property
     def habit(self) -> float:
@@ -57,4 +55,13 @@ class Cooling(NamedTuple):
         It rises through the round, until every block has settled on an input.
         """
         progress = self.elapsed / self.waves
-        return (0.035 + 0.7 * progress * progress) * self.coldness / self.waves
+        return (0.02 + 0.5 * progress * progress) * COLDNESS / self.waves
+
+    @property
+    def temper(self) -> int:
+        """How far, of 256, a turn's wish for a path is held back by the odds that it has one.
+
+        Around a loop of turns, plain belief propagation counts the same evidence again and again,
+        and each sink's paths freeze at once. This keeps them fluid early in a round, and fades.
+        """
+        return 100 * (self.waves - self.elapsed) // self.waves

@@ -1,172 +1,191 @@
-/* A junction's two steps of belief propagation. Every inner loop runs along the slots. */
+/* A node's part in belief propagation. Every inner loop runs along the replicas. */
 #include "search.h"
 
-#include <math.h>
-
 #define LIMIT 1e140
-#define NEED 1e60
 #define EACH(index, count) for (size_t index = 0; index < (count); index++)
+/* No two arrays of a loop along the replicas overlap, which the compiler cannot see. */
+#ifdef __clang__
+#define REPLICAS(r) _Pragma("clang loop vectorize(assume_safety)") EACH(r, n)
+#else
+#define REPLICAS(r) _Pragma("GCC ivdep") EACH(r, n)
+#endif
+
+enum { DROPPED_BITS = 46, LEAST_ODDS = (1023 - 512) << 6, LEAVE_PACE = 176, WANTED_PACE = 208 };
+
+typedef union {
+    double real;
+    uint64_t bits;
+} Double;
 
 INLINE double bound(double odds) {
     odds = odds > 1 / LIMIT ? odds : 1 / LIMIT;
     return odds < LIMIT ? odds : LIMIT;
 }
 
-/* Each replica's value, in all of that replica's slots. */
-INLINE void spread(const double *values, size_t replicas, size_t slots, double *out) {
-    for (size_t l = 0; l < slots; l += replicas) EACH(r, replicas) out[l + r] = values[r];
+INLINE double blend(double start, double end, uint64_t weight) {
+    uint64_t from = (Double){start}.bits >> 8, to = (Double){end}.bits >> 8;
+    return (Double){.bits = from * (256 - weight) + to * weight}.real;
 }
 
-/* What reaches each turn from one input, given how much the input's other turns want it. */
-INLINE void arrive(const Beliefs *b, size_t input, const uint8_t *offers, const double *elsewhere) {
-    size_t slots = b->slots, stride = b->inputs * slots;
-    double *arriving = b->arriving + input * slots, *wanted = b->wanted + input * slots;
-    double offered[MAX_SLOTS], before[MAX_SLOTS], after[MAX_SLOTS];
-    EACH(l, slots) offered[l] = bound(real_at(offers, l)), before[l] = after[l] = 0;
-    for (size_t o = b->outputs; o--;)
-        EACH(l, slots) arriving[o * stride + l] = after[l], after[l] += wanted[o * stride + l];
-    EACH(o, b->outputs) EACH(l, slots) {
-        double rivals = elsewhere[l] + (before[l] + arriving[o * stride + l]);
-        arriving[o * stride + l] = bound(offered[l] / (1 + offered[l] * rivals));
-        before[l] += wanted[o * stride + l];
+INLINE void narrow(const double *odds, size_t n, uint8_t *out) {
+    REPLICAS(r) {
+        uint64_t bits = (Double){bound(odds[r])}.bits + (1ULL << (DROPPED_BITS - 1));
+        uint16_t packed = (uint16_t)((bits >> DROPPED_BITS) - LEAST_ODDS);
+        memcpy(out + 2 * r, &packed, sizeof packed);
     }
 }
 
-/* One block's belief, and from it each sink's leave to use each of its turns. */
-INLINE void believe(const Beliefs *b, size_t output, double habit) {
-    size_t inputs = b->inputs, slots = b->slots, replicas = b->replicas;
-    size_t turns = output * inputs * slots, states = output * (inputs + 1) * replicas;
-    const double *arriving = b->arriving + turns, *demands = b->demands + output * slots;
-    const double *context = b->context + states, *warming = b->warming + states;
-    double *bias = b->bias + states, *support = b->support + states, *belief = b->belief + states;
-    double *leave = b->leave + turns, *coded = belief + inputs * replicas;
-    double any[MAX_SLOTS], weight[MAX_SLOTS], total[MAX_SLOTS], code[MAX_SLOTS];
-
-    EACH(l, slots) any[l] = total[l] = 0;
-    EACH(i, inputs) EACH(l, slots) any[l] += arriving[i * slots + l] * demands[l];
-    EACH(i, inputs) {
-        double *harmless = b->scratch + i * slots;
-        EACH(l, slots) harmless[l] = (1 + arriving[i * slots + l] * demands[l]) / (1 + any[l]);
-        EACH(r, replicas) weight[r] = 1;
-        for (size_t l = 0; l < slots; l += replicas) EACH(r, replicas) weight[r] *= harmless[l + r];
-        EACH(r, replicas) support[i * replicas + r] = weight[r];
+INLINE void widen(const uint8_t *in, size_t n, double *odds) {
+    REPLICAS(r) {
+        uint16_t packed;
+        memcpy(&packed, in + 2 * r, sizeof packed);
+        odds[r] = bound((Double){.bits = ((uint64_t)packed + LEAST_ODDS) << DROPPED_BITS}.real);
     }
+}
 
-    EACH(r, replicas) {
-        size_t last = inputs * replicas + r;
-        double sum = 0;
-        for (size_t s = r; s <= last; s += replicas)
-            sum += belief[s] = bias[s] * context[s] * support[s];
-        for (size_t s = r; s <= last; s += replicas) {
-            belief[s] /= sum;
-            bias[s] *= s < last ? 1 + habit * belief[s] : warming[s];
+/* One part of the state of the turn from a feeder, for one sink. */
+INLINE double *part(Turns t, size_t feeder, size_t sink, size_t which) {
+    return t.state + ((feeder * t.sinks + sink) * TURN_PARTS + which) * t.replicas;
+}
+
+INLINE void rival(Turns t, size_t row_count, double *sums) {
+    size_t n = t.replicas;
+    EACH(at, row_count * n) sums[at] = 0;
+    EACH(i, t.feeders) {
+        double *sum = sums + t.rows[i] * n, *rivals = part(t, i, 0, RIVALS);
+        const double *wanted = part(t, i, 0, WANTED);
+        REPLICAS(r) rivals[r] = sum[r], sum[r] += wanted[r];
+    }
+    EACH(at, row_count * n) sums[at] = 0;
+    for (size_t i = t.feeders; i--;) {
+        double *sum = sums + t.rows[i] * n, *rivals = part(t, i, 0, RIVALS);
+        const double *wanted = part(t, i, 0, WANTED);
+        REPLICAS(r) rivals[r] += sum[r], sum[r] += wanted[r];
+    }
+}
+
+/* A block's belief, and from it each sink's leave to use each of its turns.
+ * `scratch` holds one vector, and then how harmless a copy of each feeder is to each sink. */
+INLINE void believe(Turns t, const double *demands, double *states, double habit, double *scratch) {
+    size_t n = t.replicas;
+    double *sum = scratch, *harmless = scratch + n, *coded = states + (2 * t.feeders + BELIEF) * n;
+    EACH(i, t.feeders + 1) REPLICAS(r)
+        states[(2 * i + BELIEF) * n + r] = states[(2 * i + BIAS) * n + r];
+    EACH(s, t.sinks) {
+        const double *demand = demands + s * n;
+        REPLICAS(r) sum[r] = 0;
+        EACH(i, t.feeders) REPLICAS(r) sum[r] += part(t, i, s, ARRIVING)[r] * demand[r];
+        REPLICAS(r) sum[r] = 1 / (1 + sum[r]);
+        EACH(i, t.feeders) {
+            double *own = harmless + (s * t.feeders + i) * n;
+            double *belief = states + (2 * i + BELIEF) * n;
+            REPLICAS(r) belief[r] *= own[r] = (1 + part(t, i, s, ARRIVING)[r] * demand[r]) * sum[r];
         }
     }
 
-    spread(coded, replicas, slots, code);
-    EACH(i, inputs) {
-        double *copy = b->scratch + i * slots;
-        spread(belief + i * replicas, replicas, slots, weight);
-        EACH(l, slots) total[l] += copy[l] = weight[l] / copy[l];
-    }
-    EACH(i, inputs) EACH(l, slots) {
-        double fresh = bound((b->scratch[i * slots + l] + code[l]) / (total[l] + code[l]));
-        leave[i * slots + l] = sqrt(leave[i * slots + l] * fresh);
+    REPLICAS(r) sum[r] = 0;
+    EACH(i, t.feeders + 1) REPLICAS(r) sum[r] += states[(2 * i + BELIEF) * n + r];
+    REPLICAS(r) sum[r] = 1 / sum[r];
+    EACH(i, t.feeders + 1) REPLICAS(r) states[(2 * i + BELIEF) * n + r] *= sum[r];
+    EACH(i, t.feeders) REPLICAS(r)
+        states[(2 * i + BIAS) * n + r] *= 1 + habit * states[(2 * i + BELIEF) * n + r];
+
+    EACH(s, t.sinks) {
+        double *copy = harmless + s * t.feeders * n;
+        REPLICAS(r) sum[r] = 0;
+        EACH(i, t.feeders) REPLICAS(r)
+            sum[r] += copy[i * n + r] = states[(2 * i + BELIEF) * n + r] / copy[i * n + r];
+        REPLICAS(r) sum[r] = 1 / (sum[r] + coded[r]);
+        EACH(i, t.feeders) {
+            double *leave = part(t, i, s, LEAVE);
+            REPLICAS(r) {
+                double fresh = bound((copy[i * n + r] + coded[r]) * sum[r]);
+                leave[r] = blend(leave[r], fresh, LEAVE_PACE);
+            }
+        }
     }
 }
 
-INLINE void offer(const Beliefs *given, const uint8_t *const *in, const double *elsewhere,
-                  double habit, uint8_t *out, size_t stride) {
-    const Beliefs b = *given; /* A copy, which the stores cannot alias. */
-    EACH(i, b.inputs) arrive(&b, i, in[i], elsewhere + i * b.slots);
-    EACH(o, b.outputs) {
-        if (b.inputs > 1) believe(&b, o, habit);
-        double sum[MAX_SLOTS];
-        EACH(l, b.slots) sum[l] = 0;
-        for (size_t at = o * b.inputs * b.slots; at < (o + 1) * b.inputs * b.slots; at += b.slots)
-            EACH(l, b.slots) sum[l] += b.leave[at + l] * b.arriving[at + l];
-        memcpy(out + o * stride, sum, b.slots * sizeof *sum);
+INLINE void offer(Turns t, const double *demands, const double *offers, double *states,
+                  double habit, double *scratch, uint8_t *out) {
+    size_t n = t.replicas;
+    EACH(i, t.feeders) EACH(s, t.sinks) {
+        const double *offered = offers + t.rows[i * t.sinks + s] * n;
+        const double *rivals = part(t, i, s, RIVALS);
+        REPLICAS(r) part(t, i, s, ARRIVING)[r] = bound(offered[r] / (1 + offered[r] * rivals[r]));
+    }
+    if (states) believe(t, demands, states, habit, scratch);
+    EACH(s, t.sinks) {
+        REPLICAS(r) scratch[r] = 0;
+        EACH(i, t.feeders) REPLICAS(r)
+            scratch[r] += part(t, i, s, LEAVE)[r] * part(t, i, s, ARRIVING)[r];
+        narrow(scratch, n, out + 2 * s * n);
     }
 }
 
-INLINE void demand(const Beliefs *given, const uint8_t *const *in, double *asked) {
-    const Beliefs b = *given;
-    size_t slots = b.slots;
-    EACH(at, b.inputs * slots) asked[at] = 0;
-    EACH(o, b.outputs) {
-        size_t turns = o * b.inputs * slots;
-        const double *leave = b.leave + turns, *arriving = b.arriving + turns;
-        double *demands = b.demands + o * slots, *wanted = b.wanted + turns;
-        const uint8_t *packed = in[o];
-        if (packed)
-            EACH(l, slots) demands[l] = bound(real_at(packed, l));
-        else
-            EACH(l, slots) demands[l] = 1 / LIMIT;
-        if (b.inputs == 1) { /* No rival, and no choice that could oscillate. */
-            EACH(l, slots) asked[l] += wanted[l] = bound(leave[l] * demands[l]);
+/* `scratch` holds what the earlier feeders bring, and for each feeder what the later ones do. */
+INLINE void want(Turns t, const double *demands, uint64_t temper, double *scratch) {
+    size_t n = t.replicas;
+    double *before = scratch, *after = scratch + n;
+    EACH(s, t.sinks) {
+        const double *demand = demands + s * n;
+        if (t.feeders == 1) { /* There is no rival, and no choice that could swing. */
+            REPLICAS(r) part(t, 0, s, WANTED)[r] = bound(part(t, 0, s, LEAVE)[r] * demand[r]);
             continue;
         }
-        double before[MAX_SLOTS], after[MAX_SLOTS];
-        EACH(l, slots) before[l] = after[l] = 0;
-        for (size_t at = b.inputs * slots; at;) {
-            at -= slots;
-            EACH(l, slots)
-                b.scratch[at + l] = after[l], after[l] += leave[at + l] * arriving[at + l];
+        REPLICAS(r) before[r] = after[(t.feeders - 1) * n + r] = 0;
+        for (size_t i = t.feeders - 1; i; i--) {
+            const double *leave = part(t, i, s, LEAVE), *arriving = part(t, i, s, ARRIVING);
+            REPLICAS(r) after[(i - 1) * n + r] = after[i * n + r] + leave[r] * arriving[r];
         }
-        for (size_t at = 0; at < b.inputs * slots; at += slots) EACH(l, slots) {
-            double rivals = before[l] + b.scratch[at + l], old = wanted[at + l];
-            double fresh = bound(leave[at + l] * demands[l] / (1 + demands[l] * rivals));
-            double damped = sqrt(fresh * old);
-            asked[at + l] += wanted[at + l] = old > 0 ? damped : fresh;
-            before[l] += leave[at + l] * arriving[at + l];
+        EACH(i, t.feeders) {
+            const double *leave = part(t, i, s, LEAVE), *arriving = part(t, i, s, ARRIVING);
+            double *wanted = part(t, i, s, WANTED);
+            REPLICAS(r) {
+                double others = before[r] + after[i * n + r];
+                double fresh = bound(leave[r] * demand[r] / (1 + demand[r] * others));
+                fresh = bound(fresh / blend(1, bound(fresh * arriving[r]), temper));
+                double damped = blend(wanted[r], fresh, WANTED_PACE);
+                wanted[r] = wanted[r] > 0 ? damped : fresh;
+                before[r] += leave[r] * arriving[r];
+            }
         }
     }
 }
 
-void need(const Sink *sink, const uint8_t *const *in, const double *elsewhere, double *asked) {
-    size_t inputs = sink->inputs, replicas = sink->replicas, spare = inputs - sink->rate;
-    bool reciprocal = spare < sink->rate;
-    size_t order = reciprocal ? spare : sink->rate;
-    double *terms = sink->scratch, *ratios = terms + inputs * replicas;
-    EACH(i, inputs) EACH(r, replicas) {
-        double offer = bound(real_at(in[i], sink->first + r));
-        offer = bound(offer / (1 + offer * elsewhere[i * sink->slots + sink->first + r]));
-        terms[i * replicas + r] = reciprocal ? 1 / offer : offer;
+INLINE void demand(Turns t, size_t start, size_t count, double *sums, uint8_t *out) {
+    size_t n = t.replicas;
+    EACH(at, count * n) sums[at] = 0;
+    EACH(i, t.feeders) {
+        size_t row = t.rows[i] - start;
+        if (row < count) REPLICAS(r) sums[row * n + r] += part(t, i, 0, WANTED)[r];
     }
-    EACH(i, inputs) {
-        EACH(at, order * replicas) ratios[at] = 1 / LIMIT;
-        EACH(other, inputs) {
-            if (other == i) continue;
-            const double *term = terms + other * replicas;
-            for (double *row = ratios + (order - 1) * replicas; row > ratios; row -= replicas)
-                EACH(r, replicas) row[r] = (row[r] + term[r]) / (1 + term[r] / (row - replicas)[r]);
-            EACH(r, replicas) ratios[r] += term[r];
-        }
-        EACH(r, replicas) {
-            double last = ratios[(order - 1) * replicas + r], demand = reciprocal ? last : 1 / last;
-            asked[i * sink->slots + sink->first + r] = demand < NEED ? demand : NEED;
-        }
-    }
+    narrow(sums, count * n, out);
 }
 
 /* The same source, compiled once for any processor and once for AVX2. */
+#define COMPILE(name, target)                                                                      \
+    target static void name##_widen(const uint8_t *in, size_t count, double *odds) {               \
+        widen(in, count, odds);                                                                    \
+    }                                                                                              \
+    target static void name##_rival(Turns turns, size_t row_count, double *sums) {                 \
+        rival(turns, row_count, sums);                                                             \
+    }                                                                                              \
+    target static void name##_offer(Turns turns, const double *demands, const double *offers,      \
+                                    double *states, double habit, double *scratch, uint8_t *out) { \
+        offer(turns, demands, offers, states, habit, scratch, out);                                \
+    }                                                                                              \
+    target static void name##_want(Turns turns, const double *demands, uint64_t temper,            \
+                                   double *scratch) {                                              \
+        want(turns, demands, temper, scratch);                                                     \
+    }                                                                                              \
+    target static void name##_demand(Turns turns, size_t start, size_t count, double *sums,        \
+                                     uint8_t *out) {                                               \
+        demand(turns, start, count, sums, out);                                                    \
+    }                                                                                              \
+    const Beliefs name = {name##_widen, name##_rival, name##_offer, name##_want, name##_demand};
 
-void offer_portable(const Beliefs *beliefs, const uint8_t *const *in, const double *elsewhere,
-                    double habit, uint8_t *out, size_t stride) {
-    offer(beliefs, in, elsewhere, habit, out, stride);
-}
-
-void demand_portable(const Beliefs *beliefs, const uint8_t *const *in, double *asked) {
-    demand(beliefs, in, asked);
-}
-
+COMPILE(beliefs_portable, )
 #ifdef __x86_64__
-AVX2 void offer_avx2(const Beliefs *beliefs, const uint8_t *const *in, const double *elsewhere,
-                     double habit, uint8_t *out, size_t stride) {
-    offer(beliefs, in, elsewhere, habit, out, stride);
-}
-
-AVX2 void demand_avx2(const Beliefs *beliefs, const uint8_t *const *in, double *asked) {
-    demand(beliefs, in, asked);
-}
+COMPILE(beliefs_avx2, AVX2)
 #endif

@@ -1,21 +1,23 @@
 /* Making a wave's candidates, and their coefficients. */
 #include "search.h"
 
-void pick(const Beliefs *beliefs, const double *boosts, size_t start, Genes genes) {
-    size_t inputs = beliefs->inputs, replicas = beliefs->replicas;
-    for (size_t output = 0; output < beliefs->outputs; output++)
+void pick(const double *states, size_t replicas, const int64_t *sizes, size_t blocks,
+          const double *boosts, Genes genes) {
+    for (size_t block = 0, column = 0; block < blocks; column += (size_t)sizes[block++]) {
+        size_t inputs = (size_t)sizes[block], stride = 2 * replicas;
         for (size_t replica = 0; replica < replicas; replica++) {
-            const double *belief = beliefs->belief + output * (inputs + 1) * replicas + replica;
+            const double *belief = states + (column + block) * stride + BELIEF * replicas + replica;
             size_t likeliest = 0;
             for (size_t i = 1; i < inputs; i++)
-                if (belief[i * replicas] > belief[likeliest * replicas]) likeliest = i;
-            double copy = belief[likeliest * replicas], code = belief[inputs * replicas];
+                if (belief[i * stride] > belief[likeliest * stride]) likeliest = i;
+            double copy = belief[likeliest * stride], code = belief[inputs * stride];
             for (size_t n = replica; n < genes.candidates; n += replicas) {
-                uint8_t *block = genes.active + n * genes.turns + start + output * inputs;
+                uint8_t *active = genes.active + n * genes.turns + column;
                 bool coded = code * boosts[n] > copy;
-                for (size_t i = 0; i < inputs; i++) block[i] = coded | (i == likeliest);
+                for (size_t i = 0; i < inputs; i++) active[i] = coded | (i == likeliest);
             }
         }
+    }
 }
 
 /* Returns false if the coordination vector names no candidate. */

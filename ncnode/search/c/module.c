@@ -7,9 +7,8 @@
 static struct {
     Mix *mix;
     Rank *rank;
-    Offer *offer;
-    Demand *demand;
-} loops = {mix_portable, rank_portable, offer_portable, demand_portable};
+    const Beliefs *beliefs;
+} loops = {mix_portable, rank_portable, &beliefs_portable};
 
 static bool require(bool holds, const char *message) {
     if (!holds) PyErr_SetString(PyExc_ValueError, message);
@@ -216,116 +215,129 @@ static PyObject *py_breed(PyObject *Py_UNUSED(module), PyObject *arguments) {
     return finish(&call, Py_NewRef(Py_None));
 }
 
-static bool borrow_odds(Call *call, PyObject *object, Beliefs *b) {
+static PyObject *py_pick(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    PyObject *o[4];
+    Call call = {0};
+    Array states, sizes, boosts;
+    Genes genes;
+    if (!PyArg_ParseTuple(arguments, "OOOO", o, o + 1, o + 2, o + 3) ||
+        !borrow(&call, o[0], 8, 3, &states) || !borrow(&call, o[1], 8, 1, &sizes) ||
+        !borrow(&call, o[2], 8, 1, &boosts) || !borrow_genes(&call, o[3], &genes) ||
+        !FITS(divides(sizes.data, sizes.count, genes.turns) && boosts.count == genes.candidates &&
+              states.shape[0] == genes.turns + sizes.count && states.shape[1] == 2))
+        return finish(&call, NULL);
+    pick(states.data, states.shape[2], sizes.data, sizes.count, boosts.data, genes);
+    return finish(&call, Py_NewRef(Py_None));
+}
+
+static PyObject *py_widen(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    PyObject *message, *o;
+    Call call = {0};
     Array odds;
-    if (!borrow(call, object, 8, 4, &odds) || !FITS(odds.shape[0] == 5 && odds.shape[2] > 1))
-        return false;
-    b->outputs = odds.shape[1], b->inputs = odds.shape[2] - 1, b->replicas = odds.shape[3];
-    double **parts[] = {&b->bias, &b->warming, &b->context, &b->support, &b->belief};
-    for (size_t i = 0; i < 5; i++) *parts[i] = (double *)odds.data + i * odds.count / 5;
+    if (!PyArg_ParseTuple(arguments, "SO", &message, &o) || !borrow(&call, o, 8, 0, &odds) ||
+        !FITS((size_t)PyBytes_Size(message) >= 2 * odds.count))
+        return finish(&call, NULL);
+    const uint8_t *end = (const uint8_t *)PyBytes_AsString(message) + PyBytes_Size(message);
+    loops.beliefs->widen(end - 2 * odds.count, odds.count, odds.data);
+    return finish(&call, Py_NewRef(Py_None));
+}
+
+/* One link's turns have four axes, and a whole node's three. */
+static bool borrow_turns(Call *call, PyObject *object, int axes, Turns *turns) {
+    Array a;
+    if (!borrow(call, object, 8, axes, &a) || !FITS(a.shape[axes - 2] == TURN_PARTS)) return false;
+    *turns = (Turns){a.shape[0], axes == 4 ? a.shape[1] : 1, a.shape[axes - 1], a.data, NULL};
     return true;
 }
 
-static bool borrow_turns(Call *call, PyObject *of_turns, PyObject *of_demands, Beliefs *b) {
-    Array turns, demands;
-    if (!borrow(call, of_turns, 8, 4, &turns) || !borrow(call, of_demands, 8, 0, &demands))
+static bool borrow_rows(Call *call, PyObject *object, size_t limit, Turns *turns) {
+    Array rows;
+    if (!borrow(call, object, 8, 0, &rows) || !FITS(rows.count == turns->feeders * turns->sinks))
         return false;
-    b->outputs = turns.shape[1], b->inputs = turns.shape[2], b->slots = turns.shape[3];
-    if (!FITS(turns.shape[0] == 3 && b->slots <= MAX_SLOTS &&
-              demands.count == b->outputs * b->slots))
-        return false;
-    double **parts[] = {&b->arriving, &b->wanted, &b->leave};
-    for (size_t i = 0; i < 3; i++) *parts[i] = (double *)turns.data + i * turns.count / 3;
-    b->demands = demands.data;
-    return (b->scratch = allocate(call, b->inputs * b->slots * sizeof(double))) != NULL;
+    turns->rows = rows.data;
+    for (size_t i = 0; i < rows.count; i++)
+        if (!FITS(turns->rows[i] < limit)) return false;
+    return true;
 }
 
-static PyObject *py_pick(PyObject *Py_UNUSED(module), PyObject *arguments) {
-    PyObject *o[3];
-    Py_ssize_t start;
+static double *vectors(Call *call, size_t count, const Turns *turns) {
+    return allocate(call, count * turns->replicas * sizeof(double));
+}
+
+static PyObject *py_rival(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    PyObject *o[2];
+    int count;
     Call call = {0};
-    Beliefs b;
-    Array boosts;
-    Genes genes;
-    if (!PyArg_ParseTuple(arguments, "OOnO", o, o + 1, &start, o + 2) ||
-        !borrow_odds(&call, o[0], &b) || !borrow(&call, o[1], 8, 1, &boosts) ||
-        !borrow_genes(&call, o[2], &genes) ||
-        !FITS(boosts.count == genes.candidates && start >= 0 &&
-              (size_t)start + b.outputs * b.inputs <= genes.turns))
+    Turns t;
+    double *sums;
+    if (!PyArg_ParseTuple(arguments, "OOi", o, o + 1, &count) ||
+        !borrow_turns(&call, o[0], 3, &t) || !FITS(count > 0 && (size_t)count <= t.feeders) ||
+        !borrow_rows(&call, o[1], (size_t)count, &t) || !(sums = vectors(&call, (size_t)count, &t)))
         return finish(&call, NULL);
-    pick(&b, boosts.data, (size_t)start, genes);
+    loops.beliefs->rival(t, (size_t)count, sums);
     return finish(&call, Py_NewRef(Py_None));
 }
 
 static PyObject *py_offer(PyObject *Py_UNUSED(module), PyObject *arguments) {
     PyObject *o[5];
-    double habit;
+    double habit, *scratch;
     Call call = {0};
-    Messages in;
-    Beliefs b;
-    Array elsewhere;
+    Turns t;
+    Array demands, offers, states = {0};
     if (!PyArg_ParseTuple(arguments, "OOOOOd", o, o + 1, o + 2, o + 3, o + 4, &habit) ||
-        !read_messages(&call, o[0], &in) || !borrow_odds(&call, o[4], &b))
+        !borrow_turns(&call, o[0], 4, &t) || !borrow(&call, o[2], 8, 0, &demands) ||
+        !borrow(&call, o[3], 8, 2, &offers) || !borrow_rows(&call, o[1], offers.shape[0], &t) ||
+        (o[4] != Py_None && !borrow(&call, o[4], 8, 0, &states)) ||
+        !FITS(demands.count == t.sinks * t.replicas && offers.shape[1] == t.replicas &&
+              (!states.data || states.count == 2 * (t.feeders + 1) * t.replicas)) ||
+        !(scratch = vectors(&call, 1 + t.feeders * t.sinks, &t)))
         return finish(&call, NULL);
-    size_t outputs = b.outputs, inputs = b.inputs;
-    if (!borrow_turns(&call, o[1], o[2], &b) || !borrow(&call, o[3], 8, 0, &elsewhere) ||
-        !FITS(b.outputs == outputs && b.inputs == inputs && b.slots % b.replicas == 0 &&
-              in.count == inputs && !in.empty && in.length >= b.slots * sizeof(double) &&
-              elsewhere.count == inputs * b.slots))
+    uint8_t *out;
+    PyObject *result = blank(2 * demands.count, &out);
+    if (result)
+        loops.beliefs->offer(t, demands.data, offers.data, states.data, habit, scratch, out);
+    return finish(&call, result);
+}
+
+static PyObject *py_want(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    PyObject *o[2];
+    unsigned char temper;
+    double *scratch;
+    Call call = {0};
+    Turns t;
+    Array demands;
+    if (!PyArg_ParseTuple(arguments, "OOB", o, o + 1, &temper) ||
+        !borrow_turns(&call, o[0], 4, &t) ||
+        !borrow(&call, o[1], 8, 0, &demands) || !FITS(demands.count == t.sinks * t.replicas) ||
+        !(scratch = vectors(&call, 1 + t.feeders, &t)))
         return finish(&call, NULL);
-    size_t head = in.length - b.slots * sizeof(double);
-    uint8_t *out = allocate(&call, outputs * in.length);
-    if (!out) return finish(&call, NULL);
-    for (size_t i = 0; i < outputs; i++) memcpy(out + i * in.length, in.data[0], head);
-    for (size_t i = 0; i < inputs; i++) in.data[i] += head;
-    loops.offer(&b, in.data, elsewhere.data, habit, out + head, in.length);
-    return finish(&call, cut(out, outputs, in.length));
+    loops.beliefs->want(t, demands.data, temper, scratch);
+    return finish(&call, Py_NewRef(Py_None));
 }
 
 static PyObject *py_demand(PyObject *Py_UNUSED(module), PyObject *arguments) {
-    PyObject *o[4];
+    PyObject *o[2];
+    int start, stop;
+    double *sums;
     Call call = {0};
-    Messages in;
-    Beliefs b;
-    Array asked;
-    if (!PyArg_ParseTuple(arguments, "OOOO", o, o + 1, o + 2, o + 3) ||
-        !read_messages(&call, o[0], &in) || !borrow_turns(&call, o[1], o[2], &b) ||
-        !borrow(&call, o[3], 8, 0, &asked) ||
-        !FITS(in.count == b.outputs && (!in.length || in.length == b.slots * sizeof(double)) &&
-              asked.count == b.inputs * b.slots))
+    Turns t;
+    if (!PyArg_ParseTuple(arguments, "OOii", o, o + 1, &start, &stop) ||
+        !borrow_turns(&call, o[0], 3, &t) || !borrow_rows(&call, o[1], t.feeders, &t) ||
+        !FITS(0 <= start && start < stop && (size_t)stop <= t.feeders) ||
+        !(sums = vectors(&call, (size_t)(stop - start), &t)))
         return finish(&call, NULL);
-    loops.demand(&b, in.data, asked.data);
-    size_t length = b.slots * sizeof(double);
-    return finish(&call, cut(asked.data, b.inputs, length));
-}
-
-static PyObject *py_need(PyObject *Py_UNUSED(module), PyObject *arguments) {
-    PyObject *o[3];
-    int rate, first, replicas;
-    Call call = {0};
-    Messages in;
-    Array elsewhere, asked;
-    if (!PyArg_ParseTuple(arguments, "OOiiiO", o, o + 1, &rate, &first, &replicas, o + 2) ||
-        !read_messages(&call, o[0], &in) || !borrow(&call, o[1], 8, 0, &elsewhere) ||
-        !borrow(&call, o[2], 8, 2, &asked) || !FITS(rate > 0 && first >= 0 && replicas > 0))
-        return finish(&call, NULL);
-    Sink sink = {in.count, (size_t)rate, asked.shape[1], (size_t)first, (size_t)replicas, NULL};
-    size_t length = sink.slots * sizeof(double);
-    if (!FITS(asked.shape[0] == in.count && elsewhere.count == asked.count && !in.empty &&
-              in.length >= length && sink.rate < in.count &&
-              sink.first + sink.replicas <= sink.slots) ||
-        !(sink.scratch = allocate(&call, 2 * in.count * sink.replicas * sizeof(double))))
-        return finish(&call, NULL);
-    for (size_t i = 0; i < in.count; i++) in.data[i] += in.length - length;
-    need(&sink, in.data, elsewhere.data, asked.data);
-    return finish(&call, cut(asked.data, in.count, length));
+    size_t count = (size_t)(stop - start);
+    uint8_t *out;
+    PyObject *result = blank(2 * count * t.replicas, &out);
+    if (result) loops.beliefs->demand(t, (size_t)start, count, sums, out);
+    return finish(&call, result);
 }
 
 static PyObject *py_use_avx2(PyObject *Py_UNUSED(module), PyObject *wanted) {
-    loops = (__typeof__(loops)){mix_portable, rank_portable, offer_portable, demand_portable};
+    loops = (__typeof__(loops)){mix_portable, rank_portable, &beliefs_portable};
 #ifdef __x86_64__
     if (wanted == Py_True && __builtin_cpu_supports("avx2"))
-        loops = (__typeof__(loops)){mix_avx2, rank_avx2, offer_avx2, demand_avx2};
+        loops = (__typeof__(loops)){mix_avx2, rank_avx2, &beliefs_avx2};
 #else
     (void)wanted;
 #endif
@@ -339,9 +351,11 @@ static PyMethodDef METHODS[] = {
     {"weigh", py_weigh, METH_VARARGS, NULL},
     {"breed", py_breed, METH_VARARGS, NULL},
     {"pick", py_pick, METH_VARARGS, NULL},
+    {"widen", py_widen, METH_VARARGS, NULL},
+    {"rival", py_rival, METH_VARARGS, NULL},
+    {"want", py_want, METH_VARARGS, NULL},
     {"offer", py_offer, METH_VARARGS, NULL},
     {"demand", py_demand, METH_VARARGS, NULL},
-    {"need", py_need, METH_VARARGS, NULL},
     {"use_avx2", py_use_avx2, METH_O, "Whether to use AVX2, if this processor has it."},
     {0},
 };

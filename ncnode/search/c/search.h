@@ -14,22 +14,16 @@
 #error "Messages are read in place, as little-endian. The numpy kernel serves other machines."
 #endif
 
-enum { MAX_SLOTS = 128 };
+enum { RIVALS, ARRIVING, LEAVE, WANTED, TURN_PARTS };
+enum { BIAS, BELIEF };
 
-/* One junction's beliefs, for one page of sinks. beliefs.py explains the arrays. */
+/* The turns into one link; anneal/beliefs.py explains them. All of a node's turns pass for those
+ * of a link with many feeders and one sink. */
 typedef struct {
-    size_t outputs, inputs, slots, replicas;
-    double *arriving, *wanted, *leave;                   /* [outputs][inputs][slots] */
-    double *demands;                                     /* [outputs][slots] */
-    double *bias, *warming, *context, *support, *belief; /* [outputs][inputs + 1][replicas] */
-    double *scratch;                                     /* [inputs][slots] */
-} Beliefs;
-
-/* A sink with more inputs than `rate`. Its own slots are the `replicas` from `first`. */
-typedef struct {
-    size_t inputs, rate, slots, first, replicas;
-    double *scratch; /* [2][inputs][replicas] */
-} Sink;
+    size_t feeders, sinks, replicas;
+    double *state;        /* [feeders][sinks][TURN_PARTS][replicas] */
+    const uint64_t *rows; /* [feeders][sinks] */
+} Turns;
 
 /* Candidates as rows of turns, one byte each. */
 typedef struct {
@@ -37,17 +31,20 @@ typedef struct {
     size_t candidates, turns;
 } Genes;
 
-/* `in` holds a packed vector for each link; for `demand`, NULL stands for zeros.
- * The vectors that `offer` writes are `stride` bytes apart. */
-typedef void Offer(const Beliefs *beliefs, const uint8_t *const *in, const double *elsewhere,
-                   double habit, uint8_t *out, size_t stride);
-typedef void Demand(const Beliefs *beliefs, const uint8_t *const *in, double *asked);
+/* `scratch` holds a vector of replicas for each turn and one more, and `sums` one a row. */
+typedef struct {
+    void (*widen)(const uint8_t *in, size_t count, double *odds);
+    void (*rival)(Turns turns, size_t row_count, double *sums);
+    void (*offer)(Turns turns, const double *demands, const double *offers, double *states,
+                  double habit, double *scratch, uint8_t *out);
+    void (*want)(Turns turns, const double *demands, uint64_t temper, double *scratch);
+    void (*demand)(Turns turns, size_t start, size_t count, double *sums, uint8_t *out);
+} Beliefs;
 
-Offer offer_portable, offer_avx2;
-Demand demand_portable, demand_avx2;
+extern const Beliefs beliefs_portable, beliefs_avx2;
 
-void need(const Sink *sink, const uint8_t *const *in, const double *elsewhere, double *asked);
-void pick(const Beliefs *beliefs, const double *boosts, size_t start, Genes genes);
+void pick(const double *states, size_t replicas, const int64_t *sizes, size_t blocks,
+          const double *boosts, Genes genes);
 bool breed(Genes parents, const uint8_t *coordination, const uint8_t *masks, uint8_t *children);
 void weigh(Genes genes, const int64_t *sizes, const double *prices, size_t blocks, double most,
            const uint16_t *random, uint16_t *coefficients, uint8_t *costs);

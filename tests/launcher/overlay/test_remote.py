@@ -194,7 +194,7 @@ def test_a_wait_is_judged_by_the_latest_order(tmp_path):
 
 def test_a_search_that_one_node_keeps_restarting_is_given_up(tmp_path):
     with overlay(tmp_path) as live, ThreadPoolExecutor() as pool:
-        searching = pool.submit(live.optimize, generations=10**9)
+        searching = pool.submit(live.optimize, generations=10**9, patience=0)
         for epoch in range(1, 30):
             live.wait_for("search_improved", epoch=epoch)
             if searching.done():

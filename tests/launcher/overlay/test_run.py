@@ -204,7 +204,7 @@ def test_too_little_memory_is_refused_with_the_need(tmp_path, monkeypatch):
 
 
 def test_a_long_search_leaves_room_in_the_trace_for_the_data(tmp_path):
-    run(tmp_path, "butterfly", "--generations", 150, "--trace-limit", "2M", *CALM)
+    run(tmp_path, "butterfly", "--generations", 150, "--patience", 0, "--trace-limit", "2M", *CALM)
     packets = ncnet("trace", tmp_path / "out", "--jsonl").stdout.splitlines()
     pilots = [each for each in map(json.loads, packets) if each["type"] == "pilot"]
     assert {each["generation"] for each in pilots} == set(range(151))

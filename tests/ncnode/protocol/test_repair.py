@@ -10,7 +10,7 @@ WHOLE = {"t1": [DATA], "t2": [DATA]}
 
 def story(network, *faults, **tuning):
     sim = world(network, faults, link_rate_bps=8e6, **tuning)
-    sim.optimize(generations=30)
+    sim.optimize(generations=30, patience=0)
     assert sim.wait()
     sim.send(DATA)
     assert sim.wait()
@@ -169,7 +169,7 @@ def test_a_link_that_fails_in_one_direction_fails(from_generation):
         sim,
         lambda _: sim.ledger.repairs or getattr(source.leader, "generation", 0) > from_generation,
     )
-    sim.optimize(generations=30)
+    sim.optimize(generations=30, patience=0)
     assert sim.wait(30)
     assert repairs(sim) == [("z -> w down", 1, 0)]
 

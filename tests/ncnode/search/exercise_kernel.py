@@ -12,7 +12,7 @@ from ncnode.search import numpy_kernel
 from ncnode.search.kernel import kernel
 from tests.ncnode.search.bench import Bench, tangle
 
-NAMES = "mix", "judge", "add", "weigh", "breed", "pick", "offer", "demand", "need"
+NAMES = "mix", "judge", "add", "weigh", "breed", "pick", "widen", "rival", "offer", "want", "demand"
 calls = Counter()
 rng = random.Random(1)
 

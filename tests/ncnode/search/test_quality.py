@@ -6,9 +6,6 @@ from launcher import solve
 from launcher.network import choose_multicast
 from launcher.network.generate import complete_network
 from ncnode.graph import max_flows
-from ncnode.search.anneal import beliefs
-from ncnode.search.handlers import unpack
-from ncnode.search.messages import Fitness, Kind
 from tests.ncnode.search.bench import Bench, multicast, tangle
 
 SEARCHES = pytest.mark.parametrize("search", ["anneal", "ga"])
@@ -58,14 +55,6 @@ def test_a_node_counts_once_however_many_of_its_links_code(search):
 def test_annealing_gathers_the_coding_into_the_fewest_nodes():
     bench = Bench("random-50-b", minimize="nodes", generations=180, sweep=False).run()
     assert len({bench.ends[link][0] for link in bench.coding}) == bench.history[-1][1] == 1
-
-
-def test_sinks_beyond_the_lanes_take_turns(monkeypatch):
-    monkeypatch.setattr(beliefs, "_MAX_SLOTS", 12)
-    bench = Bench("cascade-31-wide", generations=270, sweep=False).run()
-    reports = [each for wave in bench.waves for _, each in wave if isinstance(each, Fitness)]
-    assert max(len(unpack(each.detail)) for each in reports if each.kind == Kind.ANNEAL) == 11
-    assert not bench.coding
 
 
 @pytest.mark.parametrize("cast", ["random-50-a", "combination-6-3", tangle(0), tangle(5)])

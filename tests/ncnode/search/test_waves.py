@@ -67,13 +67,6 @@ def test_one_process_finds_the_same_code(search):
     assert (found.history, found.generations) == (bench.history, bench.leader.generation)
 
 
-def test_the_measuring_wave_counts_the_sinks_for_their_numbering():
-    bench = Bench(tangle(1), generations=1).run()
-    assert kinds(bench)[:3] == [Kind.MEASURE, Kind.NUMBER, Kind.ANNEAL]
-    sinks = [bench.nodes[name]._handlers[Kind.ANNEAL]._sink for name in bench.cast.sinks]
-    assert sorted(sinks) == list(range(5))
-
-
 def test_a_code_with_no_coding_link_is_not_swept():
     swept, plain = (Bench("butterfly-wide", sweep=each).run() for each in (True, False))
     assert swept.history[-1][1] == 0
@@ -121,7 +114,7 @@ def test_a_saved_code_is_installed_as_it_is():
 
 @SEARCHES
 def test_a_search_stops_at_its_limit_at_zero_or_out_of_patience(search):
-    assert Bench("butterfly", search=search, generations=7).run().leader.generation == 7
+    assert Bench("butterfly", search=search, generations=7, patience=0).run().leader.generation == 7
     assert Bench("butterfly", search=search, patience=4).run().leader.generation == 4
     solved = Bench("butterfly-wide", search=search, generations=1000).run()
     assert solved.history[-1] == (solved.leader.generation, 0)
@@ -207,7 +200,7 @@ def test_messages_out_of_place_are_refused_and_leave_no_mark(search):
         if isinstance(message, Pilot):
             changes = {"kind": 99, "rate": 0, "vectors": message.vectors + b"x", "keep": 5000}
         elif isinstance(message, Fitness):
-            changes = {"generation": -1, "costs": bytes(7), "detail": bytes(9999 * 8)}
+            changes = {"generation": -1, "costs": bytes(7), "detail": bytes(9999)}
         else:
             changes = {"options": (("population", "0"),)}
         wrong += [(link, message._replace(**{name: value})) for name, value in changes.items()]
@@ -220,7 +213,7 @@ def test_messages_out_of_place_are_refused_and_leave_no_mark(search):
     assert bench.codes == Bench(tangle(4), search=search, generations=3).run().codes
 
 
-@pytest.mark.parametrize("kind", [Kind.MEASURE, Kind.COUNT, Kind.INSTALL])
+@pytest.mark.parametrize("kind", [Kind.MEASURE, Kind.INSTALL])
 @pytest.mark.parametrize("count", [-1, 1e300, np.inf, np.nan])
 def test_a_count_out_of_range_is_refused(kind, count):
     refused = 0
