@@ -12,6 +12,7 @@ from launcher import Overlay
 from launcher.control.wiring import Tuning
 from launcher.network import choose_multicast, load_network
 from launcher.simulator.world import World
+from ncnode.wire.codec import decode
 from tests.support import NCNET, SHARED, ncnet
 
 # Other tests share the cores. Unless a test is about false alarms, it must not depend on them.
@@ -23,9 +24,54 @@ def payload(size, seed=0):
     return random.Random(seed).randbytes(size)
 
 
-def world(network="butterfly", faults=(), seed=1, datagram_bytes=9000, **tuning):
-    multicast = choose_multicast(load_network(network))
+def world(network="butterfly", faults=(), seed=1, datagram_bytes=9000, rate=None, **tuning):
+    multicast = choose_multicast(load_network(network), rate=rate)
     return World(multicast, Tuning(seed, **{"silence_s": 0.05} | tuning), faults, datagram_bytes)
+
+
+def messages_of(sim):
+    """A list that fills with (sender, receiver, message), as the nodes are handed them."""
+    seen = []
+    for name in sim.multicast.network.nodes:
+        node = sim.emulator(name).node
+        peers = {link.id: link.peer for link in node.config.links}
+
+        def note(link, epoch, encoded, now, name=name, peers=peers, take=node.on_message):
+            seen.append((peers[link], name, decode(encoded)))
+            return take(link, epoch, encoded, now)
+
+        node.on_message = note
+    return seen
+
+
+class Stream:
+    """200 pieces a second through a simulated overlay, and how late each comes to each sink."""
+
+    PIECE_BYTES, GAP_S = 1000, 0.005
+
+    def __init__(self, sim, seconds, gap_s=GAP_S):
+        self.sim, self._gap_s, self._began_at = sim, gap_s, sim.now
+        self.data = payload(round(seconds / gap_s) * self.PIECE_BYTES)
+        self.delays = {sink: [] for sink in sim.multicast.sinks}
+        sim.on_bytes = self._note
+        sim.stream(self.data, self.PIECE_BYTES, gap_s)
+
+    def stall(self, act, seconds):
+        """How much later than just before `act` the latest piece came in the next `seconds`."""
+        usual = {sink: (len(each), min(each[-10:])) for sink, each in self.delays.items()}
+        act()
+        self.sim.rest(seconds)
+        return max(
+            max([*self.delays[sink][count:], self._age(len(self.delays[sink]))]) - delay_s
+            for sink, (count, delay_s) in usual.items()
+        )
+
+    def _age(self, piece):
+        return self.sim.now - self._began_at - piece * self._gap_s
+
+    def _note(self, sink, count):
+        delays = self.delays[sink]
+        delays += map(self._age, range(len(delays), count // self.PIECE_BYTES))
 
 
 def kinds(events, kind):

@@ -1,5 +1,7 @@
 """Content and stores that live in memory."""
 
+from collections.abc import Callable
+
 from ncnode.content.files import FixedContent
 
 
@@ -14,12 +16,29 @@ class MemoryContent(FixedContent):
         return self._data[offset : offset + length]
 
 
+class MemoryStream(MemoryContent):
+    """The same, as a live stream: its bytes come little by little."""
+
+    datagrams = True
+
+    def __init__(self, data: bytes) -> None:
+        super().__init__(data)
+        self.available, self.ended = 0, False
+
+    def release(self, count: int) -> None:
+        """Let `count` more bytes come."""
+        self.available = min(self.available + count, len(self._data))
+        self.ended = self.available == len(self._data)
+
+
 class MemoryStore:
     """A sink's bytes. Once they are whole, they are added to `committed`."""
 
     backlog = 0
 
-    def __init__(self, committed: list[bytes]) -> None:
+    def __init__(self, committed: list[bytes], on_bytes: Callable[[int], None]) -> None:
+        """`on_bytes` learns how many are there in order."""
+        self._on_bytes = on_bytes
         self._committed = committed
         self._data = bytearray()
 
@@ -31,7 +50,10 @@ class MemoryStore:
         return bytes(self._data[offset : offset + length])
 
     def advance(self, start: int, data: bytes) -> None:
-        """Nobody reads along."""
+        self._on_bytes(start + len(data))
+
+    def settle(self) -> bool:
+        return True
 
     def commit(self) -> None:
         self._committed.append(bytes(self._data))

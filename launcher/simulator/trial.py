@@ -1,21 +1,20 @@
 """One seed picks a network and a storm of faults. Then the storm ends, and delivery is due."""
 
 import random
-import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from launcher.control.wiring import Tuning
 from launcher.network import Link, Multicast, choose_multicast, link_ends, load_network
 from launcher.network.generate import random_network
+from launcher.simulator.storm import STORM_S, failure, storm, weather
 from launcher.simulator.world import World
 from ncnode.graph import choose_turns, max_flows
 from ncnode.managed.records import Record
 
 _SMALL_NETWORKS = ("butterfly", "butterfly-wide", "either-or")
-_STORM_S = 3.0
 _RECOVERY_S = 120.0
-_MAX_LOSS_PERCENT = 30
+_STREAM_PIECES = 60
 
 
 @dataclass(frozen=True)
@@ -34,9 +33,11 @@ def run_trial(seed: int) -> Outcome:
     """The same seed gives the same trial, datagram for datagram."""
     rng = random.Random(seed)
     multicast = _pick_multicast(rng)
+    spare = min(rng.choice((0, 0, 1, 1, 2)), multicast.rate - 1)
+    multicast = replace(multicast, rate=multicast.rate - spare)
     data = rng.randbytes(rng.choice((0, 1, rng.randrange(100_000), rng.randrange(400_000))))
     # Paced, a transfer lasts about as long as the storm.
-    paced_bps = max(50_000.0, 8 * len(data) / multicast.rate / rng.uniform(0.5, _STORM_S))
+    paced_bps = max(50_000.0, 8 * len(data) / multicast.rate / rng.uniform(0.5, STORM_S))
     tuning = Tuning(
         seed,
         silence_s=rng.choice((0.05, 0.1, 0.25)),
@@ -44,21 +45,27 @@ def run_trial(seed: int) -> Outcome:
         symbol_bytes=rng.choice((None, None, 300, 4000)),
         timeout_s=2 * _RECOVERY_S,
     )
-    world = World(multicast, tuning, _storm(rng, multicast), rng.choice((1452, 1452, 9000)))
+    faults = [*weather(rng, multicast, paced_bps), *storm(rng, multicast)]
+    world = World(multicast, tuning, faults, rng.choice((600, 1452, 1452, 9000)))
     try:
         world.optimize(
             search=rng.choice(("anneal", "ga", "none")),
             generations=rng.randrange(1, 12),
             population=rng.choice((8, 150)),
+            spare=spare,
         )
-        world.run_until(lambda: False, rng.choice((0, rng.uniform(0, _STORM_S / 2))))
-        world.send(data)
-        faults = tuple(_judge(world, data))
+        world.rest(rng.choice((0, rng.uniform(0, STORM_S / 2))))
+        if rng.random() < 0.3:
+            world.stream(data, len(data) // _STREAM_PIECES + 1, STORM_S / _STREAM_PIECES)
+        else:
+            world.send(data)
+        _strike_switches(rng, world, spare)
+        wrongs = tuple(_judge(world, data, spare))
     except Exception as error:
         error.add_note(f"in the simulator's trial of seed {seed}")
         raise
     repairs = len(world.ledger.repairs)
-    return Outcome(seed, multicast.network.name, repairs, faults, world.events)
+    return Outcome(seed, multicast.network.name, repairs, wrongs, world.events)
 
 
 def _pick_multicast(rng: random.Random) -> Multicast:
@@ -74,44 +81,34 @@ def _pick_multicast(rng: random.Random) -> Multicast:
     return choose_multicast(network)
 
 
-def _storm(rng: random.Random, multicast: Multicast) -> Iterator[str]:
-    """Faults in the console's grammar. By the end of the storm, each has been undone."""
-    network = multicast.network
-    others = [node for node in network.nodes if node != multicast.source]
-
-    def fault(at_s: float, *words: str) -> str:
-        return shlex.join([f"{at_s:.4f}s", *words])
-
-    if rng.random() < 0.7:
-        yield f"start loss * * {rng.randint(0, _MAX_LOSS_PERCENT)}%"
-        yield f"start duplicate * * {rng.randint(0, 10)}%"
-        yield f"start corrupt * * {rng.randint(0, 2)}%"
-        yield f"start delay * * {rng.randint(0, 5)}ms jitter={rng.randint(0, 8)}ms"
-    for _ in range(rng.randrange(1, 7)):
-        start_s = rng.uniform(0, _STORM_S) * rng.choice((0.02, 0.5, 1))
-        end_s = start_s + (_STORM_S - start_s) * rng.random() * rng.choice((0.05, 1))
-        link, node = rng.choice(network.links), rng.choice(others)
-        match rng.choice(("cut", "partition", "crash", "restart", "pause")):
-            case "cut":
-                cuts = [link]
-            case "partition":
-                side = {multicast.source, *rng.sample(others, rng.randrange(len(others)))}
-                cuts = [e for e in network.links if (e.tail in side) != (e.head in side)]
-            case kind:
-                cuts = []
-                first, last = {"crash": ("kill", "restart"), "pause": ("pause", "resume")}.get(
-                    kind, ("restart", "restart")
-                )
-                yield from (fault(start_s, first, node), fault(end_s, last, node))
-        for cut in cuts:
-            yield fault(start_s, "down", cut.tail, cut.head)
-            yield fault(end_s, "up", cut.tail, cut.head)
+def _strike_switches(rng: random.Random, world: World, spare: int) -> None:
+    """Until the storm ends, add failures just as an epoch opens or a code comes into force."""
+    cures = []
+    for _ in range(rng.randrange(3)):
+        if rng.random() < 0.5:
+            world.rest(rng.uniform(0, STORM_S - world.now) / 2)
+            world.optimize(generations=3, spare=spare)
+        _await_event(world, rng.choice(("epoch_opened", "code_installed")))
+        world.rest(rng.choice((0, rng.uniform(0, 0.002), rng.uniform(0, 0.05))))
+        for harm, cure in failure(rng, world.multicast):
+            world.command(harm)
+            cures.append(cure)
+    world.rest(STORM_S - world.now)
+    for cure in cures:
+        world.command(cure)
 
 
-def _judge(world: World, data: bytes) -> Iterator[str]:
+def _await_event(world: World, kind: str) -> None:
+    seen = len(world.events)
+    world.run_until(
+        lambda: any(event["event"] == kind for event in world.events[seen:]),
+        max(0.0, STORM_S - world.now),
+    )
+
+
+def _judge(world: World, data: bytes, spare: int) -> Iterator[str]:
     """Check the run from outside: by its bytes and by max-flow, never by what a node believes."""
     multicast = world.multicast
-    world.run_until(lambda: False, max(0.0, _STORM_S - world.now))
     # Loss and reordering stay until the transfer is over.
     if not world.run_until(lambda: world.ledger.transfers_ended > 0, _RECOVERY_S):
         yield "the transfer hung"
@@ -120,18 +117,22 @@ def _judge(world: World, data: bytes) -> Iterator[str]:
             yield f"sink {sink} has {'a wrong file' if files else 'no file'}"
     world.command("clear * *")
     links = link_ends(multicast.network)
-    rate = choose_turns(links, multicast.source, multicast.sinks, multicast.rate)[1]
+    paths = choose_turns(links, multicast.source, multicast.sinks, multicast.rate + spare)[1]
+    rate = min(multicast.rate, paths)
 
     def is_healed() -> bool:
         ledger = world.ledger
-        return not ledger.searching and not ledger.cut_off and ledger.rate >= rate
+        is_full = ledger.rate == rate and ledger.spare == paths - rate
+        return is_full and not ledger.searching and not ledger.cut_off
 
     if not world.run_until(is_healed, _RECOVERY_S):
-        yield f"the overlay did not return to rate {rate}"
+        yield f"the overlay did not return to rate {rate} and spare {paths - rate}"
         return
     flows = max_flows(links, multicast.source, multicast.sinks, turns=world.ledger.code)
-    if min(flows.values()) < rate:
-        yield f"the last code does not carry rate {rate}"
+    if min(flows.values()) < paths:
+        yield f"the last code does not bring each sink {paths} paths"
     for event in world.events:
         if event["event"] == "message_refused":
             yield f"node {event['node']} refused a message: {event['reason']}"
+        elif event["event"] == "epoch_opened" and "stuck" in event["cause"]:
+            yield f"the watchdog had to step in: {event['cause']}"

@@ -16,13 +16,14 @@ from launcher.control.ledger import Ledger
 from launcher.control.plan import SearchOptions, make_plan
 from launcher.control.wiring import Tuning, Wiring
 from launcher.network import Multicast
-from launcher.simulator.memory import MemoryContent, MemoryStore
+from launcher.simulator.memory import MemoryContent, MemoryStore, MemoryStream
 from ncnode.emulation.emulator import Emulator
 from ncnode.managed.records import Record
 from ncnode.model.config import MTU_DATAGRAM_BYTES, Address
 from ncnode.model.events import Event
 from ncnode.protocol.node import Node
 from ncnode.protocol.source import Source
+from ncnode.transfer.storage import Content
 from ncnode.wire.datagram import KEY_BYTES
 
 HOP_S = 1e-4
@@ -59,7 +60,10 @@ class World:
         """What each sink has given its final name."""
         self.on_datagram: Callable[[str, str, bytes], None] | None = None
         """Sees each datagram that is sent, with its sender and its receiver."""
-        self._wiring = Wiring(multicast, tuning)
+        self.on_bytes: Callable[[str, int], None] = lambda sink, count: None
+        """Learns, each time it grows, how many bytes a sink has in order."""
+        self._marked = [parse_fault(text, multicast) for text in faults]
+        self._wiring = Wiring(multicast, tuning, self._marked)
         self._datagram_bytes = datagram_bytes
         self._addresses = {node: (node, 0) for node in nodes}
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
@@ -67,12 +71,11 @@ class World:
         self._boots = itertools.count(1)
         self._processes: dict[str, _Process] = {}
         self._transfers = 0
-        self._marked = [parse_fault(text, multicast) for text in faults]
         for node in nodes:
             self._boot(node)
         for fault in self._marked:
-            if fault.unit in self._source.marks:
-                self._source.marks[fault.unit].append(fault.at)
+            if fault.unit in self._source.marks.at:
+                self._source.marks.at[fault.unit].append(fault.at)
             else:
                 self._schedule(fault.at, partial(self._obey, fault.command))
 
@@ -89,8 +92,24 @@ class World:
         self._poll(self.multicast.source)
 
     def send(self, data: bytes) -> None:
+        self.transmit(MemoryContent(data))
+
+    def stream(self, data: bytes, piece_bytes: int, gap_s: float) -> None:
+        """Send `data` as a live stream, of which one piece comes every `gap_s`, from now."""
+        content = MemoryStream(data)
+
+        def release() -> None:
+            content.release(piece_bytes)
+            self._poll(self.multicast.source)
+            if not content.ended:
+                self._schedule(self.now + gap_s, release)
+
+        self.transmit(content)
+        release()
+
+    def transmit(self, content: Content) -> None:
         self._transfers += 1
-        self.emulator(self.multicast.source).node.transmit(MemoryContent(data), self.now)
+        self.emulator(self.multicast.source).node.transmit(content, self.now)
         self._poll(self.multicast.source)
 
     def deliver(self, node: str, datagram: bytes, sender: Address = ("", 0)) -> None:
@@ -110,6 +129,10 @@ class World:
             self.now, _, act = heapq.heappop(self._agenda)
             act()
         return True
+
+    def rest(self, seconds: float) -> None:
+        """Let so much time pass."""
+        self.run_until(lambda: False, max(0.0, seconds))
 
     def wait(self, limit_s: float = 600.0) -> bool:
         """Run until no transfer and no search is left. False if that takes over `limit_s`."""
@@ -136,7 +159,9 @@ class World:
                 self.on_datagram(name, to[0], datagram)
             self._schedule(self.now + HOP_S, partial(self.deliver, to[0], datagram, (name, 0)))
 
-        files = self.files.get(name)
+        def open_store(*_offered: object) -> MemoryStore:
+            return MemoryStore(self.files[name], lambda count: self.on_bytes(name, count))
+
         node = partial(
             Node,
             self._wiring.config(name, self._addresses, self._datagram_bytes),
@@ -145,7 +170,7 @@ class World:
             boot=next(self._boots),
             window_bytes=_WINDOW_BYTES,
             report=partial(self._on_event, name),
-            open_store=None if files is None else lambda _name, _datagrams: MemoryStore(files),
+            open_store=open_store if name in self.files else None,
         )
         self._processes[name] = process = _Process(Emulator(node, transmit))
         self._wake(name, process, self.now)
@@ -176,13 +201,12 @@ class World:
         for fault in [each for each in self._marked if (each.unit, each.at) == (unit, mark)]:
             self._marked.remove(fault)
             self._obey(fault.command)
-        self._source.proceed()
+        self._source.marks.proceed()
         self._poll(self.multicast.source)
 
     def _obey(self, command: Command) -> None:
         verb = command.verb
-        entry = {"event": "command", "command": command.text, "verb": verb, "time": self.now}
-        self.events.append(entry)
+        self.events.append(command.as_event() | {"time": self.now})
         if verb in LINK_VERBS:
             for node, news in self._wiring.impair(command).items():
                 if node in self._processes:

@@ -19,19 +19,18 @@ local WAVES = {
 
 -- Each message's code, name and fields in order. A field with no form is a whole number.
 local MESSAGES = {
-  [1] = "open survey:bool",
-  [2] = "echo child:bool sinks:list sightings:list",
-  [3] = "settle",
+  [1] = "open survey:bool call assigned:bool oldest",
+  [2] = "echo child:bool sinks:list sightings:list call useful:bool latest losses:list"
+    .. " activity:list",
   [4] = "assign postings:list",
-  [5] = "settled useful:bool",
-  [6] = "alarm link tail:text head:text change:text silent_s:real",
-  [7] = "offer transfer name:text datagrams:bool window floor finished:list",
-  [8] = "accept transfer holdings:list",
-  [9] = "symbols code transfer offset length vector:bytes payloads:list",
-  [10] = "progress transfer decoded",
-  [11] = "digest transfer size sha256:bytes",
-  [12] = "receipt transfer sink:text whole:bool",
-  [13] = "close transfer",
+  [6] = "alarm link tail:text head:text change:text silent_s:real losses:list",
+  [7] = "offer code transfer since oldest name:text datagrams:bool mode:signed"
+    .. " modified_ns:signed floor finished:list",
+  [9] = "symbols code transfer batch settled prompt:bool offset length vector:bytes payloads:list",
+  [10] = "progress code transfer holdings:list",
+  [11] = "digest code transfer size sha256:bytes",
+  [13] = "close code transfer",
+  [14] = "stopgap code rate parts:list",
   [16] = "optimize rate options:list",
   [17] = "pilot kind generation field_bits rate keep:signed coordination:bytes vectors:bytes",
   [18] = "fitness kind generation field_bits rate costs:bytes detail:bytes",

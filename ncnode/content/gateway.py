@@ -5,10 +5,12 @@ its recent past is kept, in a ring on disk. A sink that was away for longer skip
 """
 
 import contextlib
+import math
 import os
 import socket
 import struct
 import tempfile
+import time
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
@@ -61,6 +63,9 @@ class GatewayContent:
 
     name = "gateway"
     datagrams = True
+    mode: int | None = None
+    modified_ns: int | None = None
+    changed = False
 
     def __init__(self, sock: socket.socket, overflows: Callable[[], int], folder: Path) -> None:
         """`sock` is bound and non-blocking. `overflows` counts what it had no room for."""
@@ -68,12 +73,17 @@ class GatewayContent:
         self.ended = False
         self.floor = 0
         self.accepted = 0
+        self.max_lag_s = math.inf
+        """A datagram that has waited this long for the overlay is dropped."""
         self._socket = sock
         self._overflows = overflows
         self.address: Address = self._socket.getsockname()[:2]
         self._ring = _Ring(2 * HISTORY_BYTES, folder)
         self._boundaries = deque([0])
-        self._taken = 0
+        self._waiting: deque[tuple[float, bytes]] = deque()
+        """Datagrams that the overlay has not begun to take, framed, with their times of arrival."""
+        self._stored = 0
+        """Where they begin in the stream."""
         self._refused = 0
         self._overflowed = 0
         self._scope = trio.CancelScope()
@@ -101,10 +111,12 @@ class GatewayContent:
         self._scope.cancel()
 
     def read(self, offset: int, length: int) -> bytes:
+        if self._stored < offset + length:
+            self._store_until(offset + length)
         return self._ring.read(offset, length)
 
     def advance(self, taken: int, needed_from: int) -> None:
-        self._taken = taken
+        self._drop_overdue(time.monotonic())
         keep_from = min(needed_from, self.available - HISTORY_BYTES)
         while len(self._boundaries) > 1 and self._boundaries[1] <= keep_from:
             self._boundaries.popleft()
@@ -117,23 +129,37 @@ class GatewayContent:
 
     def _take_waiting(self) -> bool:
         """Read some datagrams. Returns whether more may wait."""
-        limit = min(self._taken + MAX_WAITING_BYTES, self.floor + 2 * HISTORY_BYTES)
-        frames, count = bytearray(), 0
+        limit = min(self._stored + MAX_WAITING_BYTES, self.floor + 2 * HISTORY_BYTES)
+        now, count = time.monotonic(), 0
+        self._drop_overdue(now)
         with contextlib.suppress(BlockingIOError):
             while count < _READ_DATAGRAMS:
                 datagram = self._socket.recv(MAX_DATAGRAM_BYTES)
-                if self.available + len(frames) + _LENGTH.size + len(datagram) > limit:
+                if self.available + _LENGTH.size + len(datagram) > limit:
                     self._refused += 1
                 else:
                     self.accepted += 1
-                    frames += _LENGTH.pack(len(datagram)) + datagram
+                    self.available += _LENGTH.size + len(datagram)
+                    self._waiting.append((now, _LENGTH.pack(len(datagram)) + datagram))
                 count += 1
-        if self.available >= self._boundaries[-1] + _BOUNDARY_GAP_BYTES:
-            self._boundaries.append(self.available)
-        self._ring.write(self.available, bytes(frames))
-        self.available += len(frames)
         self._overflowed = self._overflows()
         return count == _READ_DATAGRAMS
+
+    def _drop_overdue(self, now: float) -> None:
+        while self._waiting and now - self._waiting[0][0] > self.max_lag_s:
+            self.available -= len(self._waiting.popleft()[1])
+            self.accepted -= 1
+            self._refused += 1
+
+    def _store_until(self, end: int) -> None:
+        """Give waiting datagrams their place in the stream for good."""
+        if self._stored >= self._boundaries[-1] + _BOUNDARY_GAP_BYTES:
+            self._boundaries.append(self._stored)
+        frames = bytearray()
+        while self._stored + len(frames) < end:
+            frames += self._waiting.popleft()[1]
+        self._ring.write(self._stored, bytes(frames))
+        self._stored += len(frames)
 
 
 class GatewayOutlet(Outlet):
@@ -187,6 +213,9 @@ class DatagramStore:
                 self._outlet.put(stream[at:after])
             at = after
         self._partial = stream[at:]
+
+    def settle(self) -> bool:
+        return True
 
     def commit(self) -> None:
         self._ring.close()

@@ -25,10 +25,26 @@ class FlowGraph:
 
     def max_flow(self, source: Hashable, sink: Hashable, limit: int | None = None) -> int:
         """The number of arc-disjoint paths from `source` to `sink`, counted up to `limit`."""
+        return self._fill(source, sink, limit, self._capacity.copy())
+
+    def paths(self, source: Hashable, sink: Hashable, limit: int) -> list[list[Hashable]]:
+        """The vertices of up to `limit` short, arc-disjoint paths. The arcs must form no cycle."""
+        spare, vertices, found = self._capacity.copy(), list(self._index), []
+        for _ in range(self._fill(source, sink, limit, spare)):
+            vertex, path = self._index[source], [source]
+            while path[-1] != sink:
+                # What an arc carries is the room that its residual twin has gained.
+                arc = next(arc for arc in self._leaving[vertex] if not arc & 1 and spare[arc ^ 1])
+                spare[arc ^ 1] -= 1
+                vertex = self._head[arc]
+                path.append(vertices[vertex])
+            found.append(path)
+        return found
+
+    def _fill(self, source: Hashable, sink: Hashable, limit: int | None, spare: list[int]) -> int:
         if source == sink or source not in self._index or sink not in self._index:
             return 0
         start, end = self._index[source], self._index[sink]
-        spare = self._capacity.copy()
         most = min(
             sum(spare[arc] for arc in self._leaving[start]),
             sum(spare[arc ^ 1] for arc in self._leaving[end]),
@@ -123,6 +139,21 @@ def max_flows(
     """Each sink's max-flow, counted up to `limit`. With `turns`, paths may take no other turn."""
     graph = FlowGraph(links.values() if turns is None else _turn_arcs(links, turns, source))
     return {sink: graph.max_flow(source, sink, limit) for sink in sinks}
+
+
+def disjoint_paths(
+    links: Links, turns: Turns, source: str, sinks: Iterable[str], limit: int
+) -> dict[str, list[list[int]]]:
+    """For each sink, the links of up to `limit` link-disjoint paths that take only `turns`."""
+    graph = FlowGraph(_turn_arcs(links, turns, source))
+    exits: dict[Hashable, int] = {("exit", link): link for link in turns}
+    return {
+        sink: [
+            [exits[vertex] for vertex in path if vertex in exits]
+            for path in graph.paths(source, sink, limit)
+        ]
+        for sink in sinks
+    }
 
 
 def max_flow(

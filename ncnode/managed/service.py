@@ -5,6 +5,7 @@ the control socket does.
 """
 
 import contextlib
+import math
 import os
 import socket
 import time
@@ -128,9 +129,9 @@ class _ManagedNode:
             case "stop_capture":
                 daemon.emulator.tap = None
             case "mark":
-                self._source().marks = {unit: list(at) for unit, at in request["marks"].items()}
+                self._source().marks.at = {unit: list(at) for unit, at in request["marks"].items()}
             case "proceed":
-                self._source().proceed()
+                self._source().marks.proceed()
             case "optimize":
                 self._optimize(request["order"])
             case "send":
@@ -160,6 +161,7 @@ class _ManagedNode:
                 content = RandomContent(request["bytes"], request["seed"])
             elif "gateway" in request:
                 content = gateway = open_gateway(request["gateway"], folder)
+                gateway.max_lag_s = request.get("lag_s") or math.inf
                 self.tell({"event": "gateway_opened", "address": gateway.address})
             else:
                 assert self._pipe is not None

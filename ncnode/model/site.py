@@ -11,6 +11,9 @@ A link out of the source has none. The turns form no cycle; the nodes may.
 Code = Mapping[int, tuple[int, ...]]
 """For each link in use, the links that do feed it: one that it copies, or several that it codes."""
 
+GUESSED, SURVEYED, SEARCHED = 1, 2, 3
+"""An epoch's codes: a stopgap from an old survey, one from its own, and that of its search."""
+
 
 @dataclass(frozen=True, slots=True)
 class Site:
@@ -42,7 +45,7 @@ class LocalCode:
     """One node's part of an installed code. Links that no sink needs are left out."""
 
     number: int
-    """Counts the codes of an epoch, from 1."""
+    """Which of its epoch's codes this is."""
     rate: int
     outputs: Mapping[int, Output]
     decodes: tuple[int, ...]

@@ -1,196 +1,182 @@
-"""How an epoch begins: the nodes find out which links take part, and build a tree.
+"""One node's part in one epoch: which links take part, and the waves on them.
 
-1. Open floods the live links, and every Open is answered by an Echo. The link that brings a node
-   its first Open is its *parent*. Whatever is not a wave or data travels on this tree.
-2. On an acyclic network, Settle floods the same links, and each Settled says whether its link
-   reaches a sink. Every turn is permitted, and no node learns more than its own links.
-   Otherwise the Echoes have carried a survey, the source chooses turns that form no cycle, and
-   Assign hands them down the tree.
-
-The tree depends on timing. The sites do not, and so neither does the code.
+An epoch is one set of live links. Its first roll call finds them, and any change to them raises an
+alarm, upon which the source opens the next. The codes that an epoch installs outlive it.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Protocol
 
 from ncnode.model.config import NodeConfig
-from ncnode.model.site import Site
+from ncnode.model.site import LocalCode, Site
+from ncnode.protocol.phases import Cue, Phase, after
+from ncnode.protocol.roll_call import RollCall
+from ncnode.search import Follower, Leader
+from ncnode.search.messages import WaveMessage
 from ncnode.wire.messages import (
+    Activity,
     Alarm,
     Assign,
     Echo,
     EpochMessage,
-    Message,
+    Loss,
     Open,
     Posting,
+    ProtocolError,
     Send,
-    Settle,
-    Settled,
     Sighting,
 )
 
-
-class Root(Protocol):
-    """Takes what would go up the tree from the source, which has no parent."""
-
-    def handle_top(self, message: Message) -> None: ...
+_EARLY_MESSAGES_PER_LINK = 64
 
 
-@dataclass(frozen=True, slots=True)
-class Child:
-    """What lies below one link of the tree."""
+class Host(Protocol):
+    """The node that an epoch runs in."""
 
-    has_sinks: bool
-    surveyed: frozenset[str]
+    config: NodeConfig
+
+    def live_links(self) -> Iterable[int]: ...
+    def losses(self) -> tuple[Loss, ...]: ...
+    def activity(self) -> Activity: ...
+    def install(self, code: LocalCode) -> object: ...
 
 
 class Epoch:
-    """One node's part in setting up one epoch."""
+    """At the source, `to_source` takes the alarms and the sum of each roll call."""
 
     def __init__(
         self,
-        config: NodeConfig,
-        live_links: Callable[[], Iterable[int]],
+        number: int,
+        host: Host,
         send: Send,
-        on_site: Callable[[Site], None],
-        root: Root | None,
+        to_source: Callable[[Echo | Alarm], None] | None = None,
     ) -> None:
-        self.children: dict[int, Child] = {}
-        self._config = config
-        self._live_links = live_links
-        self._send = send
-        self._on_site = on_site
-        self._root = root
-        self._joined = False
-        self._alarmed = False
-        self._parent: int | None = None
-        self._inputs: set[int] = set()
+        self.number = number
+        self.send = send
+        self.phase = Phase.OUTSIDE
+        self.site: Site | None = None
+        self.waves: Follower | Leader | None = None
+        self._host = host
+        self._config = host.config
+        self._to_source = to_source
+        self._calls: dict[int, RollCall] = {}
+        """The first roll call, and the latest."""
         self._outputs: list[int] = []
-        self._awaited: set[int] = set()
-        self._sinks: list[str] = [config.name] if config.is_sink else []
-        self._sightings: list[Sighting] = []
-        self._settling = False
-        self._assigned = False
-        self._asking: list[int] = []
-        self._useful: list[int] = []
-
-    @property
-    def toward_sinks(self) -> list[int]:
-        """The links to those children that have sinks below them."""
-        return [link for link, child in self.children.items() if child.has_sinks]
+        self._has_alarmed = False
+        self._early: list[tuple[int, WaveMessage]] = []
 
     def handle(self, link: int | None, message: EpochMessage) -> None:
-        """Act on a message from `link`. The source starts each step with no link."""
+        """Act on a message from `link`. The source starts each one with no link."""
         match message:
             case Open():
                 self._on_open(link, message)
-            case Echo() if link in self._awaited and not self._settling:
-                self._on_echo(link, message)
-            case Settle() if self._joined:
-                self._on_settle(link)
-            case Assign() if self._joined and not self._settling:
+            case Echo() if link is not None and message.call in self._calls:
+                self._calls[message.call].take(link, message)
+            case Echo():
+                raise ProtocolError("an Echo that answers no Open")
+            case Assign():
                 self._on_assign(message)
-            case Settled() if link in self._awaited and self._settling:
-                self._on_settled(link, message)
             case Alarm():
                 self.raise_alarm(message)
-            case _:
-                raise ValueError(f"{type(message).__name__} came out of turn")
 
-    def send_up(self, message: Message) -> None:
-        """Pass a message toward the source."""
-        if self._root:
-            self._root.handle_top(message)
-        elif self._parent is not None:
-            self._send(self._parent, message)
+    def handle_wave(self, link: int, message: WaveMessage) -> None:
+        if not self.waves:
+            self.permit_all_turns()
+        if self.waves:
+            try:
+                self.waves.handle(link, message)
+            except ValueError as error:
+                raise ProtocolError(str(error)) from error
+        elif len(self._early) < _EARLY_MESSAGES_PER_LINK * len(self._config.links):
+            self._early.append((link, message))
+        else:
+            raise ProtocolError("waves keep coming, and no turns")
+
+    def permit_all_turns(self) -> None:
+        """Take part with every link that leads to a sink, unless turns are to be assigned."""
+        self.phase = after(self.phase, Cue.WAVE)
+        if self.phase is Phase.SEARCHING:
+            first = self._calls[0]
+            inputs = tuple(sorted(first.inputs))
+            turns = tuple((link, inputs) for link in self._outputs if first.echoes[link].useful)
+            self._take_part(Posting(self._config.name, inputs, turns))
 
     def raise_alarm(self, alarm: Alarm) -> None:
-        """Ask for a new epoch. Once is enough, since that epoch looks at every link afresh."""
-        if self._joined and not self._alarmed:
-            self._alarmed = True
-            self.send_up(alarm)
+        """Ask for a new epoch. Once is enough, since that epoch looks at every link afresh.
 
-    def _on_open(self, link: int | None, message: Open) -> None:
-        if link is not None:
-            self._inputs.add(link)
-            if self._joined:
-                self._send(link, Echo(False, (), ()))
-                return
-        self._joined, self._parent = True, link
-        self._outputs = sorted(self._live_links())
-        if message.survey:
-            incoming = tuple(each.id for each in self._config.links if not each.outgoing)
-            self._sightings.append(Sighting(self._config.name, incoming, tuple(self._outputs)))
-        self._ask(self._outputs, message)
-        self._echo_if_answered()
-
-    def _on_echo(self, link: int, echo: Echo) -> None:
-        self._awaited.remove(link)
-        if echo.child:
-            surveyed = frozenset(sighting.node for sighting in echo.sightings)
-            self.children[link] = Child(bool(echo.sinks), surveyed)
-            self._sinks += echo.sinks
-            self._sightings += echo.sightings
-        self._echo_if_answered()
-
-    def _echo_if_answered(self) -> None:
-        if not self._awaited:
-            self.send_up(Echo(True, tuple(self._sinks), tuple(self._sightings)))
-
-    def _on_settle(self, link: int | None) -> None:
-        if link is not None:
-            self._asking.append(link)
-        if not self._settling:
-            self._settling = True
-            self._ask(self._outputs, Settle())
-        self._settle_if_answered()
-
-    def _on_assign(self, message: Assign) -> None:
-        self._settling = self._assigned = True
-        for posting in message.postings:
-            if posting.node == self._config.name:
-                self._take_part(posting)
-        for link, child in self.children.items():
-            below = tuple(each for each in message.postings if each.node in child.surveyed)
-            if below:
-                self._awaited.add(link)
-                self._send(link, Assign(below))
-        if not self._awaited:
-            self.send_up(Settled(True))
-
-    def _on_settled(self, link: int, message: Settled) -> None:
-        self._awaited.remove(link)
-        if not self._assigned:
-            if message.useful:
-                self._useful.append(link)
-            self._settle_if_answered()
-        elif not self._awaited:
-            self.send_up(Settled(True))
-
-    def _settle_if_answered(self) -> None:
-        # Every Open was answered before the first Settle left, so `_inputs` is complete.
-        if self._awaited or len(self._asking) < len(self._inputs):
+        The alarm takes every way back, since the same fault may have cut the tree as well.
+        """
+        if self.phase is Phase.OUTSIDE or self._has_alarmed:
             return
-        useful = self._config.is_sink or bool(self._useful)
-        if useful:
-            inputs = tuple(sorted(self._inputs))
-            turns = tuple((link, inputs) for link in sorted(self._useful))
-            self._take_part(Posting(self._config.name, inputs, turns))
-        for link in reversed(self._asking):
-            self._send(link, Settled(useful))
-        if self._root:
-            self.send_up(Settled(useful))
+        self._has_alarmed = True
+        for link in self._calls[0].inputs:
+            self.send(link, alarm)
+        if self._to_source:
+            self._to_source(alarm)
 
-    def _ask(self, links: list[int], message: Message) -> None:
-        self._awaited.update(links)
-        for link in links:
-            self._send(link, message)
+    def _on_open(self, link: int | None, opening: Open) -> None:
+        call = self._calls.get(opening.call)
+        if call and link is not None:
+            if link in call.inputs:
+                # Only a source that has restarted, and drawn this same number, opens a link twice.
+                self.send(link, Echo(False, call=opening.call, latest=self.number))
+            else:
+                call.join(link)
+            return
+        if not opening.call:
+            self.phase = after(self.phase, Cue.OPEN)
+            self._outputs = sorted(self._host.live_links())
+        elif self.phase is Phase.OUTSIDE:
+            raise ProtocolError("a roll call in an epoch that was never opened")
+        call = RollCall(opening, link, self._own_echo(opening), self.send, self._on_echoed)
+        self._calls = {0: self._calls.get(0, call), opening.call: call}
+        call.start(self._outputs)
+
+    def _own_echo(self, opening: Open) -> Echo:
+        config, host = self._config, self._host
+        incoming = tuple(each.id for each in config.links if not each.outgoing)
+        sighting = Sighting(config.name, incoming, tuple(self._outputs))
+        return Echo(
+            child=True,
+            sinks=(config.name,) * config.is_sink,
+            sightings=(sighting,) * opening.survey,
+            call=opening.call,
+            useful=config.is_sink,
+            losses=host.losses(),
+            activity=host.activity(),
+        )
+
+    def _on_echoed(self, total: Echo) -> None:
+        if not total.call:
+            is_assigned = self._calls[0].opening.assigned
+            self.phase = after(self.phase, Cue.SURVEYED if is_assigned else Cue.ECHOED)
+        if self._to_source:
+            self._to_source(total)
+
+    def _on_assign(self, assign: Assign) -> None:
+        own = next((each for each in assign.postings if each.node == self._config.name), None)
+        self.phase = after(self.phase, Cue.POSTED if own else Cue.PASSED_OVER)
+        for link, echo in self._calls[0].echoes.items():
+            subtree = {sighting.node for sighting in echo.sightings}
+            if below := tuple(each for each in assign.postings if each.node in subtree):
+                self.send(link, Assign(below))
+        if own:
+            self._take_part(own)
+        early, self._early = self._early, []
+        for link, message in early:
+            self.handle_wave(link, message)
 
     def _take_part(self, posting: Posting) -> None:
         config, turns = self._config, dict(posting.turns)
-        if not (self._inputs.issuperset(posting.inputs) and turns.keys() <= set(self._outputs)):
-            raise ValueError("an Assign names links that are not live here")
+        if not (
+            set(posting.inputs) <= {*self._calls[0].inputs} and turns.keys() <= {*self._outputs}
+        ):
+            raise ProtocolError("an Assign names links that are not live here")
         costs = {link.id: link.coding_cost for link in config.links if link.id in turns}
         is_source = config.source is not None
-        self._on_site(Site(config.name, is_source, config.is_sink, posting.inputs, turns, costs))
+        self.site = Site(config.name, is_source, config.is_sink, posting.inputs, turns, costs)
+        if not is_source:
+            self.waves = Follower(self.site, self.send, self._install)
+
+    def _install(self, code: LocalCode) -> None:
+        self._host.install(code)

@@ -1,11 +1,10 @@
 """One node: a dispatcher over parts that each own their state.
 
-    links     one reliable channel each              ncnode.link
-    epoch     which links take part, and the tree    epoch.py
-    waves     the search                             ncnode.search
-    relays    symbols under each installed code      ncnode.transfer.relay
-    feedback  a transfer's control, and the sink     ncnode.transfer.feedback
-    source    the lead, at one node only             source.py
+    links     one reliable channel each                ncnode.link
+    epoch     the live links, and the waves on them    epoch.py
+    carrier   the installed codes, and their data      ncnode.transfer.carrier
+    sink      what is being received, at a sink        ncnode.transfer.sink
+    source    the lead, at one node only               source.py
 
 Give its `links` each datagram. Then call `poll`, and call it again when that says. Datagrams
 leave through `emit` and events through `report`, from inside any of these calls.
@@ -13,6 +12,8 @@ leave through `emit` and events through `report`, from inside any of these calls
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any, get_args
 
 import msgpack
@@ -20,29 +21,42 @@ import msgpack
 from ncnode.link.links import Emit, Links
 from ncnode.model import events
 from ncnode.model.config import NodeConfig
-from ncnode.model.site import LocalCode, Site
+from ncnode.model.site import SEARCHED, LocalCode
 from ncnode.protocol.epoch import Epoch
 from ncnode.protocol.order import Order
 from ncnode.protocol.source import Source
-from ncnode.search import Follower, Leader
-from ncnode.search.messages import WAVE_MESSAGES, WaveMessage
-from ncnode.transfer.feedback import Feedback
+from ncnode.search import Follower
+from ncnode.search.messages import WAVE_MESSAGES
+from ncnode.transfer.carrier import Carrier
 from ncnode.transfer.relay import Relay
+from ncnode.transfer.sink import Sink
 from ncnode.transfer.storage import Content, OpenStore
 from ncnode.wire.codec import decode, encode
 from ncnode.wire.datagram import Drop
-from ncnode.wire.messages import Alarm, EpochMessage, Message, Symbols, TransferMessage
+from ncnode.wire.messages import (
+    Activity,
+    Alarm,
+    Echo,
+    Loss,
+    Message,
+    Open,
+    Progress,
+    ProtocolError,
+    Symbols,
+    TransferMessage,
+)
 
 _PACKER_BYTES = 1 << 14
 _WAVES = frozenset(WAVE_MESSAGES.values())
+_TRANSFERS = frozenset(get_args(TransferMessage))
 
 
 class Node:
     """The whole protocol of one node.
 
-    `boot` must be greater each time the node starts. `window_bytes` is what its socket can hold
-    for each link. A source that may restart among nodes that do not must also raise
-    `last_epoch`. Only a sink needs `open_store`.
+    `boot` must differ each time the node starts. `window_bytes` is what its socket can hold for
+    each link. A source that may restart among nodes that do not should draw `last_epoch` at
+    random. Only a sink needs `open_store`.
     """
 
     def __init__(
@@ -59,156 +73,170 @@ class Node:
         last_epoch: int = 0,
     ) -> None:
         self.config = config
-        self.now = now
-        self.epoch_number = last_epoch
+        self.report = report
         self.links = Links(
             config, key, now, boot=boot, window_bytes=window_bytes, emit=emit, listener=self
         )
-        self.feedback = Feedback(config.name, open_store, self.send, self.links.watch, report)
-        self._incoming = {link.id for link in config.links if not link.outgoing}
-        self._report = report
+        self._now = now
+        """The time of the call that is in progress, for what it sends."""
+        self._heads = {link.id: link.peer for link in config.links if link.outgoing}
         self._pack = msgpack.Packer(buf_size=_PACKER_BYTES).pack
         self._last_message: Message | None = None
         self._last_encoded = b""
-        self._handlers: dict[type, Callable[[int, Any], None]] = {Symbols: self._on_symbols}
-        self._route(get_args(TransferMessage), self._on_transfer)
-        self.source = Source(self, config, config.source) if config.source else None
-        self.enter(last_epoch)
-
-    def on_message(self, link: int, epoch: int, encoded: bytes, now: float) -> Drop | None:
-        """Act on an authentic message, or say why it was dropped."""
-        self.now = now
-        if epoch != self.epoch_number:
-            if epoch < self.epoch_number or link not in self._incoming:
-                return Drop.STALE
-            self.enter(epoch)
-        try:
-            self._last_message = message = decode(encoded)
-            self._last_encoded = encoded
-            self._handlers[type(message)](link, message)
-        except ValueError as error:
-            self.report(events.MessageRefused(link, str(error)))
-            return Drop.MALFORMED
-        return None
-
-    def on_link_change(self, link: int, change: str, silent_s: float, now: float) -> None:
-        """Tell the source that an outgoing link is no longer as this epoch found it."""
-        self.now = now
-        head = next(each.peer for each in self.config.links if each.id == link)
-        self.report(events.LinkChanged(link, head, change, silent_s))
-        self._epoch.raise_alarm(Alarm(link, self.config.name, head, change, silent_s))
-
-    def poll(self, now: float) -> float:
-        """Do whatever is due or has become possible. Returns when to be polled again."""
-        self.now, deadline = now, math.inf
-        if now >= self.links.deadline:
-            self.links.poll(now)
-        if self.config.is_sink and self.feedback.poll():
-            deadline = now
-        if self.source:
-            deadline = self.source.poll()
-        return min(deadline, self.links.deadline)
+        self._control_messages = self._data_messages = 0
+        self._refusal = ""
+        self.sink = Sink(config.name, open_store, report) if open_store else None
+        self.carrier = Carrier(self._heads.keys(), self.links, self._send, self.sink)
+        self.epoch = Epoch(last_epoch, self, partial(self._send, last_epoch))
+        self.source = Source(self, config.source) if config.source else None
 
     def optimize(self, order: Order, now: float) -> None:
         """At the source, find a code in a new epoch."""
         assert self.source
-        self.now = now
-        self.source.optimize(order)
+        self._now = now
+        self.source.optimize(order, now)
 
     def transmit(self, content: Content, now: float) -> None:
         """At the source, multicast `content`."""
         assert self.source
-        self.now = now
-        self.source.transmit(content)
+        self._now = now
+        self.source.transmit(content, now)
+
+    def poll(self, now: float) -> float:
+        """Do whatever is due or has become possible. Returns when to be polled again."""
+        self._now, deadline = now, math.inf
+        if now >= self.links.deadline:
+            self.links.poll(now)
+        if self.carrier.relays:
+            deadline = self.carrier.poll(now)
+        if self.source:
+            deadline = min(deadline, self.source.poll(now))
+        return min(deadline, self.links.deadline)
+
+    def close(self) -> None:
+        """Throw away content that is not whole."""
+        if self.sink:
+            self.sink.close()
 
     @property
     def awaited(self) -> int:
         """At least this many messages must come before the wave in flight moves on from here."""
-        return self.waves.awaited if self.waves else 0
+        return self.epoch.waves.awaited if self.epoch.waves else 0
 
     def status(self) -> dict[str, Any]:
         """How far the search and the transfer have come here, in plain values."""
+        waves = self.epoch.waves
         status: dict[str, Any] = {
-            "epoch": self.epoch_number,
-            "blocks": self.waves.blocks() if isinstance(self.waves, Follower) else None,
+            "epoch": self.epoch.number,
+            "blocks": waves.blocks() if isinstance(waves, Follower) else None,
         }
-        if receiving := self.feedback.receiving:
+        if self.sink and (receiving := self.sink.receiving):
             status |= {"transfer": receiving.transfer, "decoded_bytes": receiving.held_bytes}
-        if self.source and self.source.leader:
-            status["generation"] = self.source.leader.generation
-        if self.source and (sending := self.source.sending):
-            content = sending.content
-            status |= {"transfer": sending.transfer, "sent_bytes": sending.taken}
-            status["size_bytes"] = content.available if content.ended else None
-        return status
+        return status | (self.source.status() if self.source else {})
 
-    def close(self) -> None:
-        """Throw away content that is not whole."""
-        self.feedback.close()
+    # What the links call.
 
-    def enter(self, epoch_number: int) -> None:
-        """Drop everything that belonged to the last epoch."""
-        self.epoch_number = epoch_number
-        self.site: Site | None = None
-        self.waves: Follower | Leader | None = None
-        self._relays: dict[int, Relay] = {}
-        self._epoch = Epoch(self.config, self.links.live, self.send, self._on_site, self.source)
-        self.feedback.enter(epoch_number, self._epoch)
-        self._route(get_args(EpochMessage), self._epoch.handle)
-        self._route(_WAVES, self._on_early_wave)
-        self.links.discard_before(epoch_number)
+    def on_message(self, link: int, epoch: int, encoded: bytes, now: float) -> Drop | None:
+        """Act on an authentic message, or say why it was dropped.
 
-    def originate(self, message: Message) -> None:
-        """At the source, start a message on its way as if it had come from above."""
-        if isinstance(message, EpochMessage):
-            self._epoch.handle(None, message)
-        elif isinstance(message, TransferMessage):
-            self.feedback.handle(None, message, self.now)
+        Only a breach of the protocol is the message's fault. Any other error ends the node.
+        """
+        self._now = now
+        try:
+            message = _decode(encoded)
+            self._last_message, self._last_encoded = message, encoded
+            return None if self._dispatch(link, epoch, message) else Drop.STALE
+        except ProtocolError as error:
+            self._refusal = f"node {self.config.name!r} refused a message: {error}"
+            self.report(events.MessageRefused(link, str(error)))
+            return Drop.MALFORMED
 
-    def send(self, link: int, message: Message) -> None:
+    def on_link_change(self, link: int, change: str, silent_s: float, now: float) -> None:
+        """Tell the source that an outgoing link is no longer as this epoch found it."""
+        self._now, head = now, self._heads[link]
+        self.report(events.LinkChanged(link, head, change, silent_s))
+        if change != "up":
+            self.carrier.lose(link, self.epoch.number)
+        alarm = Alarm(link, self.config.name, head, change, silent_s, self.carrier.losses)
+        self.epoch.raise_alarm(alarm)
+
+    # What the epoch and the source call.
+
+    def enter(
+        self, number: int, oldest: int, to_source: Callable[[Echo | Alarm], None] | None = None
+    ) -> None:
+        """Leave the last epoch's waves behind, and the codes of the epochs before `oldest`."""
+        assert number > self.epoch.number
+        self.epoch = Epoch(number, self, partial(self._send, number), to_source)
+        self._refusal = ""
+        self.carrier.retire(oldest)
+
+    def install(self, code: LocalCode) -> Relay:
+        """Get ready for the symbols of the code that this epoch's search has found."""
+        epoch = self.epoch.number
+        if code.outputs:
+            outputs = tuple((link, output.inputs) for link, output in code.outputs.items())
+            self.report(events.CodePart(epoch, SEARCHED, outputs))
+        return self.carrier.install(epoch, replace(code, number=SEARCHED))
+
+    def live_links(self) -> Iterable[int]:
+        return self.links.live()
+
+    def losses(self) -> tuple[Loss, ...]:
+        return self.carrier.losses
+
+    def activity(self) -> Activity:
+        is_busy = self.carrier.is_busy
+        return Activity(self._control_messages, self._data_messages, is_busy, self._refusal)
+
+    def _dispatch(self, link: int, epoch: int, message: Any) -> bool:
+        """False if the message belongs to an epoch or a code that is over."""
+        kind = type(message)
+        if kind in _TRANSFERS:
+            self._data_messages += 1
+            return self.carrier.handle(link, epoch, message, self._now)
+        if epoch != self.epoch.number:
+            if kind is not Open or link in self._heads:
+                return False
+            if epoch < self.epoch.number:
+                self._send(epoch, link, Echo(False, call=message.call, latest=self.epoch.number))
+                return False
+            self.enter(epoch, min(message.oldest, epoch))
+        if kind in _WAVES:
+            self._control_messages += 1
+            self.epoch.handle_wave(link, message)
+        else:
+            self._control_messages += not _is_later_call(message)
+            self.epoch.handle(link, message)
+        return True
+
+    def _send(self, epoch: int, link: int, message: Message) -> None:
         """Queue a message. One that is passed on, or sent on several links, is encoded once."""
         if message is not self._last_message:
             self._last_message, self._last_encoded = message, encode(message, self._pack)
-        payload_bytes = sum(map(len, message.payloads)) if type(message) is Symbols else 0
-        urgent = type(message) not in _WAVES
-        self.links.send(
-            link, self.epoch_number, self._last_encoded, payload_bytes, urgent, self.now
-        )
+        kind, encoded, payload_bytes, urgent = type(message), self._last_encoded, 0, True
+        if kind in _TRANSFERS:
+            self._data_messages += 1
+            if type(message) is Symbols:
+                payload_bytes = sum(map(len, message.payloads))
+            elif kind is not Progress:
+                # What the symbols follow must take their lane, which one byte of payload chooses.
+                payload_bytes = 1
+        elif kind not in _WAVES and _is_later_call(message):
+            urgent = False
+        else:
+            self._control_messages += 1
+            urgent = kind not in _WAVES
+        self.links.send(link, epoch, encoded, payload_bytes, urgent, self._now)
 
-    def join_waves(self, waves: Follower | Leader) -> None:
-        """Hand this epoch's wave messages to `waves`."""
-        self.waves = waves
-        self._route(_WAVES, waves.handle)
 
-    def install(self, code: LocalCode) -> None:
-        """Get ready for the symbols of `code`."""
-        if not self.source:
-            self._relays[code.number] = Relay(code, self.send, self._deliver)
-        if code.outputs:
-            outputs = tuple((link, output.inputs) for link, output in code.outputs.items())
-            self.report(events.CodePart(self.epoch_number, code.number, outputs))
+def _decode(encoded: bytes) -> Message:
+    try:
+        return decode(encoded)
+    except ValueError as error:
+        raise ProtocolError(str(error)) from error
 
-    def report(self, event: events.Event) -> None:
-        self._report(event)
 
-    def _route(self, kinds: Iterable[type], handler: Callable[[int, Any], None]) -> None:
-        self._handlers.update(dict.fromkeys(kinds, handler))
-
-    def _on_early_wave(self, link: int, message: WaveMessage) -> None:
-        raise ValueError("a wave came before the epoch had settled")
-
-    def _on_transfer(self, link: int, message: TransferMessage) -> None:
-        self.feedback.handle(link, message, self.now)
-
-    def _on_symbols(self, link: int, symbols: Symbols) -> None:
-        if symbols.code not in self._relays:
-            raise ValueError(f"symbols of code {symbols.code}, which is not installed")
-        self._relays[symbols.code].handle(link, symbols)
-
-    def _on_site(self, site: Site) -> None:
-        self.site = site
-        if not self.source:
-            self.join_waves(Follower(site, self.send, self.install))
-
-    def _deliver(self, transfer: int, offset: int, data: bytes) -> None:
-        self.feedback.deliver(transfer, offset, data, self.now)
+def _is_later_call(message: Message) -> bool:
+    """A roll call that only asks what the nodes are doing is itself no sign of work."""
+    return isinstance(message, Open | Echo) and message.call > 0

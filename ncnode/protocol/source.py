@@ -1,300 +1,335 @@
-"""The source leads: it opens epochs, runs the waves, and feeds transfers into the code in force.
+"""The source leads: it opens epochs, runs their waves, and sees that data always has a code.
 
-An epoch goes  Open -> Settle or Assign -> waves -> a code.  While a transfer runs, the waves first
-install a code that codes everywhere, so that data resumes at once, and then search beside it.
-Any Alarm starts the next epoch.
+An epoch goes  Open and Echo -> waves -> a code.  An order or an Alarm opens the next. None of this
+touches the data, which stays on the code in force for as long as that works (`transfer.feed`),
+and gets a stopgap when it does not (`cover`).
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
+from functools import partial
+from typing import Any, Protocol
 
-from ncnode.graph import Links, choose_turns, max_flows
-from ncnode.link import links as layer
+from ncnode import graph
+from ncnode.link.links import Links
 from ncnode.model import events
-from ncnode.model.config import DEFAULT_SYMBOL_BYTES, NodeConfig, SourceConfig
-from ncnode.model.site import LocalCode, Site, Turns
+from ncnode.model.config import NodeConfig, SourceConfig
+from ncnode.model.site import GUESSED, SURVEYED, LocalCode, Turns
+from ncnode.protocol.cover import Cover, Survey
+from ncnode.protocol.epoch import Epoch
+from ncnode.protocol.marks import Marks
 from ncnode.protocol.order import Order
-from ncnode.protocol.survey import postings, surveyed_links
+from ncnode.protocol.phases import Phase
+from ncnode.protocol.stopgap import WholeCode
+from ncnode.protocol.survey import permit_turns, postings, surveyed_links
+from ncnode.protocol.watchdog import Awaited, Watchdog
 from ncnode.search import Improved, Installed, Leader
-from ncnode.transfer.relay import MAX_WINDOW
-from ncnode.transfer.sending import Sending
+from ncnode.transfer.carrier import Carrier
+from ncnode.transfer.feed import Feed
+from ncnode.transfer.relay import Relay
 from ncnode.transfer.storage import Content
-from ncnode.wire.messages import (
-    Accept,
-    Alarm,
-    Assign,
-    Close,
-    Echo,
-    Message,
-    Open,
-    Progress,
-    Receipt,
-    Settle,
-    Settled,
-)
-
-_WINDOW_BYTES = 2 << 20
-_MIN_WINDOW = 8
-_MESSAGE_BYTES = 48
-"""Enough for a Symbols message without its vector and payloads."""
-_SYMBOL_HEADER_BYTES = 3
-_MAX_STEPS = 64
-_PACED_BURST_S = 0.002
-_OPENING_S = 5.0
-"""An epoch that is opening may bring a sink back, and is given this long past the timeout."""
+from ncnode.wire.messages import Activity, Alarm, Assign, Echo, Loss, Open, Stopgap
 
 
 class Home(Protocol):
     """The node that the source lives in."""
 
-    now: float
-    epoch_number: int
-    site: Site | None
-    links: layer.Links
+    config: NodeConfig
+    report: Callable[[events.Event], None]
+    links: Links
+    carrier: Carrier
+    epoch: Epoch
 
-    def enter(self, epoch_number: int) -> None: ...
-    def originate(self, message: Message) -> None: ...
-    def send(self, link: int, message: Message) -> None: ...
-    def join_waves(self, waves: Leader) -> None: ...
-    def install(self, code: LocalCode) -> None: ...
-    def report(self, event: events.Event) -> None: ...
+    def enter(
+        self, number: int, oldest: int, to_source: Callable[[Echo | Alarm], None]
+    ) -> None: ...
+    def install(self, code: LocalCode) -> Relay: ...
+    def activity(self) -> Activity: ...
+
+
+class _Lead:
+    """What the source knows of the epoch in progress."""
+
+    def __init__(self, order: Order, is_repair: bool, now: float) -> None:
+        self.order = order
+        self.is_repair = is_repair
+        self.opened_at = now
+        self.watchdog = Watchdog(now)
+        self.calls = 0
+        self.is_calling = False
+        """A roll call after the first is unanswered."""
+        self.has_surveyed = False
+        self.has_covered = False
+        self.reached: tuple[str, ...] = ()
+        self.turns: Turns | None = None
+        """Those that were assigned."""
+        self.planned = False
+        self.leader: Leader | None = None
 
 
 class Source:
     """Call `optimize` and `transmit` to give it work, and `poll` after every input."""
 
-    def __init__(self, home: Home, node: NodeConfig, config: SourceConfig) -> None:
-        self.leader: Leader | None = None
-        self.sending: Sending | None = None
-        self.code: LocalCode | None = None
-        self.marks: dict[str, list[float]] = {"gen": [], "sent": []}
-        """Where to stop and wait for `proceed`, so that a fault lands at an exact point."""
+    def __init__(self, home: Home, config: SourceConfig) -> None:
+        self.marks = Marks(home.report)
+        may_send = partial(self.marks.may_pass, "sent")
+        self.feed = Feed(config, home.links, home.carrier, may_send, home.report)
         self._home = home
-        self._name = node.name
+        self._name = home.config.name
         self._config = config
-        self._room_bytes = home.links.room_bytes - _MESSAGE_BYTES - config.rate
-        self._symbol_bytes = config.symbol_bytes or min(
-            DEFAULT_SYMBOL_BYTES, self._room_bytes - _SYMBOL_HEADER_BYTES
-        )
-        self._order: Order | None = None
-        self._transfers = home.epoch_number
-        self._alarm: Alarm | None = None
-        self._abandoned = False
-        """A sink was cut off when the last transfer closed, and may still hold part of it."""
-        self._held = False
-        self._started = False
-        self._digest_sent = False
-        self._reached: tuple[str, ...] | None = None
-        self._cut_off_at: dict[str, float] = {}
+        self._cover = Cover(self._name, config.sinks)
+        self._lead: _Lead | None = None
+        self._news: list[Echo | Alarm | Installed] = []
+        """What has come back since the last poll. Acting on it at once would reenter the epoch."""
+        self._stopgap_links: tuple[Loss, ...] = ()
         self._stranded_at = math.inf
-        self._opened_at = 0.0
-        self._rate = config.rate
-        self._planned = False
+        self._searches_ended = 0
+        self._stuck_at: dict[str, object] = {}
+        """For each kind of work that was found stuck, how far it had come."""
 
-    def optimize(self, order: Order) -> None:
+    def optimize(self, order: Order, now: float) -> None:
         """Find a code in a new epoch."""
-        self._order = order
-        self._open(order, repair=False, cause="optimize", detect_s=0.0)
+        self._stuck_at.clear()
+        self._open(order, None, now)
 
-    def transmit(self, content: Content) -> None:
+    def transmit(self, content: Content, now: float) -> None:
         """Multicast `content`, with the default search beside it if no code was asked for."""
-        if self.sending:
-            raise RuntimeError("a transfer is already running")
-        self._transfers += 1
-        self.sending = Sending(self._transfers, content, self._symbol_bytes)
-        self._started = False
-        self._cut_off_at = dict.fromkeys(self._cut_off_at, self._home.now)
-        if not self._order:
-            self.optimize(Order())
-        elif self._reached:
-            self._offer(self.sending)
+        self.feed.begin(content, now)
+        if not self._lead:
+            self.optimize(Order(), now)
 
-    def proceed(self) -> None:
-        """Go on from a mark."""
-        self._held = False
+    def status(self) -> dict[str, Any]:
+        status: dict[str, Any] = {}
+        if self._lead and self._lead.leader:
+            status["generation"] = self._lead.leader.generation
+        if sending := self.feed.sending:
+            content = sending.content
+            status |= {"transfer": sending.transfer, "sent_bytes": sending.taken}
+            status["size_bytes"] = content.available if content.ended else None
+        return status
 
-    def handle_top(self, message: Message) -> None:
-        """Act on what has come all the way up the tree."""
-        sending = self.sending
-        match message:
-            case Alarm():
-                self._alarm = message
-            case Echo() if self._order:
-                self._on_echo(message, self._order)
-            case Settled() if self._order and self._home.site:
-                self._lead(self._home.site, self._order)
-            case Accept() if sending:
-                sending.make_plan(message.holdings)
-            case Progress() if sending:
-                sending.acknowledge(message.decoded)
-            case Receipt() if sending:
-                sending.receipts[message.sink] = message.whole
-
-    def poll(self) -> float:
+    def poll(self, now: float) -> float:
         """Do whatever has become possible. Returns when to be polled again at the latest."""
-        if self._alarm and self._order:
-            alarm = self._alarm
-            link = f"{alarm.tail} -> {alarm.head}"
-            cause = f"{alarm.head if alarm.change == 'restarted' else link} {alarm.change}"
-            self._open(self._order, repair=True, cause=cause, detect_s=alarm.silent_s)
-        leader = self.leader
-        while leader and leader.ready and self._may_pass("gen", leader.generation):
+        while self._lead and self._news:
+            match self._news.pop(0):
+                case Alarm() as alarm:
+                    self._on_alarm(self._lead, alarm, now)
+                case Echo() as echo:
+                    self._on_echo(self._lead, echo, now)
+                case Installed() as installed:
+                    self._on_installed(self._lead, installed, now)
+        if not (lead := self._lead):
+            return math.inf
+        self._cover_data(lead, now)
+        self._run_waves(lead)
+        if now >= self._stranded_at:
+            self._stranded_at = math.inf
+            self._home.report(events.Stranded(self._config.sinks))
+        deadline = self.feed.poll(self._is_opening, now)
+        if now >= lead.watchdog.deadline:
+            self._look(lead, now)
+        return now if self._news else min(deadline, self._stranded_at, lead.watchdog.deadline)
+
+    @property
+    def _is_opening(self) -> bool:
+        return self._home.epoch.phase is Phase.OPENING
+
+    def _rate(self, order: Order) -> int:
+        return order.rate or self._config.rate
+
+    # Epochs.
+
+    def _open(
+        self, order: Order, cause: str | None, now: float, detect_s: float = 0.0, after: int = 0
+    ) -> _Lead:
+        """Open an epoch later than `after`: a repair if it has a `cause`, or else by order."""
+        home, is_repair = self._home, cause is not None
+        same_repair = bool(is_repair and self._lead and self._lead.is_repair and self._is_opening)
+        number = max(home.epoch.number, after) + 1
+        oldest = self.feed.oldest_epoch or number
+        self._lead = lead = _Lead(order, is_repair, now)
+        self._news.clear()
+        home.enter(number, oldest, self._news.append)
+        opened = events.EpochOpened(number, is_repair, cause or "optimize", detect_s, same_repair)
+        home.report(opened)
+        assigned = order.turns is not None or not self._config.acyclic
+        lead.has_surveyed = assigned or self.feed.sending is not None
+        home.epoch.handle(None, Open(lead.has_surveyed, 0, assigned, oldest))
+        return lead
+
+    def _on_alarm(self, lead: _Lead, alarm: Alarm, now: float) -> None:
+        feed, link = self.feed, f"{alarm.tail} -> {alarm.head}"
+        feed.lose(alarm.losses)
+        self._cover.forget(alarm)
+        cause = f"{alarm.head if alarm.change == 'restarted' else link} {alarm.change}"
+        lead = self._open(lead.order, cause, now, alarm.silent_s)
+        if feed.sending and not feed.relay:
+            self._use_stopgap(lead, GUESSED, self._cover.guess(alarm, self._rate(lead.order)), now)
+
+    def _on_echo(self, lead: _Lead, echo: Echo, now: float) -> None:
+        if echo.latest:
+            self._open(lead.order, "a node knows a later epoch", now, after=echo.latest)
+            return
+        self.feed.lose(echo.losses)
+        if echo.sightings:
+            links = surveyed_links(echo.sightings)
+            self._cover.survey = Survey(self._home.epoch.number, links)
+            self.feed.lose(each for each in self._stopgap_links if each.link not in links)
+        if echo.call:
+            lead.is_calling = False
+            if not echo.sightings:
+                self._judge(lead, echo.activity, now)
+        else:
+            self._on_opened(lead, echo, now)
+
+    def _on_opened(self, lead: _Lead, echo: Echo, now: float) -> None:
+        home, config, order = self._home, self._config, lead.order
+        lead.reached = tuple(sorted(echo.sinks))
+        cut_off = tuple(sink for sink in config.sinks if sink not in echo.sinks)
+        self.feed.note_cut_off(cut_off, now)
+        home.report(events.SinksReached(home.epoch.number, cut_off))
+        if not lead.reached:
+            self.feed.give_up()
+            self._stranded_at = min(self._stranded_at, now + config.timeout_s)
+            return
+        self._stranded_at = math.inf
+        rate, settings = self._rate(order), order.settings
+        if home.epoch.phase is Phase.READY:
+            home.epoch.permit_all_turns()
+        else:
+            paths = self._assign(lead, surveyed_links(echo.sightings), rate + settings.spare)
+            rate = min(rate, paths)
+            settings = replace(settings, spare=paths - rate)
+        if lead.planned and order.turns_are_code:
+            settings = replace(settings, search="none")
+        assert home.epoch.site
+        leader = Leader(home.epoch.site, settings, rate, home.epoch.send, self._on_search)
+        home.epoch.waves = lead.leader = leader
+
+    def _assign(self, lead: _Lead, links: graph.Links, paths: int) -> int:
+        """Hand out turns. Returns how many of the `paths` they may bring each sink."""
+        home, turns = self._home, lead.order.turns
+        if turns is not None and turns.keys() <= links.keys():
+            lead.planned = True
+        else:
+            turns, paths, possible = permit_turns(links, self._name, lead.reached, paths)
+            if paths < possible:
+                home.report(events.TurnsFellShort(home.epoch.number, possible, paths))
+        lead.turns = turns
+        home.epoch.handle(None, Assign(postings(links, turns)))
+        return paths
+
+    def _run_waves(self, lead: _Lead) -> None:
+        leader = lead.leader
+        while leader and leader.ready and self.marks.may_pass("gen", leader.generation):
             leader.advance()
         if leader and leader.done:
             # A fault that was meant for the search is better late than never.
-            self._may_pass("gen", math.inf)
-        if self._home.now >= self._stranded_at:
-            self._stranded_at = math.inf
-            self._home.report(events.Stranded(self._config.sinks))
-        deadline = self._stranded_at
-        if self.sending:
-            self._pump(self.sending)
-            deadline = min(deadline, self._finish(self.sending))
-        return deadline
+            self.marks.may_pass("gen", math.inf)
 
-    def _open(self, order: Order, repair: bool, cause: str, detect_s: float) -> None:
-        home = self._home
-        self.leader = self.code = self._alarm = self._reached = None
-        self._opened_at = home.now
-        if self.sending:
-            self.sending.suspend()
-        home.enter(home.epoch_number + 1)
-        home.report(events.EpochOpened(home.epoch_number, repair, cause, detect_s))
-        home.originate(Open(survey=order.turns is not None or not self._config.acyclic))
-
-    def _on_echo(self, echo: Echo, order: Order) -> None:
-        home, config = self._home, self._config
-        self._reached = tuple(sorted(echo.sinks))
-        cut_off = tuple(sink for sink in config.sinks if sink not in echo.sinks)
-        self._cut_off_at = {sink: self._cut_off_at.get(sink, home.now) for sink in cut_off}
-        home.report(events.SinksReached(home.epoch_number, cut_off))
-        if not self._reached:
-            self._stranded_at = min(self._stranded_at, home.now + config.timeout_s)
-            return
-        self._stranded_at = math.inf
-        self._rate, self._planned = order.rate or config.rate, False
-        if not echo.sightings:
-            home.originate(Settle())
+    def _on_search(self, report: Improved | Installed) -> None:
+        if isinstance(report, Installed):
+            self._news.append(report)
         else:
-            links = surveyed_links(echo.sightings)
-            if order.turns is not None and order.turns.keys() <= links.keys():
-                turns, self._planned = order.turns, True
-            else:
-                turns = self._choose_turns(links, self._reached)
-            home.originate(Assign(postings(links, turns)))
-        if self.sending:
-            self._offer(self.sending)
-        elif self._abandoned:
-            home.originate(Close(self._transfers))
+            epoch = self._home.epoch.number
+            self._home.report(events.SearchImproved(epoch, report.generation, report.best))
 
-    def _choose_turns(self, links: Links, sinks: tuple[str, ...]) -> Turns:
-        turns, found = choose_turns(links, self._name, sinks, self._rate)
-        if found < self._rate:
-            possible = min(max_flows(links, self._name, sinks, limit=self._rate).values())
-            if found < possible:
-                self._home.report(events.TurnsFellShort(self._home.epoch_number, possible, found))
-        self._rate = found
-        return turns
+    # Codes.
 
-    def _lead(self, site: Site, order: Order) -> None:
-        settings = order.settings
-        if self._planned and order.turns_are_code:
-            settings = replace(settings, search="none")
-        home, interim = self._home, self.sending is not None
-        self.leader = Leader(site, settings, self._rate, home.send, self._on_report, interim)
-        home.join_waves(self.leader)
+    def _on_installed(self, lead: _Lead, installed: Installed, now: float) -> None:
+        relay = self._home.install(installed.code)
+        lead.has_covered = True
+        self._searches_ended += 1
+        self._use(lead, relay, lead.reached, installed.links, installed.coding_links, now)
 
-    def _on_report(self, report: Improved | Installed) -> None:
-        home = self._home
-        if isinstance(report, Improved):
-            home.report(events.SearchImproved(home.epoch_number, report.generation, report.best))
+    def _cover_data(self, lead: _Lead, now: float) -> None:
+        """See whether a transfer would be better off with a stopgap, once in each epoch."""
+        feed, survey, epoch = self.feed, self._cover.survey, self._home.epoch.number
+        if not feed.sending:
             return
-        self.code = code = report.code
-        home.install(code)
-        home.report(
-            events.CodeInstalled(
-                epoch=home.epoch_number,
-                code=code.number,
-                rate=code.rate,
-                coding_links=report.coding_links,
-                links=report.links,
-                final=report.final,
-                planned=self._planned,
-                owed=self.sending is not None and self.sending.owes_data,
-                generations=self.leader.generation if self.leader else 0,
-                seconds=home.now - self._opened_at,
-            )
-        )
-
-    def _may_pass(self, unit: str, position: float) -> bool:
-        marks = self.marks[unit]
-        if marks and not self._held and position >= min(marks):
-            self._held = True
-            self._home.report(events.MarkReached(unit, min(marks)))
-            marks.remove(min(marks))
-        return not self._held
-
-    def _offer(self, sending: Sending) -> None:
-        message_bytes = self._steps_per_message(self._home.links.live()) * self._symbol_bytes
-        window = min(max(_WINDOW_BYTES // message_bytes, _MIN_WINDOW), MAX_WINDOW)
-        self._digest_sent = False
-        self._home.originate(sending.offer(window))
-
-    def _steps_per_message(self, links: Iterable[int]) -> int:
-        """Steps share a datagram, but not so many that a paced link would carry them in bursts."""
-        steps = min(self._room_bytes // (self._symbol_bytes + _SYMBOL_HEADER_BYTES), _MAX_STEPS)
-        for bytes_per_s in map(self._home.links.bytes_per_s, links):
-            steps = int(min(steps, bytes_per_s * _PACED_BURST_S / self._symbol_bytes))
-        return max(steps, 1)
-
-    def _pump(self, sending: Sending) -> None:
-        home, code, content = self._home, self.code, sending.content
-        if not code or sending.plan is None:
+        # A live stream cannot wait for a survey after a fault, so it gets one beforehand.
+        needs_survey = not lead.has_covered or feed.sending.content.datagrams
+        if needs_survey and not (lead.has_surveyed or lead.is_calling):
+            self._call(lead, survey=True)
+        if lead.has_covered or not survey or survey.epoch != epoch or self._is_opening:
             return
-        if not self._started and (content.available or content.ended):
-            self._started = True
-            home.report(events.TransferStarted(sending.transfer, content.name))
-        steps = self._steps_per_message(code.outputs)
-        while self._may_pass("sent", self._share_sent(sending)):
-            if not self._digest_sent and (digest := sending.digest()):
-                self._digest_sent = True
-                home.originate(digest)
-            if not all(map(home.links.has_room, code.outputs)):
-                break
-            if not sending.send_next(code, steps, home.send):
-                break
+        rate, relay = self._rate(lead.order), feed.relay
+        if relay and feed.sinks == {*lead.reached} and relay.code.rate >= rate:
+            return
+        lead.has_covered = True
+        whole = self._cover.build(survey.links, lead.turns, rate)
+        if not (relay and whole and whole.sinks == feed.sinks and whole.rate <= relay.code.rate):
+            self._use_stopgap(lead, SURVEYED, whole, now)
 
-    @staticmethod
-    def _share_sent(sending: Sending) -> float:
-        content = sending.content
-        if not content.ended:
-            return 0.0
-        return sending.taken / content.available if content.available else 1.0
+    def _use_stopgap(self, lead: _Lead, number: int, whole: WholeCode | None, now: float) -> None:
+        if not whole:
+            return
+        home, code = self._home, whole.code
+        epoch, stopgap = home.epoch.number, Stopgap(number, whole.rate, (*whole.parts.values(),))
+        relay = home.carrier.install_stopgap(epoch, stopgap, whole.parts[self._name])
+        self._stopgap_links = tuple(Loss(epoch, number, link) for link in code)
+        home.report(events.CodePart(epoch, number, tuple(code.items())))
+        coding_links = sum(len(inputs) > 1 for inputs in code.values())
+        self._use(lead, relay, tuple(whole.sinks), len(code), coding_links, now)
 
-    def _finish(self, sending: Sending) -> float:
-        """End the transfer if no sink is worth waiting for. Returns when one may stop being so."""
-        missing = [sink for sink in self._config.sinks if sink not in sending.receipts]
-        if any(sink not in self._cut_off_at for sink in missing):
-            return math.inf
-        timeout_s = self._config.timeout_s
-        give_up_at = max((self._cut_off_at[sink] + timeout_s for sink in missing), default=0.0)
-        if missing and self._reached is None:
-            give_up_at += _OPENING_S
-        if self._home.now < give_up_at:
-            return give_up_at
-        digest = sending.digest()
-        self.sending, self._abandoned = None, bool(missing)
-        sending.content.close()
-        self._home.originate(Close(sending.transfer))
-        self._home.report(
-            events.TransferEnded(
-                transfer=sending.transfer,
-                bytes=sending.content.available,
-                sha256=digest.sha256.hex() if digest else "",
-                cut_off=tuple(missing),
-                damaged=tuple(sink for sink, whole in sending.receipts.items() if not whole),
-            )
+    def _use(
+        self, lead: _Lead, relay: Relay, sinks: tuple[str, ...], links: int, coding: int, now: float
+    ) -> None:
+        feed, leader = self.feed, lead.leader
+        owed = bool(feed.sending and not feed.relay and feed.sending.owes_data)
+        feed.use(relay, sinks, now)
+        final = relay.code.number not in (GUESSED, SURVEYED)
+        installed = events.CodeInstalled(
+            epoch=relay.epoch,
+            code=relay.code.number,
+            rate=relay.code.rate,
+            coding_links=coding,
+            links=links,
+            final=final,
+            planned=lead.planned and final,
+            owed=owed,
+            generations=leader.generation if leader else 0,
+            seconds=now - lead.opened_at,
+            spare=relay.code.spare,
+            round_trips=1 + leader.round_trips if leader else 0,
         )
-        return math.inf
+        self._home.report(installed)
+
+    # The watchdog.
+
+    def _call(self, lead: _Lead, survey: bool) -> None:
+        lead.calls += 1
+        lead.is_calling, lead.has_surveyed = True, lead.has_surveyed or survey
+        self._home.epoch.handle(None, Open(survey, lead.calls))
+
+    def _awaited(self, lead: _Lead) -> Awaited:
+        is_waving = bool(lead.leader and lead.leader.awaited)
+        return Awaited(self._is_opening or is_waving, self.feed.awaits_sinks)
+
+    def _look(self, lead: _Lead, now: float) -> None:
+        if lead.watchdog.look(self._awaited(lead), self._home.activity(), lead.is_calling, now):
+            self._call(lead, survey=False)
+        elif lead.watchdog.is_unanswered:
+            self._on_stuck(
+                lead, "a roll call", "some node never answers", self._searches_ended, now
+            )
+
+    def _judge(self, lead: _Lead, total: Activity, now: float) -> None:
+        stuck = lead.watchdog.judge(self._awaited(lead), self._home.activity(), total)
+        why = total.refusal or "no node has anything left to do"
+        if stuck.control:
+            what = "the set-up" if self._is_opening else "the search"
+            self._on_stuck(lead, what, why, self._searches_ended, now)
+        elif stuck.data and (sending := self.feed.sending):
+            self.feed.give_up()
+            self._on_stuck(lead, "the transfer", why, (sending.transfer, sending.confirmed), now)
+
+    def _on_stuck(self, lead: _Lead, what: str, why: str, place: object, now: float) -> None:
+        """Try a new epoch, unless the last one got no further."""
+        if place == self._stuck_at.get(what):
+            lead.watchdog.rest()
+            self._home.report(events.Stuck(f"{what} is stuck: {why}"))
+        else:
+            self._stuck_at[what] = place
+            self._open(lead.order, f"{what} was stuck", now)

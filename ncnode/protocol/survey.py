@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ncnode.graph import Links
+from ncnode.graph import Links, choose_turns, max_flows
 from ncnode.model.site import Turns
 from ncnode.wire.messages import Posting, Sighting
 
@@ -17,6 +17,16 @@ def surveyed_links(sightings: Sequence[Sighting]) -> Links:
         for link in sighting.outgoing
         if link in heads
     }
+
+
+def permit_turns(
+    links: Links, source: str, sinks: Sequence[str], paths: int
+) -> tuple[Turns, int, int]:
+    """Cycle-free turns, how many of `paths` they bring each sink, and how many max-flow allows."""
+    turns, found = choose_turns(links, source, sinks, paths)
+    if found == paths:
+        return turns, found, found
+    return turns, found, min(max_flows(links, source, sinks, limit=paths).values())
 
 
 def postings(links: Links, turns: Turns) -> tuple[Posting, ...]:

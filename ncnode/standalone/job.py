@@ -25,7 +25,8 @@ class Work:
     settings: SearchSettings
     optimize: bool
     """Finish the search first. Otherwise it runs beside the data."""
-    content: Content | None
+    contents: tuple[Content, ...]
+    """What to send, one after the other."""
     timeout_s: float
 
 
@@ -39,6 +40,7 @@ class Job:
         self._cut_off = source.sinks
         self._has_code = False
         self._stranded = False
+        self._stuck: events.Stuck | None = None
         self._ended: events.TransferEnded | None = None
         self._changed = trio.lowlevel.ParkingLot()
 
@@ -52,6 +54,8 @@ class Job:
                 self._has_code = event.final
             case events.Stranded():
                 self._stranded = True
+            case events.Stuck():
+                self._stuck = event
             case events.TransferEnded():
                 self._ended = event
         self._changed.unpark()
@@ -62,28 +66,33 @@ class Job:
         log.info("searching by %s with seed %d", work.settings.search, work.settings.seed)
         node.optimize(Order(work.settings), time.monotonic())
         daemon.step()
-        if work.content is None:
+        if not work.contents:
             await self._reach_every_sink()
         else:
             if work.optimize:
                 await self._await_code()
-            await self._send(daemon, work.content)
+            for content in work.contents:
+                await self._send(daemon, content)
         self.done = True
         # The last message, which lets the other nodes rest, may have to be sent again.
         await trio.sleep(min(node.config.silence_s, _MAX_LINGER_S))
 
     def describe_stop(self, daemon: Daemon) -> str:
         """What is left undone if the node stops now."""
-        if self._work.content is None:
+        if not self._work.contents:
             return "stopped before every sink had a code"
         source = daemon.emulator.node.source
-        receipts = source.sending.receipts if source and source.sending else {}
-        missing = [sink for sink in self._sinks if not receipts.get(sink)]
-        return f"stopped before {name_sinks(missing)} had {self._work.content.name}"
+        sending = source.feed.sending if source else None
+        verdicts = sending.verdicts if sending else {}
+        missing = [sink for sink in self._sinks if not verdicts.get(sink)]
+        content = sending.content if sending else self._work.contents[0]
+        return f"stopped before {name_sinks(missing)} had {content.name}"
 
     async def _until(self, is_so: Callable[[], object], give_up_at: float = math.inf) -> None:
         with trio.move_on_at(give_up_at):
             while not is_so():
+                if self._stuck:
+                    raise RunError(self._stuck.reason)
                 await self._changed.park()
 
     async def _await_code(self) -> None:
@@ -101,16 +110,22 @@ class Job:
             await self._await_code()
 
     async def _send(self, daemon: Daemon, content: Content) -> None:
+        self._ended = None
         daemon.transmit(content)
         daemon.step()
         await self._until(lambda: self._ended)
-        ended = self._ended
-        assert ended is not None
+        assert self._ended is not None
+        self._judge(content, self._ended)
+
+    def _judge(self, content: Content, ended: events.TransferEnded) -> None:
         failures = [self._describe_cut_off(ended.cut_off)] if ended.cut_off else []
         if ended.damaged:
             failures.append(f"what reached {name_sinks(ended.damaged)} does not match the source's")
-        if failures:
-            raise RunError("; ".join(failures))
+        if ended.failure or failures:
+            raise RunError(ended.failure or "; ".join(failures))
+        if ended.changed:
+            outcome = "the sinks have what it first held"
+            log.warning("%s changed while it was being sent; %s", content.name, outcome)
         size = format_bytes(ended.bytes)
         log.info("every sink has %s (%s, SHA-256 %s)", content.name, size, ended.sha256)
 

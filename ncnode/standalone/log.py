@@ -45,6 +45,11 @@ def log_event(config: NodeConfig, event: events.Event) -> None:
     match event:
         case events.LinkChanged(change="restarted"):
             log.info("%r has restarted", event.head)
+        case events.LinkChanged(change="up") if event.silent_seconds:
+            log.info("link %d to %r is up: it was only slow", event.link, event.head)
+        case events.LinkChanged(change="down") if not event.silent_seconds:
+            why = "it keeps losing long datagrams; is its MTU too small?"
+            log.warning("link %d to %r is down: %s", event.link, event.head, why)
         case events.LinkChanged(change="up"):
             log.info("link %d to %r is up", event.link, event.head)
         case events.LinkChanged():
@@ -80,6 +85,8 @@ def _log_code(config: NodeConfig, code: events.CodeInstalled) -> None:
     assert config.source is not None
     wanted = config.source.rate
     rate = f"rate {code.rate}" + (f" of {wanted}" if code.rate < wanted else "")
+    if code.spare:
+        rate += f" with {code.spare} spare"
     how = "until the search ends"
     if code.final:
         how = f"after {code.generations} generations in {format_seconds(code.seconds)}"

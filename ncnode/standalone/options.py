@@ -90,8 +90,8 @@ def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
     given.setdefault("seed", secrets.randbelow(2**32))
     settings = SearchSettings(**given)
     timeout_s = parse_wait(options.timeout or _DEFAULT_TIMEOUT)
-    content = None if options.send is None else _open_content(options.send)
-    return Work(settings, options.optimize, content, timeout_s)
+    contents = () if options.send is None else (_open_content(options.send),)
+    return Work(settings, options.optimize, contents, timeout_s)
 
 
 def choose_folder(options: argparse.Namespace, config: NodeConfig) -> Path:

@@ -1,4 +1,4 @@
-"""A sink's side of one transfer. It outlives epochs, and takes bytes in any order."""
+"""A sink's side of one transfer. It outlives codes, and takes bytes in any order."""
 
 import hashlib
 from collections.abc import Callable
@@ -25,6 +25,7 @@ class Receiving:
         self.whole: bool | None = None
         """The verdict, once there is one."""
         self._store = store
+        self._is_settling = False
         self._report = report
         self._hash = hashlib.sha256()
         self._hashed = 0
@@ -44,6 +45,11 @@ class Receiving:
         """Whether a gap was filled, and bytes behind it wait to be hashed."""
         return self._in_order() > self._hashed and not self.congested
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether a consumer or a disk has yet to take bytes."""
+        return self._store.backlog > 0 or self._is_settling
+
     def skip_to(self, floor: int) -> None:
         """Give up the bytes before `floor`. If any are missing, the digest will not match."""
         if self._hashed < floor:
@@ -56,9 +62,10 @@ class Receiving:
         fresh = gaps(self.spans, offset, end)
         if not fresh or self.whole is not None:
             return
-        if epoch != self._decoded_epoch:
+        if epoch > self._decoded_epoch:
             self._report(DecodingResumed(epoch, self._decoded_epoch, now - self._decoded_at))
-        self._decoded_epoch, self._decoded_at = epoch, now
+            self._decoded_epoch = epoch
+        self._decoded_at = now
         self.spans = merged([*self.spans, (offset, end)])
         for start, stop in fresh:
             piece = data[start - offset : stop - offset]
@@ -76,7 +83,11 @@ class Receiving:
             return
         if self._store.backlog:
             return
-        self.whole = self._hashed == digest.size and self._hash.digest() == digest.sha256
+        whole = self._hashed == digest.size and self._hash.digest() == digest.sha256
+        self._is_settling = whole and not self._store.settle()
+        if self._is_settling:
+            return
+        self.whole = whole
         file = self._store.commit() if self.whole else None
         if not self.whole:
             self._store.discard()
@@ -86,7 +97,7 @@ class Receiving:
     def close(self) -> None:
         """Throw away content that never became whole."""
         if self.whole is None:
-            self.whole = False
+            self.whole = self._is_settling = False
             self._store.discard()
 
     def _in_order(self) -> int:

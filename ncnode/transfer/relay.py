@@ -1,86 +1,95 @@
-"""One installed code at work in one node: copying, combining and decoding symbols.
+"""One installed code at work in one node: copying, combining and decoding symbols."""
 
-Nothing here limits a queue, because the source does: it runs at most a window ahead of the
-slowest sink, and every link in use feeds some sink.
-"""
-
-from collections import defaultdict, deque
-from collections.abc import Callable, Sequence
+import math
+from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
+from typing import get_args
 
-import numpy as np
-
-from ncnode.field import gf, product
+from ncnode.link.links import Links
 from ncnode.model.site import LocalCode
-from ncnode.wire.messages import Send, Symbols
+from ncnode.transfer.feedback import Feedback
+from ncnode.transfer.joins import Combiner, Decoder
+from ncnode.transfer.outflow import Outflow
+from ncnode.wire.messages import Notice, Offer, Send, Symbols
 
-MAX_WINDOW = 256
-"""The most Symbols messages that the source may have outstanding."""
-
-Deliver = Callable[[int, int, bytes], None]
-"""Takes decoded content: the transfer, the offset and the bytes."""
-
-
-class _Join:
-    """Lines up the symbols of several links, which all carry the same steps in the same order."""
-
-    def __init__(self, links: Sequence[int], act: Callable[[list[Symbols]], None]) -> None:
-        self._queues: dict[int, deque[Symbols]] = {link: deque() for link in links}
-        self._act = act
-
-    def add(self, link: int, symbols: Symbols) -> None:
-        queues = self._queues
-        # One transfer may follow another that was given up, so allow for two windows.
-        if len(queues[link]) >= 2 * MAX_WINDOW:
-            raise ValueError("symbols beyond the window")
-        queues[link].append(symbols)
-        if all(queues.values()):
-            batch = [queue.popleft() for queue in queues.values()]
-            if any(each[:4] != symbols[:4] for each in batch):
-                raise ValueError("the symbols of two links are out of step")
-            self._act(batch)
+Deliver = Callable[["Relay", Symbols, bytes, float], None]
+"""Takes a decoded batch: its code, one of its messages, its bytes and the time."""
 
 
 class Relay:
-    """Acts on the Symbols that arrive under one code."""
+    """Carries one transfer at a time: that of the latest Offer."""
 
-    def __init__(self, code: LocalCode, send: Send, deliver: Deliver) -> None:
+    def __init__(
+        self, epoch: int, code: LocalCode, links: Links, send: Send, deliver: Deliver
+    ) -> None:
+        self.epoch = epoch
+        self.code = code
+        self.id = epoch, code.number
+        self.lost: set[int] = set()
+        """The code's links that this node knows to have failed."""
+        self.notice: Notice | None = None
+        """The latest that was passed on."""
+        self.offer: Offer | None = None
+        self._links = links
         self._send = send
         self._deliver = deliver
-        self._inverse = b""
+        self._begin(0)
+
+    @property
+    def is_broken(self) -> bool:
+        return len(self.lost) > self.code.spare
+
+    def announce(self, link: int | None, notice: Notice) -> bool:
+        """Pass on a notice from `link`, or from the source itself. Returns whether it was new."""
+        is_new = not self.notice or _place(notice) > _place(self.notice)
+        if is_new:
+            self.notice = notice
+            if isinstance(notice, Offer):
+                self.offer = notice
+                self._begin(notice.transfer)
+            for output in self.code.outputs:
+                self._send(output, notice)
+        if link is not None and isinstance(notice, Offer) and notice.transfer == self.transfer:
+            self.feedback.add_upstream(link)
+        return is_new
+
+    def handle(self, link: int, symbols: Symbols, now: float) -> None:
+        """Pass on whatever `symbols` makes ready."""
+        for output in self._copies.get(link, ()):
+            self.outflow.put(output, symbols)
+        for join in self._joins.get(link, ()):
+            join.add(link, symbols, now)
+
+    def poll(self, now: float) -> float:
+        """Send what has waited for time or room. Returns when an input will next be overdue."""
+        deadline = math.inf
+        if self.code.spare:
+            deadline = min((each.poll(now) for each in self._combiners), default=deadline)
+            self.outflow.poll()
+        self.feedback.pass_on()
+        return deadline
+
+    def _begin(self, transfer: int) -> None:
+        code = self.code
+        self.transfer = transfer
+        self.outflow = Outflow(code, self._links, self._send)
+        self.feedback = Feedback(code, transfer, self._send)
         self._copies: dict[int, list[int]] = defaultdict(list)
-        self._joins: dict[int, list[_Join]] = defaultdict(list)
+        self._joins: dict[int, list[Combiner | Decoder]] = defaultdict(list)
+        self._combiners: list[Combiner] = []
         for link, output in code.outputs.items():
             if len(output.inputs) == 1:
                 self._copies[output.inputs[0]].append(link)
-            else:
-                self._join(output.inputs, partial(self._combine, link, output.coefficients))
-        self._join(code.decodes, self._decode)
+            elif output.inputs:
+                combiner = Combiner(output, code.spare > 0, partial(self.outflow.put, link))
+                self._combiners.append(combiner)
+                for feeder in output.inputs:
+                    self._joins[feeder].append(combiner)
+        decoder = Decoder(code.rate, partial(self._deliver, self))
+        for link in code.decodes:
+            self._joins[link].append(decoder)
 
-    def handle(self, link: int, symbols: Symbols) -> None:
-        """Pass on whatever `symbols` makes ready."""
-        for output in self._copies.get(link, ()):
-            self._send(output, symbols)
-        for join in self._joins.get(link, ()):
-            join.add(link, symbols)
 
-    def _join(self, links: Sequence[int], act: Callable[[list[Symbols]], None]) -> None:
-        join = _Join(links, act)
-        for link in links:
-            self._joins[link].append(join)
-
-    def _combine(self, link: int, coefficients: bytes, batch: list[Symbols]) -> None:
-        (vector,) = product(coefficients, [each.vector for each in batch])
-        steps = zip(*(each.payloads for each in batch), strict=True)
-        payloads = tuple(product(coefficients, step)[0] for step in steps)
-        self._send(link, batch[0]._replace(vector=vector, payloads=payloads))
-
-    def _decode(self, batch: list[Symbols]) -> None:
-        if not self._inverse:
-            vectors = np.array([list(each.vector) for each in batch], np.uint16)
-            self._inverse = gf(8).invert(vectors).astype(np.uint8).tobytes()
-        pieces: list[bytes] = []
-        for step in zip(*(each.payloads for each in batch), strict=True):
-            pieces += product(self._inverse, step)
-        first = batch[0]
-        self._deliver(first.transfer, first.offset, b"".join(pieces)[: first.length])
+def _place(notice: Notice) -> tuple[int, int]:
+    return notice.transfer, get_args(Notice).index(type(notice))

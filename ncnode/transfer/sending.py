@@ -1,118 +1,125 @@
-"""The source's side of one transfer. It outlives epochs; each one starts with a new plan.
+"""The source's account of one transfer: what the sinks hold, and what is still to be sent.
 
-The plan is every byte that some reachable sink lacks. It begins where the last epoch stopped and
-comes back to older gaps last, so a sink that returns catches up without holding up the others.
+It outlives codes. What is to be sent is every byte that a served sink lacks and that is not in
+flight. It goes on from where the sinks stand and comes back to older gaps last, so a sink that
+returns catches up without holding up the others.
 """
 
 import hashlib
-from collections import deque
 from collections.abc import Iterable
 
-from ncnode.field import product
-from ncnode.model.site import LocalCode
 from ncnode.transfer.spans import ENDLESS, Span, gaps, merged
 from ncnode.transfer.storage import Content
-from ncnode.wire.messages import Digest, Holding, Offer, Send, Symbols
+from ncnode.transfer.window import Window
+from ncnode.wire.messages import Holding
+
+CodeId = tuple[int, int]
+"""An installed code: its epoch, and its number in that epoch. A later code compares greater."""
 
 
 class Sending:
-    """Cuts content into steps, codes them for each link, and keeps the end-to-end window."""
+    """Tell it whom each new code `serve`s and what the sinks report, and `take` bytes to send."""
 
-    def __init__(self, transfer: int, content: Content, symbol_bytes: int) -> None:
+    def __init__(self, transfer: int, content: Content) -> None:
         self.transfer = transfer
         self.content = content
-        self.receipts: dict[str, bool] = {}
+        self.window = Window()
+        self.verdicts: dict[str, bool] = {}
+        """For each sink that has checked its bytes, whether they were whole."""
         self.taken = 0
         """Every byte before this offset has been sent at least once."""
-        self.plan: list[Span] | None = None
-        """None until the sinks of this epoch have said what they hold."""
-        self._symbol_bytes = symbol_bytes
+        self.confirmed = 0
+        """The sinks that kept up have every byte before this offset."""
         self._hash = hashlib.sha256()
-        self._window = 0
-        self._unacked: deque[int] = deque()
-        self._acked = 0
-        self._resume_at = 0
+        self._code: CodeId = (0, 0)
+        self._served: frozenset[str] = frozenset()
+        self._unheard: set[str] = set()
+        """Served sinks that have not reported under the present code, and may have restarted."""
+        self._reports: dict[str, tuple[CodeId, Holding]] = {}
+        self._unsent: list[Span] = [(0, ENDLESS)]
+        self._needed_from = 0
 
     @property
     def owes_data(self) -> bool:
-        """Whether some reachable sink may lack bytes that the source has."""
+        """Whether bytes wait to be sent."""
         available = self.content.available
-        return self.plan is None or any(start < available for start, _ in self.plan)
+        return any(start < available for start, _ in self._unsent)
 
-    def offer(self, window: int) -> Offer:
-        """Begin an epoch in which at most `window` messages are outstanding on a link."""
-        self.suspend()
-        self._window = window
-        content = self.content
-        content.advance(self.taken, content.floor)
-        finished = tuple(self.receipts)
-        return Offer(
-            self.transfer, content.name, content.datagrams, window, content.floor, finished
-        )
+    @property
+    def awaits_sinks(self) -> bool:
+        """Whether some served sink owes the source an answer."""
+        if self._unheard or self.window.awaited_since < float("inf"):
+            return True
+        return bool(self.sha256 and not self.owes_data and self._served - self.verdicts.keys())
 
-    def suspend(self) -> None:
-        """End an epoch. Whatever it had not delivered is lost with it."""
-        if self._unacked:
-            self._resume_at = self._unacked[0]
-        self.plan, self._acked = None, 0
-        self._unacked.clear()
+    @property
+    def sha256(self) -> bytes | None:
+        """The content's hash, once all of it has been read."""
+        is_read = self.content.ended and self.taken == self.content.available
+        return self._hash.digest() if is_read else None
 
-    def make_plan(self, holdings: Iterable[Holding]) -> None:
-        """Decide what to send, and in which order."""
-        floor, turn_at = self.content.floor, max(self._resume_at, self.content.floor)
-        lacked = [gap for each in holdings for gap in gaps(merged(each.spans), floor, ENDLESS)]
-        held_by_all = gaps(merged([*lacked, (self.taken, ENDLESS)]), floor, ENDLESS)
-        self.plan = gaps(held_by_all, turn_at, ENDLESS) + gaps(held_by_all, floor, turn_at)
+    def serve(self, code: CodeId, sinks: frozenset[str]) -> None:
+        """Go on under a new code, which reaches `sinks`."""
+        assert code > self._code
+        was_served, self._served = self._served, sinks
+        self._code, self._unheard = code, set(sinks)
+        self._needed_from = self.content.floor
+        if sinks != was_served:
+            self.rewind()
 
-    def acknowledge(self, decoded: int) -> None:
-        """Every reachable sink has decoded the first `decoded` messages of this epoch."""
-        while self._acked < decoded and self._unacked:
-            self._acked += 1
-            self._resume_at = self._unacked.popleft()
+    def rewind(self) -> None:
+        """Count on no batch in flight any longer."""
+        self.window.abandon()
+        self._find_unsent()
 
-    def digest(self) -> Digest | None:
-        """The content's length and hash, once all of it has been read."""
-        if self.content.ended and self.taken == self.content.available:
-            return Digest(self.transfer, self.taken, self._hash.digest())
-        return None
+    def hear(self, code: CodeId, holdings: Iterable[Holding], now: float) -> None:
+        """Take the reports that came back on the links of `code`."""
+        had_unheard = bool(self._unheard)
+        for holding in holdings:
+            sink = holding.sink
+            if sink not in self._reports or code >= self._reports[sink][0]:
+                self._reports[sink] = code, holding
+            if holding.verdict:
+                self.verdicts[sink] = holding.verdict == "whole"
+            if code == self._code:
+                self._unheard.discard(sink)
+        if not self._reports.keys() >= self._served:
+            return
+        decoded = min(self._reports[sink][1].decoded for sink in self._served)
+        for batch in self.window.acknowledge(decoded, now):
+            self.confirmed = max(self.confirmed, batch.offset + batch.length)
+        if not self._unheard:
+            if had_unheard:
+                self._find_unsent()
+            offsets = (batch.offset for batch in self.window.flight)
+            self._needed_from = min(*offsets, *(start for start, _ in self._unsent), self.taken)
 
-    def send_next(self, code: LocalCode, max_steps: int, send: Send) -> bool:
-        """Send up to `max_steps` steps on each link of `code`. False if there is nothing to."""
-        plan, available = self.plan, self.content.available
-        if not plan or len(self._unacked) >= self._window:
-            return False
-        place = next((at for at, (start, _) in enumerate(plan) if start < available), None)
-        if place is None:
-            return False
-        offset, end = plan[place]
-        step_bytes = code.rate * self._symbol_bytes
-        length = min(min(end, available) - offset, max_steps * step_bytes)
+    def refresh(self) -> None:
+        """Let the content fetch more, and drop what it no longer has to keep."""
+        self.content.advance(self.taken, self._needed_from)
+
+    def take(self, step_bytes: int, most_steps: int) -> tuple[int, bytes]:
+        """The offset and the bytes of the next batch: whole steps, or else less than one."""
+        unsent, available = self._unsent, self.content.available
+        place = next(at for at, (start, _) in enumerate(unsent) if start < available)
+        offset, end = unsent[place]
+        length = min(min(end, available) - offset, most_steps * step_bytes)
         if length > step_bytes:
             length -= length % step_bytes
-        plan[place : place + 1] = [(offset + length, end)] if offset + length < end else []
-        self._unacked.append(offset)
-        self._send_steps(code, offset, self._read(offset, length), send)
-        self.content.advance(self.taken, min([*self._unacked, *(start for start, _ in plan)]))
-        return True
-
-    def _read(self, offset: int, length: int) -> bytes:
+        unsent[place : place + 1] = [(offset + length, end)] if offset + length < end else []
         data = self.content.read(offset, length)
         if offset + length > self.taken:
+            assert offset <= self.taken
             self._hash.update(memoryview(data)[self.taken - offset :])
             self.taken = offset + length
-        return data
+        return offset, data
 
-    def _send_steps(self, code: LocalCode, offset: int, data: bytes, send: Send) -> None:
-        # A last or lonely step has short symbols, so that nothing waits for a step to fill.
-        size = min(self._symbol_bytes, -(-len(data) // code.rate))
-        padded = memoryview(data + bytes(-len(data) % (size * code.rate)))
-        symbols = [padded[at : at + size] for at in range(0, len(padded), size)]
-        matrix = b"".join(output.coefficients for output in code.outputs.values())
-        steps = [
-            product(matrix, symbols[at : at + code.rate])
-            for at in range(0, len(symbols), code.rate)
-        ]
-        by_link = zip(code.outputs.items(), zip(*steps, strict=True), strict=True)
-        for (link, output), payloads in by_link:
-            vector = output.coefficients
-            send(link, Symbols(code.number, self.transfer, offset, len(data), vector, payloads))
+    def _find_unsent(self) -> None:
+        floor, lacked = self.content.floor, [(self.taken, ENDLESS)]
+        for sink in self._served - self.verdicts.keys():
+            spans = self._reports[sink][1].spans if sink in self._reports else ()
+            lacked += gaps(merged(spans), floor, ENDLESS)
+        flying = [(batch.offset, batch.offset + batch.length) for batch in self.window.flight]
+        needless = merged([*gaps(merged(lacked), floor, ENDLESS), *flying])
+        turn_at = max(self.confirmed, floor)
+        self._unsent = gaps(needless, turn_at, ENDLESS) + gaps(needless, floor, turn_at)

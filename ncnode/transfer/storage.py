@@ -13,12 +13,22 @@ class Content(Protocol):
     ended: bool
     floor: int
     """Bytes before this offset can no longer be read."""
+    mode: int | None
+    """A file's permission bits."""
+    modified_ns: int | None
+
+    @property
+    def changed(self) -> bool:
+        """Whether a file is no longer as it was when it was opened."""
 
     def read(self, offset: int, length: int) -> bytes:
-        """Exactly `length` bytes."""
+        """Exactly `length` bytes. ChangedError if they are no longer what they were."""
 
     def advance(self, taken: int, needed_from: int) -> None:
-        """Learn how far the source has read, and the least offset that it still needs."""
+        """Learn how far the source has read, and the least offset that it still needs.
+
+        Only here may `available` shrink, by bytes that have not been read.
+        """
 
     def close(self) -> None: ...
 
@@ -38,11 +48,14 @@ class Store(Protocol):
     def advance(self, start: int, data: bytes) -> None:
         """Learn the next bytes in order. `start` jumps if the source no longer had some."""
 
+    def settle(self) -> bool:
+        """Begin to keep the content, which is whole. True once `commit` would not have to wait."""
+
     def commit(self) -> str | None:
         """Keep the content, which is whole. Returns its file, if it has one."""
 
     def discard(self) -> None: ...
 
 
-OpenStore = Callable[[str, bool], Store]
-"""Opens a store, given an Offer's `name` and `datagrams`."""
+OpenStore = Callable[[str, bool, int | None, int | None], Store]
+"""Opens a store, given an Offer's `name`, `datagrams`, `mode` and `modified_ns`."""

@@ -1,9 +1,19 @@
-"""The messages that links carry. Those of a wave are in `ncnode.search.messages`."""
+"""The messages that links carry. Those of a wave are in `ncnode.search.messages`.
+
+Each travels under the number of an epoch. With a `code` field, the two name one installed code.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from ncnode.search.messages import WAVE_MESSAGES, WaveMessage
+
+NO_MODE = -1
+"""In an Offer: the content is no file, and has neither permissions nor a time."""
+
+
+class ProtocolError(ValueError):
+    """An authentic message is malformed or out of place."""
 
 
 class Sighting(NamedTuple):
@@ -15,6 +25,27 @@ class Sighting(NamedTuple):
     """Live links only."""
 
 
+class Loss(NamedTuple):
+    """A link of an installed code has failed, if only for a moment."""
+
+    epoch: int
+    code: int
+    link: int
+
+
+class Activity(NamedTuple):
+    """What some nodes have done in this epoch, from which the source tells slow from stuck."""
+
+    control: int = 0
+    """Messages sent and received that set up the epoch, or belong to its waves."""
+    data: int = 0
+    """The same for transfers."""
+    busy: bool = False
+    """Data waits for a link, a timer, a disk or a consumer."""
+    refusal: str = ""
+    """Why one of the nodes refused a message, if any did."""
+
+
 class Posting(NamedTuple):
     """The links of one node that take part, and its permitted turns."""
 
@@ -23,29 +54,51 @@ class Posting(NamedTuple):
     turns: tuple[tuple[int, tuple[int, ...]], ...]
 
 
+class Part(NamedTuple):
+    """One node's part of a stopgap code."""
+
+    decodes: tuple[int, ...]
+    outputs: tuple[tuple[int, tuple[int, ...], bytes], ...]
+    """Each outgoing link in use, with its inputs and their coefficients."""
+
+
 class Holding(NamedTuple):
-    """What one sink has of a transfer."""
+    """How far one sink has come with a transfer."""
 
     sink: str
+    serial: int
+    """Counts the sink's reports, so that one that took a longer way is known to be older."""
+    decoded: int
+    """The sink needs no batch below this number."""
     spans: tuple[tuple[int, int], ...]
+    verdict: str
+    """Empty until the sink has checked its bytes; then `whole` or `damaged`."""
 
 
 class Open(NamedTuple):
-    """Forward, on every live link: join the epoch in the header."""
+    """Forward, on every live link: answer this roll call. Call 0 opens the epoch."""
 
     survey: bool
+    call: int = 0
+    assigned: bool = False
+    """The source will choose the turns. Otherwise the nodes form no cycle, and all are allowed."""
+    oldest: int = 0
+    """The codes of epochs before this one are retired."""
 
 
 class Echo(NamedTuple):
     """Backward, the answer to each Open. A child answers for its whole subtree."""
 
     child: bool
-    sinks: tuple[str, ...]
-    sightings: tuple[Sighting, ...]
-
-
-class Settle(NamedTuple):
-    """Forward, on every live link of an acyclic network: does this link reach a sink?"""
+    sinks: tuple[str, ...] = ()
+    sightings: tuple[Sighting, ...] = ()
+    call: int = 0
+    useful: bool = False
+    """This link leads to a sink."""
+    latest: int = 0
+    """If not 0, some node was already in this epoch or a later one, from a source's past life."""
+    losses: tuple[Loss, ...] = ()
+    activity: Activity = Activity()
 
 
 class Assign(NamedTuple):
@@ -54,14 +107,8 @@ class Assign(NamedTuple):
     postings: tuple[Posting, ...]
 
 
-class Settled(NamedTuple):
-    """Backward, the answer to each Settle or Assign."""
-
-    useful: bool
-
-
 class Alarm(NamedTuple):
-    """Up the tree: an outgoing link of `tail` is no longer as this epoch found it."""
+    """Backward, on every link: an outgoing link of `tail` is no longer as this epoch found it."""
 
     link: int
     tail: str
@@ -69,90 +116,98 @@ class Alarm(NamedTuple):
     change: str
     """One of down, up and restarted."""
     silent_s: float
+    losses: tuple[Loss, ...] = ()
+
+
+class Stopgap(NamedTuple):
+    """Forward on a new code's links, ahead of its data: the parts of the nodes from here on."""
+
+    code: int
+    rate: int
+    parts: tuple[Part, ...]
 
 
 class Offer(NamedTuple):
-    """Down the tree, once in each epoch of a transfer."""
-
-    transfer: int
-    name: str
-    datagrams: bool
-    """The bytes are datagrams from a gateway, each behind its length, and not a file."""
-    window: int
-    floor: int
-    """The source no longer holds the bytes before this offset."""
-    finished: tuple[str, ...]
-    """Sinks whose receipts have arrived."""
-
-
-class Accept(NamedTuple):
-    """Up the tree, the answer to Offer."""
-
-    transfer: int
-    holdings: tuple[Holding, ...]
-
-
-class Symbols(NamedTuple):
-    """Forward, on the data lane: this link's symbol for each of some consecutive steps."""
+    """Forward on a code's links, ahead of the first symbols that it carries of a transfer."""
 
     code: int
     transfer: int
+    since: int
+    """The epoch of the transfer's first Offer, which tells the lives of a source apart."""
+    oldest: int
+    """As in Open."""
+    name: str
+    datagrams: bool
+    """The bytes are datagrams from a gateway, each behind its length, and not a file."""
+    mode: int
+    modified_ns: int
+    floor: int
+    """The source no longer holds the bytes before this offset."""
+    finished: tuple[str, ...]
+    """Sinks whose verdicts have arrived."""
+
+
+class Symbols(NamedTuple):
+    """Forward: this link's share of a batch, which is one symbol for each of the batch's steps."""
+
+    code: int
+    transfer: int
+    batch: int
+    """Counts the transfer's batches from 0, across codes. Bytes sent again get a new number."""
+    settled: int
+    """No sink needs a batch below this number."""
+    prompt: bool
+    """A sink reports once it needs neither this batch nor any before it."""
     offset: int
     length: int
-    """How many bytes of the content these steps carry, without padding."""
+    """How many bytes of the content the batch carries, without padding."""
     vector: bytes
     payloads: tuple[bytes, ...]
 
 
 class Progress(NamedTuple):
-    """Up the tree: every sink below has decoded this many Symbols since the Offer."""
+    """Backward on a code's links: the news of some sinks."""
 
+    code: int
     transfer: int
-    decoded: int
+    holdings: tuple[Holding, ...]
 
 
 class Digest(NamedTuple):
-    """Down the tree, once the source has read the last byte."""
+    """Forward on a code's links, once the source has read the last byte."""
 
+    code: int
     transfer: int
     size: int
     sha256: bytes
 
 
-class Receipt(NamedTuple):
-    """Up the tree: a sink has checked its bytes against the Digest."""
-
-    transfer: int
-    sink: str
-    whole: bool
-
-
 class Close(NamedTuple):
-    """Down the tree: the transfer is over."""
+    """Forward on a code's links: the transfer is over."""
 
+    code: int
     transfer: int
 
 
-EpochMessage = Open | Echo | Settle | Assign | Settled | Alarm
-TransferMessage = Offer | Accept | Progress | Digest | Receipt | Close
-Message = EpochMessage | TransferMessage | Symbols | WaveMessage
+EpochMessage = Open | Echo | Assign | Alarm
+Notice = Offer | Digest | Close
+"""What every node of a code is told about a transfer, in this order."""
+TransferMessage = Stopgap | Notice | Symbols | Progress
+Message = EpochMessage | TransferMessage | WaveMessage
 Send = Callable[[int, Message], None]
-"""Queues a message on a link."""
+"""Queues a message on a link, under one epoch."""
 
 MESSAGES: dict[int, type] = {
     1: Open,
     2: Echo,
-    3: Settle,
     4: Assign,
-    5: Settled,
     6: Alarm,
     7: Offer,
-    8: Accept,
     9: Symbols,
     10: Progress,
     11: Digest,
-    12: Receipt,
     13: Close,
+    14: Stopgap,
     **WAVE_MESSAGES,
 }
 """Each message travels as a msgpack array: its code here, then its fields in order."""

@@ -32,8 +32,12 @@ def path(tmp_path):
 def spell(value):
     """A message's field as tshark prints it."""
     if isinstance(value, tuple):
-        return f"[{','.join(map(spell, value))}]"
+        return f"[{','.join(map(spell_item, value))}]"
     return value.hex() if isinstance(value, bytes) else str(value)
+
+
+def spell_item(item):
+    return f"{len(item)} bytes" if isinstance(item, bytes) else spell(item).lower()
 
 
 def test_both_know_every_field_of_every_message(path):
@@ -61,8 +65,6 @@ def test_both_know_every_field_of_every_message(path):
         for name, value in wanted.items():
             if name == "ncnode.kind":
                 assert shown[name] == "ga"
-            elif name == "ncnode.symbols.payloads":
-                assert shown[name] == "[2000 bytes]"
             elif isinstance(value, bool):
                 assert shown[name] in (str(value), str(int(value))), name
             elif isinstance(value, float):

@@ -26,6 +26,7 @@ def test_a_late_sink_skips_to_a_whole_datagram_and_is_not_called_complete(tmp_pa
                 for datagram in datagrams:
                     sender.sendto(datagram, content.address)
                     await changed.acquire()
+                    content.read(content.available - 1, 1)
                     content.advance(content.available, content.available)
                 content.end()
         return content
@@ -37,7 +38,7 @@ def test_a_late_sink_skips_to_a_whole_datagram_and_is_not_called_complete(tmp_pa
     middle = content.floor + 777
     receiving.take(middle, content.read(middle, content.available - middle), 1, 0.0)
     receiving.take(content.floor, content.read(content.floor, 777), 1, 0.0)
-    receiving.digest = Digest(1, content.available, bytes(32))
+    receiving.digest = Digest(1, 1, content.available, bytes(32))
     receiving.work()
     content.close()
     assert 10 < len(out) < 20

@@ -4,10 +4,8 @@ from collections import Counter
 
 import pytest
 
-from ncnode.wire.codec import decode
-from ncnode.wire.datagram import segment_of
 from ncnode.wire.messages import Echo, Symbols
-from tests.overlays import payload, world, write_network
+from tests.overlays import messages_of, payload, world, write_network
 
 BAD_WEATHER = (
     "start loss * * 10%",
@@ -15,18 +13,6 @@ BAD_WEATHER = (
     "start corrupt * * 1%",
     "start delay * * 5ms jitter=5ms",
 )
-
-
-def messages_of(sim):
-    """A list that fills with (sender, receiver, message)."""
-    seen = []
-
-    def note(sender, receiver, datagram):
-        if segment := segment_of(datagram):
-            seen.append((sender, receiver, decode(segment)))
-
-    sim.on_datagram = note
-    return seen
 
 
 def deliver(sim, data, **search):

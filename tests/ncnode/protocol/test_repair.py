@@ -42,7 +42,7 @@ def test_the_rate_falls_with_the_bottleneck_and_returns_with_it():
 def test_data_resumes_before_the_search_ends():
     sim = story("either-or", "sent=30% restart a")
     interim, final = kinds(sim.events, "code_installed")[-2:]
-    assert (interim["coding_links"], final["coding_links"]) == (2, 1)
+    assert (interim["final"], interim["rate"], final["final"]) == (False, final["rate"], True)
     assert interim["time"] < final["time"] - 0.01
     assert max(finished_at(sim).values()) > final["time"]
 
@@ -54,10 +54,19 @@ def test_any_silence_is_a_failure(fault):
     assert sim.files == WHOLE
 
 
-@pytest.mark.parametrize("fault", ["delay z w 400ms", "loss * * 30%", "bandwidth z w 500kbit"])
+@pytest.mark.parametrize(
+    "fault", ["start delay z w 400ms", "sent=30% loss * * 30%", "sent=30% bandwidth z w 500kbit"]
+)
 def test_a_poor_link_is_not_a_failure(fault):
-    sim = story("butterfly", f"sent=30% {fault}")
+    sim = story("butterfly", fault)
     assert repairs(sim) == []
+    assert sim.files == WHOLE
+
+
+def test_a_link_that_suddenly_grows_long_is_taken_back_within_the_same_repair():
+    sim = story("butterfly", "sent=30% delay z w 400ms")
+    assert sim.run_until(lambda: sim.ledger.rate == 2, 60)
+    assert [cause for cause, _, _ in repairs(sim)] == ["z -> w down, z -> w up"]
     assert sim.files == WHOLE
 
 
@@ -167,7 +176,7 @@ def test_a_link_that_fails_in_one_direction_fails(from_generation):
     source = sim.emulator("s").node.source
     filtered(
         sim,
-        lambda _: sim.ledger.repairs or getattr(source.leader, "generation", 0) > from_generation,
+        lambda _: sim.ledger.repairs or source.status().get("generation", 0) > from_generation,
     )
     sim.optimize(generations=30, patience=0)
     assert sim.wait(30)
@@ -185,7 +194,7 @@ def test_a_link_that_drops_only_long_datagrams_fails():
 
 def test_a_sink_that_returns_too_late_is_told_to_throw_its_part_away():
     sim = story("butterfly", "sent=20% down * t1", timeout_s=1)
-    receiving = sim.emulator("t1").node.feedback.receiving
+    receiving = sim.emulator("t1").node.sink.receiving
     assert receiving.whole is None
     sim.command("up * t1")
     assert sim.run_until(lambda: receiving.whole is False, 5)

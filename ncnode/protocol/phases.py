@@ -1,0 +1,62 @@
+"""The phases of an epoch at one node.
+
+A node joins an epoch with its first Open, and passes that on. Once all have echoed, it answers in
+turn. If the nodes form no cycle, that is the whole set-up: by the time a wave comes, every Open has
+been answered, and so the node knows its inputs. Otherwise the source assigns the turns. Its first
+wave leaves directly behind them, and is kept waiting wherever it overtakes them.
+
+Roll calls and alarms may come in any phase after the first. Whatever the table leaves out is a
+breach of the protocol.
+"""
+
+from enum import Enum, auto
+
+from ncnode.wire.messages import ProtocolError
+
+
+class Phase(Enum):
+    OUTSIDE = auto()
+    """No Open has come yet."""
+    OPENING = auto()
+    """Some Open that this node passed on is unanswered."""
+    READY = auto()
+    """It has answered, and every turn is permitted."""
+    UNASSIGNED = auto()
+    """It has answered, and awaits its turns."""
+    SEARCHING = auto()
+    """It takes part in the waves, up to the last."""
+    ASIDE = auto()
+    """It was assigned no turns."""
+
+
+class Cue(Enum):
+    """What moves a node from one phase to the next."""
+
+    OPEN = auto()
+    ECHOED = auto()
+    SURVEYED = auto()
+    """Like ECHOED, where the source will assign the turns."""
+    POSTED = auto()
+    PASSED_OVER = auto()
+    WAVE = auto()
+
+
+_NEXT = {
+    Phase.OUTSIDE: {Cue.OPEN: Phase.OPENING},
+    Phase.OPENING: {Cue.ECHOED: Phase.READY, Cue.SURVEYED: Phase.UNASSIGNED},
+    Phase.READY: {Cue.WAVE: Phase.SEARCHING},
+    Phase.UNASSIGNED: {
+        Cue.POSTED: Phase.SEARCHING,
+        Cue.PASSED_OVER: Phase.ASIDE,
+        Cue.WAVE: Phase.UNASSIGNED,
+    },
+    Phase.SEARCHING: {Cue.WAVE: Phase.SEARCHING},
+    Phase.ASIDE: {},
+}
+
+
+def after(phase: Phase, cue: Cue) -> Phase:
+    """The phase that `cue` leads to. ProtocolError if it has no place in `phase`."""
+    if cue not in _NEXT[phase]:
+        raise ProtocolError(f"{cue.name.lower()} came out of turn, in phase {phase.name.lower()}")
+    return _NEXT[phase][cue]

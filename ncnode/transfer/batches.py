@@ -1,0 +1,53 @@
+"""How much content goes into one batch, and how the source codes it.
+
+A node's cost is for each message far more than for each byte. So a message holds as much as its
+link carries in a moment, and fills the datagrams that it takes.
+"""
+
+from typing import NamedTuple
+
+from ncnode.field import product
+from ncnode.model.config import DEFAULT_SYMBOL_BYTES
+
+_MOMENT_S = 0.002
+_MAX_MESSAGE_BYTES = 60_000
+_BATCHES_PER_WINDOW = 4
+_MESSAGE_HEADER_BYTES = 40
+"""Enough for a Symbols message without its vector and payloads."""
+_SYMBOL_HEADER_BYTES = 3
+_FRAGMENT_HEADER_BYTES = 3
+_MAX_STEPS = 64
+
+
+class Shape(NamedTuple):
+    """The most that a batch holds."""
+
+    symbol_bytes: int
+    steps: int
+
+
+def choose_shape(
+    rate: int, room_bytes: int, bytes_per_s: float, window_bytes: int, symbol_bytes: int | None
+) -> Shape:
+    """One step of large symbols, unless their size is set. `room_bytes` fit one datagram."""
+    header_bytes = _MESSAGE_HEADER_BYTES + rate + _SYMBOL_HEADER_BYTES
+    wanted = min(bytes_per_s * _MOMENT_S, window_bytes / _BATCHES_PER_WINDOW, _MAX_MESSAGE_BYTES)
+    fragment_bytes = room_bytes - _FRAGMENT_HEADER_BYTES
+    if (fragments := round(wanted / fragment_bytes)) > 1:
+        payload_bytes = fragments * fragment_bytes - header_bytes
+    else:
+        payload_bytes = min(max(int(wanted), DEFAULT_SYMBOL_BYTES), room_bytes - header_bytes)
+    if symbol_bytes is None:
+        return Shape(payload_bytes, 1)
+    steps = int(min(payload_bytes, wanted)) // (symbol_bytes + _SYMBOL_HEADER_BYTES)
+    return Shape(symbol_bytes, min(max(steps, 1), _MAX_STEPS))
+
+
+def encode(data: bytes, rate: int, symbol_bytes: int, matrix: bytes) -> list[tuple[bytes, ...]]:
+    """For each row of `matrix`, its symbol in each step of `data`."""
+    # A last or lonely step has short symbols, so that nothing waits for a step to fill.
+    size = min(symbol_bytes, -(-len(data) // rate))
+    padded = memoryview(data + bytes(-len(data) % (size * rate)))
+    symbols = [padded[at : at + size] for at in range(0, len(padded), size)]
+    steps = [product(matrix, symbols[at : at + rate]) for at in range(0, len(symbols), rate)]
+    return list(zip(*steps, strict=True))

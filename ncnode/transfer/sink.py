@@ -1,0 +1,120 @@
+"""A sink: which transfer it is receiving, and what it reports of that."""
+
+from collections.abc import Callable
+
+from ncnode.model.errors import RunError
+from ncnode.model.events import Event
+from ncnode.transfer.receiving import Receiving
+from ncnode.transfer.relay import Relay
+from ncnode.transfer.spans import ENDLESS
+from ncnode.transfer.storage import OpenStore, Store
+from ncnode.wire.messages import NO_MODE, Digest, Holding, Notice, Offer, Symbols
+
+_MAX_SPANS = 64
+_VERDICTS = {None: "", True: "whole", False: "damaged"}
+
+
+class _Count:
+    """How far the batches of a transfer are decoded without a gap. They come in any order."""
+
+    def __init__(self) -> None:
+        self.decoded = 0
+        self.is_asked_for = False
+        self._ahead: dict[int, bool] = {}
+
+    def add(self, symbols: Symbols) -> None:
+        self._ahead[symbols.batch] = symbols.prompt
+        if symbols.settled > self.decoded or symbols.batch < self.decoded:
+            self.decoded = max(self.decoded, symbols.settled)
+            self._ahead = {at: each for at, each in self._ahead.items() if at >= self.decoded}
+        while self.decoded in self._ahead:
+            self.is_asked_for |= self._ahead.pop(self.decoded)
+            self.decoded += 1
+
+
+class Sink:
+    """Takes decoded bytes from any code, and reports on the links of the newest."""
+
+    def __init__(self, name: str, open_store: OpenStore, report: Callable[[Event], None]) -> None:
+        self.receiving: Receiving | None = None
+        self._name = name
+        self._open_store = open_store
+        self._report = report
+        self._relay: Relay | None = None
+        """That of the newest code to offer a transfer, until the transfer is closed."""
+        self._newest = (0, 0, 0)
+        self._transfer = (0, 0)
+        self._count = _Count()
+        self._last = Holding(name, 0, 0, (), "")
+        self._owes_report = False
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self.receiving and self.receiving.is_busy)
+
+    def take_notice(self, relay: Relay, notice: Notice, now: float) -> None:
+        if isinstance(notice, Digest):
+            if self.receiving and self._carries_it(relay):
+                self.receiving.digest = notice
+        elif (place := (*relay.id, notice.transfer)) >= self._newest:
+            self._newest = place
+            if isinstance(notice, Offer):
+                self._accept(relay, notice, now)
+            else:
+                self.close()
+
+    def deliver(self, relay: Relay, symbols: Symbols, data: bytes, now: float) -> None:
+        """Take the bytes of a batch."""
+        if self._carries_it(relay):
+            self._count.add(symbols)
+            if self.receiving:
+                self.receiving.take(symbols.offset, data, relay.epoch, now)
+
+    def poll(self) -> bool:
+        """Report what there is to report. Returns whether more work waits."""
+        relay, receiving, count = self._relay, self.receiving, self._count
+        if not relay:
+            return False
+        if receiving:
+            receiving.work()
+        # A sink whose consumer is slow withholds its count, and so holds the source back.
+        is_free = not (receiving and receiving.congested)
+        verdict = _VERDICTS[receiving.whole if receiving else None]
+        if self._owes_report or verdict != self._last.verdict or (is_free and count.is_asked_for):
+            spans = tuple(receiving.spans[:_MAX_SPANS]) if receiving else ((0, ENDLESS),)
+            decoded = count.decoded if is_free else self._last.decoded
+            self._last = Holding(self._name, self._last.serial + 1, decoded, spans, verdict)
+            self._owes_report = False
+            count.is_asked_for &= not is_free
+            relay.feedback.hear([self._last])
+        return bool(receiving and receiving.has_work)
+
+    def close(self) -> None:
+        """Give up the transfer that is being received, unless it is whole."""
+        self._relay = None
+        if self.receiving:
+            self.receiving.close()
+
+    def _carries_it(self, relay: Relay) -> bool:
+        return bool(relay.offer and (relay.offer.since, relay.offer.transfer) == self._transfer)
+
+    def _accept(self, relay: Relay, offer: Offer, now: float) -> None:
+        if not self._carries_it(relay):
+            self.close()
+            self._transfer, self._count = (offer.since, offer.transfer), _Count()
+            self._last, self.receiving = self._last._replace(decoded=0), None
+            if self._name not in offer.finished:
+                store = self._store_for(offer)
+                self.receiving = Receiving(offer.transfer, store, relay.epoch, self._report, now)
+        self._relay, self._owes_report = relay, True
+        if self.receiving:
+            self.receiving.skip_to(offer.floor)
+
+    def _store_for(self, offer: Offer) -> Store:
+        mode, modified_ns = (
+            (None, None) if offer.mode == NO_MODE else (offer.mode, offer.modified_ns)
+        )
+        try:
+            return self._open_store(offer.name, offer.datagrams, mode, modified_ns)
+        except ValueError as error:
+            raise RunError(f"sink {self._name!r} cannot store {offer.name!r}: {error}") from error

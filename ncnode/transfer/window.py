@@ -1,0 +1,147 @@
+"""How far the source may run ahead of the slowest sink.
+
+Every queue in the overlay holds only batches that are in flight, so this window bounds them all.
+It is a few round trips of the rate at which the sinks have been decoding: enough to ride out a
+resend on the way, and no more than that in front of a bottleneck. Bytes are those of one link.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+MAX_WINDOW_BYTES = 16 << 20
+MIN_WINDOW_BYTES = 64 << 10
+FIRST_WINDOW_BYTES = 256 << 10
+BATCH_COST_BYTES = 512
+"""Each batch counts this much more, so that the window also bounds the number of small ones."""
+MAX_BATCHES = MAX_WINDOW_BYTES // BATCH_COST_BYTES + 2
+
+_ROUND_TRIPS = 3
+_SLACK_S = 0.03
+"""Allows for nodes that wait for a processor, where the links themselves take no time."""
+_PROMPTS_PER_WINDOW = 8
+
+
+class Batch(NamedTuple):
+    """Some bytes of the content, on their way."""
+
+    number: int
+    offset: int
+    length: int
+    epoch: int
+    code: int
+
+
+class _Prompt(NamedTuple):
+    """A batch that the sinks will answer."""
+
+    number: int
+    sent_at: float
+    sent_bytes: int
+    """All that had been sent by then, this batch included."""
+    decoded_bytes: int
+    is_alone: bool
+    """Nothing was queued ahead of it, so its round trip is that of the path itself."""
+
+
+class Window:
+    """The batches in flight of one transfer."""
+
+    def __init__(self) -> None:
+        self.flight: deque[Batch] = deque()
+        self.next_number = 0
+        self.size_bytes = FIRST_WINDOW_BYTES
+        self._prompts: deque[_Prompt] = deque()
+        self._prompted_at = -math.inf
+        self._prompted_bytes = 0
+        self._sent_bytes = 0
+        self._decoded_bytes = 0
+        self._round_trip_s = math.inf
+        self._rates = [0.0, 0.0]
+        """The highest rate of the last period, and of this one."""
+        self._period_ends_at = -math.inf
+        self._was_full = False
+        self._peak_bytes = 0
+        self._draining = False
+
+    @property
+    def settled(self) -> int:
+        """The number of the oldest batch in flight, or else of the next."""
+        return self.flight[0].number if self.flight else self.next_number
+
+    @property
+    def is_open(self) -> bool:
+        """Whether another batch may leave. One may if no answer is coming to open the window."""
+        return not (self._prompts and self._is_full())
+
+    @property
+    def horizon_s(self) -> float:
+        """How long a batch is in flight while the window is full. Infinite until that is known."""
+        return _ROUND_TRIPS * self._round_trip_s + _SLACK_S
+
+    @property
+    def awaited_since(self) -> float:
+        """When the oldest batch that asks for an answer left. Infinite if there is none."""
+        return self._prompts[0].sent_at if self._prompts else math.inf
+
+    def add(self, batch: Batch, link_bytes: int, prompt_gap_s: float, now: float) -> bool:
+        """Put the next batch in flight. Returns whether the sinks must answer it."""
+        assert batch.number == self.next_number and self.is_open
+        is_alone = not self.flight
+        self.flight.append(batch)
+        self.next_number += 1
+        self._sent_bytes += link_bytes + BATCH_COST_BYTES
+        self._draining = self._draining and not is_alone
+        is_full = self._is_full()
+        self._was_full |= is_full
+        unasked_bytes = self._sent_bytes - self._prompted_bytes
+        if not (
+            is_alone
+            or (is_full and not self._prompts)
+            or unasked_bytes * _PROMPTS_PER_WINDOW >= self.size_bytes
+            or now >= self._prompted_at + prompt_gap_s
+        ):
+            return False
+        self._prompted_at, self._prompted_bytes = now, self._sent_bytes
+        prompt = _Prompt(batch.number, now, self._sent_bytes, self._decoded_bytes, is_alone)
+        self._prompts.append(prompt)
+        return True
+
+    def acknowledge(self, decoded: int, now: float) -> list[Batch]:
+        """Take the batches below `decoded` out of flight, and return them."""
+        landed = []
+        while self.flight and self.flight[0].number < decoded:
+            landed.append(self.flight.popleft())
+        while self._prompts and self._prompts[0].number < decoded:
+            self._learn(self._prompts.popleft(), now)
+        if not self.flight:
+            self._decoded_bytes = self._sent_bytes
+        return landed
+
+    def abandon(self) -> None:
+        """Give up every batch in flight."""
+        self.flight.clear()
+        self._prompts.clear()
+        self._decoded_bytes = self._sent_bytes
+
+    def _is_full(self) -> bool:
+        return self._draining or self._sent_bytes - self._decoded_bytes >= self.size_bytes
+
+    def _learn(self, prompt: _Prompt, now: float) -> None:
+        self._decoded_bytes = prompt.sent_bytes
+        round_trip_s = max(now - prompt.sent_at, 1e-6)
+        if prompt.is_alone or round_trip_s < self._round_trip_s:
+            self._round_trip_s = round_trip_s
+        # A low rate says something of the path only if the window was what held the source back.
+        if now >= self._period_ends_at and self._was_full:
+            self._rates = [self._rates[1], 0.0]
+            self._period_ends_at, self._was_full = now + self.horizon_s, False
+        rate = (prompt.sent_bytes - prompt.decoded_bytes) / round_trip_s
+        self._rates[1] = max(self._rates[1], rate)
+        least_bytes = MIN_WINDOW_BYTES if self._rates[0] else FIRST_WINDOW_BYTES
+        wanted_bytes = int(max(self._rates) * self.horizon_s)
+        self.size_bytes = min(max(wanted_bytes, least_bytes), MAX_WINDOW_BYTES)
+        self._peak_bytes = max(self._peak_bytes, self.size_bytes)
+        if 2 * self.size_bytes <= self._peak_bytes:
+            # The rate may have fallen only because the path grew longer. An empty path will tell.
+            self._peak_bytes, self._draining = self.size_bytes, True
