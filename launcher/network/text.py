@@ -34,6 +34,8 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]{1,40})["']"
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(0x80, 0x100)
 }
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
+"""What stands round text that was copied from Markdown."""
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -44,6 +46,8 @@ def read_text(path: Path) -> tuple[str, list[str]]:
     text = text.lstrip("\ufeff").rstrip("\x1a")
     text = text.replace("\r\n", "\n")
     text = text.replace("\r", "\n")
+    if text.startswith("```"):
+        text = _FENCE.sub("", text)
     if control := _CONTROL.search(text):
         raise InputError(f"line {line_at(text, control.start())} holds binary data, not text")
     if not text or text.isspace():

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from launcher.network.draft import Draft
+from launcher.network.formats import census
 from launcher.network.formats.heading import MOST_TITLE_ROWS, column_name
 from launcher.network.formats.table import (
     SPACES,
@@ -14,7 +15,6 @@ from launcher.network.formats.table import (
     content_lines,
     first_lines,
 )
-from launcher.network.limits import check_size
 from launcher.network.model import Network
 from launcher.network.values import located, quote
 from ncnode.model.errors import InputError
@@ -35,8 +35,7 @@ def fits(text: str) -> bool:
 
 def read(text: str, draft: Draft) -> Network:
     """The network in `text`. A line may be a chain, and may end in a cost."""
-    one_way = text.count("->") + text.count("→")
-    check_size(0, one_way * (1 + draft.both_ways) + text.count("<->") + 2 * text.count(" -- "))
+    census.check_arrows(text, draft.both_ways)
     titles = _titles(text, draft)
     sample = list(_rows(iter(first_lines(text)[titles:])))
     has_costs = _has_costs(sample)

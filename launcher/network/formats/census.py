@@ -7,12 +7,42 @@ exactly as they go.
 
 import re
 from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
 
 from launcher.network import limits
 from launcher.network.limits import check_size
 
 _STRING = r'"(?:[^"\\]++|\\.)*+"'
 _NAME = r"""(?:"[^"\n]{1,200}+"|'[^'\n]{1,200}+'|[-+\d.]{1,200}+)"""
+_WORD = r'(\w++|"[^"\n]++")'
+_ARROW_LINK = re.compile(
+    rf"(?:\A|[\n;{{])[ \t]*+{_WORD}[ \t]*+([-<=>→←↔]++)[ \t]*+{_WORD}"
+    r"(?=[ \t]*+(?:[-\n;:[<=]|[\d.]++\n))"
+)
+_PIECE_LINKS = 10_000
+
+
+def check_arrows(text: str, both_ways: bool) -> None:
+    one_way = text.count("->") + text.count("→")
+    check_size(0, one_way * (1 + both_ways) + text.count("<->") + 2 * text.count(" -- "))
+    links = 0
+    for arrows in _arrows_by_piece(text):
+        for arrow, times in arrows.items():
+            is_one_way = (arrow[0] in "<←") != (arrow[-1] in ">→")
+            links += times * (1 if is_one_way and not both_ways else 2)
+        check_size(0, links)
+
+
+def _arrows_by_piece(text: str) -> Iterator[Counter[str]]:
+    """The arrows that join two plain names. Too many such names are refused on the way."""
+    nodes: set[str] = set()
+    matches = _ARROW_LINK.finditer(text)
+    while links := [match.groups() for match in islice(matches, _PIECE_LINKS)]:
+        tails, arrows, heads = zip(*links, strict=True)
+        nodes.update(name.strip('"') for name in {*tails, *heads})
+        check_size(len(nodes), 0)
+        yield Counter(arrows)
 
 
 def check_gml(text: str, both_ways: bool) -> None:
@@ -45,6 +75,7 @@ def check_dot(text: str, both_ways: bool) -> None:
         nodes.add(match[1].strip('"'))
         check_size(len(nodes) - len(("graph", "node", "edge")), 0)
     _check(text, 0, arrows if is_digraph else dashes, once)
+    check_size(0, sum(found["->"] for found in _arrows_by_piece(text)))
 
 
 def check_json(text: str, both_ways: bool) -> None:

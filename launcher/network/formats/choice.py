@@ -76,7 +76,7 @@ _BY_START = {
     _COMMENTS + r"(?:(?:format|source|sinks|rate|links)\s*=|\[\[links)": "toml",
     r"\s*%%?MatrixMarket": "mtx",
     _COMMENTS + r"(?:33D32945|section[\s,;]+(?:comments?|graph)\b)": "steinlib",
-    _COMMENTS + r"nodes[\s,;]+\d+[\s,;]+label\b": "repetita",
+    _COMMENTS + r"nodes[\s,;]+(?:\d+[\s,;]+)?label\b": "repetita",
     _COMMENTS + r"(?:\d+\s+@[^\n]*->|-\d+\s+=\S+\s+r\d)": "cch",
 }
 _SNIFFED_CHARS = 20_000

@@ -235,7 +235,8 @@ def _values(row: Row, columns: Sequence[str], decimals: Decimals) -> dict[str, A
     if len(row.cells) > len(columns):
         raise InputError(
             f"{len(row.cells):,} columns are more than expected; name them in a header row, "
-            "such as 'from,to,cost', and put quotes round names that hold the separator"
+            "such as 'from,to,cost', and put quotes round names that hold the separator; "
+            "or, for an adjacency matrix, give --format matrix"
         )
     values: dict[str, Any] = {
         column: cell for column, cell in zip(columns, row.cells, strict=False) if column and cell

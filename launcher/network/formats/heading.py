@@ -11,7 +11,7 @@ NUMERIC_COLUMNS = ("cost", "weight", "metric", "coding_cost", "capacity", "unit_
 BIT_RATE = re.compile(r"[\d.,]+ ?[kmgt]?(?:bps|bit|bit/s|b/s)|[\d.,]+ ?[kmgt]", re.IGNORECASE)
 TIME = re.compile(r"[\d.,]+ ?[mu]?s")
 
-_THING = r"(?:node|vertex|router|switch|site|city|host|end|endpoint|endnodes)"
+_THING = r"(?:node|vertex|router|switch|site|city|host|end|endpoint|end_?nodes)"
 _TAIL = re.compile(
     rf"(?:from|source|src|tail|start|origin|u)_?{_THING}?_?(?:id|name)?|{_THING}_?(?:[a1]|from)"
 )
@@ -83,6 +83,8 @@ def find_header(rows: Sequence[Row]) -> int | None:
 def find_heading(rows: Sequence[Row], *, has_quotes: bool, by_spaces: bool) -> Heading:
     """`has_quotes` says that the second row starts with one, as R writes a row's number."""
     index = find_header(rows)
+    if index is None:
+        index = _find_corner(rows)
     if unnamed := _row_number_header(rows[index or 0 :], has_quotes):
         return Heading(list(rows[: index or 0]), rows[index or 0], unnamed)
     if index is not None:
@@ -116,13 +118,25 @@ def _columns(header: Row, cells: Sequence[str]) -> list[str]:
     return columns
 
 
+def _find_corner(rows: Sequence[Row]) -> int | None:
+    """The index of a header whose first cell is empty, since that column has the rows' names."""
+    for index, row in enumerate(rows[:MOST_TITLE_ROWS]):
+        if not row.cells[0] and row.cells[2:] and all(row.cells[1:]):
+            return index
+        if looks_like_link(row) and any(map(looks_numeric, row.cells[:2])):
+            break
+    return None
+
+
 def _row_number_header(rows: Sequence[Row], has_quotes: bool) -> list[str] | None:
     """The columns of a table from R or pandas, whose first column has the rows' numbers."""
-    if not rows[1:] or not all(is_count(row.cells[0]) for row in rows[1:]):
+    if not rows:
         return None
     cells = rows[0].cells
     if not cells[0] and cells[2:]:
         return ["", *_columns(rows[0], cells[1:])]
+    if not rows[1:] or not all(is_count(row.cells[0]) for row in rows[1:]):
+        return None
     is_from_r = (has_quotes and not looks_numeric(cells[0])) or cells[:2] == ["V1", "V2"]
     if is_from_r and cells[1:] and all(len(row.cells) == len(cells) + 1 for row in rows[1:]):
         return ["", *_columns(rows[0], cells)]

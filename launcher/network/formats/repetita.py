@@ -1,7 +1,7 @@
 """REPETITA's topologies: a table of nodes, then one of directed edges between their positions."""
 
+import itertools
 from collections.abc import Iterator
-from itertools import islice
 
 from launcher.network.draft import Draft
 from launcher.network.formats.table import Counted, Row, is_count, words
@@ -13,35 +13,42 @@ from ncnode.model.errors import InputError
 
 def read(text: str, draft: Draft) -> Network:
     """The network in `text`. The format gives delays in microseconds."""
-    rows = words(text)
-    for index, row in enumerate(_table(rows, "nodes", 1)):
-        # Nothing says whether x and y are places on Earth, and every edge has a delay.
-        *label, x, y = row.cells if row.cells[2:] else [*row.cells[:1], "", ""]
-        with located(row.place):
-            draft.declare_node(index, {"label": " ".join(label), "x": x, "y": y})
-    for row in _table(rows, "edges", 1 + draft.both_ways):
-        if len(row.cells) != 6:
+    index = itertools.count()
+    for kind, row in _entries(words(text), 1 + draft.both_ways):
+        if kind == "edges" and len(row.cells) != 6:
             raise row.error(f"expected 'label src dest weight bw delay', not {row.shown}")
-        _, tail, head, weight, bandwidth, delay = row.cells
-        attributes = {"weight": weight, "bw": bandwidth, "delay_us": delay}
         with located(row.place):
-            draft.add_edge(tail, head, attributes, directed=True, place=row.place)
-    for row in rows:
-        raise row.error("there are more edges than the count above them promises")
+            if kind == "nodes":
+                # Nothing says whether x and y are places on Earth, and every edge has a delay.
+                *label, x, y = row.cells if row.cells[2:] else [*row.cells[:1], "", ""]
+                draft.declare_node(next(index), {"label": " ".join(label), "x": x, "y": y})
+            else:
+                _, tail, head, weight, bandwidth, delay = row.cells
+                attributes = {"weight": weight, "bw": bandwidth, "delay_us": delay}
+                draft.add_edge(tail, head, attributes, directed=True, place=row.place)
     return draft.finish(named_by_label=True)
 
 
-def _table(rows: Iterator[Row], kind: str, links_each: int) -> Iterator[Row]:
-    """The rows of the next table, after its count and its line of column names."""
-    expected = f"expected REPETITA's '{kind.upper()} N'"
-    if not (first := next(rows, None)):
-        raise InputError(f"{expected}, but the file ends; is it cut short?")
-    if len(first.cells) != 2 or first.cells[0].lower() != kind or not is_count(first.cells[1]):
-        raise first.error(f"{expected}, not {first.shown}")
-    count = int(first.cells[1])
-    check_size(*((count, 0) if kind == "nodes" else (0, count * links_each)))
-    counted = Counted(kind, count, first)
-    for row in islice(rows, 1, count + 1):
-        counted.add(row)
-        yield row
-    counted.check()
+def _entries(rows: Iterator[Row], links_each: int) -> Iterator[tuple[str, Row]]:
+    """The rows of both tables. Each has a title, which DEFO writes with no count, and a header."""
+    coming, kind, counted = ["nodes", "edges"], "", None
+    for row in rows:
+        word, *count = row.cells
+        if coming[:1] == [word.lower()] and len(count) < 2 and all(map(is_count, count)):
+            if counted:
+                counted.check()
+            kind = coming.pop(0)
+            counted = Counted(kind, int(count[0]), row) if count else None
+            size = counted.promised if counted else 0
+            check_size(*((size, 0) if coming else (0, size * links_each)))
+            next(rows, None)
+        elif not kind:
+            raise row.error(f"expected REPETITA's 'NODES N', not {row.shown}")
+        else:
+            if counted:
+                counted.add(row)
+            yield kind, row
+    if coming:
+        raise InputError("expected REPETITA's 'EDGES N', but the file ends; is it cut short?")
+    if counted:
+        counted.check()

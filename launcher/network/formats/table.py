@@ -24,6 +24,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _BRACKETED = re.compile(
     r"\s*+(?:\w++\s*+=\s*+)?(?:(?:\w++\.)?array)?(?P<rows>[\[(](?:[-+\d\s.,;()\[\]eE]++|[iI]nf)*+)"
 )
+_FAILED_FORMULA = re.compile(r"#(?:N/A|DIV/0!|REF!|VALUE!|NUM!|NAME\?)")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\{.*)|(#.*)|(\S+)')
 
 
@@ -78,6 +79,8 @@ def content_lines(text: str) -> Iterator[Line]:
                     limit = f"the limit of {MAX_LINE_CHARS:,} characters"
                     raise InputError(f"line {number} is over {limit}; put each link on a line")
                 yield number, line
+            elif error := _FAILED_FORMULA.match(line):
+                raise InputError(f"line {number} starts with a spreadsheet's error, {error[0]}")
             number += 1
         start = end + 1
 
@@ -202,5 +205,5 @@ def unbracketed(text: str) -> str:
     rows = match["rows"]
     if rows.count("]") + rows.count(")") > 1:
         # Each row has brackets of its own, and numpy wraps a long one.
-        rows = rows.replace("\n", " ")
+        rows = rows.replace("\n", " ").replace(";", " ")
     return rows.translate(str.maketrans("[(,]);", "   \n\n\n"))

@@ -201,3 +201,45 @@ def test_a_graphs_faults_are_honoured_and_its_nodes_are_names():
     for sinks in ([(1, 1)], (1, 1)):
         multicast = choose_multicast(network, source=(0, 0), sinks=sinks)
         assert (multicast.source, multicast.sinks) == ("(0, 0)", ("(1, 1)",))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'Links\n\n"","V1","V2"\n"1",1,2\n"2",2,3\n',
+        '"","V1","V2"\n"1",1,2\n"1.1",2,3\n',
+        "End Nodes 1,End Nodes 2\n1,2\n2,3\n",
+        "(1; 2)\n(2; 3)\n",
+        "```csv\n1,2\n2,3\n```\n",
+        "NODES\nlabel x y\n1 0 0\n2 0 0\n3 0 0\n\nEDGES\nlabel src dest weight bw delay\n"
+        "e 0 1 1 10 5\nf 1 2 1 10 5\n",
+    ],
+)
+def test_what_other_programs_put_round_the_links_is_no_node(load, text):
+    assert triples(load("links.txt", text)) == [("1", "2", 1), ("2", "3", 1)]
+
+
+def test_a_failed_formula_is_not_a_comment(load):
+    with pytest.raises(InputError, match="line 3 starts with a spreadsheet's error, #N/A"):
+        load("links.csv", "from,to\na,b\n#N/A,c\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "form", "row", "limit"),
+    [
+        ("a.txt", "{}", "{} -> {}\n", "MAX_NODES"),
+        ("a.txt", "{}", '"n {}" <-> "n {}": 4\n', "MAX_NODES"),
+        ("a.txt", "{}", "{}-{}\n", "MAX_LINKS"),
+        ("a.dot", "digraph {{\n{}}}", "{} -> {} [cost=2];\n", "MAX_NODES"),
+    ],
+)
+def test_arrows_past_a_limit_are_refused_before_they_are_parsed(
+    load, monkeypatch, name, form, row, limit
+):
+    monkeypatch.setattr(limits, limit, 50)
+    # The parser's refusal would name a line.
+    with pytest.raises(InputError, match=f"{name}: the network has more than the limit"):
+        load(name, form.format("".join(row.format(n, n + 1) for n in range(55))))
+    assert (
+        len(load(name, form.format("".join(row.format(n, n + 1) for n in range(25)))).nodes) == 26
+    )

@@ -20,7 +20,9 @@ def test_every_key_of_a_link(load):
     ]  # fmt: skip
     last = network.links[-1]
     assert (last.cost, last.coding_cost) == (3, 0.5)
-    assert last.impairment == Impairment(False, 0.01, 0.02, 0, 0.005, 0.001, 2e6)
+    assert last.impairment == Impairment(
+        loss=0.01, duplicate=0.02, delay_s=0.005, jitter_s=0.001, bandwidth_bps=2e6
+    )
     assert (network.source, network.sinks, network.rate) == ("1", ("w",), None)
     assert network.notes == ("Dropped 1 self-loop.",)
 
