@@ -24,6 +24,10 @@ class ChangedError(RunError):
     """A file no longer holds the bytes that it held when its transfer began."""
 
 
+class ProtocolError(ValueError):
+    """An authentic message is malformed or out of place."""
+
+
 class Note(UserWarning):
     """Something was dropped or assumed, or has no effect."""
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from ncnode.model.config import NodeConfig
+from ncnode.model.errors import ProtocolError
 from ncnode.model.site import LocalCode, Site
 from ncnode.protocol.phases import Cue, Phase, after
 from ncnode.protocol.roll_call import RollCall
@@ -22,7 +23,6 @@ from ncnode.wire.messages import (
     Loss,
     Open,
     Posting,
-    ProtocolError,
     Send,
     Sighting,
 )

@@ -21,6 +21,7 @@ import msgpack
 from ncnode.link.links import Emit, Links
 from ncnode.model import events
 from ncnode.model.config import NodeConfig
+from ncnode.model.errors import ProtocolError
 from ncnode.model.site import SEARCHED, LocalCode
 from ncnode.protocol.epoch import Epoch
 from ncnode.protocol.order import Order
@@ -41,7 +42,6 @@ from ncnode.wire.messages import (
     Message,
     Open,
     Progress,
-    ProtocolError,
     Symbols,
     TransferMessage,
 )

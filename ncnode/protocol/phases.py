@@ -11,7 +11,7 @@ breach of the protocol.
 
 from enum import Enum, auto
 
-from ncnode.wire.messages import ProtocolError
+from ncnode.model.errors import ProtocolError
 
 
 class Phase(Enum):

@@ -6,7 +6,8 @@ whole subtree. The parent links form a tree, which depends on timing. The sums d
 
 from collections.abc import Callable, Iterable
 
-from ncnode.wire.messages import Activity, Echo, Open, ProtocolError, Send
+from ncnode.model.errors import ProtocolError
+from ncnode.wire.messages import Activity, Echo, Open, Send
 
 
 class RollCall:

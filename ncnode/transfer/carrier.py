@@ -6,6 +6,7 @@ from functools import partial
 
 from ncnode.graph import reachable
 from ncnode.link.links import Links
+from ncnode.model.errors import ProtocolError
 from ncnode.model.site import LocalCode, Output
 from ncnode.transfer.relay import Relay
 from ncnode.transfer.sink import Sink
@@ -17,7 +18,6 @@ from ncnode.wire.messages import (
     Offer,
     Part,
     Progress,
-    ProtocolError,
     Stopgap,
     Symbols,
     TransferMessage,

@@ -8,9 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from ncnode.field import Elements, gf, product
+from ncnode.model.errors import ProtocolError
 from ncnode.model.site import Output
 from ncnode.transfer.window import MAX_BATCHES
-from ncnode.wire.messages import ProtocolError, Symbols
+from ncnode.wire.messages import Symbols
 
 _LAG_MARGIN_S = 0.003
 

@@ -12,10 +12,6 @@ NO_MODE = -1
 """In an Offer: the content is no file, and has neither permissions nor a time."""
 
 
-class ProtocolError(ValueError):
-    """An authentic message is malformed or out of place."""
-
-
 class Sighting(NamedTuple):
     """One node's entry in a survey."""
 
