@@ -23,7 +23,6 @@ from ncnode.link.recovery import Recovery
 from ncnode.link.round_trip import RoundTrip
 from ncnode.link.sender import MAX_LOSSES, Sender
 from ncnode.model.config import Address, LinkConfig
-from ncnode.wire.acks import is_well_formed
 from ncnode.wire.datagram import (
     DATA,
     NO_SEGMENT,
@@ -117,16 +116,14 @@ class Channel:
             self.address = origin
         if flags & PROMPT:
             arrivals.is_owed, self.deadline = True, -math.inf
-        if acks:
-            if not is_well_formed(acks):
-                return self._refuse()
-            self._take_acks(sender, acks, now)
-        if segment == NO_SEGMENT:
-            return None
         try:
-            messages = inbox.take(sequence, flags, epoch, segment)
+            if acks:
+                self._take_acks(sender, acks, now)
+            messages = [] if segment == NO_SEGMENT else inbox.take(sequence, flags, epoch, segment)
         except ValueError:
-            return self._refuse()
+            # The far end has broken the link's own rules, and only a new session can mend that.
+            self._restart(now)
+            return Drop.MALFORMED
         drop = None
         for epoch, encoded in messages:
             drop = self._endpoint.listener.on_message(self.link, epoch, encoded, now) or drop
@@ -156,16 +153,14 @@ class Channel:
             self.deadline = -math.inf
         # Only a new acknowledgement shows life: a link may fail in one direction alone.
         if recovery.acked > acked_before:
-            if pulse.probes:
+            if pulse.probes or not pulse.alive:
                 self._take_answer(now)
             pulse.heard_at = now
 
     def _take_answer(self, now: float) -> None:
-        pulse, self.deadline = self.pulse, -math.inf
-        was_alive = pulse.alive
-        pulse.answer(self.round_trip.mean_s, now)
-        if pulse.alive and not was_alive:
-            self._report("up", pulse.slow_s, now)
+        self.deadline = -math.inf
+        if self.pulse.answer(self.round_trip.mean_s, now):
+            self._report("up", self.pulse.slow_s, now)
 
     def _handle_stranger(
         self, header: Fields, datagram: bytes, origin: Address, now: float
@@ -204,15 +199,10 @@ class Channel:
         agreement = self._handshake.take_welcome(welcome)
         if not agreement:
             return None  # Every Hello that was still on its way has an answer too.
-        was_used = self.seal is not None and self._latest_epoch > self._broken_epoch
         if self.seal:
-            self._end_session()
-        if not self.pulse.alive:
-            self.pulse.excuse(agreement.asked_at, now)
-        self._take_answer(now)
+            self._restart(now)
+        self.pulse.greet(agreement.asked_at, now)
         self._begin_session(agreement, origin, now)
-        if was_used and self.pulse.alive:
-            self._report("restarted", 0.0, now)
         return None
 
     def _begin_session(self, agreement: Agreement, origin: Address, now: float) -> None:
@@ -243,10 +233,11 @@ class Channel:
         self._broken_epoch = self._latest_epoch
         self.deadline = -math.inf
 
-    def _refuse(self) -> Drop:
-        """The far end has broken the link's own rules. Its probes will find the session gone."""
+    def _restart(self, now: float) -> None:
+        was_used = self._latest_epoch > self._broken_epoch
         self._end_session()
-        return Drop.MALFORMED
+        if was_used and self.pulse.alive:
+            self._report("restarted", 0.0, now)
 
     def _requeue_lost(self, sender: Sender, now: float) -> None:
         lost = sender.requeue_lost(now)

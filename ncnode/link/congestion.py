@@ -6,7 +6,7 @@ The pace follows the measured speed of the path, as in BBR. Now and then it prob
 drains what that queued. So a link alone on its path fills it and keeps its queue short, and random
 loss does not slow it.
 
-The window stays under a ceiling that grows by a datagram a round trip and shrinks at a loss, as in
+The window stays under a ceiling that grows a little each round trip and shrinks at a loss, as in
 Reno, but only at a loss that comes with a queue. So a link that shares a full queue with TCP backs
 off when TCP does, where BBR alone would squeeze it out.
 
@@ -14,7 +14,7 @@ off when TCP does, where BBR alone would squeeze it out.
     PROBING    faster than the path, for a round     then DRAINING
     DRAINING   slower, for a round                   then PROBING if that paid, else CRUISING
     CRUISING   at the path's speed, for six rounds   then PROBING
-    EMPTYING   half a window, to time the bare path  when that has not been seen for ten seconds
+    EMPTYING   half a window, to time the bare path  if that is unseen for 10 s, or loss is in doubt
 """
 
 import enum
@@ -34,8 +34,13 @@ _DELAY_MEMORY_S = 10.0
 _STALLED_ROUNDS = 3
 _CRUISING_ROUNDS = 6
 _EMPTYING_ROUNDS = 2
+_TRUSTING_ROUNDS = 100
 _PROBING_GAIN, _MOST_GAIN, _DRAINING_GAIN, _YIELDING_GAIN = 1.25, 2.0, 0.75, 0.95
 _BACK_OFF = 0.7
+_GROWTH = 3 * (1 - _BACK_OFF) / (1 + _BACK_OFF)
+"""The datagrams a round trip that make such a back-off as fair as Reno's, by RFC 9438."""
+_TCP_LOSS = 0.05
+"""Beyond this much random loss TCP has no share of a path to protect."""
 _IDLE_SHARE = 0.1
 _CATCH_UP_S = 0.004
 
@@ -67,12 +72,15 @@ class Congestion:
         """Those that are being sent, which on loopback are often far from the longest."""
         self._ceiling_bytes = math.inf
         self._backed_off_at = -math.inf
+        self._lost_at = self._emptied_at = -math.inf
+        """The last loss that came with no queue, and the last time that such loss was tested."""
+        self._emptied_speed = 0.0
         self._gain = _PROBING_GAIN
         self._speed_before = 0.0
         self._rounds = 0
         """In this phase, or while starting since the speed last grew."""
         self._round_at = self._round_sent_at = now
-        self._sent_bytes = self._acked_bytes = 0
+        self._sent_bytes = self._acked_bytes = self._lost_bytes = 0
         self._last_speed = 0.0
         self._idle_since: float | None = now
         self._idle_s = 0.0
@@ -107,7 +115,9 @@ class Congestion:
     def on_acked(self, size: int, sent_at: float, now: float) -> None:
         """So many bytes have arrived, the last of which left at `sent_at`."""
         if self.phase is Phase.STARTING and 2 * self.flight_bytes >= self.window_bytes:
-            self.window_bytes = min(self.window_bytes + size, MAX_WINDOW_BYTES)
+            # A queue is the first sign of the path's limit, so growth slows, as in RFC 9406.
+            growth = size / 4 if self.delay.has_queue else size
+            self.window_bytes = min(self.window_bytes + growth, MAX_WINDOW_BYTES)
         self.flight_bytes -= size
         assert self.flight_bytes >= 0
         self._acked_bytes += size
@@ -115,14 +125,16 @@ class Congestion:
             self._end_round(sent_at, now)
 
     def on_lost(self, size: int, sent_at: float, now: float) -> None:
+        self._lost_bytes += size
         if not self.delay.has_queue:
             self.speed.note_loss(size, sent_at)
+            self._lost_at = now
         elif sent_at > self._backed_off_at:
-            self._back_off(now)
+            self._back_off(self.delay.empty_s, now)
         self.flight_bytes -= size
         assert self.flight_bytes >= 0
 
-    def _back_off(self, now: float) -> None:
+    def _back_off(self, empty_s: float, now: float) -> None:
         flight_bytes = min(self.flight_bytes, self.window_bytes)
         if self.phase is Phase.STARTING:
             # The window has doubled in the round trip that it took to hear of this loss.
@@ -131,7 +143,9 @@ class Congestion:
             self.speed.sample(self._last_speed, is_lower_bound=True)
             self._enter(Phase.DRAINING)
         # Backing off further than to what the empty path holds would help nobody.
-        held_bytes = self._last_speed * self.delay.empty_s / (1 - self.speed.random_loss)
+        held_bytes = self._last_speed * empty_s / (1 - self.speed.random_loss)
+        if self._is_contended():
+            held_bytes = 0
         self._ceiling_bytes = max(
             _BACK_OFF * flight_bytes, min(_PROBING_GAIN * held_bytes, flight_bytes)
         )
@@ -143,7 +157,9 @@ class Congestion:
         if self._idle_since is not None:
             self._idle_s += max(0.0, now - max(self._idle_since, self._pacer.free_at))
             self._idle_since = now
-        is_idle = self._idle_s > _IDLE_SHARE * seconds
+        # Bursts can overflow a queue and pass for jitter. Then the loss itself gives them away.
+        lost_per_acked = self._lost_bytes / max(self._acked_bytes, 8 * self._datagram_bytes, 1)
+        is_idle = self._idle_s > _IDLE_SHARE * seconds and lost_per_acked < 0.5
         # Acknowledgements that were held up come close together, but no faster than the sending.
         self._last_speed = self._acked_bytes / max(seconds, sent_at - self._round_sent_at)
         self.speed.sample(
@@ -151,25 +167,30 @@ class Congestion:
         )
         if self.phase is Phase.DRAINING:
             self.speed.note_gentle(self._round_at, now, self._sent_bytes)
-        if self.delay.has_queue:
-            round_trips = min(seconds, _MIN_ROUND_S) / max(self.delay.recent_s, 1e-4)
-            self._ceiling_bytes += self._share * self._datagram_bytes * max(round_trips, 1)
+        # TCP has just backed off too, and the room that it left is not all this link's to take.
+        is_recovering = self._backed_off_at > self._lately and self.speed.random_loss < _TCP_LOSS
+        if lost_per_acked > 1 and sent_at > self._backed_off_at:
+            self._back_off(self.delay.least_s, now)
+        elif self.delay.has_queue or is_recovering:
+            round_trips = max(1, _MIN_ROUND_S / max(self.delay.recent_s, 1e-4))
+            self._ceiling_bytes += _GROWTH * self._share * self._datagram_bytes * round_trips
         else:
             self._ceiling_bytes *= self._gain
         self._rounds += 1
         self._choose_phase(is_idle, now)
         self._round_at, self._round_sent_at, self._was_idle = now, sent_at, is_idle
-        self._sent_bytes = self._acked_bytes = 0
+        self._sent_bytes = self._acked_bytes = self._lost_bytes = 0
         self._idle_s = 0.0
         self._steer()
 
     def _choose_phase(self, is_idle: bool, now: float) -> None:
         delay = self.delay
         has_grown = self.speed.delivered > self._speed_before * (1 + self._gain) / 2
+        is_overfull = delay.recent_s > self._most_delay_s
         match self.phase:
-            case Phase.STARTING if is_idle or has_grown:
+            case Phase.STARTING if has_grown or (is_idle and not is_overfull):
                 self._enter(Phase.STARTING)
-            case Phase.STARTING if self._rounds >= _STALLED_ROUNDS:
+            case Phase.STARTING if is_overfull or self._rounds >= _STALLED_ROUNDS:
                 self._enter(Phase.DRAINING)
             case Phase.PROBING if not is_idle or delay.has_queue:
                 self.phase, self._rounds = Phase.DRAINING, 0
@@ -187,16 +208,41 @@ class Congestion:
             case Phase.CRUISING if self._doubts_delay(now):
                 delay.forget(now)
                 self._enter(Phase.EMPTYING)
+            case Phase.CRUISING if self._doubts_loss(now):
+                self._emptied_at, self._emptied_speed = now, self.speed.delivered
+                self._enter(Phase.EMPTYING)
             case Phase.CRUISING if is_idle or self._rounds >= _CRUISING_ROUNDS:
                 self._enter(Phase.PROBING)
             case Phase.EMPTYING if self._rounds >= _EMPTYING_ROUNDS:
                 self._enter(Phase.PROBING)
 
+    def _is_contended(self) -> bool:
+        """Whether a queue overflowed a moment ago, and outlasted all this link's draining."""
+        return self.delay.has_queue and self.delay.least_at < self._lately < self._backed_off_at
+
+    @property
+    def _lately(self) -> float:
+        return self._round_at - 2 * _CRUISING_ROUNDS * self._round_s
+
     def _doubts_delay(self, now: float) -> bool:
         """Whether the least round trip is old, or less than this window's own queue can explain."""
         delay = self.delay
-        is_unexplained = delay.recent_s > 2 * (2 * delay.empty_s + _QUEUE_ALLOWANCE_S)
-        return is_unexplained or now > delay.least_at + _DELAY_MEMORY_S
+        return delay.recent_s > 2 * self._most_delay_s or now > delay.least_at + _DELAY_MEMORY_S
+
+    def _doubts_loss(self, now: float) -> bool:
+        """Whether a loss that looked random may come from a queue that was never seen empty."""
+        is_due = now > self._emptied_at + _TRUSTING_ROUNDS * self._round_s
+        has_grown = self.speed.delivered > _PROBING_GAIN * self._emptied_speed
+        return self._lost_at > self._emptied_at and (is_due or has_grown)
+
+    @property
+    def _round_s(self) -> float:
+        return max(self.delay.recent_s, _MIN_ROUND_S)
+
+    @property
+    def _most_delay_s(self) -> float:
+        """The longest round trip that a full window causes, once the path's speed is known."""
+        return 2 * self.delay.empty_s + _QUEUE_ALLOWANCE_S
 
     def _enter(self, phase: Phase) -> None:
         self.phase, self._rounds, self._speed_before = phase, 0, self.speed.delivered
@@ -211,15 +257,13 @@ class Congestion:
         window = 2 * speed * delay.empty_s + min(speed * _QUEUE_ALLOWANCE_S, self._socket_bytes)
         window = min(window, self._ceiling_bytes, MAX_WINDOW_BYTES)
         gain = _YIELDING_GAIN if delay.has_queue else 1.0
-        if self.phase is Phase.PROBING:
+        if self.phase is Phase.EMPTYING:
+            window = min(window, self.window_bytes if self._rounds else self.flight_bytes / 2)
+        elif self.phase is Phase.PROBING or self._is_contended():
             gain = self._gain
         elif self.phase is Phase.DRAINING:
             gain = _DRAINING_GAIN
-        elif self.phase is Phase.EMPTYING:
-            window = min(window, self.flight_bytes if self._rounds else self.flight_bytes / 2)
         fewest_bytes = min(_FEWEST_DATAGRAMS * self._datagram_bytes, self._socket_bytes)
         self.window_bytes = max(window, fewest_bytes)
-        pacer.bytes_per_s = max(
-            gain * speed, self._datagram_bytes / max(delay.recent_s, _MIN_ROUND_S), 1.0
-        )
+        pacer.bytes_per_s = max(gain * speed, self._datagram_bytes / self._round_s, 1.0)
         pacer.catch_up_s = max(_CATCH_UP_S, delay.least_s / 8)

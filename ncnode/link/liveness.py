@@ -93,17 +93,30 @@ class Pulse:
         is_awaited = self.probed_at < self._verdict_at < self.probed_at + gap_s
         return self._verdict_at if is_awaited else self.probed_at + gap_s
 
-    def answer(self, round_trip_s: float, now: float) -> None:
-        """Note that an answer came after a probe. A dead link may come back to life."""
+    def greet(self, asked_at: float, now: float) -> None:
+        """Note that a handshake was answered, which was begun at `asked_at`.
+
+        If that was no later than the verdict on a dead link, the link was only slow. Then it is not
+        held out, and is given more patience.
+        """
+        if not self.alive and asked_at <= self._changed_at and self.probes >= PROBES:
+            is_repeated = now <= self._doubted_at + DOUBT_MEMORY_S
+            self._doubt = min(2 * self._doubt, MAX_DOUBT) if is_repeated else 2
+            self._hold_s, self._doubted_at, self.slow_s = 0.0, now, now - asked_at
+        self.heard_at, self.probes, self._answers = now, 0, 1
+
+    def answer(self, round_trip_s: float, now: float) -> bool:
+        """Note that a probe was answered. Returns whether that brought a dead link back."""
+        probes, self.probes = self.probes, 0
         if self.alive:
             lull_s = now - self._first_probe_at - round_trip_s
             if lull_s > self._lull_s or now > self._lull_at + LULL_MEMORY_S:
                 self._lull_s, self._lull_at = lull_s, now
-        else:
-            self._answers = self._answers + 1 if self.probes < PROBES else 1
-            if self._answers >= RETURN_ANSWERS and now >= self._changed_at + self._hold_s:
-                self.alive, self._changed_at = True, now
-        self.heard_at, self.probes, self._verdict_at = now, 0, math.inf
+            return False
+        self._answers = self._answers + 1 if probes < PROBES else 1
+        if self._answers >= RETURN_ANSWERS and now >= self._changed_at + self._hold_s:
+            self.alive, self._changed_at = True, now
+        return self.alive
 
     def has_expired(self, patience_s: float, now: float) -> bool:
         """Whether a live link has been silent for too long."""
@@ -111,7 +124,7 @@ class Pulse:
             patience_s = max(patience_s, min(3 * self._lull_s, self._timers.calm_s))
         if now <= self._doubted_at + DOUBT_MEMORY_S:
             patience_s *= self._doubt
-        return now >= max(self._verdict_at, self._first_probe_at + patience_s)
+        return self.probes > 0 and now >= max(self._verdict_at, self._first_probe_at + patience_s)
 
     def fail(self, now: float) -> None:
         """Declare the link dead."""
@@ -119,13 +132,3 @@ class Pulse:
         flapping = now < self._changed_at + FLAP_S
         self._hold_s = min(max(2 * self._hold_s, MIN_HOLD_S), MAX_HOLD_S) if flapping else 0.0
         self.alive, self._changed_at, self._answers, self.slow_s = False, now, 0, 0.0
-
-    def excuse(self, asked_at: float, now: float) -> None:
-        """A dead link answers what was asked at `asked_at`.
-
-        If that was no later than the verdict, it was only slow: trust it at once, and for longer.
-        """
-        if asked_at <= self._changed_at and self.probes >= PROBES:
-            is_repeated = now <= self._doubted_at + DOUBT_MEMORY_S
-            self._doubt = min(2 * self._doubt, MAX_DOUBT) if is_repeated else 2
-            self._hold_s, self._doubted_at, self.slow_s = 0.0, now, now - self.heard_at

@@ -5,7 +5,7 @@ from collections import deque
 
 _SPEED_ROUNDS = 10
 _MIN_QUEUE_S = 0.001
-_MOST_RANDOM_LOSS = 0.5
+_MOST_RANDOM_LOSS = 0.3
 _LOSS_MEMORY = 0.75
 
 

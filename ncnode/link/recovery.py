@@ -10,7 +10,7 @@ from collections import deque
 
 from ncnode.link.lanes import Segment
 from ncnode.link.round_trip import RoundTrip
-from ncnode.wire.acks import NEWEST, read_runs
+from ncnode.wire.acks import NEWEST, is_well_formed, read_runs
 from ncnode.wire.datagram import PATIENT
 
 _OVERTAKING_NUMBERS = 3
@@ -47,9 +47,14 @@ class Recovery:
         """Note that a prompt datagram left."""
         self._questions.append((number, now))
 
-    def take(self, acks: bytes, now: float) -> tuple[list[Segment], float | None]:
-        """The segments that `acks` newly shows to have arrived, and a round trip if any."""
-        highest, length = _read_newest(acks)
+    def take(self, acks: bytes, sent: int, now: float) -> tuple[list[Segment], float | None]:
+        """The segments that `acks` newly shows to have arrived, and a round trip if any.
+
+        `sent` is the last number that has left. Raises ValueError if `acks` make no sense.
+        """
+        highest, length = _read_newest(acks) if is_well_formed(acks) else (math.inf, 0)
+        if highest > sent:
+            raise ValueError("acknowledgements that are malformed, or of what was never sent")
         if highest < self.acked:
             return [], None
         self.acked, flight, questions, round_trip_s = highest, self.flight, self._questions, None

@@ -96,8 +96,11 @@ class Sender:
         self._emit(flags, 0, NO_SEGMENT, now)
 
     def take_acks(self, acks: bytes, stall_s: float, now: float) -> None:
-        """Let go of what has arrived. `stall_s` is as in `RoundTrip.sample`."""
-        arrived, round_trip_s = self.recovery.take(acks, now)
+        """Let go of what has arrived. `stall_s` is as in `RoundTrip.sample`.
+
+        Raises ValueError if `acks` make no sense.
+        """
+        arrived, round_trip_s = self.recovery.take(acks, self.sent, now)
         if round_trip_s is not None:
             self.recovery.round_trip.sample(round_trip_s, stall_s)
             self.congestion.on_round_trip(round_trip_s, now)

@@ -196,7 +196,7 @@ class Reno:
 
     def __init__(self, rig):
         self.received_bytes = 0
-        self._rig = rig
+        self._rig, self._rng = rig, random.Random(2)
         self._window, self._threshold = 10.0, math.inf
         self._sent = self._acked = self._recovering_until = 0
         self._send()
@@ -209,7 +209,10 @@ class Reno:
 
     def _arrive(self, number):
         self.received_bytes += self._BYTES
-        self._rig.backward.carry(40, partial(self._acknowledge, number))
+        # Without this wait, the flow's clock would hand it every place that the queue frees.
+        wait_s = self._rng.random() * self._BYTES / self._rig.forward.bytes_per_s
+        answer = partial(self._rig.backward.carry, 40, partial(self._acknowledge, number))
+        self._rig.clock.at(self._rig.clock.now + wait_s, answer)
 
     def _acknowledge(self, number):
         if number > self._acked + 1 and number > self._recovering_until:

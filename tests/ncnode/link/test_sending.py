@@ -1,0 +1,128 @@
+"""What a link does with messages on a clear, a lossy or a limited path, on virtual time."""
+
+import random
+
+import pytest
+
+from ncnode.wire.datagram import PROMPT, can_wait, read_header, segment_of
+from tests.ncnode.link.rig import LINK, Rig
+from tests.ncnode.link.test_sessions import talking
+
+
+def losing(path, *places):
+    """Lose those of the coming segments, counted from 0."""
+    counts = iter(range(10**6))
+    path.drops = lambda datagram: segment_of(datagram) and next(counts) in places
+
+
+@pytest.mark.parametrize("loss", [0, 0.2])
+def test_each_lane_gives_its_messages_once_and_in_order_both_ways(loss):
+    rig, rng = talking(loss=loss / 2, mbit=20), random.Random(1)
+    rig.forward.loss = rig.backward.loss = loss
+    rig.forward.jitter_s = rig.backward.jitter_s = 0.005
+    sent = {(end, epoch): [] for end in (rig.tail, rig.head) for epoch in (2, 3)}
+    for _ in range(200):
+        end, epoch = rng.choice(list(sent))
+        sent[end, epoch].append(message := rng.randbytes(rng.choice((2, 1396, 1397, 20_000))))
+        end.send(message, epoch, data=epoch == 3)
+        rig.run(rng.choice((0, 0.02)))
+    rig.run(10)
+    for (end, epoch), messages in sent.items():
+        other = rig.head if end is rig.tail else rig.tail
+        assert [message for each, message in other.messages if each == epoch] == messages
+        assert end.links.is_idle(LINK)
+    assert rig.tail.changes == []
+
+
+def test_a_wave_costs_one_datagram_each_way():
+    rig = talking()
+    rig.run(1, lambda: rig.tail.channel.pulse.probes)
+    rig.run(0.01)
+    before = len(rig.tail.sent), len(rig.head.sent)
+    for _ in range(50):
+        for end in (rig.tail, rig.head):
+            end.send(bytes(1000), urgent=False)
+            rig.run(0.02)
+    for end, count in zip((rig.tail, rig.head), before, strict=True):
+        assert list(map(can_wait, end.sent[count:])) == [True] * 50
+
+
+def test_control_does_not_wait_behind_data():
+    rig = talking(mbit=1)
+    rig.tail.send(bytes(500_000), data=True)
+    rig.run(1)
+    assert not rig.tail.links.is_idle(LINK)
+    assert not rig.tail.links.has_room(LINK)
+    rig.tail.send(b"alarm")
+    assert rig.run(0.05, lambda: rig.head.messages[-1] == (1, b"alarm"))
+
+
+def test_a_long_control_message_is_held_to_the_congestion_window():
+    rig = talking(delay_s=0.05)
+    rig.tail.sent.clear()
+    rig.tail.send(bytes(500_000), urgent=False)
+    rig.run(0.09)
+    assert 18 <= len(rig.tail.sent) <= 20
+    assert rig.run(0.7, lambda: len(rig.head.messages) == 2)
+
+
+@pytest.mark.parametrize(("lost", "round_trips"), [(0, 1.5), (3, 1.75), (4, 3)])
+def test_a_loss_is_repaired_in_a_round_trip_or_after_a_probe(lost, round_trips):
+    rig = talking(delay_s=0.05)
+    rig.run(5)
+    losing(rig.forward, lost)
+    for _ in range(5):
+        rig.tail.send(b"data", data=True)
+    assert rig.run(0.1 * round_trips + 0.01, lambda: len(rig.head.messages) == 6)
+    rig.run(1)
+    assert rig.tail.links.describe(LINK) == {"outgoing": True, "alive": True, "resent": 1}
+
+
+def test_lost_acknowledgements_cause_no_resend():
+    rig = talking(mbit=5, delay_s=0.01, queue_s=1)
+    rig.backward.loss = 0.3
+    rig.flood()
+    rig.run(2)
+    assert rig.tail.channel.resent == 0
+
+
+def test_on_a_lossy_link_control_asks_for_an_answer_and_is_resent_with_the_probe():
+    rig = talking(delay_s=0.05)
+    rig.run(5)
+    losing(rig.forward, 0, 2)
+    rig.tail.send(b"first", urgent=False)
+    assert rig.run(1, lambda: len(rig.head.messages) == 2)
+    rig.run(0.1)
+    rig.tail.send(b"second", urgent=False)
+    assert read_header(rig.tail.sent[-1]).flags & PROMPT
+    assert rig.run(0.17, lambda: len(rig.head.messages) == 3)
+
+
+@pytest.mark.parametrize("loss", [0, 0.1])
+def test_a_configured_rate_is_kept_and_resends_count_against_it(loss):
+    rig = Rig(loss=loss, delay_s=0.01)
+    rig.tail.links.limit(LINK, 250_000)
+    rig.flood()
+    rig.run(1)
+    share = rig.use(4)[0] * rig.forward.bytes_per_s / 250_000
+    assert share == pytest.approx(1 - loss, abs=0.005 + loss / 4)
+    assert rig.tail.links.bytes_per_s(LINK) == 250_000
+
+
+def test_a_limited_link_takes_its_time_over_even_one_message():
+    rig = talking()
+    rig.tail.links.limit(LINK, 1000)
+    rig.tail.send(bytes(500), data=True)
+    assert not rig.run(0.5, lambda: len(rig.head.messages) == 2)
+    assert rig.run(0.01, lambda: len(rig.head.messages) == 2)
+
+
+def test_a_retired_epochs_data_gives_way():
+    rig = talking(mbit=1)
+    for epoch in [1] * 100 + [2]:
+        rig.tail.send(bytes(1000), epoch, data=True)
+    rig.run(0.1)
+    rig.tail.links.discard_before(2)
+    rig.run(1)
+    assert 5 < len(rig.head.messages) < 50
+    assert rig.head.messages[-1][0] == 2
