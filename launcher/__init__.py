@@ -19,13 +19,14 @@ if TYPE_CHECKING:
     from launcher.hosts.cluster import Cluster
     from launcher.network import Network, load_network
     from launcher.overlay.api import Overlay
-    from launcher.planning import check, solve
+    from launcher.planning import Problem, check, solve
 
 __all__ = [
     "Cluster",
     "InputError",
     "Network",
     "Overlay",
+    "Problem",
     "RunError",
     "SearchOptions",
     "check",
@@ -37,6 +38,7 @@ _HOMES = {
     "Cluster": "launcher.hosts.cluster",
     "Network": "launcher.network",
     "Overlay": "launcher.overlay.api",
+    "Problem": "launcher.planning",
     "SearchOptions": "launcher.control.plan",
     "check": "launcher.planning",
     "load_network": "launcher.network",

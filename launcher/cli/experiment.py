@@ -44,7 +44,7 @@ def command(
 
     \b
     table1     Coding links by method: block-wise, bit-wise, minimal1, minimal2,
-               distributed-ga, anneal, exact.
+               distributed-ga, anneal, exact, or your own FILE.py:FUNCTION.
     table2     Time per generation: algebraic, maxflow, overlay.
     two-stage  The least-cost subgraph and then the GA, on Rocketfuel files.
 

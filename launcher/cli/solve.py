@@ -14,6 +14,7 @@ from launcher.planning.solver import (
     EVALUATORS,
     METHODS,
     Approach,
+    find_method,
     note_idle_options,
     solve_multicast,
 )
@@ -25,10 +26,13 @@ from ncnode.search.settings import SearchSettings
 @click.command("solve")
 @click.option(
     "--method",
-    type=click.Choice(METHODS),
+    "--search",
+    metavar="NAME",
     default="anneal",
     show_default=True,
-    help="The overlay's search, the proven optimum, the paper's GA, or its greedy baselines.",
+    shell_complete=lambda _context, _option, typed: [m for m in METHODS if m.startswith(typed)],
+    help="anneal, the overlay's search; exact, the proven optimum; ga, the paper's GA; minimal1 "
+    "or minimal2, its baselines; or a function of your own, as FILE.py:NAME or MODULE:NAME.",
 )
 @click.option(
     "--evaluator",
@@ -51,16 +55,17 @@ def command(
 
     Save the --json result for ncnet check, or for ncnet run --code.
     """
-    approach = Approach(method, evaluator, subgraph, time_limit_s)
+    approach = Approach(find_method(method), evaluator, subgraph, time_limit_s)
     settings = SearchSettings(**search)
     context = click.get_current_context()
     default = click.core.ParameterSource.DEFAULT
     note_idle_options(
-        method, [key for key in search if context.get_parameter_source(key) != default]
+        approach, [key for key in search if context.get_parameter_source(key) != default]
     )
     multicast = make_room(multicast, settings.spare, context.params["rate"] is not None)
     if sys.stderr.isatty():
-        with progress_bar(method, "generations" if method in ("anneal", "ga") else None) as show:
+        unit = "generations" if method in ("anneal", "ga") else None
+        with progress_bar(approach.name, unit) as show:
             result = solve_multicast(
                 multicast, approach, settings, lambda done, _: show(done, settings.generations)
             )

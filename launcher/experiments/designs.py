@@ -17,7 +17,8 @@ from launcher.experiments.trials import (
 from launcher.network import Network, choose_multicast, load_network
 from launcher.network.generate import complete_network
 from launcher.network.values import located, whole_number
-from launcher.planning.solver import require_choice
+from launcher.planning.instance import require_choice
+from launcher.planning.own_method import NamedSearch
 from ncnode.model.errors import InputError
 from ncnode.search.settings import SearchSettings
 
@@ -56,6 +57,18 @@ class Plan:
             require_choice("the method", method, known)
         return list(dict.fromkeys(self.methods or default))
 
+    def solvers(self, default: Iterable[str]) -> dict[str, str | NamedSearch]:
+        """The methods of `solve` by their labels, among them any function of the user's."""
+        solvers: dict[str, str | NamedSearch] = {}
+        for method in dict.fromkeys(self.methods or default):
+            if ":" in method:
+                own = NamedSearch.parse(method)
+                solvers[method if own.name in {*solvers, *METHODS} else own.name] = own
+            else:
+                require_choice("the method", method, METHODS)
+                solvers[method] = method
+        return solvers
+
     def load(self, default: Iterable[Any] = ()) -> list[tuple[str, Network]]:
         """The networks, each with a label of its own even where their files share a name."""
         seen: Counter[str] = Counter()
@@ -79,14 +92,14 @@ class Experiment:
 
 
 def _table1(plan: Plan) -> list[Trial]:
-    searches, methods = plan.searches(30, 1000), plan.methods_among(METHODS, METHODS)
+    searches, methods = plan.searches(30, 1000), plan.solvers(METHODS)
     trials = []
     for name, network in plan.load(_TABLE1_NETWORKS):
         multicast = choose_multicast(network)
-        for method in methods:
+        for label, method in methods.items():
             # Every seed gives `exact` the same optimum.
             for settings in searches[:1] if method == "exact" else searches:
-                labels = {"network": name, "method": method, "seed": settings.seed}
+                labels = {"network": name, "method": label, "seed": settings.seed}
                 trials.append(Trial(labels, count_trial, (multicast, method, settings)))
     return trials
 
@@ -114,7 +127,7 @@ def _two_stage(plan: Plan) -> list[Trial]:
         )
     searches = plan.searches(30, 1000)
     # `exact` shows whether coding that the GA leaves is needed.
-    methods = plan.methods_among(METHODS, ["block-wise", "exact"])
+    methods = plan.solvers(["block-wise", "exact"])
     trials = []
     for name, network in plan.load():
         for rate in _TWO_STAGE_RATES:
@@ -125,9 +138,9 @@ def _two_stage(plan: Plan) -> list[Trial]:
                     )
                     for each in searches
                 ]
-            for method in methods:
+            for label, method in methods.items():
                 for multicast, settings in zip(draws, searches, strict=True):
-                    labels = {"network": name, "rate": rate, "method": method}
+                    labels = {"network": name, "rate": rate, "method": label}
                     labels |= {"seed": settings.seed, "source": multicast.source}
                     arguments = multicast, method, settings, "min-cost"
                     trials.append(Trial(labels, count_trial, arguments))

@@ -7,11 +7,12 @@ from itertools import islice
 
 import launcher
 from launcher.experiments.runner import Row
-from launcher.network import Multicast, link_ends
+from launcher.network import Multicast
 from launcher.planning.centralized import evolve
-from launcher.planning.evaluators import Genome
+from launcher.planning.instance import prepare
+from launcher.planning.own_method import Search
+from launcher.planning.problem import Problem
 from launcher.planning.solver import Approach, solve_multicast
-from launcher.planning.turns import permitted_turns
 from ncnode.model.errors import RunError
 from ncnode.search.settings import SearchSettings
 
@@ -28,12 +29,16 @@ TIMED_METHODS = ("algebraic", "maxflow", "overlay")
 
 
 def count_trial(
-    multicast: Multicast, method: str, settings: SearchSettings, subgraph: str | None = None
+    multicast: Multicast,
+    method: str | Search,
+    settings: SearchSettings,
+    subgraph: str | None = None,
 ) -> Row:
     """The coding links that one run of `method` ends with."""
     settings = replace(settings, operators="bit" if method == "bit-wise" else "block")
+    approach = METHODS[method] if isinstance(method, str) else Approach(method)
     started = time.process_time()
-    result = solve_multicast(multicast, replace(METHODS[method], subgraph=subgraph), settings)
+    result = solve_multicast(multicast, replace(approach, subgraph=subgraph), settings)
     columns = ("coding_links", "optimal", "generations", "link_cost")
     row = {column: result[column] for column in columns if result.get(column) is not None}
     return row | {"cpu_s": round(time.process_time() - started, 3)}
@@ -44,9 +49,9 @@ def timing_trial(multicast: Multicast, method: str, settings: SearchSettings) ->
     if method == "overlay":
         seconds, generations = _time_overlay(multicast, settings)
     else:
-        genome = Genome(permitted_turns(multicast, link_ends(multicast.network)))
+        problem = Problem.of(prepare(multicast, settings, None), method)
         started = time.perf_counter()
-        steps = islice(evolve(multicast, genome, settings, method), settings.generations)
+        steps = islice(evolve(problem), settings.generations)
         generations = sum(1 for _ in steps)
         seconds = time.perf_counter() - started
     return {"generations": generations, "generation_ms": round(1000 * seconds / generations, 3)}

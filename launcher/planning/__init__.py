@@ -1,6 +1,7 @@
-"""Planning in one process: the solvers, the checker and the experiments."""
+"""Planning in one process: the solvers and the checker."""
 
 from launcher.planning.checker import check
+from launcher.planning.problem import Problem
 from launcher.planning.solver import solve
 
-__all__ = ["check", "solve"]
+__all__ = ["Problem", "check", "solve"]

@@ -12,7 +12,7 @@ from launcher.network import Multicast
 from launcher.planning.flows import Flows, Turn
 from ncnode.field import Elements, Field
 from ncnode.model.site import Turns
-from ncnode.search.blocks import Blocks, Genes
+from ncnode.search.blocks import Blocks, Genes, Reals
 
 _REMEMBERED_CANDIDATES = 20_000
 
@@ -34,6 +34,25 @@ class Genome:
             for link, span in self.spans.items()
         }
         return {**self.turns, **chosen}
+
+
+class Objective:
+    """Each candidate's cost, were it feasible."""
+
+    def __init__(self, multicast: Multicast, genome: Genome, minimize: str) -> None:
+        links = [multicast.network.links[link] for link in genome.links]
+        self._blocks, self._counts_nodes = genome.blocks, minimize == "nodes"
+        self._weights = np.array([each.coding_cost if minimize == "cost" else 1 for each in links])
+        tails = np.array([link.tail for link in links], object)
+        self._by_node = tails.argsort(kind="stable")
+        self._node_starts = np.unique(tails[self._by_node], return_index=True)[1]
+
+    def __call__(self, population: Genes) -> Reals:
+        coded = self._blocks.coded(population)
+        if self._counts_nodes:
+            nodes = np.logical_or.reduceat(coded[:, self._by_node], self._node_starts, axis=1)
+            return np.asarray(nodes.sum(axis=1), np.float64)
+        return np.asarray((coded * self._weights).sum(axis=1), np.float64)
 
 
 class AlgebraicEvaluator:

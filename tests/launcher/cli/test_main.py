@@ -37,7 +37,6 @@ def test_names_stay_text_on_any_terminal(tmp_path):
     [
         (["butterfly"], "try ncnet run NETWORK"),
         (["run", "butterfly", "--method", "exact"], "here it is --search"),
-        (["solve", "butterfly", "--search", "exact"], "here it is --method"),
         (["run", "butterfly", "--linkrate", "1Mbit"], "did you mean '--link-rate'"),
         (["run", "butterfly", "--sink", "t1,t2"], "repeating --sink"),
         (["run", "butterfly", "--fault", "1s cut z w"], "did you mean 'down'"),

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from launcher.network import link_ends
-from launcher.planning import greedy, solve
+from launcher.planning import Problem, greedy, solve
 from launcher.planning.centralized import evolve
 from launcher.planning.code import code_cost, coding_links
 from launcher.planning.evaluators import AlgebraicEvaluator, FlowEvaluator, Genome
+from launcher.planning.instance import prepare
 from launcher.planning.turns import all_turns
 from ncnode.field import gf
 from ncnode.graph import prune_turns
@@ -51,13 +52,11 @@ def test_the_algebraic_evaluator_errs_on_one_side_only(bits, fewest, most):
 @pytest.mark.parametrize("minimize", ["links", "nodes", "cost"])
 @pytest.mark.parametrize("operators", ["block", "bit"])
 def test_fitness_is_the_cost_of_a_feasible_candidate(minimize, operators):
-    multicast, turns = problem(small_random(2))
-    genome = Genome(turns)
+    multicast, _ = problem(small_random(2))
     settings = SearchSettings(minimize=minimize, operators=operators, population=60)
-    for candidate, fitness in zip(
-        *next(evolve(multicast, genome, settings, "maxflow")), strict=True
-    ):
-        code = genome.active_turns(candidate)
+    searched = Problem.of(prepare(multicast, settings, None), "maxflow")
+    for candidate, fitness in zip(*next(evolve(searched)), strict=True):
+        code = searched.genome.active_turns(candidate)
         cost = code_cost(multicast.network, code, minimize)
         assert fitness == pytest.approx(cost if carries(multicast, code) else np.inf)
 

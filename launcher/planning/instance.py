@@ -1,0 +1,113 @@
+"""What every method is given, and how its code becomes a result."""
+
+import secrets
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from launcher.network import Multicast, choose_multicast, link_ends, load_network
+from launcher.planning.code import (
+    RESULT_FORMAT,
+    code_cost,
+    count_coding_links,
+    describe_code,
+    has_turn_cycle,
+    used_cost,
+)
+from launcher.planning.spare import make_room, widened
+from launcher.planning.subgraph import Subgraph, min_cost_subgraph
+from launcher.planning.turns import all_turns, permitted_turns
+from ncnode.model.errors import InputError, suggest
+from ncnode.model.site import Code, Turns
+from ncnode.search.settings import SearchSettings
+
+SUBGRAPHS = {"min-cost": min_cost_subgraph}
+
+_SETTINGS = [field.name for field in fields(SearchSettings) if field.name not in ("search", "seed")]
+_READING = ("both_ways", "format")
+_CHOOSING = ("source", "sinks", "rate", "random_sinks")
+
+
+@dataclass(frozen=True, slots=True)
+class Instance:
+    """A multicast, the turns to choose from, and the settings of the search."""
+
+    multicast: Multicast
+    """Its rate includes the spare paths."""
+    settings: SearchSettings
+    turns: Turns
+    subgraph: Subgraph | None
+
+    def result(self, code: Code, method: str, **details: Any) -> dict[str, Any]:
+        """What `solve` returns. `details` are the keys that only some methods have."""
+        multicast, settings, subgraph = self.multicast, self.settings, self.subgraph
+        network = multicast.network
+        cost = code_cost(network, code, settings.minimize)
+        caveats = [subgraph.caveat] if subgraph and subgraph.caveat else []
+        if has_turn_cycle(code):
+            caveats.append("The turns form a cycle, so the overlay cannot run this code.")
+        return {
+            "format": RESULT_FORMAT,
+            "seed": settings.seed,
+            "rate": multicast.rate - settings.spare,
+            "coding_links": count_coding_links(code),
+            "code": describe_code(network, code),
+            "link_cost": subgraph.cost if subgraph else None,
+            "optimal": not cost,
+            "source": multicast.source,
+            "sinks": list(multicast.sinks),
+            "method": method,
+            "minimize": settings.minimize,
+            "cost": cost,
+            "notes": caveats,
+            "spare": settings.spare,
+            "used_cost": used_cost(network, code),
+            "history": [],
+            **details,
+        }
+
+
+def prepare(
+    multicast: Multicast, settings: SearchSettings, subgraph: str | None, cyclic: bool = False
+) -> Instance:
+    """Choose the turns for a `multicast` that has room for the spare: all of them if `cyclic`."""
+    if subgraph is not None:
+        require_choice("the subgraph", subgraph, SUBGRAPHS)
+    multicast = widened(multicast, settings.spare)
+    links = link_ends(multicast.network)
+    chosen = SUBGRAPHS[subgraph](multicast) if subgraph else None
+    if chosen:
+        links = {link: links[link] for link in chosen.turns}
+    if cyclic:
+        turns = all_turns(multicast, links)
+    else:
+        turns = chosen.turns if chosen else permitted_turns(multicast, links, settings.spare)
+    return Instance(multicast, settings, turns, chosen)
+
+
+def read_arguments(
+    network: Any, seed: int | None, keywords: Mapping[str, Any], others: Collection[str]
+) -> tuple[Multicast, SearchSettings]:
+    """The multicast and the settings that a caller's `keywords` name.
+
+    `others` are the keywords that the caller took for itself, which a misspelt one may have meant.
+    """
+    known = [*_SETTINGS, *_READING, *_CHOOSING]
+    for name in keywords:
+        if name not in known:
+            raise InputError(f"no search option {name!r}{suggest(name, [*known, *others])}")
+
+    def among(names: Collection[str]) -> dict[str, Any]:
+        return {name: keywords[name] for name in names if name in keywords}
+
+    seed = secrets.randbelow(2**32) if seed is None else seed
+    settings = SearchSettings(seed=seed, **among(_SETTINGS))
+    loaded = load_network(network, **among(_READING))
+    multicast = choose_multicast(loaded, seed=seed, **among(_CHOOSING))
+    return make_room(multicast, settings.spare, keywords.get("rate") is not None), settings
+
+
+def require_choice(what: str, value: object, known: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in known:
+        hint = suggest(str(value), known)
+        raise InputError(f"{what} must be one of {', '.join(known)}, not {value!r}{hint}")
