@@ -16,6 +16,7 @@ from ncnode.model.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from launcher.control.plan import SearchOptions
+    from launcher.explain.picture import draw
     from launcher.hosts.cluster import Cluster
     from launcher.network import Network, load_network
     from launcher.overlay.api import Overlay
@@ -30,6 +31,7 @@ __all__ = [
     "RunError",
     "SearchOptions",
     "check",
+    "draw",
     "load_network",
     "solve",
 ]
@@ -41,6 +43,7 @@ _HOMES = {
     "Problem": "launcher.planning",
     "SearchOptions": "launcher.control.plan",
     "check": "launcher.planning",
+    "draw": "launcher.explain.picture",
     "load_network": "launcher.network",
     "solve": "launcher.planning",
 }

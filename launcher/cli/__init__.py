@@ -23,8 +23,8 @@ from ncnode.model.errors import (
 )
 
 _COMMANDS = (
-    "run", "up", "ctl", "show", "solve", "check", "trace", "report", "generate", "experiment",
-    "deploy", "simulate",
+    "run", "up", "ctl", "list", "show", "solve", "check", "trace", "report", "generate",
+    "experiment", "deploy", "simulate",
 )  # fmt: skip
 _TWIN_OPTIONS = {"--search": "--method", "--method": "--search"}
 
@@ -39,7 +39,9 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             hint = suggest(cmd_name, _COMMANDS) or "; try ncnet run NETWORK, or ncnet --help"
             raise InputError(f"no command {cmd_name!r}{hint}")
-        command: click.Command = importlib.import_module(f"launcher.cli.{cmd_name}").command
+        # A module named `list` would hide the built-in from this file.
+        module = "bundled" if cmd_name == "list" else cmd_name
+        command: click.Command = importlib.import_module(f"launcher.cli.{module}").command
         return command
 
     def resolve_command(

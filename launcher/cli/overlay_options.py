@@ -23,8 +23,8 @@ from launcher.control.plan import OVERLAY_SEARCHES, SearchOptions
 from launcher.network import Multicast
 from launcher.overlay.api import TRACE_LEVELS, Overlay
 from launcher.trace import DEFAULT_LIMIT_BYTES
+from launcher.views.outcome import summary_lines
 from launcher.views.progress import narrate
-from launcher.views.terminal import summary_lines
 from launcher.views.web import serve, write_report
 from ncnode.model.errors import InputError, describe_os_error, note, printable
 from ncnode.model.units import parse_bytes, parse_wait

@@ -8,8 +8,10 @@ from pathlib import Path
 import click
 
 from launcher.cli.network_options import print_notes, with_multicast_arguments
+from launcher.explain.lines import explanation
+from launcher.explain.picture import make_figure, picture_kind, render
+from launcher.explain.saved import read_saved
 from launcher.network import Network, choose_ends, choose_multicast
-from launcher.network.picture import draw, picture_kind
 from launcher.network.summary import Summary, summarise
 from launcher.network.values import count_of, some_of
 from ncnode.model.errors import InputError, printable
@@ -19,6 +21,12 @@ _MOST_NAMES = 12
 
 @click.command()
 @with_multicast_arguments
+@click.option(
+    "--code",
+    "result",
+    metavar="RESULT",
+    help="Explain and draw a code: a run's folder, or what ncnet solve --json printed.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object, with every name.")
 @click.option(
     "--picture",
@@ -32,16 +40,22 @@ def command(
     rate: int | None,
     random_sinks: int | None,
     seed: int,
+    result: str | None,
     as_json: bool,
     picture: Path | None,
 ) -> int:
-    """Show what was read: counts, cycles, each sink's max-flow.
+    """Show what was read: counts, cycles, each sink's max-flow; or a code.
 
     NETWORK is a bundled name, or a file: TOML, GML, GraphML, DOT, node-link JSON, SNDlib,
     Rocketfuel, SteinLib, REPETITA, a matrix or a list of links. It needs no source or sinks.
     """
     kind = picture_kind(picture) if picture else ""
-    read = network
+    read, reading = network, None
+    if result is not None:
+        if source or sinks or rate is not None or random_sinks is not None:
+            raise InputError("--code brings its own source, sinks and rate; give none with it")
+        own, reading = read_saved(network, result)
+        source, sinks, rate = own.source, own.sinks, own.rate
     start, ends = choose_ends(read, source, sinks)
     if (start and ends) or random_sinks is not None or rate is not None:
         multicast = choose_multicast(
@@ -55,11 +69,10 @@ def command(
         )
     summary = summarise(read, start, ends, rate)
     if picture:
-        _save(picture, draw(read, start, ends, kind))
+        _save(picture, render(make_figure(read, start, ends, reading), kind))
     print_notes(read)
-    click.echo(
-        json.dumps(asdict(summary)) if as_json else "\n".join(map(printable, _lines(summary)))
-    )
+    lines = explanation(reading) if reading else _lines(summary)
+    click.echo(json.dumps(asdict(summary)) if as_json else "\n".join(map(printable, lines)))
     return 0
 
 

@@ -36,6 +36,7 @@ USAGE: Mapping[str, tuple[str, str]] = {
     "optimize": ("", "Search for a code"),
     "send": ("FILE", "Multicast a file"),
     "status": ("", "Show the search, the code and the transfer"),
+    "code": ("", "Show what each link carries, and how each sink decodes"),
     "links": ("", "Show each link, as its nodes confirm it"),
     "nodes": ("", "Show each node's process"),
     "quit": ("", "Stop the overlay"),

@@ -27,9 +27,11 @@ class SampleLog:
         """For how long the progress has stood still, as of the latest sample."""
         return (self._held["time"] if self._held else self._written_at) - self._moved_at
 
-    def add(self, time: float, progress: Sample, link_bytes: list[int]) -> None:
+    def add(self, time: float, progress: Sample, links: list[dict[str, Any]]) -> None:
         """Take a sample. While `progress` stands still, the gaps between those written double."""
-        sample = {"time": time} | progress | {"link_bytes": link_bytes}
+        sample = {"time": time} | progress
+        sample["link_bytes"] = [link["sent_bytes"] for link in links]
+        sample["link_data_bytes"] = [link["data_bytes"] for link in links]
         if progress != self._progress:
             # Without the last still sample, a reader would spread new traffic over the idle time.
             self.flush()

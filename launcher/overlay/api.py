@@ -392,6 +392,9 @@ class Overlay:
             self.send(command.file, wait=False)
         elif verb == "status":
             reply["status"] = self.status()
+        elif verb == "code":
+            result = self.result()
+            reply |= {key: result[key] for key in ("rate", "spare", "sinks", "code")}
         elif verb == "links":
             reply["links"] = self.links()
         elif verb == "nodes":

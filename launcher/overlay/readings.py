@@ -63,6 +63,7 @@ def describe_links(multicast: Multicast, processes: Processes, code: Code) -> li
                 "confirmed": len(heard) == 2,
                 "sent": tail.get("sent", 0),
                 "sent_bytes": tail.get("sent_bytes", 0),
+                "data_bytes": tail.get("data_bytes", 0),
                 "dropped": tail.get("dropped", 0) + head.get("dropped", 0),
                 "resent": tail.get("resent", 0) + head.get("resent", 0),
             }

@@ -292,7 +292,7 @@ class Run:
             progress = readings.describe_progress(self.multicast, self.processes, self.transfers)
             links = readings.describe_links(self.multicast, self.processes, self.ledger.code)
         was_still_s = self._samples.still_s
-        self._samples.add(self.journal.elapsed(), progress, [link["sent_bytes"] for link in links])
+        self._samples.add(self.journal.elapsed(), progress, links)
         if was_still_s < _STILL_S <= self._samples.still_s:
             self._explain_wait(progress)
 

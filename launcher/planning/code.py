@@ -5,7 +5,7 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,8 @@ class SavedCode:
     coding_links: int | None
     """As the result claims."""
     spare: int = 0
+    links: Mapping[int | str, int] = field(default_factory=dict)
+    """The network's link for each id of the result."""
 
 
 def coding_links(code: Code) -> list[int]:
@@ -137,8 +139,9 @@ def parse_result(result: Any, network: Network) -> SavedCode:
     for name in sinks if source is None else (source, *sinks):
         if name not in network.nodes:
             raise MisfitError(f"{network.name} has no node {name!r}")
-    code = _fit(result["code"], network)
-    return SavedCode(code, rate, source, tuple(dict.fromkeys(sinks)), claimed, spare)
+    links = _match_links(result["code"], network)
+    code = _fit(result["code"], links, network)
+    return SavedCode(code, rate, source, tuple(dict.fromkeys(sinks)), claimed, spare, links)
 
 
 def _whole(result: Mapping[str, Any], key: str, least: int) -> int:
@@ -161,8 +164,9 @@ def _is_link(entry: object) -> bool:
     )
 
 
-def _fit(entries: list[Mapping[str, Any]], network: Network) -> Code:
-    links = _match_links(entries, network)
+def _fit(
+    entries: list[Mapping[str, Any]], links: Mapping[int | str, int], network: Network
+) -> Code:
     code = {}
     for entry in entries:
         for feeder in entry["inputs"]:

@@ -7,7 +7,7 @@ from functools import partial
 
 from launcher.network.model import Multicast
 from ncnode.graph import Links
-from ncnode.model.site import Code, LocalCode, Site, Turns
+from ncnode.model.site import Code, LocalCode, Output, Site, Turns
 from ncnode.search import Follower, Improved, Installed, Leader, SearchSettings
 from ncnode.search.messages import Fitness, WaveMessage
 
@@ -20,6 +20,8 @@ class DistributedResult:
     history: list[tuple[int, float]]
     """The generation and the best cost, each time that it fell."""
     generations: int
+    outputs: Mapping[int, Output]
+    """The same links, with their coefficients."""
 
 
 def sites(
@@ -86,6 +88,7 @@ def solve_distributed(
             nodes[tail if isinstance(message, Fitness) else head].handle(link, message)
         if progress is not None:
             progress(leader.generation, history[-1][1])
-    used = {link: output.inputs for code in codes.values() for link, output in code.outputs.items()}
+    outputs = {link: output for code in codes.values() for link, output in code.outputs.items()}
+    used = {link: outputs[link].inputs for link in sorted(outputs)}
     rate = codes[multicast.source].rate
-    return DistributedResult(dict(sorted(used.items())), rate, history, leader.generation)
+    return DistributedResult(used, rate, history, leader.generation, outputs)

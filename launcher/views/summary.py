@@ -1,22 +1,18 @@
 """Results in plain lines, for the terminal."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from launcher.explain.lines import coding_line
+from launcher.explain.reading import Reading
 from launcher.network.values import count_of
 from ncnode.model.errors import printable
 
 
 def code_lines(result: Mapping[str, Any]) -> list[str]:
     """A line for each coding link, naming its inputs. There are none if every link copies."""
-    names = _link_names(result["code"])
-    lines = []
-    for link in result["code"]:
-        if len(link["inputs"]) > 1:
-            *others, last = (names[feeder] for feeder in link["inputs"])
-            lines.append(f"{names[link['id']]} combines {', '.join(others)} and {last}")
-    return lines
+    reading = Reading.of(result)
+    return [coding_line(reading, link) for link in reading.coding_links]
 
 
 def solution_lines(result: Mapping[str, Any]) -> list[str]:
@@ -55,16 +51,6 @@ def _proof_lines(result: Mapping[str, Any]) -> list[str]:
             f"Not proven optimal: the lower bound over {scope} is {result['lower_bound']:.10g}."
         ]
     return []
-
-
-def _link_names(code: Sequence[Mapping[str, Any]]) -> dict[int, str]:
-    """`a -> b`, with the link's id where the code has several from a to b."""
-    parallel = Counter((link["from"], link["to"]) for link in code)
-    return {
-        link["id"]: printable(f"{link['from']} -> {link['to']}")
-        + (f" (id {link['id']})" if parallel[link["from"], link["to"]] > 1 else "")
-        for link in code
-    }
 
 
 def table_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:

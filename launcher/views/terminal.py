@@ -1,23 +1,20 @@
-"""Events, replies and results as plain lines. Every name passes through `printable`."""
+"""Events and replies as plain lines. Every name passes through `printable`."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-from launcher.control.folder import EVENTS, TRACE
 from launcher.control.plan import turns_shortfall
 from launcher.control.repairs import is_false_alarm
+from launcher.explain.lines import explanation
+from launcher.explain.reading import Reading
 from launcher.network.values import count_of
-from launcher.trace import wireshark_command
 from launcher.views.faults import fault_words
-from launcher.views.summary import code_lines
+from launcher.views.outcome import drops_text, protection
 from ncnode.model.errors import printable
 from ncnode.model.units import format_bytes, format_seconds
 
 Record = Mapping[str, Any]
 
-_TIMED_BYTES = 1 << 16
-_MOST_LISTED = 20
 _GREW = "changed while it was being sent; the sinks have what it first held"
 
 
@@ -27,7 +24,7 @@ def event_text(event: Record) -> str | None:
     match event["event"]:
         case "started":
             return f"{count_of(len(event['nodes']), 'node')} listening, seed {event['seed']}"
-        case "command" if event["verb"] not in ("status", "links", "nodes"):
+        case "command" if event["verb"] not in ("status", "links", "nodes", "code"):
             return f"> {event['command']}"
         case "note":
             return f"note: {event['text']}"
@@ -82,80 +79,17 @@ def _repair_text(opened: Record) -> str:
     return f"repair: {opened['cause']}" + f", silent for {silence}" * bool(opened["detect_seconds"])
 
 
-def protection(code: Record) -> str | None:
-    """The spare of a code, result or status, unless none was asked for."""
-    spare, wanted = code.get("spare", 0), code.get("spare_wanted", 0)
-    if spare >= wanted:
-        return f"spare {spare}" if spare else None
-    return f"spare only {spare} of {wanted}" if spare else "unprotected"
-
-
-def spare_text(result: Record) -> str | None:
-    """What the spare of a result gives and costs, or that it is missing."""
-    if not result["code"] or not protection(result):
-        return None
-    rate, spare, wanted = result["rate"], result["spare"], result["spare_wanted"]
-    if not spare:
-        return f"0 of {wanted}: unprotected, so a cut can stall the sinks"
-    links = f"{count_of(len(result['code']), 'link')} of cost {result['used_cost']:g}"
-    return (
-        f"{spare}{f' of {wanted}' * (spare < wanted)}: each sink has {rate + spare} paths for rate "
-        f"{rate}, which takes {spare / rate:.0%} more capacity, on {links}"
-    )
-
-
 def event_line(event: Record) -> str | None:
     text = event_text(event)
     return text and f"{event['time']:7.2f}s  {printable(text)}"
-
-
-def summary_lines(result: Record, folder: Path) -> list[str]:
-    """How a run ended."""
-    lines = []
-    if result["code"]:
-        proof = ", proven optimal" if result["optimal"] and result["coding_links"] else ""
-        coding = count_of(result["coding_links"], "coding link")
-        lines.append(f"Rate {result['rate']} with {coding} of {len(result['code'])} in use{proof}")
-        lines += [f"  {line}" for line in code_lines(result)]
-    if spare := spare_text(result):
-        lines.append(f"Spare: {spare}")
-    if "link_cost" in result:
-        lines.append(f"Subgraph: link cost {result['link_cost']:g}")
-    if (
-        (search := result["optimize"])
-        and search["seconds"] is not None
-        and search["search"] != "code"
-    ):
-        waves = count_of(search["generations"], "generation")
-        if search["round_trips"]:
-            waves += f" and {count_of(search['round_trips'], 'round trip')}"
-        took = f"{waves} in {format_seconds(search['seconds'])}"
-        lines.append(f"Search: {search['search']}, {took}, seed {result['seed']}")
-    for transfer in result["transfers"][-_MOST_LISTED:]:
-        lines += _transfer_lines(transfer, folder, timed="gateway" not in result)
-    if gateway := result.get("gateway"):
-        taken = count_of(gateway["accepted"], "datagram")
-        lines.append(f"Gateway: {taken} taken, {gateway['dropped']} dropped")
-    if (earlier := result["repair_count"] - _MOST_LISTED) > 0:
-        lines.append(f"Repair: {earlier:,} earlier ones are in {EVENTS}")
-    for repair in result["repairs"][-_MOST_LISTED:]:
-        code = f"rate {repair['rate']}, {count_of(repair['coding_links'], 'coding link')}"
-        outcome = f"stall {format_seconds(repair['stall_seconds'])}, {code}"
-        lines.append(f"Repair: {repair['cause']}: {outcome if repair['rate'] else 'no new code'}")
-    if drops := _drops(result["drops"]):
-        lines.append(f"Dropped datagrams: {drops}")
-    lines.append(f"Folder: {folder}")
-    if (folder / "report.html").exists():
-        lines.append(f"Report: {folder / 'report.html'}")
-    if (folder / TRACE).exists():
-        lines.append(f"Packets: {wireshark_command(folder / TRACE)}")
-    return [printable(line) for line in lines]
 
 
 def reply_lines(reply: Record) -> list[str]:
     """The answer to a console command."""
     if "status" in reply:
         return [printable(line) for line in _status_lines(reply["status"])]
+    if "code" in reply:
+        return list(explanation(Reading.of(reply)))
     if "links" in reply:
         head = "id", "from", "to", "link", "state", "sent", "dropped", "resent", "faults"
         return _table(head, (link | {"faults": _faults(link)} for link in reply["links"]))
@@ -167,23 +101,6 @@ def reply_lines(reply: Record) -> list[str]:
     if reply.get("unconfirmed"):
         line += f"; not confirmed by {', '.join(reply['unconfirmed'])}"
     return [printable(line)]
-
-
-def _transfer_lines(transfer: Record, folder: Path, timed: bool) -> list[str]:
-    """A gateway is open for longer than it is used, so its bytes over its time are no speed."""
-    size, seconds = transfer["bytes"], transfer["seconds"]
-    line = "Transfer: unfinished"
-    if seconds is not None:
-        line = f"Transfer: {format_bytes(size)} in {format_seconds(seconds)}"
-        if timed and seconds and size >= _TIMED_BYTES:
-            line += f", {size * 8 / seconds / 1e6:,.2f} Mbit/s to each sink"
-    width = max(len(printable(name)) for name in transfer["sinks"])
-    lines = [line]
-    for name, sink in transfer["sinks"].items():
-        file = f"  {folder / sink['file']}" if sink["file"] else ""
-        verdict = "whole" if sink["complete"] else "INCOMPLETE"
-        lines.append(f"  {printable(name):{width}}  {verdict}{file}")
-    return lines
 
 
 def _status_lines(status: Record) -> list[str]:
@@ -202,7 +119,7 @@ def _status_lines(status: Record) -> list[str]:
         lines += [f"  {sink} has {format_bytes(size)}" for sink, size in decoded]
     if status["cut_off"]:
         lines.append(f"cut off: {', '.join(status['cut_off'])}")
-    if drops := _drops(status["drops"]):
+    if drops := drops_text(status["drops"]):
         lines.append(f"dropped datagrams: {drops}")
     return lines
 
@@ -210,10 +127,6 @@ def _status_lines(status: Record) -> list[str]:
 def _faults(link: Record) -> str:
     words = fault_words(link["impairment"], link["backward_impairment"])
     return " ".join(words + ["(unconfirmed)"] * (bool(words) and not link["confirmed"]))
-
-
-def _drops(drops: Mapping[str, int]) -> str:
-    return ", ".join(f"{count:,} {reason}" for reason, count in drops.items() if count)
 
 
 def _table(head: Sequence[str], records: Iterable[Record]) -> list[str]:

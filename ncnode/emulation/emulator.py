@@ -16,7 +16,7 @@ from ncnode.emulation.path import Bottleneck, Path
 from ncnode.model.config import Address
 from ncnode.model.impairment import Impairment
 from ncnode.protocol.node import Node
-from ncnode.wire.datagram import Drop, link_of
+from ncnode.wire.datagram import DATA, FLAGS_AT, Drop, link_of
 
 MAX_DELAYED_BYTES = 64 << 20
 """How much may be on its way to one node: 10 s of 50 Mbit/s, or 2.5 s of 200 Mbit/s."""
@@ -52,6 +52,8 @@ class LinkEnd:
     """None while nothing acts on the datagrams that arrive here."""
     sent: int = 0
     sent_bytes: int = 0
+    data_bytes: int = 0
+    """Those of the bytes sent that were in datagrams of symbols."""
     received: int = 0
     dropped: int = 0
 
@@ -138,6 +140,7 @@ class Emulator:
             "impairment": end.impairment.changes(),
             "sent": end.sent,
             "sent_bytes": end.sent_bytes,
+            "data_bytes": end.data_bytes,
             "received": end.received,
             "dropped": end.dropped,
         }
@@ -177,6 +180,8 @@ class Emulator:
         end = self.ends[link]
         end.sent += 1
         end.sent_bytes += len(datagram)
+        if datagram[FLAGS_AT] & DATA:
+            end.data_bytes += len(datagram)
         if self.tap:
             # Before the socket, so that no receipt can be stamped earlier than its sending.
             self.tap.sent(link, datagram, to)

@@ -11,9 +11,9 @@ from typing import Any
 from launcher.control.commands import LINK_OPTIONS, LINK_VERBS, NODE_VERBS
 from launcher.overlay.api import Overlay
 from launcher.views.faults import fault_words
+from launcher.views.outcome import describe_outcome
 from launcher.views.web.feed import Feed
 from launcher.views.web.folder_reader import FolderReader
-from launcher.views.web.outcome import describe_outcome
 from ncnode.managed.records import Record
 from ncnode.model.errors import InputError, printable
 from ncnode.model.units import parse_bytes

@@ -8,10 +8,10 @@ from typing import Any
 
 from launcher.control.commands import LINK_VERBS, NODE_VERBS
 from launcher.control.repairs import continues_repair
+from launcher.views.outcome import with_arrows
 from launcher.views.terminal import event_text
 from launcher.views.web.drawing import describe_network
 from launcher.views.web.fault_state import FaultState
-from launcher.views.web.outcome import with_arrows
 from launcher.views.web.track import Track
 from ncnode.managed.records import Record
 from ncnode.model.errors import printable

@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 
 from launcher.control.folder import RESULT, replace_text
+from launcher.views.outcome import describe_outcome
 from launcher.views.web.document import render
 from launcher.views.web.feed import Feed
 from launcher.views.web.folder_reader import MALFORMED, FolderReader
-from launcher.views.web.outcome import describe_outcome
 from ncnode.model.errors import InputError
 
 REPORT = "report.html"

@@ -5,7 +5,9 @@ import pytest
 
 from launcher.cli import main
 from tests.ncnode.graph.cases import RING
-from tests.support import ncnet
+from tests.support import ROOT, ncnet
+
+STORED = ROOT / "tests/stored/v1/run"
 
 
 @pytest.fixture
@@ -35,6 +37,26 @@ def test_the_butterfly(run):
     ]
 
 
+def test_a_stored_runs_code_is_told_and_drawn(run, tmp_path):
+    told = run("show", "butterfly", "--code", STORED, "--picture", tmp_path / "code.svg").out
+    assert "z -> w combines x -> z and y -> z into" in told and "t2 has rank 2 of 2" in told
+    assert "coding link" in set(ElementTree.parse(tmp_path / "code.svg").getroot().itertext())
+
+
+def test_each_bundled_network_and_scenario_is_listed_with_what_it_is(run):
+    listed = json.loads(run("list", "--json").out)
+    names = [*listed["networks"], *listed["scenarios"]]
+    files = [*ROOT.glob("topologies/*.toml"), *ROOT.glob("topologies/*.scenario")]
+    assert sorted(names) == sorted(file.stem for file in files)
+    assert all(
+        each["about"] for kind in ("networks", "scenarios") for each in listed[kind].values()
+    )
+    assert listed["scenarios"]["lose-a-lane"]["network"] == "butterfly-wide"
+    rows = {line.split()[0]: line.split()[1:] for line in run("list").out.splitlines() if line}
+    assert set(rows) == {"Network", "Scenario", *names}
+    assert rows["butterfly"][:4] == ["7", "9", "2", "2"]
+
+
 def test_json_needs_no_ends_and_notes_go_to_standard_error(run, ring):
     printed = run("show", ring, "--json")
     facts = json.loads(printed.out)
@@ -61,6 +83,9 @@ def test_the_seed_that_was_drawn_is_reported_and_repeats(run, ring):
         ["butterfly", "--seed", -1],
         ["butterfly", "--seed", 2**63],
         ["butterfly", "--picture", "b.bmp"],
+        ["butterfly", "--code", "no/such/folder"],
+        ["either-or", "--code", STORED],
+        ["butterfly", "--code", STORED, "--rate", 1],
         ["butterfly", "--picture", "no/such/folder/b.svg"],
     ],
 )

@@ -110,6 +110,7 @@ def test_ctl_drives_an_overlay_that_is_up(tmp_path):
         assert "ok" in ncnet("ctl", out, "delay z w 1ms jitter=2ms").stdout
         assert "delay=1ms jitter=2ms" in ncnet("ctl", out, "links").stdout
         assert "rate 2, 1 coding link" in ncnet("ctl", out, "status").stdout
+        assert "z -> w combines x -> z and y -> z" in ncnet("ctl", out, "code").stdout
         assert len(json.loads(ncnet("ctl", out, "nodes", "--json").stdout)["nodes"]) == 7
         assert "no node 'q'" in ncnet("ctl", out, "kill", "q", status=2).stderr
         ncnet("ctl", out, "quit")

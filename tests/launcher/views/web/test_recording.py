@@ -141,7 +141,7 @@ def test_a_reader_follows_samples_that_are_thinned_out(tmp_path):
     log = SampleLog(tmp_path / "samples.jsonl", limit_bytes=2000)
     for time in range(1, 100):
         progress = {"generation": time, "transfer": 0, "decoded_bytes": {}}
-        log.add(time, progress, [time] * 10)
+        log.add(time, progress, [{"sent_bytes": time, "data_bytes": time}] * 10)
         reader.catch_up()
     traffic = reader.recording.tracks["traffic"].entries
     assert [entry["bytes"][0] for entry in traffic] == list(range(1, 100))

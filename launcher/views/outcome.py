@@ -1,0 +1,152 @@
+"""How a run ended: the same few facts for the terminal and the page. Results may be of any age."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from launcher.control.folder import EVENTS, TRACE
+from launcher.explain.lines import brief_lines, headline
+from launcher.explain.reading import Reading
+from launcher.network.values import count_of, some_of
+from launcher.trace import wireshark_command
+from ncnode.model.errors import printable
+from ncnode.model.units import format_bytes, format_seconds
+
+Record = Mapping[str, Any]
+Fact = tuple[str, str]
+"""A heading and its text."""
+
+_TIMED_BYTES = 1 << 16
+_MOST_LISTED = 3
+"""Lines each for transfers, sinks and repairs, so that the summary fits a terminal."""
+_LONGEST_TEXT = 300
+
+
+def summary_lines(result: Record, folder: Path) -> list[str]:
+    """The summary that a run prints as it ends."""
+    lines = []
+    if result["code"]:
+        reading = Reading.of(result)
+        lines += [headline(reading) + _proof(result), *brief_lines(reading)]
+    for heading, text in _facts(result):
+        lines.append(f"{heading}: {text}")
+        if heading == "Transfer":
+            files_at = len(lines)
+    if result["transmit"]:
+        lines[files_at:files_at] = _file_lines(result["transmit"], folder)
+    lines.append(f"Folder: {folder}")
+    if (folder / "report.html").exists():
+        lines.append(f"Report: {folder / 'report.html'}")
+    if (folder / TRACE).exists():
+        lines.append(f"Packets: {wireshark_command(folder / TRACE)}")
+    return [printable(line) for line in lines]
+
+
+def describe_outcome(result: Record) -> list[Fact]:
+    """The facts for the page. None holds a path, since reports are passed around."""
+    facts = list(_facts(result))
+    if result["code"]:
+        facts.insert(0, ("Code", headline(Reading.of(result)).lower() + _proof(result)))
+    return [(heading, printable(with_arrows(text[:_LONGEST_TEXT]))) for heading, text in facts]
+
+
+def with_arrows(text: str) -> str:
+    """`text`, with its links written as the page writes them."""
+    return text.replace(" -> ", " → ")
+
+
+def protection(code: Record) -> str | None:
+    """The spare of a code, result or status, unless none was asked for."""
+    spare, wanted = code.get("spare", 0), code.get("spare_wanted", 0)
+    if spare >= wanted:
+        return f"spare {spare}" if spare else None
+    return f"spare only {spare} of {wanted}" if spare else "unprotected"
+
+
+def drops_text(drops: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {reason}" for reason, count in drops.items() if count)
+
+
+def _proof(result: Record) -> str:
+    return ", proven optimal" if result["optimal"] and result["coding_links"] else ""
+
+
+def _facts(result: Record) -> Iterator[Fact]:
+    if result.get("virtual"):
+        yield "Virtual run", "all times are those of a simulated clock"
+    if result["code"] and protection(result):
+        yield "Spare", _spare_text(result)
+    if "link_cost" in result:
+        yield "Subgraph", f"link cost {result['link_cost']:g}"
+    search = result["optimize"]
+    if search and search["seconds"] is not None and search["search"] != "code":
+        yield "Search", f"{_search_text(search)}, seed {result['seed']}"
+    transfers = result.get("transfers") or [result["transmit"]] * bool(result["transmit"])
+    texts = [_transfer_text(each, timed="gateway" not in result) for each in transfers]
+    yield from _latest("Transfer", texts, len(texts))
+    if gateway := result.get("gateway"):
+        taken = count_of(gateway["accepted"], "datagram")
+        yield "Gateway", f"{taken} taken, {gateway['dropped']} dropped"
+    texts = list(map(_repair_text, result["repairs"]))
+    yield from _latest("Repair", texts, result.get("repair_count", len(texts)))
+    if drops := drops_text(result["drops"]):
+        yield "Dropped datagrams", drops
+
+
+def _latest(heading: str, texts: list[str], count: int) -> list[Fact]:
+    if count > _MOST_LISTED:
+        kept = texts[1 - _MOST_LISTED :]
+        texts = [f"{count - len(kept):,} earlier ones are in {EVENTS}", *kept]
+    return [(heading, text) for text in texts]
+
+
+def _spare_text(result: Record) -> str:
+    """What the spare gives and costs, or that it is missing."""
+    rate, spare, wanted = result["rate"], result["spare"], result["spare_wanted"]
+    if not spare:
+        return f"0 of {wanted}: unprotected, so a cut can stall the sinks"
+    links = f"{count_of(len(result['code']), 'link')} of cost {result['used_cost']:g}"
+    return (
+        f"{spare}{f' of {wanted}' * (spare < wanted)}: each sink has {rate + spare} paths for rate "
+        f"{rate}, which takes {spare / rate:.0%} more capacity, on {links}"
+    )
+
+
+def _search_text(search: Record) -> str:
+    waves = count_of(search["generations"], "generation")
+    if search.get("round_trips"):
+        waves += f" and {count_of(search['round_trips'], 'round trip')}"
+    return f"{search['search']}, {waves} in {format_seconds(search['seconds'])}"
+
+
+def _transfer_text(transfer: Record, timed: bool) -> str:
+    """A gateway is open for longer than it is used, so its bytes over its time are no speed."""
+    size, seconds = transfer["bytes"], transfer["seconds"]
+    if seconds is None:
+        return "unfinished"
+    text = f"{format_bytes(size)} in {format_seconds(seconds)}"
+    if timed and seconds and size >= _TIMED_BYTES:
+        text += f", {size * 8 / seconds / 1e6:,.2f} Mbit/s"
+    if short := [name for name, sink in transfer["sinks"].items() if not sink["complete"]]:
+        return f"{text}, INCOMPLETE at {some_of(short, _MOST_LISTED)}"
+    return f"{text}, whole at every sink"
+
+
+def _repair_text(repair: Record) -> str:
+    if not repair["rate"]:
+        return f"{repair['cause']}: no new code"
+    code = f"rate {repair['rate']}, {count_of(repair['coding_links'], 'coding link')}"
+    return f"{repair['cause']}: stall {format_seconds(repair['stall_seconds'])}, {code}"
+
+
+def _file_lines(transfer: Record, folder: Path) -> list[str]:
+    """Where the last transfer's files are. Sinks that fell short come first."""
+    sinks = sorted(transfer["sinks"].items(), key=lambda item: item[1]["complete"])
+    shown = sinks if len(sinks) <= _MOST_LISTED else sinks[: _MOST_LISTED - 1]
+    width = max(len(printable(name)) for name, _ in shown)
+    lines = []
+    for name, sink in shown:
+        file = f"  {folder / sink['file']}" if sink["file"] else ""
+        verdict = "whole" if sink["complete"] else "INCOMPLETE"
+        lines.append(f"  {printable(name):{width}}  {verdict}{file}")
+    return lines + [f"  and {len(sinks) - len(shown):,} more sinks"] * (shown != sinks)
