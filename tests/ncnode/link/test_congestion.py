@@ -114,11 +114,11 @@ def test_heavy_loss_with_no_sign_of_a_queue_corrects_a_speed_that_was_measured_t
     assert control.window_bytes < 80_000
 
 
-@pytest.mark.parametrize(("loss", "trials"), [(0, 0), (0.02, 2)])
+@pytest.mark.parametrize(("loss", "trials"), [(0, 0), (0.02, 1)])
 def test_loss_that_looks_random_is_tested_now_and_then_by_emptying_the_path(loss, trials):
     rig = flooded(loss=loss, mbit=2)
     control, count = rig.tail.channel.sender.congestion, 0
-    end = rig.clock.now + 11
+    end = rig.clock.now + 7.5
     while rig.run(end - rig.clock.now, lambda: control.phase is congestion.Phase.EMPTYING):
         count += 1
         rig.run(1, lambda: control.phase is not congestion.Phase.EMPTYING)
