@@ -21,7 +21,7 @@ import enum
 import math
 
 from ncnode.link.pacing import Pacer
-from ncnode.link.path import Delay, Speed
+from ncnode.link.path import Delay, RandomLoss, Round, Speed
 
 MAX_WINDOW_BYTES = 16 << 20
 FIRST_DATAGRAMS = 10
@@ -39,8 +39,6 @@ _PROBING_GAIN, _MOST_GAIN, _DRAINING_GAIN, _YIELDING_GAIN = 1.25, 2.0, 0.75, 0.9
 _BACK_OFF = 0.7
 _GROWTH = 3 * (1 - _BACK_OFF) / (1 + _BACK_OFF)
 """The datagrams a round trip that make such a back-off as fair as Reno's, by RFC 9438."""
-_TCP_LOSS = 0.05
-"""Beyond this much random loss TCP has no share of a path to protect."""
 _IDLE_SHARE = 0.1
 _CATCH_UP_S = 0.004
 
@@ -72,25 +70,20 @@ class Congestion:
         """Those that are being sent, which on loopback are often far from the longest."""
         self._ceiling_bytes = math.inf
         self._backed_off_at = -math.inf
-        self._lost_at = self._emptied_at = -math.inf
-        """The last loss that came with no queue, and the last time that such loss was tested."""
-        self._emptied_speed = 0.0
+        self._loss = RandomLoss()
+        self._loss_tested_at, self._loss_tested_speed = -math.inf, 0.0
         self._gain = _PROBING_GAIN
         self._speed_before = 0.0
+        self._round = Round(now, now, follows_idling=True)
         self._rounds = 0
         """In this phase, or while starting since the speed last grew."""
-        self._round_at = self._round_sent_at = now
-        self._sent_bytes = self._acked_bytes = self._lost_bytes = 0
-        self._last_speed = 0.0
         self._idle_since: float | None = now
-        self._idle_s = 0.0
-        self._was_idle = True
         self._steer()
 
     def release_at(self, size: int, now: float) -> float:
         """When a datagram may leave: infinity if only an acknowledgement can make room for it."""
         if self._idle_since is not None:
-            self._idle_s += max(0.0, now - max(self._idle_since, self._pacer.free_at))
+            self._round.idle_s += max(0.0, now - max(self._idle_since, self._pacer.free_at))
             self._idle_since = None
         if self.flight_bytes and self.flight_bytes + size > self.window_bytes:
             return math.inf
@@ -98,7 +91,7 @@ class Congestion:
 
     def on_sent(self, size: int, now: float) -> None:
         self.flight_bytes += size
-        self._sent_bytes += size
+        self._round.sent_bytes += size
         self._datagram_bytes = max(size, self._datagram_bytes * 15 >> 4)
         self._pacer.on_sent(size, now)
 
@@ -120,68 +113,69 @@ class Congestion:
             self.window_bytes = min(self.window_bytes + growth, MAX_WINDOW_BYTES)
         self.flight_bytes -= size
         assert self.flight_bytes >= 0
-        self._acked_bytes += size
-        if sent_at >= self._round_at and now >= self._round_at + _MIN_ROUND_S:
+        self._round.acked_bytes += size
+        began_at = self._round.began_at
+        if sent_at >= began_at and now >= began_at + _MIN_ROUND_S:
             self._end_round(sent_at, now)
 
     def on_lost(self, size: int, sent_at: float, now: float) -> None:
-        self._lost_bytes += size
+        self._round.lost_bytes += size
         if not self.delay.has_queue:
-            self.speed.note_loss(size, sent_at)
-            self._lost_at = now
-        elif sent_at > self._backed_off_at:
+            self._loss.note(size, sent_at, now)
+        elif sent_at > self._backed_off_at and self._round.lost_bytes > self._excused_bytes:
             self._back_off(self.delay.empty_s, now)
         self.flight_bytes -= size
         assert self.flight_bytes >= 0
 
     def _back_off(self, empty_s: float, now: float) -> None:
-        flight_bytes = min(self.flight_bytes, self.window_bytes)
+        flight_bytes, speed = min(self.flight_bytes, self.window_bytes), self.speed
         if self.phase is Phase.STARTING:
             # The window has doubled in the round trip that it took to hear of this loss.
             flight_bytes /= 2
-            self._last_speed = max(self._last_speed, flight_bytes / self.delay.recent_s)
-            self.speed.sample(self._last_speed, is_lower_bound=True)
+            arriving = self._round.acked_bytes / max(now - self._round.began_at, _MIN_ROUND_S)
+            reached = min(flight_bytes / max(self.delay.recent_s, 1e-6), _MOST_GAIN * arriving)
+            speed.sample(max(speed.latest, reached), is_lower_bound=True)
             self._enter(Phase.DRAINING)
-        # Backing off further than to what the empty path holds would help nobody.
-        held_bytes = self._last_speed * empty_s / (1 - self.speed.random_loss)
-        if self._is_contended():
-            held_bytes = 0
+        # Alone on its path, a link helps nobody by going below what the empty path holds.
+        held_bytes = 0 if self._is_contended else speed.latest * empty_s / (1 - self._loss.share)
         self._ceiling_bytes = max(
-            _BACK_OFF * flight_bytes, min(_PROBING_GAIN * held_bytes, flight_bytes)
+            _BACK_OFF * flight_bytes,
+            min(_PROBING_GAIN * held_bytes, flight_bytes),
+            self._datagram_bytes,
         )
         self._backed_off_at = now
         self._steer()
 
     def _end_round(self, sent_at: float, now: float) -> None:
-        seconds = now - self._round_at
+        ended = self._round
         if self._idle_since is not None:
-            self._idle_s += max(0.0, now - max(self._idle_since, self._pacer.free_at))
+            ended.idle_s += max(0.0, now - max(self._idle_since, self._pacer.free_at))
             self._idle_since = now
         # Bursts can overflow a queue and pass for jitter. Then the loss itself gives them away.
-        lost_per_acked = self._lost_bytes / max(self._acked_bytes, 8 * self._datagram_bytes, 1)
-        is_idle = self._idle_s > _IDLE_SHARE * seconds and lost_per_acked < 0.5
-        # Acknowledgements that were held up come close together, but no faster than the sending.
-        self._last_speed = self._acked_bytes / max(seconds, sent_at - self._round_sent_at)
+        lost_per_acked = ended.lost_bytes / max(ended.acked_bytes, 8 * self._datagram_bytes, 1)
+        is_idle = ended.idle_s > _IDLE_SHARE * (now - ended.began_at) and lost_per_acked < 0.5
         self.speed.sample(
-            self._last_speed, is_idle or self._was_idle or self.phase is Phase.EMPTYING
+            ended.bytes_per_s(sent_at, now),
+            is_idle or ended.follows_idling or self.phase is Phase.EMPTYING,
         )
-        if self.phase is Phase.DRAINING:
-            self.speed.note_gentle(self._round_at, now, self._sent_bytes)
-        # TCP has just backed off too, and the room that it left is not all this link's to take.
-        is_recovering = self._backed_off_at > self._lately and self.speed.random_loss < _TCP_LOSS
+        self._loss.end_round(ended, self.phase is Phase.DRAINING, now)
         if lost_per_acked > 1 and sent_at > self._backed_off_at:
             self._back_off(self.delay.least_s, now)
-        elif self.delay.has_queue or is_recovering:
+        else:
+            self._raise_ceiling()
+        self._rounds += 1
+        self._choose_phase(is_idle, now)
+        self._round = Round(now, sent_at, is_idle)
+        self._steer()
+
+    def _raise_ceiling(self) -> None:
+        # After a back-off TCP has made one too, and the room that it left is not all to be taken.
+        is_recovering = self._backed_off_at > self._lately and not self._loss.is_common
+        if self.delay.has_queue or is_recovering:
             round_trips = max(1, _MIN_ROUND_S / max(self.delay.recent_s, 1e-4))
             self._ceiling_bytes += _GROWTH * self._share * self._datagram_bytes * round_trips
         else:
             self._ceiling_bytes *= self._gain
-        self._rounds += 1
-        self._choose_phase(is_idle, now)
-        self._round_at, self._round_sent_at, self._was_idle = now, sent_at, is_idle
-        self._sent_bytes = self._acked_bytes = self._lost_bytes = 0
-        self._idle_s = 0.0
-        self._steer()
 
     def _choose_phase(self, is_idle: bool, now: float) -> None:
         delay = self.delay
@@ -209,20 +203,28 @@ class Congestion:
                 delay.forget(now)
                 self._enter(Phase.EMPTYING)
             case Phase.CRUISING if self._doubts_loss(now):
-                self._emptied_at, self._emptied_speed = now, self.speed.delivered
+                self._loss_tested_at, self._loss_tested_speed = now, self.speed.delivered
                 self._enter(Phase.EMPTYING)
             case Phase.CRUISING if is_idle or self._rounds >= _CRUISING_ROUNDS:
                 self._enter(Phase.PROBING)
             case Phase.EMPTYING if self._rounds >= _EMPTYING_ROUNDS:
                 self._enter(Phase.PROBING)
 
+    @property
     def _is_contended(self) -> bool:
         """Whether a queue overflowed a moment ago, and outlasted all this link's draining."""
         return self.delay.has_queue and self.delay.least_at < self._lately < self._backed_off_at
 
     @property
+    def _excused_bytes(self) -> float:
+        """What a round may lose by chance, even while there is a queue."""
+        if not self._loss.is_common:
+            return 0
+        return 2 * self._loss.share * self.window_bytes + 4 * self._datagram_bytes
+
+    @property
     def _lately(self) -> float:
-        return self._round_at - 2 * _CRUISING_ROUNDS * self._round_s
+        return self._round.began_at - 2 * _CRUISING_ROUNDS * self._round_s
 
     def _doubts_delay(self, now: float) -> bool:
         """Whether the least round trip is old, or less than this window's own queue can explain."""
@@ -231,9 +233,9 @@ class Congestion:
 
     def _doubts_loss(self, now: float) -> bool:
         """Whether a loss that looked random may come from a queue that was never seen empty."""
-        is_due = now > self._emptied_at + _TRUSTING_ROUNDS * self._round_s
-        has_grown = self.speed.delivered > _PROBING_GAIN * self._emptied_speed
-        return self._lost_at > self._emptied_at and (is_due or has_grown)
+        is_due = now > self._loss_tested_at + _TRUSTING_ROUNDS * self._round_s
+        has_grown = self.speed.delivered > _PROBING_GAIN * self._loss_tested_speed
+        return self._loss.last_at > self._loss_tested_at and (is_due or has_grown)
 
     @property
     def _round_s(self) -> float:
@@ -253,13 +255,14 @@ class Congestion:
         if self.phase is Phase.STARTING:
             pacer.bytes_per_s = _MOST_GAIN * self.window_bytes / max(delay.recent_s, 1e-6)
             return
-        speed = self.speed.filling
+        # The path also carries the bytes that it then loses.
+        speed = self.speed.delivered / (1 - self._loss.share)
         window = 2 * speed * delay.empty_s + min(speed * _QUEUE_ALLOWANCE_S, self._socket_bytes)
         window = min(window, self._ceiling_bytes, MAX_WINDOW_BYTES)
         gain = _YIELDING_GAIN if delay.has_queue else 1.0
         if self.phase is Phase.EMPTYING:
             window = min(window, self.window_bytes if self._rounds else self.flight_bytes / 2)
-        elif self.phase is Phase.PROBING or self._is_contended():
+        elif self.phase is Phase.PROBING or self._is_contended:
             gain = self._gain
         elif self.phase is Phase.DRAINING:
             gain = _DRAINING_GAIN

@@ -2,11 +2,31 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
 _SPEED_ROUNDS = 10
 _MIN_QUEUE_S = 0.001
 _MOST_RANDOM_LOSS = 0.3
 _LOSS_MEMORY = 0.75
+_COMMON_ROUNDS_SHARE = 0.3
+
+
+@dataclass(slots=True)
+class Round:
+    """The tally of about one round trip. It ends when something that was sent in it arrives."""
+
+    began_at: float
+    first_sent_at: float
+    """When the datagram left whose acknowledgement began it."""
+    follows_idling: bool
+    sent_bytes: int = 0
+    acked_bytes: int = 0
+    lost_bytes: int = 0
+    idle_s: float = 0.0
+
+    def bytes_per_s(self, last_sent_at: float, now: float) -> float:
+        # Acknowledgements that were held up come close together, but no faster than the sending.
+        return self.acked_bytes / max(now - self.began_at, last_sent_at - self.first_sent_at)
 
 
 class Delay:
@@ -46,33 +66,44 @@ class Speed:
     """The bytes a second that the path delivers: the most of the last few rounds."""
 
     def __init__(self) -> None:
-        self.delivered = 0.0
+        self.delivered = self.latest = 0.0
         self._samples: deque[float] = deque(maxlen=_SPEED_ROUNDS)
-        self._gentle_from = self._gentle_until = -math.inf
-        self._gentle_bytes = self._gentle_lost_bytes = 0.0
-
-    @property
-    def random_loss(self) -> float:
-        """The share that is lost even while sending gently, and so not by the sender's fault."""
-        return min(self._gentle_lost_bytes / max(self._gentle_bytes, 1), _MOST_RANDOM_LOSS)
-
-    @property
-    def filling(self) -> float:
-        """The bytes a second that fill the path, since it also carries those that it then loses."""
-        return self.delivered / (1 - self.random_loss)
 
     def sample(self, bytes_per_s: float, is_lower_bound: bool) -> None:
         """A sender that had too little to send has shown only that the path carries that much."""
+        self.latest = bytes_per_s
         if not is_lower_bound or bytes_per_s > self.delivered:
             self._samples.append(bytes_per_s)
             self.delivered = max(self._samples)
 
-    def note_gentle(self, since: float, until: float, sent_bytes: int) -> None:
-        """Learn of a time in which the sender stayed well below the path's speed."""
-        self._gentle_from, self._gentle_until = since, until
-        self._gentle_bytes = self._gentle_bytes * _LOSS_MEMORY + sent_bytes
-        self._gentle_lost_bytes *= _LOSS_MEMORY
 
-    def note_loss(self, size: int, sent_at: float) -> None:
+class RandomLoss:
+    """The losses that come with no queue, and so not by the sender's fault."""
+
+    def __init__(self) -> None:
+        self.last_at = -math.inf
+        self._rounds_share = 0.0
+        self._gentle_from = self._gentle_until = -math.inf
+        self._gentle_bytes = self._gentle_lost_bytes = 0.0
+
+    @property
+    def share(self) -> float:
+        """Of the bytes that were sent well below the path's speed."""
+        return min(self._gentle_lost_bytes / max(self._gentle_bytes, 1), _MOST_RANDOM_LOSS)
+
+    @property
+    def is_common(self) -> bool:
+        """Whether so many rounds have one that TCP could hold no share of this path."""
+        return self._rounds_share >= _COMMON_ROUNDS_SHARE
+
+    def note(self, size: int, sent_at: float, now: float) -> None:
+        self.last_at = now
         if self._gentle_from <= sent_at < self._gentle_until:
             self._gentle_lost_bytes += size
+
+    def end_round(self, ended: Round, was_gentle: bool, now: float) -> None:
+        self._rounds_share += ((self.last_at > ended.began_at) - self._rounds_share) / 8
+        if was_gentle:
+            self._gentle_from, self._gentle_until = ended.began_at, now
+            self._gentle_bytes = self._gentle_bytes * _LOSS_MEMORY + ended.sent_bytes
+            self._gentle_lost_bytes *= _LOSS_MEMORY

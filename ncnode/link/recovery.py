@@ -97,9 +97,12 @@ class Recovery:
         return self._lost_at(self.overtaken[0]) if self.overtaken else math.inf
 
     def _lost_at(self, segment: Segment) -> float:
-        if self.acked - segment.number >= _OVERTAKING_NUMBERS and not self._reorders:
+        round_trip = self.round_trip
+        if self._reorders:
+            return segment.sent_at + max(round_trip.reorder_s, round_trip.timeout_s)
+        if self.acked - segment.number >= _OVERTAKING_NUMBERS:
             return -math.inf
-        return segment.sent_at + self.round_trip.reorder_s
+        return segment.sent_at + round_trip.reorder_s
 
     def _sift(self, passed: list[Segment], acks: bytes) -> list[Segment]:
         """Those of `passed` that lie in a run. The others stay overtaken."""

@@ -86,8 +86,10 @@ class Sender:
             release_at = self._fill(burst, self._data, limit, now)
         if burst:
             last = burst.pop()
+            # A first burst may take long to cross a narrow path, which must not seem silent then.
+            is_first = not self.congestion.speed.delivered
             for segment in burst:
-                self._launch(segment, 0, now)
+                self._launch(segment, PROMPT if is_first and segment.is_paced else 0, now)
             self._launch(last, PROMPT if last.is_paced or self.is_lossy else 0, now)
         return release_at
 

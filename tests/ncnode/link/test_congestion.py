@@ -44,6 +44,13 @@ def test_a_long_path_is_filled_within_ten_round_trips_and_its_speed_is_known():
     assert rig.tail.links.bytes_per_s(LINK) == pytest.approx(1_250_000, rel=0.05)
 
 
+def test_a_first_window_that_overflows_the_queue_is_not_taken_for_the_paths_speed():
+    rig = flooded(0, mbit=1, delay_s=0.001)
+    for _ in range(30):
+        rig.run(0.01)
+        assert rig.tail.links.bytes_per_s(LINK) < 3 * rig.forward.bytes_per_s
+
+
 def test_a_deep_queue_stays_short():
     rig = flooded(mbit=2, queue_s=5)
     for _ in range(25):

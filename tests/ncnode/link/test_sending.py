@@ -48,7 +48,7 @@ def test_a_wave_costs_one_datagram_each_way():
 
 
 def test_control_does_not_wait_behind_data():
-    rig = talking(mbit=1)
+    rig = talking(mbit=1, queue_s=1)
     rig.tail.send(bytes(500_000), data=True)
     rig.run(1)
     assert not rig.tail.links.is_idle(LINK)
