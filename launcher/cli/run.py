@@ -72,6 +72,9 @@ def _read_ports(_context: click.Context, _option: click.Parameter, pairs: list[s
     callback=quantity(parse_wait),
     help="Drop a datagram that has waited so long at the gateway. Default: only when it is full.",
 )
+@click.option(
+    "--virtual", is_flag=True, help="Run on virtual time, in one process: fast, and repeatable."
+)
 @overlay_options(timeout=f"{DEFAULT_TIMEOUT_S:g}s")
 def command(
     multicast: Multicast,
@@ -93,6 +96,8 @@ def command(
         raise InputError("--stdout cannot be combined with --json or a gateway")
     if options["cluster"] and gateway_in is not None:
         raise InputError("the gateway works on one machine, not on a cluster")
+    if options["virtual"] and (web or stdout or gateway_in is not None or any(map(_is_pipe, send))):
+        raise InputError("--web, pipes and the gateway need real time; drop --virtual")
     if lag_s is not None and gateway_in is None:
         note("--gateway-lag has no effect without --gateway-in.")
     for name in ("link_rate", "symbol_bytes", "stdout") if size == 0 else ():

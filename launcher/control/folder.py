@@ -113,11 +113,12 @@ def remove_parts(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def staged(folder: Path, data: bytes) -> Iterator[Path]:
+def staged(folder: Path, data: bytes, modified_ns: int) -> Iterator[Path]:
     """A hidden file from which the source can read `data`. It lasts until another is sent."""
     path = folder / f".sent-{secrets.token_hex(4)}{PART_SUFFIX}"
     try:
         path.write_bytes(data)
+        os.utime(path, ns=(modified_ns, modified_ns))
         yield path
     except BaseException:
         path.unlink(missing_ok=True)

@@ -1,33 +1,34 @@
 """`events.jsonl`: writing a run's events, and reading them back as they come."""
 
 import json
-import math
 import threading
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from launcher.control.clock import Clock
 from launcher.control.folder import append_line
-from launcher.control.stopwatch import STEP_S, Stopwatch
 
 Event = dict[str, Any]
 """`event` names its kind, `time` is in seconds after the start, and `node` is who reported it."""
+Wait = Callable[[threading.Condition, Callable[[], bool]], bool]
+"""Waits as `Clock.wait_until` does."""
 
 
 class Journal:
     """The file is the only copy, so that a long run's events cost no memory."""
 
-    def __init__(self, path: Path) -> None:
-        self.started_at = time.time()
+    def __init__(self, path: Path, clock: Clock) -> None:
+        self.started_at = clock.unix_time()
+        self._clock = clock
         self._path = path
         self._count = 0
         self._closed = False
-        self._grown = threading.Condition()
+        self._grown = threading.Condition(clock.lock())
 
     def elapsed(self, moment: float | None = None) -> float:
-        """Seconds from the start to a wall-clock `moment`, or to now."""
-        return round((time.time() if moment is None else moment) - self.started_at, 6)
+        """Seconds from the start to a `moment` of Unix time, or to now."""
+        return round((self._clock.unix_time() if moment is None else moment) - self.started_at, 6)
 
     def write(self, event: Event) -> None:
         with self._grown:
@@ -40,20 +41,32 @@ class Journal:
             self._closed = True
             self._grown.notify_all()
 
-    def read(self, follow: bool, timeout_s: float = math.inf) -> Iterator[Event]:
-        """Every event so far and, with `follow`, each new one until the run or the time ends."""
-        stopwatch = Stopwatch()
+    def read(self, wait: Wait | None = None) -> Iterator[Event]:
+        """Every event so far. With `wait`, also each new one, until the run ends or that fails."""
         given = 0
+
+        def has_news() -> bool:
+            return given < self._count or self._closed
+
         with self._path.open() as file:
-            while True:
-                with self._grown:
-                    while follow and given == self._count and not self._closed:
-                        if (left_s := timeout_s - stopwatch.read()) <= 0:
-                            raise TimeoutError(f"the event did not come within {timeout_s:g}s")
-                        self._grown.wait(min(left_s, STEP_S))
-                    count = self._count
-                if given == count:
-                    return
+            while (not wait or wait(self._grown, has_news)) and (count := self._count) > given:
                 for _ in range(count - given):
                     yield json.loads(file.readline())
                 given = count
+
+    def find(self, wanted: Event, wait: Wait) -> Event | None:
+        """The first event that has all of `wanted`, or None if the run or `wait` ends first."""
+        found: Event | None = None
+        seen = 0
+
+        def is_over() -> bool:
+            nonlocal seen, found
+            while not found and seen < self._count:
+                seen, event = seen + 1, json.loads(file.readline())
+                if all(event.get(key) == value for key, value in wanted.items()):
+                    found = event
+            return bool(found) or self._closed
+
+        with self._path.open() as file:
+            wait(self._grown, is_over)
+        return found

@@ -1,10 +1,10 @@
 """Giving each scheduled fault at its moment."""
 
-import queue
-import threading
-import time
+import math
+from collections import deque
 from collections.abc import Callable, Iterable
 
+from launcher.control.clock import Chore, Clock
 from launcher.control.commands import Fault
 
 
@@ -12,13 +12,18 @@ class FaultSchedule:
     """The source stops at each `gen` and `sent` moment, so those faults land exactly."""
 
     def __init__(
-        self, faults: Iterable[Fault], give: Callable[[Fault], None], proceed: Callable[[], None]
+        self,
+        clock: Clock,
+        faults: Iterable[Fault],
+        give: Callable[[Fault], None],
+        proceed: Callable[[], None],
     ) -> None:
         self.pending = list(faults)
         self._give = give
         self._proceed = proceed
-        self._marks: queue.SimpleQueue[tuple[str, float] | None] = queue.SimpleQueue()
-        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._clock = clock
+        self._marks: deque[tuple[str, float]] = deque()
+        self._chore: Chore | None = None
         self._started_at = 0.0
 
     def moments(self, unit: str) -> list[float]:
@@ -27,35 +32,31 @@ class FaultSchedule:
 
     def start(self) -> None:
         """Give the faults of the start, and begin counting seconds."""
-        self._started_at = time.monotonic()
+        self._started_at = self._clock.monotonic()
         self._give_due("start", 0)
-        self._thread.start()
+        self._chore = self._clock.repeat(self._step, 0)
+        # A mark may have come while that was being set up.
+        self._chore.wake()
 
     def reach(self, unit: str, mark: float) -> None:
         """Learn that the source waits at a mark."""
-        self._marks.put((unit, mark))
+        self._marks.append((unit, mark))
+        if self._chore:
+            self._chore.wake()
 
     def stop(self) -> None:
-        self._marks.put(None)
-        if self._thread.is_alive():
-            self._thread.join()
+        if self._chore:
+            self._chore.stop()
 
-    def _run(self) -> None:
-        while True:
-            self._give_due("seconds", self._elapsed())
-            due = self.moments("seconds")
-            wait_s = min(max(0, due[0] - self._elapsed()), threading.TIMEOUT_MAX) if due else None
-            try:
-                mark = self._marks.get(timeout=wait_s)
-            except queue.Empty:
-                continue
-            if mark is None:
-                return
-            self._give_due(*mark)
+    def _step(self) -> float:
+        self._give_due("seconds", self._elapsed())
+        while self._marks:
+            self._give_due(*self._marks.popleft())
             self._proceed()
+        return max(0, min(self.moments("seconds"), default=math.inf) - self._elapsed())
 
     def _elapsed(self) -> float:
-        return time.monotonic() - self._started_at
+        return self._clock.monotonic() - self._started_at
 
     def _give_due(self, unit: str, position: float) -> None:
         due = [fault for fault in self.pending if fault.unit == unit and fault.at <= position]

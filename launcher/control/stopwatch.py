@@ -17,13 +17,14 @@ _LONGEST_STEP_S = 2 * STEP_S
 class Stopwatch:
     """Counts seconds from 0. Of a long gap between two readings, it counts only the start."""
 
-    def __init__(self) -> None:
+    def __init__(self, monotonic: Callable[[], float] = time.monotonic) -> None:
         self.elapsed_s = 0.0
         """As of the last reading."""
-        self._read_at = time.monotonic()
+        self._monotonic = monotonic
+        self._read_at = monotonic()
 
     def read(self) -> float:
-        now = time.monotonic()
+        now = self._monotonic()
         self.elapsed_s += min(now - self._read_at, _LONGEST_STEP_S)
         self._read_at = now
         return self.elapsed_s

@@ -21,6 +21,8 @@ from ncnode.model.impairment import MAX_MTU_BYTES, MIN_BANDWIDTH_BPS, Impairment
 from ncnode.runtime.udp import LOOPBACK_DATAGRAM_BYTES
 
 DEFAULT_TIMEOUT_S = SourceConfig.timeout_s
+VIRTUAL_SILENCE_S = 0.05
+"""No virtual node waits for a core, and a virtual run must not depend on the machine."""
 
 _BASE_SILENCE_S = 0.025
 _SILENCE_PER_NODE_S = 0.007

@@ -18,17 +18,19 @@ _DESCRIPTORS_PER_NODE = 2
 _SPARE_DESCRIPTORS = 32
 
 
-def check_machine(multicast: Multicast, population: int) -> None:
+def check_machine(multicast: Multicast, population: int, virtual: bool = False) -> None:
     """Raise InputError, with what is needed, if memory or descriptors would run out."""
     nodes, links = len(multicast.network.nodes), len(multicast.network.links)
     descriptors = nodes * _DESCRIPTORS_PER_NODE + _SPARE_DESCRIPTORS
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    if limit != resource.RLIM_INFINITY and descriptors > limit:
+    if not virtual and limit != resource.RLIM_INFINITY and descriptors > limit:
         raise InputError(
             f"{nodes} nodes need {descriptors} file descriptors, but the limit is {limit}; "
             "raise it with ulimit -n"
         )
     needed, free = memory_needed_bytes(multicast, population), free_memory_bytes()
+    if virtual:
+        needed -= nodes * _NODE_BYTES
     if free is not None and needed > free:
         raise InputError(
             f"{nodes} nodes and {links} links need about {format_bytes(needed)} of memory, "

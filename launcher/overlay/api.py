@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any, Literal, Self, Unpack
 
 from launcher.control import folder as files
+from launcher.control.clock import Clock, RealClock
 from launcher.control.commands import (
     LINK_VERBS,
     NODE_VERBS,
@@ -23,10 +24,18 @@ from launcher.control.commands import (
 from launcher.control.journal import Event
 from launcher.control.plan import SearchOptions, make_plan
 from launcher.control.schedule import FaultSchedule
-from launcher.control.wiring import DEFAULT_TIMEOUT_S, Tuning, Wiring, default_silence_s
+from launcher.control.wiring import (
+    DEFAULT_TIMEOUT_S,
+    VIRTUAL_SILENCE_S,
+    Tuning,
+    Wiring,
+    default_silence_s,
+)
 from launcher.hosts.capacity import check_disk, check_machine
 from launcher.hosts.cluster import Cluster
 from launcher.hosts.local import LOOPBACK
+from launcher.hosts.virtual.clock import VirtualClock
+from launcher.hosts.virtual.host import VirtualHost
 from launcher.network import (
     Multicast,
     NetworkSpec,
@@ -42,6 +51,7 @@ from launcher.overlay.orders import Orders
 from launcher.overlay.placement import place_here
 from launcher.overlay.remote import ControlServer
 from launcher.overlay.run import Run, RunSetup
+from launcher.overlay.supervisor import Placement
 from launcher.trace import DEFAULT_LIMIT_BYTES
 from ncnode.content.files import sendable_file
 from ncnode.model.config import NodeConfig
@@ -59,7 +69,8 @@ class Overlay:
 
     Making one checks the arguments and starts nothing. Every method blocks, may be called from any
     thread, and needs no event loop. Bad input raises InputError; a run that falls short, RunError.
-    The arguments are the options of `ncnet run`: see docs/python.md.
+    The arguments are the options of `ncnet run`: see docs/python.md. With `virtual`, the nodes run
+    in this process, on a clock that moves only while a method waits.
     """
 
     def __init__(
@@ -89,6 +100,7 @@ class Overlay:
         pipe_out: Mapping[str, IO[bytes]] | None = None,
         gateway_out: Mapping[str, int] | None = None,
         cluster: Cluster | None = None,
+        virtual: bool = False,
     ) -> None:
         self.seed = secrets.randbelow(2**32) if seed is None else check.count(seed, "seed")
         if not isinstance(network, Multicast):
@@ -106,12 +118,16 @@ class Overlay:
         self._rate_is_given = rate is not None
         self._usual: SearchOptions = {} if spare is None else {"spare": spare}
         self._cluster = cluster and check.of_kind(cluster, Cluster, "cluster", "a Cluster")
+        self.virtual = check.of_kind(virtual, bool, "virtual", "True or False")
+        self._clock: Clock = VirtualClock() if virtual else RealClock()
+        if virtual and cluster:
+            raise InputError("a virtual run is one process; a sweep can spread many over a cluster")
         if stream or pipe_out or gateway_out:
-            self._check_one_machine()
+            self._check_streams()
         if trace not in TRACE_LEVELS:
             raise InputError(f"the trace level is full, headers or off, not {trace!r}")
         if silence_s is None:
-            silence_s = default_silence_s(network.network)
+            silence_s = VIRTUAL_SILENCE_S if virtual else default_silence_s(network.network)
             silence_s = max(silence_s, NodeConfig.silence_s) if cluster else silence_s
         tuning = Tuning(
             self.seed,
@@ -126,7 +142,7 @@ class Overlay:
         )
         scheduled += [parse_fault(text, network) for text in check.texts(faults, "faults")]
         self._wiring = Wiring(network, tuning, scheduled)
-        self._schedule = FaultSchedule(scheduled, self._give_fault, self._proceed)
+        self._schedule = FaultSchedule(self._clock, scheduled, self._give_fault, self._proceed)
         self._streams = {
             self._sink(name): check.open_file(file, "each of pipe_out")
             for name, file in check.by_sink(pipe_out, "pipe_out")
@@ -169,7 +185,7 @@ class Overlay:
         """Check how later searches are to run, and solve whatever they need beforehand."""
         plan = make_plan(self.multicast, self.seed, self._usual | options, self._rate_is_given)
         if not self._cluster:
-            check_machine(self.multicast, plan.order.settings.population)
+            check_machine(self.multicast, plan.order.settings.population, self.virtual)
         self._plan = plan
 
     def start(self) -> None:
@@ -179,16 +195,13 @@ class Overlay:
         folder = files.claim(self._out, self.multicast.network.name)
         with contextlib.ExitStack() as cleanup:
             cleanup.callback(files.release_if_unused, folder)
-            control = ControlServer(folder, self._obey_remotely)
-            cleanup.callback(control.close)
+            # A command from outside would land at a moment of virtual time that chance picks.
+            if control := None if self.virtual else ControlServer(folder, self._obey_remotely):
+                cleanup.callback(control.close)
             cleanup.callback(files.remove_staged, folder)
-            placement, pipes = (
-                (self._cluster.place(self.multicast, folder), {})
-                if self._cluster
-                else place_here(self.multicast.network.nodes, self._streams)
-            )
+            placement, pipes = self._place(folder)
             setup = replace(self._setup, pipes=pipes)
-            run = Run(self._wiring, setup, folder, placement, self._schedule)
+            run = Run(self._wiring, setup, folder, placement, self._clock, self._schedule)
             self._started = Orders(run, self._wiring.tuning.timeout_s)
             cleanup.callback(run.close)
             cleanup.callback(self._schedule.stop)
@@ -197,7 +210,8 @@ class Overlay:
             marks = {unit: self._schedule.moments(unit) for unit in ("gen", "sent")}
             run.tell_source({"do": "mark", "marks": marks})
             self._schedule.start()
-            control.start()
+            if control:
+                control.start()
             self._cleanup = cleanup.pop_all()
 
     def close(self) -> None:
@@ -220,7 +234,7 @@ class Overlay:
             self._orders.transmit({"bytes": size, "seed": self.seed}, self._plan)
         elif isinstance(content, bytes | bytearray | memoryview):
             check_disk(self.folder, memoryview(content).nbytes, sinks + 1)
-            with files.staged(self.folder, bytes(content)) as path:
+            with files.staged(self.folder, bytes(content), self._clock.unix_ns()) as path:
                 self._orders.transmit({"file": os.fspath(path), "name": "data.bin"}, self._plan)
         elif not isinstance(content, str) or content != "-":
             given = check.path(content, "what is sent", "a path, bytes or a number of bytes")
@@ -239,7 +253,7 @@ class Overlay:
 
         One that has waited there for `lag_s` is dropped.
         """
-        self._check_one_machine()
+        self._check_streams()
         lag_s = None if lag_s is None else check.number(lag_s, "lag_s", "seconds")
         return self._orders.open_gateway((LOOPBACK, check.port(port, least=0)), lag_s, self._plan)
 
@@ -262,7 +276,13 @@ class Overlay:
 
     def wait_for_quit(self) -> None:
         """Wait until someone gives the command `quit`."""
+        if self.virtual:
+            raise InputError("nobody else can command a virtual overlay; use wait or sleep")
         self._orders.wait_for_quit()
+
+    def sleep(self, seconds: float) -> None:
+        """Let so much of the overlay's time pass."""
+        self._orders.sleep(check.number(seconds, "seconds", "seconds"))
 
     def command(self, text: str) -> dict[str, Any]:
         """Give a console command, such as `loss z w 10%`. Searches and transfers only begin."""
@@ -278,16 +298,12 @@ class Overlay:
 
     def events(self, *, follow: bool = False) -> Iterator[Event]:
         """The run's events from its start. With `follow`, also each new one until it stops."""
-        return self._run.journal.read(follow)
+        return self._orders.follow() if follow else self._run.journal.read()
 
     def wait_for(self, kind: str, *, timeout_s: float | None = None, **fields: object) -> Event:
         """The run's first event of that `kind` and with those `fields`, once there is one."""
-        wanted = (fields | {"event": kind}).items()
         limit_s = math.inf if timeout_s is None else check.number(timeout_s, "timeout_s", "seconds")
-        for event in self._run.journal.read(True, limit_s):
-            if all(event.get(key) == value for key, value in wanted):
-                return event
-        raise RunError(f"the overlay stopped with no such {kind} event")
+        return self._orders.wait_for(fields | {"event": kind}, limit_s)
 
     def result(self) -> Result:
         """The content of `result.json`, as of now."""
@@ -340,7 +356,18 @@ class Overlay:
     def _run(self) -> Run:
         return self._orders.run
 
-    def _check_one_machine(self) -> None:
+    def _place(self, folder: Path) -> tuple[Placement, dict[str, int]]:
+        """Each node's host, and the descriptors by which that knows the streams."""
+        nodes = self.multicast.network.nodes
+        if isinstance(self._clock, VirtualClock):
+            return dict.fromkeys(nodes, VirtualHost(self._clock, nodes, self.seed)), {}
+        if self._cluster:
+            return self._cluster.place(self.multicast, folder), {}
+        return place_here(nodes, self._streams)
+
+    def _check_streams(self) -> None:
+        if self.virtual:
+            raise InputError("pipes and the gateway need real time, which a virtual run lacks")
         if self._cluster:
             raise InputError("pipes and the gateway work on one machine, not on a cluster")
 

@@ -2,9 +2,11 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
+from functools import partial
 
+from launcher.control.journal import Event
 from launcher.control.plan import SearchPlan
 from launcher.control.stopwatch import wait_until
 from launcher.control.transfers import describe_cut_off
@@ -14,6 +16,7 @@ from ncnode.model.errors import InputError, RunError
 
 _QUIT = "the run was told to quit before its work was done"
 _LATE_EVENT_S = 2.0
+_IDLE_S = 10.0
 _FLAPS = 4
 """A search that one link has restarted this often is not waited for."""
 
@@ -25,7 +28,8 @@ class Orders:
         self.closed = False
         self.run = run
         self._timeout_s = timeout_s
-        self._giving = threading.Lock()
+        self._giving = run.clock.lock()
+        self._starter = threading.current_thread()
         self._quitting = False
         self._about_transfer = False
         """Whether a wait is judged by the last transfer, or else by the search."""
@@ -88,7 +92,9 @@ class Orders:
         """Wait until no transfer and no search runs. Returns what fell short, if anything."""
         run, ledger = self.run, self.run.ledger
         self._until(lambda: not run.sending)
-        wait_until(run.changed, lambda: not ledger.transfers.awaits_receipts, _LATE_EVENT_S)
+        run.clock.wait_until(
+            run.changed, lambda: not ledger.transfers.awaits_receipts, _LATE_EVENT_S
+        )
         self._check_accepted()
         with run.changed:
             earlier = ledger.repairs.causes.copy()
@@ -121,8 +127,40 @@ class Orders:
         if not self._until(lambda: not ledger.cut_off, self._timeout_s):
             raise RunError(describe_cut_off(ledger.cut_off, self._timeout_s))
 
+    def sleep(self, seconds: float) -> None:
+        self._until(lambda: False, seconds)
+
     def wait_for_quit(self) -> None:
         self._until(lambda: self._quitting)
+
+    def follow(self) -> Iterator[Event]:
+        """Other threads than the starter only watch, so that narrating changes no virtual run."""
+
+        def wait(changed: threading.Condition, has_news: Callable[[], bool]) -> bool:
+            is_starter = threading.current_thread() is self._starter
+            return (self._await_event if is_starter else wait_until)(changed, has_news, math.inf)
+
+        return self.run.journal.read(wait)
+
+    def wait_for(self, wanted: Event, limit_s: float) -> Event:
+        if event := self.run.journal.find(wanted, partial(self._await_event, limit_s=limit_s)):
+            return event
+        if limit_s < math.inf and not self.closed:
+            raise TimeoutError(f"the event did not come within {limit_s:g}s")
+        ended = "stopped" if self.closed else "fell idle"
+        raise RunError(f"the overlay {ended} with no such {wanted['event']} event")
+
+    def _await_event(
+        self, changed: threading.Condition, has_come: Callable[[], bool], limit_s: float
+    ) -> bool:
+        """Nothing outside can wake a virtual overlay, so an idle one is not awaited for ever."""
+        run = self.run
+        if not run.clock.is_virtual or limit_s < math.inf:
+            return run.clock.wait_until(changed, has_come, limit_s)
+        while not run.clock.wait_until(changed, has_come, _IDLE_S):
+            if run.is_idle or run.supervisor.failure:
+                return False
+        return True
 
     def _check_accepted(self) -> None:
         answer = self.run.send_answer
@@ -141,7 +179,7 @@ class Orders:
                 raise RunError(_QUIT)
             return False
 
-        return wait_until(run.changed, is_done_or_raise, timeout_s)
+        return run.clock.wait_until(run.changed, is_done_or_raise, timeout_s)
 
     def _count(self, plan: SearchPlan) -> Record:
         with self.run.changed:

@@ -6,16 +6,17 @@ pilots, fitness or data, and never tells a node that a link has failed.
 
 import contextlib
 import os
+import random
 import secrets
 import signal
 import threading
-import time
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from launcher.control import folder as files
+from launcher.control.clock import Chore, Clock
 from launcher.control.commands import Command
 from launcher.control.journal import Event, Journal
 from launcher.control.ledger import Ledger
@@ -23,9 +24,9 @@ from launcher.control.plan import SearchPlan
 from launcher.control.samples import SampleLog
 from launcher.control.schedule import FaultSchedule
 from launcher.control.wiring import Wiring
-from launcher.hosts.local import LOOPBACK, Host
+from launcher.hosts.local import LOOPBACK
 from launcher.overlay import readings
-from launcher.overlay.supervisor import Supervisor
+from launcher.overlay.supervisor import Placement, Supervisor
 from launcher.trace import TraceWriter
 from ncnode.managed.records import Record
 from ncnode.model.config import MTU_DATAGRAM_BYTES
@@ -63,13 +64,15 @@ class Run:
         wiring: Wiring,
         setup: RunSetup,
         folder: Path,
-        placement: Mapping[str, Host],
+        placement: Placement,
+        clock: Clock,
         schedule: FaultSchedule,
     ) -> None:
         self.multicast = multicast = wiring.multicast
         self.folder = folder
-        self.changed = threading.Condition()
-        self.journal = Journal(folder / files.EVENTS)
+        self.clock = clock
+        self.changed = threading.Condition(clock.lock())
+        self.journal = Journal(folder / files.EVENTS, clock)
         self.ledger = Ledger(multicast, wiring.tuning.seed)
         self.orders = 0
         self.transfers = 0
@@ -80,14 +83,16 @@ class Run:
         self._setup = setup
         self._schedule = schedule
         self._samples = SampleLog(folder / files.SAMPLES)
-        self._key = secrets.token_bytes(KEY_BYTES)
+        # Virtual datagrams never leave this process, and must be the same each time.
+        seeded = random.Random(wiring.tuning.seed).randbytes
+        self._key = seeded(KEY_BYTES) if clock.is_virtual else secrets.token_bytes(KEY_BYTES)
         self._file_names = files.file_names(multicast.sinks)
         self._capturing = setup.trace != "off"
         self._crashes: dict[str, str] = {}
-        self._commanding = threading.Lock()
-        self._stopping = threading.Event()
-        self._watcher = threading.Thread(target=self._watch, daemon=True)
-        self.supervisor = Supervisor(placement, self.changed, self._on_record, self._on_tick)
+        self._commanding = clock.lock()
+        self._stopping = self._was_busy = False
+        self._watcher: Chore | None = None
+        self.supervisor = Supervisor(placement, clock, self.changed, self._on_record, self._on_tick)
         self.processes = self.supervisor.processes
 
     @property
@@ -98,20 +103,28 @@ class Run:
     def searching(self) -> bool:
         return self.ledger.searching or self.ledger.orders < self.orders
 
+    @property
+    def is_idle(self) -> bool:
+        return not (self.searching or self.sending or self._schedule.moments("seconds"))
+
     def start(self, plan: SearchPlan) -> None:
         """Start every node, and return once all of them listen."""
         multicast, setup = self.multicast, self._setup
         network = multicast.network
         if self._capturing:
             path = self.folder / files.TRACE
-            self.trace = TraceWriter(path, network, setup.trace, setup.trace_limit_bytes)
+            virtual_ns = self.clock.unix_ns if self.clock.is_virtual else None
+            self.trace = TraceWriter(
+                path, network, setup.trace, setup.trace_limit_bytes, virtual_ns
+            )
         self.supervisor.spawn(network.nodes, setup.pipes)
-        self.journal.started_at = time.time()
+        self.journal.started_at = self.clock.unix_time()
         self.journal.write(
             {
                 "event": "started",
                 "format": files.FOLDER_FORMAT,
                 "unix_time": self.journal.started_at,
+                "virtual": self.clock.is_virtual,
                 "network": network.name,
                 "seed": self._wiring.tuning.seed,
                 "source": multicast.source,
@@ -123,7 +136,7 @@ class Run:
             }
         )
         self._configure(network.nodes)
-        self._watcher.start()
+        self._watcher = self.clock.repeat(self._watch, 0)
 
     def nodes(self) -> dict[str, dict[str, Any]]:
         """The content of `nodes.json`."""
@@ -138,7 +151,11 @@ class Run:
         with self.changed:
             result = self.ledger.result(self.transfers)
             gateway = self.processes[self.multicast.source].status.get("gateway")
-            more = {"nodes": self.nodes(), "drops": readings.count_drops(self.processes)}
+            more = {
+                "nodes": self.nodes(),
+                "drops": readings.count_drops(self.processes),
+                "virtual": self.clock.is_virtual,
+            }
             return result | more | ({"gateway": gateway} if gateway else {})
 
     def write_result(self) -> None:
@@ -175,18 +192,18 @@ class Run:
 
     def close(self) -> None:
         """Stop every process and finish the folder."""
-        self._stopping.set()
+        self._stopping = True
         with contextlib.ExitStack() as steps:
             steps.callback(self.journal.close)
             steps.callback(files.remove_parts, self.folder)
             if self.trace:
                 steps.callback(self.trace.close)
             # The nodes report until they have stopped, so the result is written after that.
-            if has_run := self._watcher.is_alive():
+            if self._watcher:
                 steps.callback(self._conclude)
             steps.callback(self.supervisor.close)
-            if has_run:
-                self._watcher.join()
+            if self._watcher:
+                self._watcher.stop()
                 self._sample()
                 self._samples.flush()
 
@@ -240,7 +257,7 @@ class Run:
             case "node_crashed":
                 self._crashes[node] = event["reason"]
             case "node_exited":
-                if self._stopping.is_set():
+                if self._stopping:
                     return
                 self._on_exit(node, event)
         for logged in self.ledger.take(event):
@@ -265,26 +282,23 @@ class Run:
         if self.trace:
             self.trace.tick()
 
-    def _watch(self) -> None:
+    def _watch(self) -> float:
         """Sample the nodes while they work, and see to the limits that no event announces."""
+        busy = self.searching or self.sending
+        try:
+            if busy or self._was_busy:
+                self._sample()
+            if busy:
+                self._check_source()
+            else:
+                self._samples.rest()
+            self._check_trace()
+        except OSError as error:
+            self.supervisor.fail(describe_os_error(error))
+        self._was_busy = busy
         interval_s = max(_MIN_SAMPLE_S, _SAMPLE_PER_NODE_S * len(self.processes))
-        was_busy = False
         # A search has little to show, and each sample costs it about as much as a wave.
-        while not self._stopping.wait(
-            interval_s * (_SLOWER if was_busy and not self.sending else 1)
-        ):
-            busy = self.searching or self.sending
-            try:
-                if busy or was_busy:
-                    self._sample()
-                if busy:
-                    self._check_source()
-                else:
-                    self._samples.rest()
-                self._check_trace()
-            except OSError as error:
-                self.supervisor.fail(describe_os_error(error))
-            was_busy = busy
+        return interval_s * (_SLOWER if busy and not self.sending else 1)
 
     def _sample(self) -> None:
         self.supervisor.refresh(self.processes)

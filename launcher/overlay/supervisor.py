@@ -1,19 +1,22 @@
 """The nodes' processes: starting, signalling and asking them, and hearing what they report."""
 
 import itertools
-import queue
 import signal
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from launcher.control.stopwatch import Stopwatch, wait_until
+from launcher.control.clock import Clock
+from launcher.control.stopwatch import Stopwatch
 from launcher.hosts.local import Host
+from launcher.hosts.virtual.host import VirtualHost
+from launcher.overlay.listener import Listener, Records
 from ncnode.managed.records import Record
 from ncnode.model.config import Address
 from ncnode.model.errors import RunError, describe_os_error
 
-_QUEUED_READS = 256
+Placement = Mapping[str, Host | VirtualHost]
+
 _TICK_S = 0.1
 _START_WAIT_S = 120.0
 _ANSWER_WAIT_S = 2.0
@@ -25,10 +28,11 @@ _WAIT_PER_NODE_S = 0.005
 class Process:
     """One node, through all its lives."""
 
-    host: Host
+    host: Host | VirtualHost
     state: str = "dead"
     """`starting`, `running`, `paused` or `dead`."""
-    pid: int = 0
+    pid: int | None = None
+    """A virtual node has none."""
     address: Address = ("", 0)
     capacity_bytes: int = 0
     status: Record = field(default_factory=dict)
@@ -49,14 +53,15 @@ class Process:
 
 
 class Supervisor:
-    """One thread hands each record to `on_record`, holding `changed`, and then notifies it.
+    """Hands each record to `on_record`, holding `changed`, and then notifies that.
 
-    That thread never writes to a host, so a host that is blocked on writing cannot block it.
+    `on_record` and `on_tick` must not write to a host.
     """
 
     def __init__(
         self,
-        placement: Mapping[str, Host],
+        placement: Placement,
+        clock: Clock,
         changed: threading.Condition,
         on_record: Callable[[str, Record], None],
         on_tick: Callable[[], None],
@@ -67,17 +72,20 @@ class Supervisor:
         self._changed = changed
         self._on_record = on_record
         self._on_tick = on_tick
-        self._stopwatch = Stopwatch()
-        """Only the dispatching thread reads it, so it runs only while answers are being heard."""
-        self._asking = threading.Lock()
+        self._clock = clock
+        self._stopwatch = Stopwatch(clock.monotonic)
+        """Only `_tick` reads it, so it runs only while answers are being heard."""
+        self._tick_at = 0.0
+        self._asking = clock.lock()
         self._tickets = itertools.count(1)
         self._hosts = list(dict.fromkeys(placement.values()))
-        self._gone: set[Host] = set()
-        self._inbox: queue.Queue[Iterable[tuple[str, Record]] | None] = queue.Queue(_QUEUED_READS)
-        self._dispatcher = threading.Thread(target=self._dispatch, daemon=True)
-        self._dispatcher.start()
+        shares: dict[Host, list[str]] = {}
         for host in self._hosts:
-            threading.Thread(target=self._listen, args=[host], daemon=True).start()
+            if isinstance(host, VirtualHost):
+                host.report_to(self._hear, self._tick)
+            else:
+                shares[host] = [node for node in placement if placement[node] is host]
+        self._listener = Listener(shares, self._hear, self._tick)
 
     def fail(self, reason: str) -> None:
         """End the run. The first reason stands."""
@@ -89,7 +97,7 @@ class Supervisor:
         """Start processes, and wait until they listen. Each then awaits its `start` request."""
         chosen = {node: self.processes[node] for node in nodes}
         for node, process in chosen.items():
-            if process.host in self._gone:
+            if process.host in self._listener.gone:
                 raise RunError(f"node {node!r} cannot start: its host has gone")
             process.state, process.doomed, process.status = "starting", False, {}
             process.answered, process.waiting_since = process.asked, None
@@ -159,7 +167,7 @@ class Supervisor:
         finally:
             for host in self._hosts:
                 host.close()
-            self._dispatcher.join(_START_WAIT_S)
+            self._listener.hear_out(_START_WAIT_S)
 
     def _signal(self, nodes: Iterable[str], number: int, state: str) -> dict[str, Process]:
         with self._changed:
@@ -183,36 +191,21 @@ class Supervisor:
                 pending.pop()
             return not pending
 
-        wait_until(self._changed, all_done, wait_s + _WAIT_PER_NODE_S * len(pending))
+        self._clock.wait_until(self._changed, all_done, wait_s + _WAIT_PER_NODE_S * len(pending))
 
-    def _listen(self, host: Host) -> None:
-        try:
-            while (records := host.read()) is not None:
-                self._inbox.put(records)
-        finally:
-            self._gone.add(host)
-            nodes = [node for node, process in self.processes.items() if process.host is host]
-            self._inbox.put([(node, {"event": "node_exited", "status": None}) for node in nodes])
-            self._inbox.put(None)
+    def _hear(self, records: Records) -> None:
+        with self._changed:
+            for node, record in records:
+                self._guarded(self._take, node, record)
+            self._changed.notify_all()
 
-    def _dispatch(self) -> None:
-        listening, tick_at = len(self._hosts), 0.0
-        while listening:
-            try:
-                records = self._inbox.get(timeout=_TICK_S)
-            except queue.Empty:
-                records = ()
-            listening -= records is None
-            with self._changed:
-                for node, record in records or ():
-                    self._guarded(self._take, node, record)
-                self._changed.notify_all()
-            if (now := self._stopwatch.read()) >= tick_at:
-                tick_at = now + _TICK_S
-                self._guarded(self._on_tick)
+    def _tick(self) -> None:
+        if (now := self._stopwatch.read()) >= self._tick_at:
+            self._tick_at = now + _TICK_S
+            self._guarded(self._on_tick)
 
     def _guarded(self, function: Callable[..., None], *arguments: object) -> None:
-        """This thread must live on whatever happens, or every wait would hang."""
+        """The listener must live on whatever happens, or every wait would hang."""
         try:
             function(*arguments)
         except OSError as error:

@@ -1,13 +1,10 @@
-"""An overlay in one process, with a virtual clock in place of sockets and processes.
+"""An overlay on virtual time with no folder, for trials and tests that reach into its nodes.
 
-It drives the same emulators as the daemon does, wired and impaired by the launcher's own code.
+It runs on the machine of `--virtual`, wired and impaired by the launcher's own code.
 """
 
-import heapq
 import itertools
-import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Unpack
 
@@ -15,6 +12,8 @@ from launcher.control.commands import LINK_VERBS, Command, parse_command, parse_
 from launcher.control.ledger import Ledger
 from launcher.control.plan import SearchOptions, make_plan
 from launcher.control.wiring import Tuning, Wiring
+from launcher.hosts.virtual.clock import VirtualClock
+from launcher.hosts.virtual.machine import Machine
 from launcher.network import Multicast
 from launcher.simulator.memory import MemoryContent, MemoryStore, MemoryStream
 from ncnode.emulation.emulator import Emulator
@@ -26,19 +25,8 @@ from ncnode.protocol.source import Source
 from ncnode.transfer.storage import Content
 from ncnode.wire.datagram import KEY_BYTES
 
-HOP_S = 1e-4
-"""How long a datagram takes on a perfect link."""
-_TICK_S = 1e-6
 _WINDOW_BYTES = 1 << 18
 _SOCKET_DATAGRAMS = 256
-
-
-@dataclass
-class _Process:
-    emulator: Emulator
-    paused: bool = False
-    wake_at: float = math.inf
-    socket: list[tuple[bytes, Address]] = field(default_factory=list)
 
 
 class World:
@@ -52,24 +40,23 @@ class World:
         datagram_bytes: int = MTU_DATAGRAM_BYTES,
     ) -> None:
         nodes = multicast.network.nodes
-        self.now = 0.0
         self.multicast = multicast
         self.ledger = Ledger(multicast, tuning.seed)
         self.events: list[Record] = []
         self.files: dict[str, list[bytes]] = {sink: [] for sink in multicast.sinks}
         """What each sink has given its final name."""
-        self.on_datagram: Callable[[str, str, bytes], None] | None = None
-        """Sees each datagram that is sent, with its sender and its receiver."""
+        self.on_datagram: Callable[[str, str, bytes], None] = lambda sender, receiver, data: None
+        """Sees each datagram that is sent."""
         self.on_bytes: Callable[[str, int], None] = lambda sink, count: None
         """Learns, each time it grows, how many bytes a sink has in order."""
         self._marked = [parse_fault(text, multicast) for text in faults]
         self._wiring = Wiring(multicast, tuning, self._marked)
         self._datagram_bytes = datagram_bytes
         self._addresses = {node: (node, 0) for node in nodes}
-        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
-        self._order = itertools.count()
+        self._clock = VirtualClock()
+        self.machine = Machine(self._clock, self._addresses, _SOCKET_DATAGRAMS)
+        self.machine.on_datagram = lambda *sent: self.on_datagram(*sent)
         self._boots = itertools.count(1)
-        self._processes: dict[str, _Process] = {}
         self._transfers = 0
         for node in nodes:
             self._boot(node)
@@ -77,10 +64,14 @@ class World:
             if fault.unit in self._source.marks.at:
                 self._source.marks.at[fault.unit].append(fault.at)
             else:
-                self._schedule(fault.at, partial(self._obey, fault.command))
+                self._clock.schedule(fault.at, partial(self._obey, fault.command))
+
+    @property
+    def now(self) -> float:
+        return self._clock.now
 
     def emulator(self, node: str) -> Emulator:
-        return self._processes[node].emulator
+        return self.machine.processes[node].emulator
 
     def command(self, text: str) -> None:
         """Give a console command about links or nodes."""
@@ -89,7 +80,7 @@ class World:
     def optimize(self, **options: Unpack[SearchOptions]) -> None:
         self.ledger.plan = plan = make_plan(self.multicast, self._wiring.tuning.seed, options)
         self.emulator(self.multicast.source).node.optimize(plan.order, self.now)
-        self._poll(self.multicast.source)
+        self.machine.poll(self.multicast.source)
 
     def send(self, data: bytes) -> None:
         self.transmit(MemoryContent(data))
@@ -100,9 +91,9 @@ class World:
 
         def release() -> None:
             content.release(piece_bytes)
-            self._poll(self.multicast.source)
+            self.machine.poll(self.multicast.source)
             if not content.ended:
-                self._schedule(self.now + gap_s, release)
+                self._clock.schedule(self.now + gap_s, release)
 
         self.transmit(content)
         release()
@@ -110,25 +101,15 @@ class World:
     def transmit(self, content: Content) -> None:
         self._transfers += 1
         self.emulator(self.multicast.source).node.transmit(content, self.now)
-        self._poll(self.multicast.source)
+        self.machine.poll(self.multicast.source)
 
     def deliver(self, node: str, datagram: bytes, sender: Address = ("", 0)) -> None:
         """Put a datagram in a node's socket. A dead node has none, and a paused one's fills up."""
-        process = self._processes.get(node)
-        if process and len(process.socket) < _SOCKET_DATAGRAMS:
-            process.socket.append((datagram, sender))
-            self._wake(node, process, self.now)
+        self.machine.deliver(node, datagram, sender)
 
     def run_until(self, is_done: Callable[[], bool], limit_s: float = 600.0) -> bool:
         """Let at most `limit_s` pass. Returns whether `is_done` came true."""
-        end = self.now + limit_s
-        while not is_done():
-            if not self._agenda or self._agenda[0][0] > end:
-                self.now = end
-                return False
-            self.now, _, act = heapq.heappop(self._agenda)
-            act()
-        return True
+        return self._clock.run_until(is_done, self.now + limit_s)
 
     def rest(self, seconds: float) -> None:
         """Let so much time pass."""
@@ -150,15 +131,7 @@ class World:
         assert node.source is not None
         return node.source
 
-    def _schedule(self, at: float, act: Callable[[], None]) -> None:
-        heapq.heappush(self._agenda, (at, next(self._order), act))
-
     def _boot(self, name: str) -> None:
-        def transmit(datagram: bytes, to: Address) -> None:
-            if self.on_datagram:
-                self.on_datagram(name, to[0], datagram)
-            self._schedule(self.now + HOP_S, partial(self.deliver, to[0], datagram, (name, 0)))
-
         def open_store(*_offered: object) -> MemoryStore:
             return MemoryStore(self.files[name], lambda count: self.on_bytes(name, count))
 
@@ -172,52 +145,34 @@ class World:
             report=partial(self._on_event, name),
             open_store=open_store if name in self.files else None,
         )
-        self._processes[name] = process = _Process(Emulator(node, transmit))
-        self._wake(name, process, self.now)
-
-    def _wake(self, node: str, process: _Process, at: float) -> None:
-        if at < process.wake_at:
-            process.wake_at = at
-            self._schedule(at, lambda: self._poll(node) if process.wake_at == at else None)
-
-    def _poll(self, node: str) -> None:
-        process = self._processes.get(node)
-        if not process or process.paused:
-            return
-        emulator, arrived, process.socket = process.emulator, process.socket, []
-        for datagram, sender in arrived:
-            emulator.handle(datagram, sender, self.now)
-        deadline = emulator.poll(self.now)
-        process.wake_at = math.inf
-        self._wake(node, process, max(deadline, self.now + _TICK_S))
+        self.machine.boot(name, node)
 
     def _on_event(self, node: str, event: Event) -> None:
         record: Record = event.as_record() | {"node": node, "time": self.now}
         self.events += self.ledger.take(record)
         if record["event"] == "mark_reached":
-            self._schedule(self.now, partial(self._on_mark, record["unit"], record["mark"]))
+            self._clock.schedule(self.now, partial(self._on_mark, record["unit"], record["mark"]))
 
     def _on_mark(self, unit: str, mark: float) -> None:
         for fault in [each for each in self._marked if (each.unit, each.at) == (unit, mark)]:
             self._marked.remove(fault)
             self._obey(fault.command)
         self._source.marks.proceed()
-        self._poll(self.multicast.source)
+        self.machine.poll(self.multicast.source)
 
     def _obey(self, command: Command) -> None:
         verb = command.verb
         self.events.append(command.as_event() | {"time": self.now})
         if verb in LINK_VERBS:
             for node, news in self._wiring.impair(command).items():
-                if node in self._processes:
+                if node in self.machine.processes:
                     for link, impairment in news.items():
                         self.emulator(node).impair(link, impairment)
-                    self._poll(node)
+                    self.machine.poll(node)
         for node in command.nodes:
             if verb == "restart":
                 self._boot(node)
             elif verb == "kill":
-                self._processes.pop(node, None)
-            elif node in self._processes:
-                self._processes[node].paused = verb == "pause"
-                self._poll(node)
+                self.machine.kill(node)
+            else:
+                self.machine.pause(node, verb == "pause")

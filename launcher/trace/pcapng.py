@@ -65,9 +65,11 @@ class Packets(NamedTuple):
         return blocks
 
 
-def opening(network: Network, level: str) -> bytes:
+def opening(network: Network, level: str, virtual: bool = False) -> bytes:
     """The section header, an interface for each link, and one for datagrams on no link."""
     about = {"format": FORMAT, "network": network.name[:1000], "level": level}
+    if virtual:
+        about["virtual"] = True
     options = {COMMENT: _json(about), SECTION_APPLICATION: f"ncnode {__version__}".encode()}
     blocks = [_block(SECTION, BYTE_ORDER_MARK + struct.pack("<HHq", 1, 0, -1), options)]
     for link in network.links:

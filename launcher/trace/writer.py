@@ -6,7 +6,7 @@ import math
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
@@ -32,8 +32,15 @@ class TraceWriter:
     """Call `add`, `tick` and `close` from one thread. `latest` may come from any."""
 
     def __init__(
-        self, path: Path, network: Network, level: str, limit_bytes: int = DEFAULT_LIMIT_BYTES
+        self,
+        path: Path,
+        network: Network,
+        level: str,
+        limit_bytes: int = DEFAULT_LIMIT_BYTES,
+        virtual_ns: Callable[[], int] | None = None,
     ) -> None:
+        """`virtual_ns` tells the time of a virtual run."""
+        self._time_ns = virtual_ns or time.time_ns
         self.full = False
         """The size cap was reached, so later records are thrown away."""
         self._path = Path(path)
@@ -44,7 +51,7 @@ class TraceWriter:
         self._stubs = Stubs() if level == "headers" else None
         self._latest = Latest(len(self._links) + 1)
         self._lock = threading.Lock()
-        self._ticked_ns = time.time_ns()
+        self._ticked_ns = self._time_ns()
         self._first_ns = self._last_ns = 0
         self._size = 0
         self._ended = False
@@ -58,7 +65,7 @@ class TraceWriter:
             # Held until this process closes the file or dies: how a follower knows to wait.
             with suppress(OSError):
                 fcntl.flock(self._file, fcntl.LOCK_EX)
-            self._append(pcapng.opening(network, level))
+            self._append(pcapng.opening(network, level, virtual=bool(virtual_ns)))
         except OSError:
             self._file.close()
             raise
@@ -77,7 +84,7 @@ class TraceWriter:
     def tick(self) -> None:
         """Write the records that nothing earlier is likely to follow."""
         # Counted from the tick before: if this process was held up, batches are still unread.
-        watermark_ns, self._ticked_ns = self._ticked_ns - _WAIT_NS, time.time_ns()
+        watermark_ns, self._ticked_ns = self._ticked_ns - _WAIT_NS, self._time_ns()
         self._write(watermark_ns)
 
     def close(self) -> None:
@@ -146,7 +153,7 @@ class TraceWriter:
             self._ended = True
             self._waiting.clear()
             self._runs_end = self._size
-            self._append(pcapng.ending(why, time.time_ns()))
+            self._append(pcapng.ending(why, self._time_ns()))
 
     def _append(self, blocks: bytes | bytearray) -> None:
         """Write all of `blocks`, or none of them and nothing more."""

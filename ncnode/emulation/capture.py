@@ -5,10 +5,10 @@ This runs for every datagram, so it only notes and hands on. The launcher builds
 
 import math
 import struct
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import compress
-from time import time_ns
 from typing import NamedTuple
 
 import msgpack
@@ -60,13 +60,16 @@ class Batch(NamedTuple):
 class Recorder:
     """Holds records, and calls `flush` when they make a batch."""
 
-    def __init__(self, flush: Callable[[], None], cuts: bool, whole_bytes: float) -> None:
+    def __init__(
+        self, flush: Callable[[], None], cuts: bool, whole_bytes: float, time_ns: Callable[[], int]
+    ) -> None:
         self.held_bytes = 0
         self._envelopes: dict[Envelope, int] = {}
         self._stamps = bytearray()
         self._kept = bytearray()
         self._flush = flush
         self._cuts = cuts
+        self._time_ns = time_ns
         self._whole_bytes = whole_bytes
 
     def take(self) -> tuple[list[Envelope], bytearray, memoryview]:
@@ -99,7 +102,7 @@ class Recorder:
                 datagram = datagram[:STUB_BYTES]
         envelope = link, outcome, peer, length, len(datagram)
         index = self._envelopes.setdefault(envelope, len(self._envelopes))
-        self._stamps += _pack_stamp(time_ns(), index)
+        self._stamps += _pack_stamp(self._time_ns(), index)
         self._kept += _bin_header(len(datagram)) + datagram
         self.held_bytes += _RECORD_BYTES + len(datagram)
         if self.held_bytes > _BATCH_BYTES:
@@ -115,12 +118,13 @@ class Capture:
         level: str,
         deliver: Callable[[bytes], None],
         whole_bytes: float = math.inf,
+        time_ns: Callable[[], int] = time.time_ns,
     ) -> None:
         """`headers` keeps about the first `whole_bytes` of each control lane whole."""
         self._address = address
         self._deliver = deliver
         self._packer = msgpack.Packer(buf_size=1 << 12)
-        self._recorder = Recorder(self.flush, level != "full", whole_bytes)
+        self._recorder = Recorder(self.flush, level != "full", whole_bytes, time_ns)
         self.sent, self.arrived = self._recorder.sent, self._recorder.arrived
 
     @property

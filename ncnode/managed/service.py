@@ -9,24 +9,18 @@ import math
 import os
 import socket
 import time
-import traceback
-from dataclasses import replace
 from pathlib import Path
 
 import trio
 
-from ncnode.content.files import FileContent, RandomContent
 from ncnode.content.pipes import PipeContent
 from ncnode.emulation.capture import Capture
+from ncnode.managed import requests
 from ncnode.managed.records import Record, RecordReader, pack, send_bulky
 from ncnode.model.config import NodeConfig
-from ncnode.model.errors import RunError, describe_os_error, first_cause
-from ncnode.model.impairment import Impairment
-from ncnode.protocol.order import Order
-from ncnode.protocol.source import Source
+from ncnode.model.errors import first_cause
 from ncnode.runtime.daemon import Daemon, Destinations
 from ncnode.runtime.udp import capacity_bytes, open_gateway
-from ncnode.search import SearchSettings
 from ncnode.transfer.storage import Content
 
 
@@ -37,20 +31,9 @@ def serve(sock: socket.socket, control: socket.socket, pipe: int | None) -> int:
         trio.run(node.run)
     except BaseException as group:
         with contextlib.suppress(OSError):
-            node.tell(_explain(first_cause(group)))
+            node.tell(requests.explain(first_cause(group)))
         return 1
     return 0
-
-
-def _explain(error: BaseException) -> Record:
-    """A failure of the surroundings ends the run. A crash is one more fault to heal."""
-    if isinstance(error, OSError):
-        return {"event": "node_failed", "reason": describe_os_error(error)}
-    if isinstance(error, RunError):
-        return {"event": "node_failed", "reason": str(error)}
-    reason = traceback.format_exception_only(error)[-1].strip()
-    lines = "".join(traceback.format_exception(error))
-    return {"event": "node_crashed", "reason": reason, "traceback": lines}
 
 
 class _ManagedNode:
@@ -78,8 +61,8 @@ class _ManagedNode:
             async with trio.open_nursery() as self._nursery:
                 while not self._nursery.cancel_scope.cancel_called:
                     await trio.lowlevel.wait_readable(self._control)
-                    requests = reader.read()
-                    for request in [{"do": "stop"}] if requests is None else requests:
+                    read = reader.read()
+                    for request in [{"do": "stop"}] if read is None else read:
                         await self._obey(request)
         finally:
             with contextlib.suppress(OSError):
@@ -120,45 +103,18 @@ class _ManagedNode:
 
     def _act(self, request: Record) -> None:
         daemon = self._daemon
-        match request["do"]:
-            case "impair":
-                for link, changes in request["links"].items():
-                    daemon.emulator.impair(link, Impairment(**changes))
-            case "flush":
-                self._flush()
-            case "stop_capture":
-                daemon.emulator.tap = None
-            case "mark":
-                self._source().marks.at = {unit: list(at) for unit, at in request["marks"].items()}
-            case "proceed":
-                self._source().marks.proceed()
-            case "optimize":
-                self._optimize(request["order"])
-            case "send":
-                if request["order"]:
-                    self._optimize(request["order"])
-                self._send(request)
-            case "end_gateway" if daemon.gateway:
-                daemon.gateway.end()
-
-    def _source(self) -> Source:
-        source = self._daemon.emulator.node.source
-        assert source is not None
-        return source
-
-    def _optimize(self, order: Record) -> None:
-        settings = SearchSettings(**order["settings"])
-        node = self._daemon.emulator.node
-        node.optimize(replace(Order(**order), settings=settings), time.monotonic())
+        requests.act(daemon.emulator, request, time.monotonic())
+        if request["do"] == "send":
+            self._send(request)
+        elif request["do"] == "end_gateway" and daemon.gateway:
+            daemon.gateway.end()
 
     def _send(self, request: Record) -> None:
         folder = self._daemon.destinations.folder
         content: Content
         try:
-            if "file" in request:
-                content = FileContent(Path(request["file"]), request["name"])
-            elif "bytes" in request:
-                content = RandomContent(request["bytes"], request["seed"])
+            if "file" in request or "bytes" in request:
+                content = requests.fixed_content(request)
             elif "gateway" in request:
                 content = gateway = open_gateway(request["gateway"], folder)
                 gateway.max_lag_s = request.get("lag_s") or math.inf
@@ -167,7 +123,7 @@ class _ManagedNode:
                 assert self._pipe is not None
                 content = PipeContent(self._pipe, folder)
         except OSError as error:
-            self.tell({"event": "send_refused", "reason": describe_os_error(error)})
+            self.tell(requests.refusal(error))
             return
         self._daemon.transmit(content)
 

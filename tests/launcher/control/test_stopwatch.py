@@ -1,13 +1,11 @@
 import threading
-from types import SimpleNamespace
 
 from launcher.control import stopwatch
 
 
-def test_a_suspension_uses_up_no_limit(monkeypatch):
+def test_a_suspension_uses_up_no_limit():
     moments = iter([0, 0.25, 3600, 3600.25, 3600.5])
-    monkeypatch.setattr(stopwatch, "time", SimpleNamespace(monotonic=lambda: next(moments)))
-    watch = stopwatch.Stopwatch()
+    watch = stopwatch.Stopwatch(lambda: next(moments))
     assert [watch.read() for _ in range(4)] == [0.25, 0.75, 1.0, 1.25]
 
 

@@ -267,7 +267,7 @@ def test_what_a_node_reports_while_it_stops_is_in_the_result(tmp_path, monkeypat
         stop = supervisor.close
 
         def report_and_stop():
-            supervisor._inbox.put([("t1", {"event": "received"} | receipt)])
+            supervisor._listener._inbox.put([("t1", {"event": "received"} | receipt)])
             stop()
 
         monkeypatch.setattr(supervisor, "close", report_and_stop)

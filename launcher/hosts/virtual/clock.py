@@ -1,0 +1,107 @@
+"""Virtual time: an agenda of what is due, which is worked through while somebody waits."""
+
+import heapq
+import itertools
+import math
+import threading
+import time
+from collections.abc import Callable
+
+from launcher.control.clock import Step
+
+START_UNIX_S = 946_684_800
+"""Every virtual run begins as the year 2000 does, so that its files hold nothing but the run."""
+TICK_S = 1e-6
+"""Whatever asks to be called again is called no sooner, so that time always moves on."""
+_ACTS_A_TURN = 2000
+
+
+class VirtualClock:
+    """A `Clock` whose time passes only inside `run_until` and `wait_until`."""
+
+    is_virtual = True
+
+    def __init__(self) -> None:
+        self.now = 0.0
+        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+        self._lock = threading.RLock()
+
+    def unix_time(self) -> float:
+        return START_UNIX_S + self.now
+
+    def unix_ns(self) -> int:
+        return START_UNIX_S * 10**9 + round(self.now * 1e9)
+
+    def monotonic(self) -> float:
+        return self.now
+
+    def lock(self) -> "threading.RLock":
+        """Always the same one, since the nodes run in whichever thread calls their host."""
+        return self._lock
+
+    def schedule(self, at: float, act: Callable[[], None]) -> None:
+        """Of two acts at one moment, the one that was scheduled first comes first."""
+        heapq.heappush(self._agenda, (at, next(self._order), act))
+
+    def repeat(self, step: Step, first_s: float) -> "Alarm":
+        def ring() -> None:
+            alarm.ring_by(self.now + max(step(), TICK_S))
+
+        alarm = Alarm(self, ring)
+        alarm.ring_by(self.now + first_s)
+        return alarm
+
+    def run_until(self, is_done: Callable[[], bool], end: float, acts: float = math.inf) -> bool:
+        """Act until the moment `end`, or so many times. Returns whether `is_done` came true."""
+        agenda = self._agenda
+        while not is_done():
+            if not agenda or agenda[0][0] > end:
+                self.now = max(self.now, end)
+                return False
+            if (acts := acts - 1) < 0:
+                return False
+            self.now, _, act = heapq.heappop(agenda)
+            act()
+        return True
+
+    def wait_until(
+        self, changed: threading.Condition, is_done: Callable[[], bool], limit_s: float = math.inf
+    ) -> bool:
+        end = self.now + limit_s
+        while True:
+            with changed:
+                if self.run_until(is_done, end, _ACTS_A_TURN):
+                    return True
+                if self.now >= end:
+                    return False
+            # Another thread, such as a progress bar's, may be waiting for the lock.
+            time.sleep(0)
+
+
+class Alarm:
+    """Calls `ring` once, at the earliest moment that it has been given since it last rang."""
+
+    def __init__(self, clock: VirtualClock, ring: Callable[[], None]) -> None:
+        self._clock = clock
+        self._ring = ring
+        self._due_at = math.inf
+
+    def ring_by(self, at: float) -> None:
+        if at < self._due_at:
+            self._due_at = at
+            self._clock.schedule(at, self._check)
+
+    def wake(self) -> None:
+        self.ring_by(self._clock.now)
+
+    def clear(self) -> None:
+        self._due_at = math.inf
+
+    def stop(self) -> None:
+        self._due_at = -math.inf
+
+    def _check(self) -> None:
+        if self._due_at == self._clock.now:
+            self.clear()
+            self._ring()

@@ -1,0 +1,56 @@
+"""What a launcher's requests do to a node, and how it answers, whichever clock the node is on."""
+
+import traceback
+from dataclasses import replace
+from pathlib import Path
+
+from ncnode.content.files import FileContent, RandomContent
+from ncnode.emulation.emulator import Emulator
+from ncnode.managed.records import Record
+from ncnode.model.errors import RunError, describe_os_error
+from ncnode.model.impairment import Impairment
+from ncnode.protocol.order import Order
+from ncnode.search import SearchSettings
+from ncnode.transfer.storage import Content
+
+
+def act(emulator: Emulator, request: Record, now: float) -> None:
+    """Obey as much of `request` as needs no file and no socket."""
+    source = emulator.node.source
+    match request["do"]:
+        case "impair":
+            for link, changes in request["links"].items():
+                emulator.impair(link, Impairment(**changes))
+        case "flush" if emulator.tap:
+            emulator.tap.flush()
+        case "stop_capture":
+            emulator.tap = None
+        case "mark" if source:
+            source.marks.at = {unit: list(at) for unit, at in request["marks"].items()}
+        case "proceed" if source:
+            source.marks.proceed()
+        case "optimize" | "send" if order := request["order"]:
+            settings = SearchSettings(**order["settings"])
+            emulator.node.optimize(replace(Order(**order), settings=settings), now)
+
+
+def fixed_content(request: Record) -> Content:
+    """The file or the random bytes that a `send` request names."""
+    if "file" in request:
+        return FileContent(Path(request["file"]), request["name"])
+    return RandomContent(request["bytes"], request["seed"])
+
+
+def refusal(error: OSError) -> Record:
+    return {"event": "send_refused", "reason": describe_os_error(error)}
+
+
+def explain(error: BaseException) -> Record:
+    """A failure of the surroundings ends the run. A crash is one more fault to heal."""
+    if isinstance(error, OSError):
+        return {"event": "node_failed", "reason": describe_os_error(error)}
+    if isinstance(error, RunError):
+        return {"event": "node_failed", "reason": str(error)}
+    reason = traceback.format_exception_only(error)[-1].strip()
+    lines = "".join(traceback.format_exception(error))
+    return {"event": "node_crashed", "reason": reason, "traceback": lines}

@@ -1,0 +1,128 @@
+"""The same overlay on virtual time."""
+
+import json
+import os
+import threading
+
+import pytest
+
+from launcher import InputError, Overlay, RunError
+from ncnode.protocol.node import Node
+from tests.overlays import check_code, kinds, logged, payload, received
+from tests.support import ROOT, ncnet
+
+WEATHER = ["start delay * * 10ms jitter=2ms", "start loss * * 2%"]
+
+
+def virtual(folder, network="butterfly", **options):
+    return Overlay(network, **{"seed": 1, "out": folder / "out", "virtual": True} | options)
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.*")}
+
+
+def test_one_seed_gives_the_same_folder_byte_for_byte(tmp_path):
+    (tmp_path / "notes.bin").write_bytes(payload(400_000))
+    faults = [*WEATHER, "sent=30% down z w link=2", "2s restart t1"]
+    for name in "12":
+        ncnet(
+            *("run", "butterfly-wide", "--virtual", "--seed", 1, "--link-rate", "1Mbit"),
+            *("--send", tmp_path / "notes.bin", "--out", tmp_path / name / "out"),
+            *(word for fault in faults for word in ("--fault", fault)),
+            env=os.environ | {"PYTHONHASHSEED": name},
+        )
+    first = contents(tmp_path / "1/out")
+    assert first == contents(tmp_path / "2/out")
+    assert {"trace.pcapng", "report.html", "samples.jsonl"} < {path.name for path in first}
+    result = json.loads((tmp_path / "1/out/result.json").read_text())
+    assert result["virtual"] and logged(tmp_path / "1")[0]["virtual"]
+    assert result["coding_links"] == 1 and "z -> w down" in result["repairs"][0]["cause"]
+    assert received(tmp_path / "1", result) == dict.fromkeys(("t1", "t2"), payload(400_000))
+    check_code(ROOT / "topologies/butterfly-wide.toml", tmp_path / "1/out/result.json")
+
+
+def test_being_watched_changes_nothing(tmp_path):
+    def watch(overlay):
+        for _ in overlay.events(follow=True):
+            overlay.links()
+
+    for name, watchers in (("alone", 0), ("watched", 2)):
+        with virtual(tmp_path / name, link_rate="1Mbit", faults=WEATHER) as overlay:
+            threads = [threading.Thread(target=watch, args=[overlay]) for _ in range(watchers)]
+            for thread in threads:
+                thread.start()
+            overlay.send(payload(300_000))
+        for thread in threads:
+            thread.join()
+    assert contents(tmp_path / "alone") == contents(tmp_path / "watched")
+
+
+def test_it_finds_the_code_of_real_processes_and_paces_as_they_must(tmp_path):
+    with Overlay("either-or", seed=3, out=tmp_path / "real", silence_s=5) as overlay:
+        real = overlay.optimize()
+    with virtual(tmp_path, "either-or", seed=3, link_rate="80kbit") as overlay:
+        result = overlay.send(1_000_000)
+    assert (result["code"], real["virtual"]) == (real["code"], False)
+    assert result["transmit"]["seconds"] == pytest.approx(100 / result["rate"], rel=0.05)
+
+
+def test_time_passes_only_while_a_method_waits(tmp_path):
+    with virtual(tmp_path, faults=["30s down z w"]) as overlay:
+        overlay.optimize(wait=False)
+        assert overlay.status()["time"] == 0
+        with pytest.raises(TimeoutError):
+            overlay.wait_for("command", timeout_s=2)
+        overlay.sleep(3)
+        assert overlay.status()["time"] == 5
+        assert overlay.wait_for("command")["time"] == pytest.approx(30)
+        next(each for each in overlay.events(follow=True) if each.get("repair"))
+        assert overlay.wait()["rate"] == 1
+        with pytest.raises(RunError, match="fell idle with no such received event"):
+            overlay.wait_for("received")
+
+
+def test_nodes_are_paused_killed_and_restarted(tmp_path):
+    faults = ["sent=10% pause z", "2s resume z", "sent=60% kill t1", "5s restart t1"]
+    with virtual(tmp_path, link_rate="1Mbit", faults=faults) as overlay:
+        result = overlay.send(payload(600_000))
+    assert received(tmp_path, result) == dict.fromkeys(("t1", "t2"), payload(600_000))
+    assert not list(overlay.folder.rglob("*.part"))
+    assert [each["node"] for each in kinds(overlay.events(), "node_exited")] == ["t1"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("sent=50% pause s", "the source 's' has not answered"),
+        ("sent=50% kill s", "the source 's' was killed"),
+        ("sent=50% kill t2", "sink 't2' stayed cut off"),
+        ("sent=50% quit", "told to quit"),
+    ],
+)
+def test_a_hopeless_run_ends_and_says_why(tmp_path, fault, message):
+    with virtual(tmp_path, faults=[fault], timeout_s=1) as overlay:  # noqa: SIM117
+        with pytest.raises(RunError, match=message):
+            overlay.send(200_000)
+
+
+def test_an_error_in_a_node_is_a_crash(tmp_path, monkeypatch):
+    monkeypatch.setattr(Node, "transmit", lambda *_: 1 / 0)
+    with virtual(tmp_path) as overlay, pytest.raises(RunError, match="crashed with ZeroDivision"):
+        overlay.send(1)
+
+
+@pytest.mark.parametrize("arguments", [["--web"], ["--gateway-in", 0], ["--send", "-"]])
+def test_the_command_refuses_what_needs_real_time(tmp_path, arguments):
+    done = ncnet("run", "butterfly", "--virtual", *arguments, cwd=tmp_path, status=2)
+    assert "need real time" in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_so_does_the_class(tmp_path):
+    with pytest.raises(InputError, match="need real time"):
+        virtual(tmp_path, gateway_out={"t1": 5000})
+    with virtual(tmp_path) as overlay:
+        for method in (overlay.open_gateway, overlay.wait_for_quit):
+            with pytest.raises(InputError, match="virtual"):
+                method()
