@@ -112,7 +112,7 @@ def test_a_file_that_shrinks_ends_the_run(tmp_path):
         live.send(tmp_path / "data", wait=False)
         live.wait_for("transfer_started")
         (tmp_path / "data").write_bytes(b"")
-        with pytest.raises(RuntimeError, match="shrank while it was being sent"):
+        with pytest.raises(RuntimeError, match="while it was being sent: it shrank"):
             live.wait()
 
 
