@@ -10,7 +10,8 @@ from launcher.network.values import is_number, quote
 from launcher.planning.code import SavedCode, read_result
 from launcher.planning.optional import require_or_tools
 from launcher.planning.spare import make_room, widened
-from ncnode.graph import choose_turns, max_flows, prune_turns
+from launcher.planning.turns import best_turns
+from ncnode.graph import max_flows, prune_turns
 from ncnode.model.errors import InputError, note, suggest
 from ncnode.protocol.order import Order
 from ncnode.search.settings import SEARCHES, SearchSettings
@@ -147,13 +148,17 @@ def _solved(multicast: Multicast, plan: SearchPlan, time_limit_s: float | None) 
     order, settings = plan.order, plan.order.settings
     paths = multicast.rate + settings.spare
     if (turns := order.turns) is None:
-        links = link_ends(multicast.network)
-        turns, paths = choose_turns(links, multicast.source, multicast.sinks, paths)
+        turns, paths = best_turns(replace(multicast, rate=paths), link_ends(multicast.network))
         if paths < multicast.rate:
             plan = replace(plan, notes=(turns_shortfall(multicast.rate, paths),))
     limit_s = DEFAULT_TIME_LIMIT_S if time_limit_s is None else time_limit_s
     best = solve_exact(
-        replace(multicast, rate=paths), turns, settings.minimize, limit_s, settings.seed
+        replace(multicast, rate=paths),
+        turns,
+        settings.minimize,
+        limit_s,
+        settings.seed,
+        order.turns,
     )
     order = replace(order, rate=min(multicast.rate, paths), turns=best.code, turns_are_code=True)
     if not best.optimal:

@@ -120,7 +120,15 @@ class Wiring:
             peer = link.head if outgoing else link.tail
             impairment = self._told(link, node)
             links.append(
-                LinkConfig(link.id, peer, addresses[peer], outgoing, link.coding_cost, impairment)
+                LinkConfig(
+                    link.id,
+                    peer,
+                    addresses[peer],
+                    outgoing,
+                    link.coding_cost,
+                    impairment,
+                    link.cost,
+                )
             )
         source = SourceConfig(
             multicast.sinks, multicast.rate, self._acyclic, tuning.symbol_bytes, tuning.timeout_s

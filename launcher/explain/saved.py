@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from launcher.explain.reading import Reading
 from launcher.network import Multicast, Network, choose_ends, link_ends
-from launcher.planning.code import SavedCode, has_turn_cycle, load_result, parse_result
+from launcher.planning.code import SavedCode, load_result, parse_result
 from launcher.planning.distributed import solve_distributed
 from launcher.planning.vectors import Vector, coding_vectors
-from ncnode.graph import max_flows, prune_turns
+from ncnode.graph import has_turn_cycle, max_flows, prune_turns
 from ncnode.model.errors import InputError, RunError, note
 from ncnode.search import SearchSettings
 

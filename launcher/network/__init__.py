@@ -7,6 +7,7 @@ from launcher.network.multicast import (
     choose_ends,
     choose_multicast,
     has_cycle,
+    link_costs,
     link_ends,
     resolve_node,
 )
@@ -20,6 +21,7 @@ __all__ = [
     "choose_ends",
     "choose_multicast",
     "has_cycle",
+    "link_costs",
     "link_ends",
     "load_network",
     "resolve_node",

@@ -23,6 +23,11 @@ def link_ends(network: Network) -> dict[int, tuple[str, str]]:
     return {link.id: (link.tail, link.head) for link in network.links}
 
 
+def link_costs(network: Network) -> dict[int, float]:
+    """What it costs to use each of the network's links."""
+    return {link.id: link.cost for link in network.links}
+
+
 def has_cycle(multicast: Multicast) -> bool:
     """Whether the links that the source reaches, but for those into it, hold a cycle of nodes."""
     return has_node_cycle(reached_links(link_ends(multicast.network), multicast.source))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from launcher.network.model import Network
-from launcher.network.multicast import link_ends
+from launcher.network.multicast import link_costs, link_ends
 from ncnode.graph import choose_turns, has_node_cycle, max_flows, reachable
 
 FORMAT = 1
@@ -42,7 +42,7 @@ def summarise(
         flows |= max_flows(links, source, sinks)
         reached = set(reachable(links.values(), [source]))
         if sinks and rate:
-            _, carried = choose_turns(links, source, sinks, rate)
+            _, carried = choose_turns(links, source, sinks, rate, link_costs(network))
     return Summary(
         format=FORMAT,
         name=network.name,

@@ -9,12 +9,11 @@ from launcher.planning.code import (
     MisfitError,
     SavedCode,
     count_coding_links,
-    has_turn_cycle,
     load_result,
     parse_result,
 )
 from launcher.planning.ranks import Transfers
-from ncnode.graph import max_flows, prune_turns
+from ncnode.graph import has_turn_cycle, max_flows, prune_turns
 from ncnode.model.errors import InputError
 
 

@@ -6,13 +6,12 @@ import os
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
 from launcher.network import Network, link_ends
 from launcher.network.values import is_number
-from ncnode.graph import max_flows
+from ncnode.graph import has_turn_cycle, max_flows
 from ncnode.model.errors import InputError
 from ncnode.model.site import Code
 
@@ -58,15 +57,6 @@ def code_cost(network: Network, code: Code, minimize: str) -> float:
 def used_cost(network: Network, code: Code) -> float:
     """The total `cost` of the links that a code uses."""
     return math.fsum(network.links[link].cost for link in code)
-
-
-def has_turn_cycle(code: Code) -> bool:
-    """Whether some link feeds itself. The overlay cannot run such a code."""
-    try:
-        TopologicalSorter(code).prepare()
-    except CycleError:
-        return True
-    return False
 
 
 def describe_code(network: Network, code: Code) -> list[dict[str, Any]]:

@@ -7,15 +7,17 @@ Then all turns give a bound, and perhaps a better code, which counts only if it 
 
 import math
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from launcher.network import Multicast, link_ends
-from launcher.planning.code import code_cost, has_turn_cycle
+from launcher.planning.code import code_cost
 from launcher.planning.distributed import solve_distributed
 from launcher.planning.greedy import minimal1
 from launcher.planning.optional import require_or_tools
+from launcher.planning.thrift import economize
 from launcher.planning.turns import all_turns
-from ncnode.graph import choose_turns
+from ncnode.graph import has_turn_cycle
 from ncnode.model.errors import InputError
 from ncnode.model.site import Code, Turns
 from ncnode.search.settings import SearchSettings
@@ -55,19 +57,22 @@ def solve_exact(
     minimize: str = "links",
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     seed: int = 0,
+    within: Collection[int] | None = None,
 ) -> ExactSolution:
-    """The cheapest code, starting from the permitted `turns` of the network or of a subgraph.
+    """The cheapest code on the links `within`, or on all, starting from the permitted `turns`.
 
     The same arguments give the same code, unless the time limit cuts the search short.
     """
     require_time_limit(time_limit_s)
     require_or_tools("the exact solver")
     started = time.monotonic()
-    search = _Search(multicast, minimize, seed, minimal1(multicast, turns, minimize, seed))
+    search = _Search(multicast, minimize, seed, within, minimal1(multicast, turns, minimize, seed))
     bound = search.bound(turns, started + _PROVING_SHARE * time_limit_s)
     if not _meets(search.cost, bound):
         search.anneal(turns, started + time_limit_s)
-    wider = _widen(multicast, turns) if bound else turns
+    ends = link_ends(multicast.network)
+    links = ends if within is None else {link: ends[link] for link in within}
+    wider = all_turns(multicast, links) if bound else turns
     if wider == turns:
         return search.solution(bound, all_turns=True)
     if _meets(search.cost, bound):
@@ -88,18 +93,18 @@ def _meets(cost: float, bound: float) -> bool:
     return cost <= bound or math.isclose(cost, bound, rel_tol=1e-9)
 
 
-def _widen(multicast: Multicast, turns: Turns) -> Turns:
-    """All turns of the network, or, if `turns` are those of a subgraph, of that."""
-    links = link_ends(multicast.network)
-    if turns != choose_turns(links, multicast.source, multicast.sinks, multicast.rate)[0]:
-        links = {link: links[link] for link in turns}
-    return all_turns(multicast, links)
-
-
 class _Search:
     """The cheapest cycle-free code so far, and the ways to better it."""
 
-    def __init__(self, multicast: Multicast, minimize: str, seed: int, code: Code) -> None:
+    def __init__(
+        self,
+        multicast: Multicast,
+        minimize: str,
+        seed: int,
+        within: Collection[int] | None,
+        code: Code,
+    ) -> None:
+        self._within = within
         self._multicast, self._minimize, self._seed = multicast, minimize, seed
         self._code, self.cost = code, code_cost(multicast.network, code, minimize)
 
@@ -128,8 +133,9 @@ class _Search:
             last_s = time.monotonic() - started
 
     def solution(self, bound: float, all_turns: bool) -> ExactSolution:
-        bound = self.cost if _meets(self.cost, bound) else bound
-        return ExactSolution(self._code, self.cost, bound, all_turns)
+        code = economize(self._multicast, self._code, self._minimize, self._seed, self._within)
+        cost = code_cost(self._multicast.network, code, self._minimize)
+        return ExactSolution(code, cost, cost if _meets(cost, bound) else bound, all_turns)
 
     def _offer(self, code: Code) -> None:
         if (cost := code_cost(self._multicast.network, code, self._minimize)) < self.cost:

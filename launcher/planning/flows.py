@@ -35,7 +35,7 @@ class Flows:
             if link.head in self._into:
                 self._into[link.head].append(link.id)
         self._sinks = list(multicast.sinks)
-        self._paths: dict[str, list[_Path]] = {sink: [] for sink in self._sinks}
+        self.paths: dict[str, list[_Path]] = {sink: [] for sink in self._sinks}
         self._turns: dict[str, set[Turn]] = {}
 
     def carry(self, turns: Turns, removed: Collection[Turn] | None = None) -> bool:
@@ -56,7 +56,7 @@ class Flows:
     def code(self) -> Code:
         """Just the links and turns that the paths take."""
         inputs: defaultdict[int, set[int]] = defaultdict(set)
-        for paths in self._paths.values():
+        for paths in self.paths.values():
             for path in paths:
                 inputs[path[0]] = set()
                 for feeder, link in pairwise(path):
@@ -64,7 +64,7 @@ class Flows:
         return {link: tuple(sorted(inputs[link])) for link in sorted(inputs)}
 
     def _reroute(self, sink: str, turns: Turns) -> bool:
-        intact = [path for path in self._paths[sink] if _is_open(path, turns)]
+        intact = [path for path in self.paths[sink] if _is_open(path, turns)]
         if len(intact) == self._rate:
             return True
         feeds = {feeder: link for path in intact for feeder, link in pairwise([*path, _SINK])}
@@ -72,7 +72,7 @@ class Flows:
             if not self._augment(feeds, self._into[sink], turns):
                 return False
         paths = [_follow(link, feeds) for link in feeds if link in self._from_source]
-        self._paths[sink] = paths
+        self.paths[sink] = paths
         self._turns[sink] = {turn for path in paths for turn in pairwise([SOURCE, *path])}
         return True
 

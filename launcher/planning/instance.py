@@ -11,12 +11,13 @@ from launcher.planning.code import (
     code_cost,
     count_coding_links,
     describe_code,
-    has_turn_cycle,
     used_cost,
 )
 from launcher.planning.spare import make_room, widened
 from launcher.planning.subgraph import Subgraph, min_cost_subgraph
+from launcher.planning.thrift import economize
 from launcher.planning.turns import all_turns, permitted_turns
+from ncnode.graph import has_turn_cycle
 from ncnode.model.errors import InputError, suggest
 from ncnode.model.site import Code, Turns
 from ncnode.search.settings import SearchSettings
@@ -37,6 +38,16 @@ class Instance:
     settings: SearchSettings
     turns: Turns
     subgraph: Subgraph | None
+
+    @property
+    def within(self) -> Collection[int] | None:
+        """The links that a code must keep to, if not all will do."""
+        return self.subgraph.turns.keys() if self.subgraph else None
+
+    def economize(self, code: Code) -> Code:
+        """A code with as much coding as `code`, on links that cost no more."""
+        settings = self.settings
+        return economize(self.multicast, code, settings.minimize, settings.seed, self.within)
 
     def result(self, code: Code, method: str, **details: Any) -> dict[str, Any]:
         """What `solve` returns. `details` are the keys that only some methods have."""

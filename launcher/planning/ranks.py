@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from launcher.planning.code import has_turn_cycle
-from ncnode.graph import Links
+from ncnode.graph import Links, has_turn_cycle
 from ncnode.model.site import Code
 
 _FIELD_ORDER = 2**16

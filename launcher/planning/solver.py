@@ -112,20 +112,25 @@ def _run(
         code = run_own(method, problem)
         if settings.sweep:
             code = greedy.sweep(multicast, code, settings.minimize, settings.seed)
-        return code, problem.effort()
+        return instance.economize(code), problem.effort()
     if method == "exact":
         found = solve_exact(
-            multicast, turns, settings.minimize, approach.time_limit_s, settings.seed
+            multicast,
+            turns,
+            settings.minimize,
+            approach.time_limit_s,
+            settings.seed,
+            instance.within,
         )
         scope = "all turns" if found.all_turns else "permitted turns"
         bound = {"optimal": found.optimal, "lower_bound": found.lower_bound, "bound_for": scope}
         return found.code, bound
     if method in ("minimal1", "minimal2"):
         remove = greedy.minimal1 if method == "minimal1" else greedy.minimal2
-        return remove(multicast, turns, settings.minimize, settings.seed), {}
+        return instance.economize(remove(multicast, turns, settings.minimize, settings.seed)), {}
     if method == "ga" and evaluator != "distributed":
         problem = Problem.of(instance, evaluator)
-        return solve_centralized(problem, progress), problem.effort()
+        return instance.economize(solve_centralized(problem, progress)), problem.effort()
     spread = solve_distributed(
         multicast, turns, replace(settings, search=method, spare=0), progress
     )

@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 
 from launcher.network import Multicast, link_ends
 from launcher.planning.optional import require_or_tools
-from ncnode.graph import Links, choose_turns, prune_turns, reachable, reached_links
+from launcher.planning.turns import best_turns
+from ncnode.graph import Links, prune_turns, reachable, reached_links
 from ncnode.model.errors import InputError, RunError
 from ncnode.model.site import Turns
 
@@ -61,10 +62,10 @@ def min_cost_subgraph(multicast: Multicast) -> Subgraph:
     source, sinks, rate = multicast.source, multicast.sinks, multicast.rate
     links = reached_links(link_ends(multicast.network), source)
     bought, caveat = _buy(_link_arcs(multicast, links), multicast)
-    turns, carried = choose_turns({link: links[link] for link in bought}, source, sinks, rate)
+    turns, carried = best_turns(multicast, {link: links[link] for link in bought})
     if carried < rate:
         least = _cost(multicast, bought)
-        turns, carried = choose_turns(links, source, sinks, rate)
+        turns, carried = best_turns(multicast, links)
         if carried < rate:
             raise RunError(
                 f"found no cycle-free turns for rate {rate}, only for rate {carried}; "

@@ -2,18 +2,24 @@
 
 from collections import defaultdict
 
-from launcher.network import Multicast
+from launcher.network import Multicast, link_costs
 from ncnode.graph import Links, choose_turns, prune_turns
 from ncnode.model.errors import RunError
 from ncnode.model.site import Turns
 
 
+def best_turns(multicast: Multicast, links: Links) -> tuple[Turns, int]:
+    """The cycle-free turns that the overlay would permit among `links`, and their rate."""
+    costs = link_costs(multicast.network)
+    return choose_turns(links, multicast.source, multicast.sinks, multicast.rate, costs)
+
+
 def permitted_turns(multicast: Multicast, links: Links, spare: int = 0) -> Turns:
-    """The cycle-free turns that the overlay would permit among `links`.
+    """`best_turns`, if they carry the full rate.
 
     `spare` is the part of the multicast's rate that is not data.
     """
-    turns, carried = choose_turns(links, multicast.source, multicast.sinks, multicast.rate)
+    turns, carried = best_turns(multicast, links)
     if carried < multicast.rate:
         rate, left = max(1, carried - spare), min(spare, carried - 1)
         asked = f"{multicast.rate - spare} with spare {spare}" if spare else multicast.rate

@@ -1,7 +1,7 @@
 """Max-flow and cycle-free turns on unit links, in plain Python so that a node can run them."""
 
 from ncnode.graph.flow import disjoint_paths, max_flow, max_flows
-from ncnode.graph.links import Links, has_node_cycle, reachable, reached_links
+from ncnode.graph.links import Links, has_node_cycle, has_turn_cycle, reachable, reached_links
 from ncnode.graph.turns import choose_turns, prune_turns
 
 __all__ = [
@@ -9,6 +9,7 @@ __all__ = [
     "choose_turns",
     "disjoint_paths",
     "has_node_cycle",
+    "has_turn_cycle",
     "max_flow",
     "max_flows",
     "prune_turns",

@@ -5,6 +5,8 @@ from collections.abc import Hashable, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import TypeVar
 
+from ncnode.model.site import Turns
+
 Links = Mapping[int, tuple[str, str]]
 """Each unit link's tail and head, by its id."""
 
@@ -38,11 +40,20 @@ def reached_links(links: Links, source: str) -> dict[int, tuple[str, str]]:
 
 def has_node_cycle(links: Links) -> bool:
     """Whether some walk along `links` comes back to the node where it began."""
-    sorter: TopologicalSorter[str] = TopologicalSorter()
+    tails = defaultdict(list)
     for tail, head in links.values():
-        sorter.add(head, tail)
+        tails[head].append(tail)
+    return _has_cycle(tails)
+
+
+def has_turn_cycle(turns: Turns) -> bool:
+    """Whether some link feeds itself. The overlay cannot run such a code."""
+    return _has_cycle(turns)
+
+
+def _has_cycle(feeders: Mapping[Vertex, Iterable[Vertex]]) -> bool:
     try:
-        sorter.prepare()
+        TopologicalSorter(feeders).prepare()
     except CycleError:
         return True
     return False

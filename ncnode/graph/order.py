@@ -1,8 +1,9 @@
 """Putting the links of a cyclic network in an order that keeps the rate.
 
 A turn agrees with an order if its incoming link comes before its outgoing link, and such turns
-can form no cycle. The order is built from the front. Links not yet placed count as coming after
-all placed ones, and may still feed each other freely, so at first nothing is forbidden.
+can form no cycle. Where a cycle-free code is known, the order is built around it. Otherwise it is
+built from the front. Links not yet placed count as coming after all placed ones, and may still
+feed each other freely, so at first nothing is forbidden.
 
 Throughout, each sink holds a flow of the full rate that agrees with the order so far. A link is
 *ready* when no flow that uses it would have to feed it from a link not yet placed. When none is
@@ -14,8 +15,10 @@ can be placed in that way either.
 import random
 from collections import OrderedDict, defaultdict
 from collections.abc import Sequence
+from graphlib import TopologicalSorter
 
-from ncnode.graph.links import Links
+from ncnode.graph.links import Links, reachable
+from ncnode.model.site import Code
 
 _Flow = set[int]
 """The links that carry one sink's paths. Which input feeds which output is left open."""
@@ -42,6 +45,16 @@ def order_links(
         if not _Placer(order, flows, component).place_all(rng if attempt % 2 else None):
             return None
     return _weave_in_idle_links(links, components, order.placed, set().union(*flows))
+
+
+def order_around(
+    links: Links, components: Sequence[Sequence[str]], source: str, code: Code
+) -> list[int]:
+    """An order of `links` with which every turn of `code` agrees. Those must form no cycle."""
+    hops = reachable(links.values(), [source])
+    idle = sorted(links.keys() - code.keys(), key=lambda link: (hops[links[link][0]], link))
+    placed = [*TopologicalSorter(code).static_order(), *idle]
+    return _weave_in_idle_links(links, components, placed, set(code))
 
 
 def _weave_in_idle_links(

@@ -1,24 +1,41 @@
-"""Turns that form no cycle, and still carry the rate."""
+"""Turns that form no cycle, and still carry the rate.
 
+Any such choice forbids some codes. So that it forbids no good one, cheap paths with little coding
+are found first, and the links are put in an order that keeps them open.
+"""
+
+import math
+import random
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ncnode.graph.flow import max_flows
-from ncnode.graph.links import Links, components, reachable, reached_links
-from ncnode.graph.order import order_links
-from ncnode.model.site import Turns
+from ncnode.graph.links import Links, components, has_turn_cycle, reachable, reached_links
+from ncnode.graph.order import order_around, order_links
+from ncnode.graph.routing import Routing, Score
+from ncnode.model.site import Code, Turns
 
 _EFFORT = 200_000
 """Attempts at one rate, times links, times sinks. It counts work, so the answer needs no clock."""
 _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 4, 100
+_PATIENCE, _WORK = 30, 15_000
+"""For improving the paths. The source does this between datagrams, so it must not take long."""
+_WORK_AGAINST_CODING = 35_000
 
 
-def choose_turns(links: Links, source: str, sinks: Sequence[str], rate: int) -> tuple[Turns, int]:
+def choose_turns(
+    links: Links,
+    source: str,
+    sinks: Sequence[str],
+    rate: int,
+    costs: Mapping[int, float] | None = None,
+) -> tuple[Turns, int]:
     """Cycle-free turns, and the rate that they carry to every sink: the highest found up to `rate`.
 
     Sinks out of the source's reach are ignored; with none in reach, the rate is 0. Only turns
     between two links that each lie on a cycle are ever forbidden. The answer depends on the
-    order of neither `links` nor `sinks`.
+    order of neither `links` nor `sinks`. Without the links' `costs` it comes several times sooner,
+    and only the rate is looked after.
     """
     links = reached_links(links, source)
     sinks = sorted({head for _, head in links.values()}.intersection(sinks))
@@ -29,7 +46,7 @@ def choose_turns(links: Links, source: str, sinks: Sequence[str], rate: int) -> 
     order: list[int] = []
     carried, wanted = 0, highest
     while carried < highest:
-        if found := _find_order(links, source, sinks, wanted):
+        if found := _find_order(links, source, sinks, wanted, costs):
             order, carried = found, wanted
         else:
             highest = wanted - 1
@@ -37,16 +54,42 @@ def choose_turns(links: Links, source: str, sinks: Sequence[str], rate: int) -> 
     return prune_turns(links, _agreeing_turns(links, order), source, sinks), carried
 
 
-def _find_order(links: Links, source: str, sinks: Sequence[str], rate: int) -> list[int] | None:
+def _find_order(
+    links: Links, source: str, sinks: Sequence[str], rate: int, costs: Mapping[int, float] | None
+) -> list[int] | None:
     parts = components(links, source)
     if all(len(part) == 1 for part in parts):
         place = {node: index for index, (node,) in enumerate(parts)}
         return sorted(links, key=lambda link: place[links[link][0]])
+    if costs is not None and not has_turn_cycle(
+        code := _good_code(links, source, sinks, rate, costs)
+    ):
+        return order_around(links, parts, source, code)
     affordable = _EFFORT // (len(links) * len(sinks))
     for attempt in range(min(max(affordable, _FEWEST_ATTEMPTS), _MOST_ATTEMPTS)):
         if order := order_links(links, parts, source, sinks, rate, attempt):
             return order
     return None
+
+
+def _good_code(
+    links: Links, source: str, sinks: Sequence[str], rate: int, costs: Mapping[int, float]
+) -> Code:
+    """Paths for every sink, with few coding links and then a low cost. They may form a cycle."""
+    routing = Routing(links, costs, source, rate)
+    routing.coding_price = math.fsum(costs[link] for link in links) or 1
+    for sink in sinks:
+        routing.route(sink)
+
+    def score() -> Score:
+        coding = len(routing.coding_links)
+        return bool(coding) and has_turn_cycle(routing.code()), coding, routing.cost
+
+    rng = random.Random(0)
+    routing.improve(score, rng, _PATIENCE, _WORK)
+    if routing.coding_links:
+        routing.improve(score, rng, _PATIENCE, _WORK_AGAINST_CODING)
+    return routing.code()
 
 
 def _agreeing_turns(links: Links, order: Sequence[int]) -> Turns:

@@ -12,6 +12,7 @@ MTU_DATAGRAM_BYTES = 1500 - 40 - 8
 """What is left of a 1,500-byte MTU after the IPv6 and UDP headers."""
 DEFAULT_SYMBOL_BYTES = 8192
 MAX_SYMBOL_BYTES = 1 << 20
+MAX_COST = 10**9
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class LinkConfig:
     outgoing: bool
     coding_cost: float = 1.0
     impairment: Impairment = field(default_factory=Impairment)
+    cost: float = 1.0
+    """What it costs to use the link at all. Like `coding_cost`, it matters only at the tail."""
 
 
 @dataclass(frozen=True)

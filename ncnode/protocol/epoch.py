@@ -135,7 +135,9 @@ class Epoch:
     def _own_echo(self, opening: Open) -> Echo:
         config, host = self._config, self._host
         incoming = tuple(each.id for each in config.links if not each.outgoing)
-        sighting = Sighting(config.name, incoming, tuple(self._outputs))
+        costs = tuple(self._costs(self._outputs).values()) if opening.survey else ()
+        costs = () if {*costs} == {1} else costs
+        sighting = Sighting(config.name, incoming, tuple(self._outputs), costs)
         return Echo(
             child=True,
             sinks=(config.name,) * config.is_sink,
@@ -177,6 +179,10 @@ class Epoch:
         self.site = Site(config.name, is_source, config.is_sink, posting.inputs, turns, costs)
         if not is_source:
             self.waves = Follower(self.site, self.send, self._install)
+
+    def _costs(self, links: Iterable[int]) -> dict[int, float]:
+        costs = {link.id: float(link.cost) for link in self._config.links}
+        return {link: costs[link] for link in links}
 
     def _install(self, code: LocalCode) -> None:
         self._host.install(code)

@@ -6,12 +6,11 @@ and gets a stopgap when it does not (`cover`).
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
 
-from ncnode import graph
 from ncnode.link.links import Links
 from ncnode.model import events
 from ncnode.model.config import NodeConfig, SourceConfig
@@ -22,14 +21,14 @@ from ncnode.protocol.marks import Marks
 from ncnode.protocol.order import Order
 from ncnode.protocol.phases import Phase
 from ncnode.protocol.stopgap import WholeCode
-from ncnode.protocol.survey import permit_turns, postings, surveyed_links
+from ncnode.protocol.survey import permit_turns, postings, surveyed_costs, surveyed_links
 from ncnode.protocol.watchdog import Awaited, Watchdog
 from ncnode.search import Improved, Installed, Leader
 from ncnode.transfer.carrier import Carrier
 from ncnode.transfer.feed import Feed
 from ncnode.transfer.relay import Relay
 from ncnode.transfer.storage import Content
-from ncnode.wire.messages import Activity, Alarm, Assign, Echo, Loss, Open, Stopgap
+from ncnode.wire.messages import Activity, Alarm, Assign, Echo, Loss, Open, Sighting, Stopgap
 
 
 class Home(Protocol):
@@ -198,7 +197,7 @@ class Source:
         if home.epoch.phase is Phase.READY:
             home.epoch.permit_all_turns()
         else:
-            paths = self._assign(lead, surveyed_links(echo.sightings), rate + settings.spare)
+            paths = self._assign(lead, echo.sightings, rate + settings.spare)
             rate = min(rate, paths)
             settings = replace(settings, spare=paths - rate)
         if lead.planned and order.turns_are_code:
@@ -207,13 +206,14 @@ class Source:
         leader = Leader(home.epoch.site, settings, rate, home.epoch.send, self._on_search)
         home.epoch.waves = lead.leader = leader
 
-    def _assign(self, lead: _Lead, links: graph.Links, paths: int) -> int:
+    def _assign(self, lead: _Lead, sightings: Sequence[Sighting], paths: int) -> int:
         """Hand out turns. Returns how many of the `paths` they may bring each sink."""
-        home, turns = self._home, lead.order.turns
+        home, turns, links = self._home, lead.order.turns, surveyed_links(sightings)
         if turns is not None and turns.keys() <= links.keys():
             lead.planned = True
         else:
-            turns, paths, possible = permit_turns(links, self._name, lead.reached, paths)
+            costs = surveyed_costs(sightings)
+            turns, paths, possible = permit_turns(links, costs, self._name, lead.reached, paths)
             if paths < possible:
                 home.report(events.TurnsFellShort(home.epoch.number, possible, paths))
         lead.turns = turns

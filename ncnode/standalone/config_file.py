@@ -7,7 +7,14 @@ from collections import Counter
 from pathlib import Path
 
 from ncnode.model.addresses import format_address, parse_address
-from ncnode.model.config import MTU_DATAGRAM_BYTES, Address, LinkConfig, NodeConfig, SourceConfig
+from ncnode.model.config import (
+    MAX_COST,
+    MTU_DATAGRAM_BYTES,
+    Address,
+    LinkConfig,
+    NodeConfig,
+    SourceConfig,
+)
 from ncnode.model.errors import InputError
 from ncnode.model.impairment import Impairment
 from ncnode.model.units import parse_bit_rate, parse_seconds
@@ -23,11 +30,10 @@ IP_HEADER_BYTES = DEFAULT_MTU - MTU_DATAGRAM_BYTES
 _NODE_KEYS = (
     "format", "name", "listen", "key_file", "encrypt", "sink", "silence", "mtu", "links", "source",
 )  # fmt: skip
-_LINK_KEYS = ("id", "from", "to", "address", "coding_cost", "bandwidth")
+_LINK_KEYS = ("id", "from", "to", "address", "cost", "coding_cost", "bandwidth")
 _SOURCE_KEYS = ("sinks", "rate", "acyclic")
 _MAX_LINK_ID = 2**32 - 1
 _MAX_RATE = 255
-_MAX_COST = 10**9
 
 
 def read_config(path: Path) -> tuple[NodeConfig, Path]:
@@ -73,6 +79,8 @@ def _link_text(link: LinkConfig) -> str:
     ]
     if link.address:
         pairs.append(f"address = {_quoted(format_address(link.address))}")
+    if link.outgoing and link.cost != LinkConfig.cost:
+        pairs.append(f"cost = {link.cost!r}")
     if link.outgoing and link.coding_cost != LinkConfig.coding_cost:
         pairs.append(f"coding_cost = {link.coding_cost!r}")
     if (bps := link.impairment.bandwidth_bps) is not None:
@@ -128,7 +136,8 @@ def _link(table: Table) -> LinkConfig:
         peer=table.get("to" if outgoing else "from", str),
         address=table.parsed("address", _endpoint) if "address" in table else None,
         outgoing=outgoing,
-        coding_cost=table.number("coding_cost", 0, _MAX_COST, LinkConfig.coding_cost),
+        coding_cost=table.number("coding_cost", 0, MAX_COST, LinkConfig.coding_cost),
+        cost=table.number("cost", 0, MAX_COST, LinkConfig.cost),
         impairment=table.parsed("bandwidth", _pace) if "bandwidth" in table else Impairment(),
     )
 

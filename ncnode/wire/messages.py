@@ -19,6 +19,8 @@ class Sighting(NamedTuple):
     incoming: tuple[int, ...]
     outgoing: tuple[int, ...]
     """Live links only."""
+    costs: tuple[float, ...] = ()
+    """Those of the outgoing links. Empty stands for 1 each."""
 
 
 class Loss(NamedTuple):

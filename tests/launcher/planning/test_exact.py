@@ -9,9 +9,10 @@ import pytest
 
 from launcher.network import link_ends, load_network
 from launcher.planning import sat_model, solve
-from launcher.planning.code import code_cost, coding_links, has_turn_cycle
+from launcher.planning.code import code_cost, coding_links
 from launcher.planning.exact import solve_exact
 from launcher.planning.turns import all_turns
+from ncnode.graph import has_turn_cycle
 from ncnode.search.settings import OBJECTIVES
 from tests.launcher.planning.samples import carries, network_of, problem, small_random
 from tests.support import shared

@@ -70,3 +70,21 @@ def assert_sound(links, turns, source, sinks, rate):
         assert head in sinks or graph.out_degree(link)
     flows = max_flows(links, source, sinks, turns=turns, limit=rate)
     assert flows == dict.fromkeys(sinks, rate)
+
+
+def rocketfuel_keywords(row):
+    """The keywords of `solve` for one of `rocketfuel_rows`."""
+    keywords = {key: row[key] for key in ("source", "sinks", "rate")}
+    return {"network": shared(f"formats/{row['file']}"), "seed": 1, **keywords}
+
+
+def returning_copies(result):
+    """The links of a result that copy a symbol back to a node that its copies came through."""
+    links, found = {link["id"]: link for link in result["code"]}, []
+    for last in links.values():
+        link = last
+        while len(link["inputs"]) == 1:
+            if link["from"] == last["to"]:
+                found.append(last["id"])
+            link = links[link["inputs"][0]]
+    return found

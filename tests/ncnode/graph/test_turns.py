@@ -21,8 +21,8 @@ from tests.ncnode.graph.cases import (
 from tests.support import ROOT
 
 
-def assert_full_rate(links, source, sinks, rate):
-    turns, carried = choose_turns(links, source, sinks, rate)
+def assert_full_rate(links, source, sinks, rate, costs=None):
+    turns, carried = choose_turns(links, source, sinks, rate, costs)
     assert carried == rate
     assert_sound(links, turns, source, sinks, rate)
     return turns
@@ -71,7 +71,7 @@ def test_a_ring_that_no_cycle_free_choice_can_fill():
     for feeder, link in nx.find_cycle(turn_graph(every)):
         without = every | {link: tuple(set(every[link]) - {feeder})}
         assert min(flow_by_networkx(links, without, "s", sink) for sink in sinks) == 1
-    turns, carried = choose_turns(links, "s", sinks, 2)
+    turns, carried = choose_turns(links, "s", sinks, 2, dict.fromkeys(links, 1.0))
     assert carried == 1
     assert_sound(links, turns, "s", sinks, 1)
 
@@ -127,15 +127,18 @@ def test_random_one_way_networks_keep_their_rate():
         rng = random.Random(seed)
         links = {link: tuple(rng.sample("abcdefghijkl", 2)) for link in range(44)}
         source, sinks, rate = draw_multicast(links, rng)
-        assert_full_rate(links, source, sinks, rate)
+        costs = {link: rng.choice([0, 1, 5]) for link in links}
+        assert_full_rate(links, source, sinks, rate, costs if seed % 4 == 0 else None)
 
 
 def test_the_answer_depends_on_no_order():
     row = rocketfuel_rows()[14]
     links = map_links(row["file"])
     shuffled = dict(random.Random(1).sample(sorted(links.items()), len(links)))
-    first = choose_turns(links, row["source"], row["sinks"], 4)
-    assert repr(choose_turns(shuffled, row["source"], row["sinks"][::-1], 4)) == repr(first)
+    for costs in (None, dict.fromkeys(links, 1.0)):
+        first = choose_turns(links, row["source"], row["sinks"], 4, costs)
+        again = choose_turns(shuffled, row["source"], row["sinks"][::-1], 4, costs)
+        assert repr(again) == repr(first)
 
 
 def test_the_answer_depends_on_no_hash_seed_and_loads_no_heavy_library():
@@ -148,6 +151,7 @@ choose_multicast(load_network("butterfly"))
 rng = random.Random(0)
 links = {link: tuple(rng.sample("abcdefghijkl", 2)) for link in range(60)}
 print(choose_turns(links, "a", list("defghijkl"), 9))
+print(choose_turns(links, "a", list("defghijkl"), 9, dict.fromkeys(links, 1.0)))
 assert not {"networkx", "matplotlib", "ortools"} & set(sys.modules)
 """
     answers = {

@@ -8,7 +8,15 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from launcher.network import Link, Multicast, Network, choose_multicast, link_ends, load_network
+from launcher.network import (
+    Link,
+    Multicast,
+    Network,
+    choose_multicast,
+    link_costs,
+    link_ends,
+    load_network,
+)
 from launcher.planning.distributed import sites
 from ncnode.field import gf
 from ncnode.graph import choose_turns
@@ -44,7 +52,12 @@ class Bench:
     def __init__(self, cast, *, interim=False, order=0, ask=None, turns=None, **settings):
         self.cast = cast = choose_multicast(load_network(cast)) if isinstance(cast, str) else cast
         self.ends = link_ends(cast.network)
-        self.turns = turns or choose_turns(self.ends, cast.source, cast.sinks, cast.rate)[0]
+        self.turns = (
+            turns
+            or choose_turns(
+                self.ends, cast.source, cast.sinks, cast.rate, link_costs(cast.network)
+            )[0]
+        )
         costs = {link.id: link.coding_cost for link in cast.network.links}
         self.sites = sites(self.ends, self.turns, cast.source, cast.sinks, costs)
         self.codes = defaultdict(dict)
