@@ -10,6 +10,7 @@ from launcher.cli.options import link_rate_option, quantity
 from launcher.control.wiring import Tuning, Wiring
 from launcher.deploy import UNIT_FILE, read_hosts, write_bundle
 from launcher.network import Multicast
+from launcher.planning.spare import make_room
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import printable
 from ncnode.model.units import parse_wait
@@ -33,6 +34,13 @@ from ncnode.standalone.config_file import DEFAULT_MTU, MAX_MTU, MIN_MTU
     help="Where the files go. None is ever replaced.",
 )
 @multicast_options
+@click.option(
+    "--spare",
+    type=int,
+    default=0,
+    metavar="K",
+    help="Every sink keeps the rate with any K unit links gone.",
+)
 @link_rate_option
 @click.option(
     "--silence",
@@ -62,12 +70,15 @@ def command(
     seed: int,
     hosts: Path,
     out: Path,
+    spare: int,
     link_rate: float | None,
     silence_s: float,
     mtu: int,
     encrypt: bool,
 ) -> int:
     """Write standalone nodes' configurations, key and systemd unit."""
+    rate_is_given = click.get_current_context().params["rate"] is not None
+    multicast = make_room(multicast, spare, rate_is_given)
     wiring = Wiring(multicast, Tuning(seed, silence_s, link_rate))
     linked = [node for node, links in wiring.links_at.items() if links]
     addresses, notes = read_hosts(hosts, multicast.network, linked)
@@ -75,13 +86,14 @@ def command(
         link.impairment.changes().keys() - {"bandwidth_bps"} for link in multicast.network.links
     ):
         notes.append("The network's delays and faults are left out: real links have their own.")
-    files = write_bundle(wiring, addresses, mtu, encrypt, out)
+    files = write_bundle(wiring, addresses, mtu, encrypt, spare, out)
     for note in notes:
         click.echo(f"note: {printable(note)}", err=True)
     source = shlex.quote(str(files[multicast.source]))
     for line in (
         f"Wrote {len(files)} configurations, their key and {UNIT_FILE} in {out}",
-        f"Source {multicast.source}, sinks {', '.join(multicast.sinks)}, rate {multicast.rate}",
+        f"Source {multicast.source}, sinks {', '.join(multicast.sinks)}, rate {multicast.rate}"
+        + (f" with {spare} spare" if spare else ""),
         "Give each host its configuration and the key, and run there: ncnode CONFIG",
         f"At the source: ncnode {source} --optimize --send FILE",
     ):

@@ -45,7 +45,7 @@ WantedBy=multi-user.target
 
 
 def write_bundle(
-    wiring: Wiring, addresses: Mapping[str, Address], mtu: int, encrypt: bool, out: Path
+    wiring: Wiring, addresses: Mapping[str, Address], mtu: int, encrypt: bool, spare: int, out: Path
 ) -> dict[str, Path]:
     """Write every file or none, and replace nothing. Returns each node's configuration file."""
     nodes = [node for node, links in wiring.links_at.items() if links]
@@ -54,6 +54,7 @@ def write_bundle(
     texts = {out / KEY_FILE: new_key_text(), out / UNIT_FILE: _UNIT}
     for node, path in paths.items():
         config = replace(wiring.config(node, addresses, mtu - IP_HEADER_BYTES), encrypt=encrypt)
+        config = replace(config, source=config.source and replace(config.source, spare=spare))
         _check_neighbours(config)
         texts[path] = config_text(config, KEY_FILE)
     try:

@@ -42,6 +42,8 @@ class SourceConfig:
     """By default 8 KiB, or as much as fits a datagram."""
     timeout_s: float = 15.0
     """How long to wait for a sink that is cut off."""
+    spare: int = 0
+    """What a standalone source searches for, unless `--spare` says otherwise."""
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from ncnode.model.config import (
 from ncnode.model.errors import InputError
 from ncnode.model.impairment import Impairment
 from ncnode.model.units import parse_bit_rate, parse_seconds
+from ncnode.search.settings import MAX_SPARE
 from ncnode.standalone.files import read_text
 from ncnode.standalone.table import Table
 
@@ -31,7 +32,7 @@ _NODE_KEYS = (
     "format", "name", "listen", "key_file", "encrypt", "sink", "silence", "mtu", "links", "source",
 )  # fmt: skip
 _LINK_KEYS = ("id", "from", "to", "address", "cost", "coding_cost", "bandwidth")
-_SOURCE_KEYS = ("sinks", "rate", "acyclic")
+_SOURCE_KEYS = ("sinks", "rate", "spare", "acyclic")
 _MAX_LINK_ID = 2**32 - 1
 _MAX_RATE = 255
 
@@ -67,6 +68,7 @@ def config_text(config: NodeConfig, key_file: str) -> str:
             "[source]",
             f"sinks = [{', '.join(map(_quoted, source.sinks))}]",
             f"rate = {source.rate}",
+            *([f"spare = {source.spare}"] if source.spare else []),
             f"acyclic = {json.dumps(source.acyclic)}",
         ]
     return "\n".join(lines) + "\n"
@@ -150,6 +152,7 @@ def _source(values: object) -> SourceConfig:
     return SourceConfig(
         sinks=tuple(dict.fromkeys(sinks)),
         rate=table.whole("rate", 1, _MAX_RATE),
+        spare=table.whole("spare", 0, MAX_SPARE, 0),
         acyclic=table.get("acyclic", bool, False),
     )
 

@@ -60,7 +60,7 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     ).add_argument
     default = SearchSettings()
     add("--optimize", action="store_true", help="find a code, before anything is sent")
-    add("--send", metavar="FILE", help="multicast this file; - is standard input")
+    add("--send", metavar="FILE", action="append", help="multicast this, or - for stdin; repeat")
     add("--timeout", metavar="TIME", help=f"wait so long for a sink (default: {_DEFAULT_TIMEOUT})")
     add("--search", choices=SEARCHES, help=f"default: {default.search}")
     add("--minimize", choices=OBJECTIVES, help=f"default: {default.minimize}")
@@ -69,7 +69,10 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
         ("--population", f"candidates in a wave (default: {default.population})"),
         ("--patience", "stop after N generations without gain (default: never)"),
         ("--seed", "fixes the search (default: drawn, and logged)"),
-        ("--spare", "every sink keeps the rate with any N unit links gone (default: 0)"),
+        (
+            "--spare",
+            "every sink keeps the rate with any N unit links gone (default: as configured)",
+        ),
     ):
         add(flag, metavar="N", type=int, help=text)
     return parser.parse_args(arguments)
@@ -88,9 +91,12 @@ def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
     for idle in idle_options(search, given):
         note(f"--{idle} has no effect with --search {search}.")
     given.setdefault("seed", secrets.randbelow(2**32))
+    given.setdefault("spare", config.source.spare)
     settings = SearchSettings(**given)
     timeout_s = parse_wait(options.timeout or _DEFAULT_TIMEOUT)
-    contents = () if options.send is None else (_open_content(options.send),)
+    if (names := options.send or []).count("-") > 1:
+        raise InputError("standard input can be sent only once")
+    contents = tuple(map(_open_content, names))
     return Work(settings, options.optimize, contents, timeout_s)
 
 

@@ -35,7 +35,7 @@ def hosts_in(tmp_path, text, encoding="utf-8"):
 
 
 def test_each_node_is_told_what_the_launcher_would_tell_it(deploy, tmp_path):
-    deploy("butterfly-wide", "--link-rate", "8Mbit")
+    deploy("butterfly-wide", "--link-rate", "8Mbit", "--no-encrypt")
     wiring = Wiring(choose_multicast(load_network("butterfly-wide")), Tuning(0, 0.25, 8e6))
     for node in ADDRESSES:
         config, key_file = read_config(tmp_path / "deploy" / f"{node}.toml")
@@ -43,6 +43,14 @@ def test_each_node_is_told_what_the_launcher_would_tell_it(deploy, tmp_path):
     assert key_file.stat().st_mode & 0o777 == 0o600
     deploy("butterfly-wide", "--out", "other")
     assert read_key(key_file) != read_key(tmp_path / "other/overlay.key")
+    assert read_config(tmp_path / "other/x.toml")[0].encrypt
+
+
+def test_a_spare_lowers_the_rate_unless_that_was_given(deploy, tmp_path):
+    assert "Lowered the rate from 2 to 1" in deploy("butterfly", "--spare", "1")
+    source = read_config(tmp_path / "deploy/s.toml")[0].source
+    assert (source.rate, source.spare) == (1, 1)
+    assert "try --rate 1 --spare 1" in deploy("butterfly", "--spare=1", "--rate=2", status=2)
 
 
 def test_nothing_is_replaced_and_nothing_is_left_half_written(deploy, tmp_path):

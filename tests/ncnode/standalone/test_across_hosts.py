@@ -55,6 +55,7 @@ def test_seven_nodes_deliver_and_repair_when_a_cable_is_cut(tmp_path):
         for node, everywhere in {"z": "0.0.0.0", "w": "[::]"}.items():
             config = tmp_path / f"{node}.toml"
             config.write_text(config.read_text().replace(lab.addresses[node], everywhere, 1))
+        lab.start("w", "sh", "-c", "echo 1 >/proc/sys/net/ipv6/bindv6only").finish()
         nodes = {node: site.start(node) for node in OTHERS}
         for node in nodes.values():
             node.expect("listening")
@@ -73,7 +74,7 @@ def test_seven_nodes_deliver_and_repair_when_a_cable_is_cut(tmp_path):
 
 def test_ipv6_with_the_source_started_first_and_then_restarted(tmp_path):
     with Lab(CABLES, ipv6=True) as lab:
-        site = Deployment(lab, tmp_path)
+        site = Deployment(lab, tmp_path, "--spare=1")
         site.make_file("first.bin", 400_000)
         site.make_file("second.bin", 300_001)
         source = site.start("s", "--optimize", "--send", "first.bin", *SEARCH)
@@ -81,7 +82,8 @@ def test_ipv6_with_the_source_started_first_and_then_restarted(tmp_path):
         for node in OTHERS:
             site.start(node).expect(r"listening on \[2001:db8::")
         assert "every sink has first.bin" in source.finish()
-        site.start("s", "--send", "second.bin", "--search=ga", *SEARCH).finish()
+        again = site.start("s", "--optimize", "--send", "second.bin", "--search=ga", *SEARCH)
+        assert "rate 1 with 1 spare" in again.finish()
         site.assert_delivered("first.bin", "second.bin")
         site.assert_no_fragments("Udp6InDatagrams")
 

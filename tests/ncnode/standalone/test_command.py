@@ -63,6 +63,13 @@ def test_optimizing_alone_waits_for_every_sink(start):
     assert "seed 5" in source.finish(0)
 
 
+def test_each_file_that_is_named_is_sent(start, tmp_path):
+    start("t"), start("u")
+    start("s", "--send", "data", "--send", "hosts").finish()
+    for name in ("data", "hosts"):
+        assert (tmp_path / "received/u" / name).read_bytes() == (tmp_path / name).read_bytes()
+
+
 def test_stopping_in_mid_transfer_leaves_no_partial_file(start, tmp_path):
     sinks = {signal.SIGTERM: start("t"), signal.SIGINT: start("u")}
     source = start("s", "--send", "-", stdin=subprocess.PIPE)
@@ -79,10 +86,10 @@ def test_stopping_in_mid_transfer_leaves_no_partial_file(start, tmp_path):
 def test_a_neighbour_of_another_wire_version_is_refused_by_name(start, tmp_path):
     sink = start("t")
     config, _ = read_config(tmp_path / "t.toml")
-    with socket.socket(type=socket.SOCK_DGRAM) as newer_source:
-        newer_source.bind(config.links[0].address)
-        newer_source.sendto(b"\x9d\x07" + bytes(100), config.address)
-    sink.expect("error +t: refused 's': it speaks wire version 7, and this node 1")
+    with socket.socket(type=socket.SOCK_DGRAM) as older_source:
+        older_source.bind(config.links[0].address)
+        older_source.sendto(b"\x9d\x01\xce" + bytes(92), config.address)
+    sink.expect("error +t: refused 's': it speaks wire version 1, and this node 2")
 
 
 @pytest.fixture
@@ -109,7 +116,9 @@ def refusal(start, capsys, monkeypatch):
         ("s.toml --out here", "--out is for a sink"),
         ("s.toml --seed 1", "--seed needs --optimize or --send"),
         ("s.toml --send absent", "cannot send absent: No such file"),
-        ("s.toml --send .", "not a regular file"),
+        ("s.toml --send .", "is a folder"),
+        ("s.toml --send data --send /proc/version", "/proc/version"),
+        ("s.toml --send - --send -", "only once"),
         ("s.toml --optimize --population 1", "population must be a whole number from 2"),
         ("s.toml --optimize --timeout soon", "'soon' is not a time"),
     ],
