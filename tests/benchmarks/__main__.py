@@ -3,43 +3,79 @@
 With words, only the figures whose titles hold them all. Run it on Linux, on an idle machine.
 """
 
+import itertools
 import statistics
 import sys
 from functools import partial
 
 from ncnode.field import KERNEL
-from tests.benchmarks import field_product, live
+from tests.benchmarks import distance, field_product, live
 from tests.benchmarks.live import MIB
 
-TIMES, SHARE = "{:.2f}x", "{:.0%}"
-TRACED_SEARCHES = ("anneal", 1000, 7), ("anneal", 200, 25), ("anneal", 30, 25), ("ga", 200, 25)
-"""Each with its generations and its samples."""
+TIMES, SHARE = "{:.2f}x", "{:.1%}"
 
 
 def repeated(count, measure, *arguments):
     return lambda: [measure(*arguments) for _ in range(count)]
 
 
+def with_both_buffers(title, form, count, *call):
+    return {
+        title: (repeated(count, *call), form),
+        f"{title}, stock buffers": (repeated(count, live.with_stock_buffers, *call), form),
+    }
+
+
+def on_path(title, measure, *paths):
+    """Each path is its Mbit/s, its one-way delay in ms, and perhaps its loss."""
+    return {f"path {path}: {title}": (repeated(3, measure, *path), SHARE) for path in paths}
+
+
+def emulated(fault, over_mbit, **options):
+    title = f"emulated goodput over {over_mbit}Mbit, {fault}"
+    return {title: (repeated(1, distance.goodput_over, over_mbit * 1e6, fault, options), TIMES)}
+
+
 FIGURES = {
-    **{
-        f"time per generation over the floor's, {name}, {search}": (
-            repeated(9, live.wave_ratio, name, search, generations),
-            TIMES,
-        )
-        for name, generations in (("random-75-a", 300), ("complete-40", 60))
-        for search in ("anneal", "ga")
-    },
-    "the same, complete-40, anneal, without set-up and install": (
-        repeated(5, live.search_wave_ratio, "complete-40"),
-        TIMES,
-    ),
-    "goodput over the floor's, butterfly": (
-        repeated(5, live.goodput_ratio, "butterfly", 256 * MIB),
+    **on_path("share of it", distance.share_of_path, (50, 25), (50, 50), (50, 25, 0.01), (200, 25)),
+    "path (200, 25): share of it, stock buffers": (
+        repeated(3, live.with_stock_buffers, distance.share_of_path, 200, 25),
         SHARE,
     ),
-    "goodput over the floor's, random-50-a": (
-        repeated(5, live.goodput_ratio, "random-50-a", 64 * MIB),
+    **on_path("lost in its queue", distance.lost_in_queue, (10, 1)),
+    **on_path(
+        "smaller share beside CUBIC",
+        distance.smaller_share_beside_cubic,
+        *itertools.product((5, 50), (2, 25)),
+    ),
+    **emulated("delay z w 0ms", 8, link_rate="8Mbit"),
+    **emulated("loss * * 10%", 8, link_rate="8Mbit"),
+    **emulated("delay z w 250ms", 8, link_rate="8Mbit"),
+    **emulated("delay * * 25ms", 10, link_rate="10Mbit", mtu=1500),
+    **emulated("bottleneck z w 4Mbit", 4),
+    **with_both_buffers(
+        "ga over the floor, random-75-a", TIMES, 5, live.wave_ratio, "random-75-a", 300
+    ),
+    **with_both_buffers(
+        "ga over the floor, complete-40", TIMES, 5, live.wave_ratio, "complete-40", 60
+    ),
+    **with_both_buffers(
+        "datagrams a link and wave, complete-40",
+        "{:.2f}",
+        1,
+        live.datagrams_a_generation,
+        "complete-40",
+    ),
+    **with_both_buffers(
+        "goodput over the floor's, butterfly", SHARE, 5, live.goodput_ratio, "butterfly", 256 * MIB
+    ),
+    **with_both_buffers(
+        "goodput over the floor's, random-50-a",
         SHARE,
+        5,
+        live.goodput_ratio,
+        "random-50-a",
+        64 * MIB,
     ),
     **{
         f"GF(2^8) product over ISA-L's, {rows} x {columns}": (
@@ -49,34 +85,22 @@ FIGURES = {
         for rows, columns in ((1, 2), (2, 2), (7, 7))
     },
     **{
-        f"cost of the default trace, {search}, {generations} generations": (
-            repeated(samples, live.trace_cost_of_waves, search, generations),
+        f"cost of the default trace, {search}": (
+            repeated(7, live.trace_cost_of_search, search),
             SHARE,
         )
-        for search, generations, samples in TRACED_SEARCHES
+        for search in ("anneal", "ga")
     },
     "cost of the default trace, data": (repeated(7, live.trace_cost_of_data), SHARE),
     "100 nodes started and listening": (repeated(5, live.start_s), "{:.2f} s"),
     "memory per idle node (PSS)": (repeated(3, live.idle_node_mib), "{:.1f} MiB"),
     "100 idle nodes, share of a core": (repeated(3, live.idle_share_of_core), SHARE),
-    **{
-        f"time per generation and link, 1,000 nodes over 100, {search}": (
-            repeated(3, live.growth_per_link, search),
-            TIMES,
-        )
-        for search in ("anneal", "ga")
-    },
-    "the floor's time per link, 1,000 nodes over 100": (
-        repeated(5, live.floors_growth_per_link),
+    "growth of ga's time per link, 1,000 nodes over 100": (
+        repeated(3, live.growth_per_link),
         TIMES,
     ),
+    "growth of the floor's time per link": (repeated(3, live.floors_growth_per_link), TIMES),
     "peak memory, 1 GiB over 100 MiB": (repeated(3, live.peak_memory_growth), TIMES),
-    "paced goodput over the link rate": (repeated(3, live.paced_ratio), TIMES),
-    "paced goodput over the link rate, 10% loss": (
-        repeated(3, live.paced_ratio, "start loss * * 10%"),
-        TIMES,
-    ),
-    "stall when a link is cut": (repeated(7, live.stall_ms), "{:.0f} ms"),
 }
 
 

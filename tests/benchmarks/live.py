@@ -5,18 +5,20 @@ A speed is a ratio to the floor, the same datagrams between bare processes, meas
 
 import contextlib
 import json
+import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 from launcher import Overlay, load_network
 from launcher.network.generate import random_network
 from tests.overlays import kinds, write_network
 from tests.support import NCNET, ROOT, SHARED
 
-FLOOR = SHARED / "tools/floor.py"
 MIB = 1 << 20
 
 
@@ -36,20 +38,31 @@ def generated(nodes):
     return random_network(nodes, nodes * 5 // 2, nodes // 10, 5, seed=1)
 
 
+def shared_file(name):
+    if not (SHARED / name).exists():
+        raise FileNotFoundError(f"../shared/{name} is absent")
+    return SHARED / name
+
+
+def tool(name, *arguments):
+    """What one of the measuring tools prints. They share no code with the product."""
+    command = [sys.executable, "-B", shared_file(f"tools/{name}"), *map(str, arguments)]
+    return json.loads(subprocess.check_output(command))
+
+
 def floor(mode, network, count):
     """`network` is a bundled one's name, or a path."""
-    if not FLOOR.exists():
-        raise FileNotFoundError("../shared/tools/floor.py is absent")
     path = network if isinstance(network, Path) else ROOT / f"topologies/{network}.toml"
-    command = [sys.executable, "-B", FLOOR, mode, path, str(count)]
-    (value,) = json.loads(subprocess.check_output(command)).values()
+    # The floor resends nothing, so it needs its large buffers even beside a run without them.
+    with mock.patch.dict(os.environ, PYTHONPATH=""):
+        (value,) = tool("floor.py", mode, path, count).values()
     return value
 
 
-def generation_s(network, search, generations, **options):
-    """The whole search, its setting up and the installing of its code included, by generation."""
+def generation_s(network, generations, **options):
+    """A whole `ga`, its setting up and the installing of its code included, by generation."""
     with started(network, **options) as overlay:
-        result = overlay.optimize(search=search, generations=generations, patience=0, sweep=False)
+        result = overlay.optimize(search="ga", generations=generations, patience=0, sweep=False)
         overlay_events = list(overlay.events())
     assert not result["repairs"]
     assert not kinds(overlay_events, "trace_full")
@@ -63,18 +76,23 @@ def goodput(name, size, **options):
     return transmit["bytes"] / transmit["seconds"]
 
 
-def wave_ratio(name, search, generations):
+def wave_ratio(name, generations):
     floor_s = floor("wave", name, generations)
-    return generation_s(name, search, generations) / floor_s
+    return generation_s(name, generations) / floor_s
 
 
-def search_wave_ratio(name):
-    """For an annealing that ends within a few waves: from its first to its last, and no more."""
-    floor_s = floor("wave", name, 60)
+def datagrams_a_generation(name):
+    """Forward on each link: one, if no pilot is split and nothing is lost."""
     with started(name) as overlay:
-        overlay.optimize()
-        first, *_, last = kinds(overlay.events(), "search_improved")
-    return (last["time"] - first["time"]) / (last["generation"] - first["generation"]) / floor_s
+        result = overlay.optimize(search="ga", generations=60, sweep=False)
+        sent = statistics.mean(link["sent"] for link in overlay.links())
+    return sent / result["optimize"]["round_trips"]
+
+
+def with_stock_buffers(measure, *arguments):
+    """The same measurement, in sockets no larger than Linux grants unless it is tuned."""
+    with mock.patch.dict(os.environ, PYTHONPATH=str(Path(__file__).with_name("stock_buffers"))):
+        return measure(*arguments)
 
 
 def goodput_ratio(name, size):
@@ -82,9 +100,12 @@ def goodput_ratio(name, size):
     return goodput(name, size) / floor_bytes_per_s
 
 
-def trace_cost_of_waves(search, generations):
-    off = generation_s("random-75-a", search, generations)
-    return generation_s("random-75-a", search, generations, trace="headers") / off - 1
+def trace_cost_of_search(search):
+    def seconds(trace):
+        with started("random-75-a", trace=trace) as overlay:
+            return overlay.optimize(search=search, generations=200)["optimize"]["seconds"]
+
+    return seconds("headers") / seconds("off") - 1
 
 
 def trace_cost_of_data():
@@ -98,8 +119,8 @@ def _growth(seconds):
     return 2 * between / (before + after)
 
 
-def growth_per_link(search):
-    return _growth(lambda network: generation_s(network, search, 100))
+def growth_per_link():
+    return _growth(lambda network: generation_s(network, 100))
 
 
 def floors_growth_per_link():
@@ -169,15 +190,3 @@ def peak_memory_growth():
             return sum(_mib(pid, "status", "VmHWM:") for pid in _pids(overlay))
 
     return peak_mib(1024 * MIB) / peak_mib(100 * MIB)
-
-
-def paced_ratio(*faults):
-    """Each butterfly sink's goodput over the link rate."""
-    return 8 * goodput("butterfly", 4 * MIB, link_rate="8Mbit", faults=faults) / 8e6
-
-
-def stall_ms():
-    fault = "sent=30% down z w link=2"
-    with started("butterfly-wide", link_rate="8Mbit", faults=[fault]) as overlay:
-        overlay.optimize()
-        return 1000 * overlay.send(2 * MIB)["repairs"][0]["stall_seconds"]

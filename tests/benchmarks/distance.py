@@ -1,0 +1,30 @@
+"""Measurements on links that are long, narrow or lossy. Each returns one sample."""
+
+from tests.benchmarks.live import MIB, started, tool
+from tests.support import NCNODE
+
+
+def _long_path(mbit, delay_ms, *options):
+    return tool("long_path.py", NCNODE, "--mbit", mbit, "--delay-ms", delay_ms, *options)
+
+
+def share_of_path(mbit, delay_ms, loss=0):
+    return _long_path(mbit, delay_ms, "--loss", loss)["ncnode_share_of_path"]
+
+
+def lost_in_queue(mbit, delay_ms):
+    return _long_path(mbit, delay_ms)["ncnode_lost_in_queue"]
+
+
+def smaller_share_beside_cubic(mbit, delay_ms):
+    shares = _long_path(mbit, delay_ms, "--share")
+    return min(shares["ncnode_share_of_path"], shares["tcp_share_of_path"])
+
+
+def goodput_over(bits_per_s, fault, options):
+    """Each butterfly sink's goodput for 40 MiB, over a rate. No link may be taken for dead."""
+    with started("butterfly", faults=[f"start {fault}"], **options) as overlay:
+        overlay.optimize()
+        result = overlay.send(40 * MIB)
+    assert not result["repairs"]
+    return 8 * result["transmit"]["bytes"] / result["transmit"]["seconds"] / bits_per_s
