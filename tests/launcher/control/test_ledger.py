@@ -10,6 +10,7 @@ from launcher.control.plan import make_plan
 from launcher.control.repairs import MOST_KEPT
 from launcher.control.transfers import MOST_TRANSFERS
 from launcher.network import choose_multicast, load_network
+from ncnode.managed.records import pack, unpack
 
 BUTTERFLY = choose_multicast(load_network("butterfly"))
 CODED = {0: (), 1: (), 2: (0,), 3: (1,), 4: (0,), 5: (1,), 6: (2, 3), 7: (6,), 8: (6,)}
@@ -26,7 +27,7 @@ class Story(Ledger):
 
     def tell(self, kind, node="s", **fields):
         self.now += 1
-        return self.take({"event": kind, "node": node, "time": self.now} | fields)
+        return self.take(unpack(pack({"event": kind, "node": node, "time": self.now} | fields)))
 
     def opens(self, epoch, cause=None, cut_off=(), **fields):
         about = {"repair": bool(cause), "cause": cause or "optimize", "same_repair": False}
@@ -140,6 +141,7 @@ def test_a_long_run_does_not_grow_the_ledger():
     story, sizes = Story(), []
     for epoch in range(1, 3 * MOST_KEPT + 1):
         story.opens(epoch, "z -> w down")
+        story.has_parts(epoch, CODED, number=0)
         story.installs(epoch, ROUTED)
         story.resumes("t1", epoch - 1, epoch, epoch)
         story.receives("t1", transfer=epoch)
@@ -181,16 +183,18 @@ def test_a_code_is_logged_once_when_its_last_part_is_in():
     assert story.shows("rate", "spare", "spare_wanted", "used_cost") == (1, 1, 1, 4)
 
 
-def test_codes_come_into_force_in_order_and_only_a_later_epoch_gives_a_part_up():
+@pytest.mark.parametrize("epoch", [1, 1000])
+def test_codes_come_into_force_in_order_and_only_a_later_epoch_gives_a_part_up(epoch):
     story = Story()
-    story.opens(1)
-    story.announces(1, CODED, number=1, final=False)
-    assert story.installs(1, ROUTED, number=2, final=False) == []
-    assert [each["number"] for each in story.has_parts(1, CODED, number=1)] == [1, 2]
+    story.opens(epoch)
+    story.announces(epoch, CODED, number=1, final=False)
+    assert story.installs(epoch, ROUTED, number=2, final=False) == []
+    assert [each["number"] for each in story.has_parts(epoch, CODED, number=1)] == [1, 2]
     assert story.searching
-    story.announces(1, CODED, number=3)
-    story.opens(2, "z -> w down")
-    assert [each["epoch"] for each in story.installs(2, ROUTED)] == [2]
+    story.announces(epoch, CODED, number=3)
+    story.opens(epoch + 1, "z -> w down")
+    assert [each["epoch"] for each in story.installs(epoch + 1, ROUTED)] == [epoch + 1]
+    assert not story.searching and story.result(0)["searches"]
 
 
 def test_a_code_stays_in_force_until_no_sink_is_reached():
@@ -314,6 +318,7 @@ def test_a_transfer_is_timed_from_its_first_byte_to_its_last_receipt():
         "sinks": {"t1": nothing, "t2": nothing},
     }
     story.receives("t2")
+    story.now = 10
     assert story.result(1)["transmit"]["bytes"] == 5
     story.tell("transfer_started", transfer=1, name="a")
     assert not story.transfers.awaits_receipts
@@ -336,3 +341,22 @@ def test_no_receipt_is_awaited_from_a_sink_that_was_given_up():
     story.ends(transfer=2, failure="a changed while it was being sent")
     assert not story.transfers.awaits_receipts
     assert story.transfers.shortfall(15) == "a changed while it was being sent"
+
+
+def test_only_the_latest_repair_is_continued_and_one_before_any_code_shows_none():
+    story = Story()
+    story.opens(2, "a down")
+    story.opens(3, "b down")
+    story.opens(4, "c down", same_repair=True)
+    story.installs(4, CODED)
+    repairs = [(each["cause"], each["rate"]) for each in story.result(0)["repairs"]]
+    assert repairs == [("a down", 0), ("b down, c down", 2)]
+
+
+def test_a_sink_is_stalled_from_the_epoch_after_the_last_that_it_decoded_in():
+    story = Story()
+    story.opens(1000, "w -> t1 down", cut_off=("t1",))
+    story.opens(1001, "w -> t1 up")
+    story.installs(1001, CODED)
+    story.resumes("t1", 1000, 1001, 0.5)
+    assert story.stalls() == [0, 0.5]
