@@ -16,6 +16,7 @@ from ncnode.model.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from launcher.control.plan import SearchOptions
+    from launcher.experiments.sweep import sweep
     from launcher.explain.picture import draw
     from launcher.hosts.cluster import Cluster
     from launcher.network import Network, load_network
@@ -34,6 +35,7 @@ __all__ = [
     "draw",
     "load_network",
     "solve",
+    "sweep",
 ]
 
 _HOMES = {
@@ -46,6 +48,7 @@ _HOMES = {
     "draw": "launcher.explain.picture",
     "load_network": "launcher.network",
     "solve": "launcher.planning",
+    "sweep": "launcher.experiments.sweep",
 }
 
 

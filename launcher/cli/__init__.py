@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from launcher.cli.help import with_help
 from ncnode import __version__
 from ncnode.model.errors import (
     InputError,
@@ -24,7 +25,7 @@ from ncnode.model.errors import (
 
 _COMMANDS = (
     "run", "up", "ctl", "list", "show", "solve", "check", "trace", "report", "generate",
-    "experiment", "deploy", "simulate",
+    "sweep", "experiment", "deploy", "simulate",
 )  # fmt: skip
 _TWIN_OPTIONS = {"--search": "--method", "--method": "--search"}
 
@@ -35,20 +36,22 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
+            if ctx.resilient_parsing:  # A shell is asking for completions.
+                return None
             hint = suggest(cmd_name, _COMMANDS) or "; try ncnet run NETWORK, or ncnet --help"
             raise InputError(f"no command {cmd_name!r}{hint}")
         # A module named `list` would hide the built-in from this file.
         module = "bundled" if cmd_name == "list" else cmd_name
         command: click.Command = importlib.import_module(f"launcher.cli.{module}").command
-        return command
+        return with_help(command)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         name, command, rest = super().resolve_command(ctx, args)
-        if command:
+        if command and not ctx.resilient_parsing:
             _note_repeats(command, rest)
         return name, command, rest
 
@@ -70,7 +73,7 @@ def _note_repeats(command: click.Command, arguments: list[str]) -> None:
         _, _, given = command.make_parser(click.Context(command)).parse_args(list(arguments))
         for option, times in Counter(given).items():
             if times > 1 and not option.multiple:
-                note(f"{option.opts[-1]} was given {times} times; only the last counts.")
+                note(f"{option.opts[0]} was given {times} times; only the last counts.")
 
 
 def _spell(error: Any) -> tuple[str | bytes, int]:
@@ -101,7 +104,9 @@ def _print_version(ctx: click.Context, _option: click.Parameter, wanted: bool) -
 def ncnet() -> None:
     """Launch network-coding overlays, break their links and study their packets.
 
+    \b
     Start with: ncnet run butterfly
+    For completion in bash: eval "$(_NCNET_COMPLETE=bash_source ncnet)"
     """
 
 

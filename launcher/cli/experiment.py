@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from launcher.cli.cluster_options import cluster_options
-from launcher.cli.network_options import reading_options
+from launcher.cli.network_options import complete_network, reading_options
 from launcher.cli.progress import progress_bar
 from launcher.experiments import EXPERIMENTS, Plan, local_pool, run_experiment
 from launcher.hosts.cluster import Cluster
@@ -17,7 +17,7 @@ from ncnode.model.errors import InputError, printable
 
 @click.command("experiment")
 @click.argument("name", type=click.Choice(list(EXPERIMENTS)), metavar="NAME")
-@click.argument("networks", metavar="[NETWORK]...", nargs=-1)
+@click.argument("networks", metavar="[NETWORK]...", nargs=-1, shell_complete=complete_network)
 @click.option("--method", "methods", metavar="M", multiple=True, help="Only this method. Repeat.")
 @click.option("--trials", type=int, metavar="N", help="Trials a row. Default: 30, or 3 for table2.")
 @click.option(

@@ -6,11 +6,15 @@ from typing import Any
 
 import click
 
+from launcher.cli.help import names_or_files
 from launcher.cli.options import Command, add_options
 from launcher.network import Network, choose_multicast, load_network
 from launcher.network.formats.choice import READERS
+from launcher.network.load import bundled_networks
 from ncnode.model.errors import note, printed_notes
 
+complete_network = names_or_files(bundled_networks)
+network_name = click.argument("network", shell_complete=complete_network)
 both_ways_option = click.option(
     "--both-ways", is_flag=True, help="Read each row or edge of the file as a link each way."
 )
@@ -50,6 +54,11 @@ def print_notes(network: Network) -> None:
         note(text)
 
 
+def choosing_options(command: Command) -> Command:
+    """Add --source, --sink, --rate and --random-sinks."""
+    return add_options((source_option, sink_option, rate_option, random_sinks_option), command)
+
+
 def reading_options(command: Command) -> Command:
     """Add --both-ways and --format, which `load_network` takes as they are."""
     return add_options((both_ways_option, format_option), command)
@@ -66,13 +75,12 @@ def network_argument(command: Command) -> Command:
             read = load_network(network, both_ways=both_ways, format=format)
             return command(*arguments, network=read, **options)
 
-    return click.argument("network")(reading_options(call))
+    return network_name(reading_options(call))
 
 
 def with_multicast_arguments(command: Command) -> Command:
     """Add NETWORK, --source, --sink, --rate, --random-sinks and --seed, none yet applied."""
-    options = (source_option, sink_option, rate_option, random_sinks_option, seed_option)
-    return add_options((network_argument, *options), command)
+    return add_options((network_argument, choosing_options, seed_option), command)
 
 
 def multicast_options(command: Command) -> Command:

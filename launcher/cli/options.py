@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ncnode.model.errors import InputError
-from ncnode.model.units import parse_bit_rate
+from ncnode.model.units import parse_bit_rate, parse_bytes
 
 Command = Callable[..., Any]
 
@@ -41,4 +41,11 @@ link_rate_option = click.option(
     metavar="RATE",
     callback=quantity(parse_bit_rate),
     help="Each unit link's payload rate, such as 8Mbit. Default: unpaced.",
+)
+bytes_option = click.option(
+    "--bytes",
+    "size",
+    metavar="SIZE",
+    callback=quantity(parse_bytes),
+    help="Multicast so many seeded random bytes; 0 only optimizes.  [default: 1M]",
 )

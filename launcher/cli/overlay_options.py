@@ -15,9 +15,11 @@ from typing import Any, TextIO
 import click
 
 from launcher.cli.cluster_options import cluster_options
+from launcher.cli.help import names_or_files
 from launcher.cli.network_options import multicast_options
 from launcher.cli.options import Command, add_options, link_rate_option, quantity, was_given
 from launcher.cli.search_options import search_options
+from launcher.control.commands import bundled_scenarios
 from launcher.control.folder import shown
 from launcher.control.plan import OVERLAY_SEARCHES, SearchOptions
 from launcher.network import Multicast
@@ -32,12 +34,12 @@ from ncnode.model.units import parse_bytes, parse_wait
 _INSISTING_S = 1.0
 
 
-def overlay_options(timeout: str) -> Callable[[Command], Command]:
-    """Add the options that `make_overlay` and `running` take. `timeout` is the default one."""
+def conduct_options(timeout: str) -> Callable[[Command], Command]:
+    """Add the options that decide how a run goes. `timeout` is the default one."""
     options = (
-        multicast_options,
         click.option(
             "--search",
+            "--method",
             type=click.Choice(OVERLAY_SEARCHES),
             default=OVERLAY_SEARCHES[0],
             show_default=True,
@@ -45,12 +47,6 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
         ),
         click.option("--code", metavar="RESULT", help="Install a saved code, and do not search."),
         search_options,
-        click.option(
-            "--out",
-            type=click.Path(path_type=Path),
-            metavar="DIR",
-            help="The run's folder, new or empty. Default: a new one under runs/.",
-        ),
         link_rate_option,
         click.option(
             "--symbol-bytes",
@@ -76,7 +72,12 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
             multiple=True,
             help="A console command at start, 2.5s, gen=20 or sent=30%. Repeat.",
         ),
-        click.option("--scenario", metavar="FILE", help="Such faults, one a line."),
+        click.option(
+            "--scenario",
+            metavar="FILE",
+            shell_complete=names_or_files(bundled_scenarios),
+            help="Such faults, one a line; or a bundled scenario (see ncnet list).",
+        ),
         click.option(
             "--timeout",
             "timeout_s",
@@ -92,6 +93,21 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
             metavar="TIME",
             callback=quantity(parse_wait),
             help="Silence on a busy link that means failure. Default: grows with the network.",
+        ),
+    )
+    return partial(add_options, options)
+
+
+def overlay_options(timeout: str) -> Callable[[Command], Command]:
+    """Add all the options that `make_overlay` and `running` take."""
+    options = (
+        multicast_options,
+        conduct_options(timeout),
+        click.option(
+            "--out",
+            type=click.Path(path_type=Path),
+            metavar="DIR",
+            help="The run's folder, new or empty. Default: a new one under runs/.",
         ),
         click.option(
             "--trace",

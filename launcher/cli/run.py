@@ -9,18 +9,17 @@ from typing import IO, Any
 
 import click
 
-from launcher.cli.options import quantity, was_given
+from launcher.cli.options import bytes_option, quantity, was_given
 from launcher.cli.overlay_options import make_overlay, overlay_options, owns_terminal, running
 from launcher.control.wiring import DEFAULT_TIMEOUT_S
 from launcher.hosts.capacity import check_disk
 from launcher.network import Multicast
-from launcher.overlay.api import Overlay
+from launcher.overlay.api import DEFAULT_BYTES, Overlay
 from launcher.views.progress import progress_bars
 from ncnode.content.files import sendable_file
 from ncnode.model.errors import InputError, describe_os_error, note
-from ncnode.model.units import parse_bytes, parse_wait
+from ncnode.model.units import parse_wait
 
-_DEFAULT_BYTES = 1 << 20
 _STANDARD_INPUT = ("-", "/dev/stdin")
 _PIPE_WAIT_S = 2.0
 
@@ -44,13 +43,7 @@ def _read_ports(_context: click.Context, _option: click.Parameter, pairs: list[s
     multiple=True,
     help="A file to multicast; - is standard input. Repeat.",
 )
-@click.option(
-    "--bytes",
-    "size",
-    metavar="SIZE",
-    callback=quantity(parse_bytes),
-    help="Multicast so many seeded random bytes; 0 only optimizes.  [default: 1M]",
-)
+@bytes_option
 @click.option("--stdout", metavar="SINK", help="Write that sink's bytes as they decode.")
 @click.option(
     "--gateway-in",
@@ -103,7 +96,7 @@ def command(
     for name in ("link_rate", "symbol_bytes", "stdout") if size == 0 else ():
         if was_given(name):
             note(f"--{name.replace('_', '-')} has no effect under --bytes 0.")
-    size = _DEFAULT_BYTES if size is None else size
+    size = DEFAULT_BYTES if size is None else size
     pipes = [name for name in send if _is_pipe(name)]
     if pipes[1:]:
         raise InputError("only one of the files to send can be a pipe or standard input")

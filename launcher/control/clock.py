@@ -32,6 +32,9 @@ class Clock(Protocol):
     def lock(self) -> "threading.RLock":
         """A lock that may be held while calling a host."""
 
+    def condition(self) -> threading.Condition:
+        """One for `wait_until`, to be notified of every change that a wait may depend on."""
+
     def wait_until(
         self, changed: threading.Condition, is_done: Callable[[], bool], limit_s: float = math.inf
     ) -> bool:
@@ -52,6 +55,9 @@ class RealClock:
 
     def lock(self) -> "threading.RLock":
         return threading.RLock()
+
+    def condition(self) -> threading.Condition:
+        return threading.Condition()
 
     def repeat(self, step: Step, first_s: float) -> Chore:
         return _Thread(step, first_s)

@@ -1,5 +1,6 @@
 """The one grammar of the console, `ncnet ctl`, `--fault`, scenario files and the page."""
 
+import contextlib
 import io
 import os
 import re
@@ -11,6 +12,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from launcher.control.options import read_search_options
 from launcher.network import Multicast, Network, resolve_node
 from launcher.network.text import read_text
 from ncnode.content.files import sendable_file
@@ -33,8 +35,8 @@ USAGE: Mapping[str, tuple[str, str]] = {
     "restart": ("N", "Start it afresh, on the same port"),
     "pause": ("N", "Freeze it"),
     "resume": ("N", "Let it go on"),
-    "optimize": ("", "Search for a code"),
-    "send": ("FILE", "Multicast a file"),
+    "optimize": ("[NAME=VALUE ...]", "Search for a code, with options of ncnet run: search=ga"),
+    "send": ("FILE|SIZE", "Multicast a file, or so many random bytes, such as 8M"),
     "status": ("", "Show the search, the code and the transfer"),
     "code": ("", "Show what each link carries, and how each sink decodes"),
     "links": ("", "Show each link, as its nodes confirm it"),
@@ -91,7 +93,10 @@ class Command:
     changes: Mapping[str, Any] = field(default_factory=dict)
     """The fields of `Impairment` that it sets."""
     nodes: tuple[str, ...] = ()
-    file: Path | None = None
+    content: Path | int | None = None
+    """The file to send, or the number of bytes."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Those of a search."""
     only_at: Mapping[int, str] = field(default_factory=dict)
     """For each link that it changes one way only, the node to which those datagrams travel."""
 
@@ -204,15 +209,32 @@ def _command(words: list[str], multicast: Multicast, folder: Path | None) -> Com
     text = _join([verb, *arguments])
     if verb in LINK_VERBS:
         return _link_command(verb, text, arguments, multicast.network)
+    if verb == "optimize":
+        options = read_search_options(arguments)
+        if "code" in options:
+            options["code"] = _path(options["code"], folder).absolute()
+        return Command(verb, text, options=options)
     if len(arguments) != len(USAGE[verb][0].split()):
         raise _usage_error(verb)
     if verb in NODE_VERBS:
         return Command(verb, text, nodes=_nodes(verb, arguments[0], multicast))
     if verb == "send":
-        path = (folder or Path()) / os.path.expanduser(arguments[0])  # noqa: PTH111 - never raises
-        sendable_file(path)
-        return Command(verb, text, file=path.absolute())
+        return Command(verb, text, content=_content(arguments[0], folder))
     return Command(verb, text)
+
+
+def _path(word: str, folder: Path | None) -> Path:
+    return (folder or Path()) / os.path.expanduser(word)  # noqa: PTH111 - never raises
+
+
+def _content(word: str, folder: Path | None) -> Path | int:
+    """A file wins over the size that its name may spell."""
+    path = _path(word, folder)
+    if not os.path.lexists(path):
+        with contextlib.suppress(InputError):
+            return parse_bytes(word)
+    sendable_file(path)
+    return path.absolute()
 
 
 def _usage_error(verb: str) -> InputError:

@@ -24,7 +24,7 @@ class Journal:
         self._path = path
         self._count = 0
         self._closed = False
-        self._grown = threading.Condition(clock.lock())
+        self._grown = clock.condition()
 
     def elapsed(self, moment: float | None = None) -> float:
         """Seconds from the start to a `moment` of Unix time, or to now."""

@@ -61,7 +61,7 @@ def make_plan(
     multicast: Multicast, seed: int, options: SearchOptions, rate_is_given: bool = False
 ) -> SearchPlan:
     """Check `options`, and run whichever solvers they call for."""
-    _check(options)
+    check_options(options)
     rest: dict[str, Any] = {key: options.get(key) for key in options if key not in _SOLVED_HERE}
     saved = None if (code := options.get("code")) is None else read_result(code, multicast.network)
     if saved:
@@ -85,7 +85,7 @@ def turns_shortfall(wanted: int, found: int) -> str:
     return f"found no cycle-free turns that carry rate {wanted}; running at rate {found}"
 
 
-def _check(options: Mapping[str, Any]) -> None:
+def check_options(options: Mapping[str, Any]) -> None:
     """Check the options that `SearchSettings` does not."""
     for key in options.keys() - SearchOptions.__optional_keys__:
         raise InputError(f"no search option {key!r}{suggest(key, SearchOptions.__optional_keys__)}")

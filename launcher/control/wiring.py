@@ -92,6 +92,13 @@ class Wiring:
                 self.links_at[link.head].append(link)
                 both_ways = replace(self._perfect, **link.impairment.changes())
                 self._faults[link.id] = {link.tail: both_ways, link.head: both_ways}
+        faults = list(faults)
+        limits = [*(link.impairment.changes() for link in network.links), self._perfect.changes()]
+        limits += [dict(fault.command.changes) for fault in faults]
+        self.has_speeds = any(
+            "bandwidth_bps" in each or "bottleneck_bps" in each for each in limits
+        )
+        """Whether anything ever limits a link's speed."""
         # A node measures its links as it starts, and would take a later delay for a sudden jump.
         for fault in faults:
             if fault.unit == "start" and fault.command.verb in ("delay", "bottleneck"):

@@ -1,6 +1,5 @@
 """The paper's three experiments: trials that resume, a summary, a CSV and a plot."""
 
-import csv
 import itertools
 import os
 from collections.abc import Sequence
@@ -10,11 +9,9 @@ from pathlib import Path
 
 from launcher.experiments.designs import EXPERIMENTS, Experiment, Plan
 from launcher.experiments.runner import Progress, Row, local_pool, run_trials
-from ncnode.model.errors import InputError, printable
+from launcher.experiments.tables import make_folder, write_csv
 
 __all__ = ["EXPERIMENTS", "Experiment", "Plan", "Report", "local_pool", "run_experiment"]
-
-CSV_FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -36,18 +33,14 @@ def run_experiment(
     one at a time in this process.
     """
     trials = experiment.trials(plan)
-    folder = Path(out)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    folder = make_folder(Path(out))
     name = experiment.name
     executor = None if experiment.timed else executor
     rows = run_trials(trials, folder / f"{name}-journal.jsonl", executor, progress)
     summary = _summarise(experiment, rows)
     files = [folder / f"{name}{ending}" for ending in (".csv", "-trials.csv", ".png")]
-    _write_csv(files[0], summary)
-    _write_csv(files[1], rows)
+    write_csv(files[0], summary)
+    write_csv(files[1], rows)
 
     from launcher.experiments.plots import plot
 
@@ -63,22 +56,3 @@ def _summarise(experiment: Experiment, rows: Sequence[Row]) -> list[Row]:
     return [
         {**labels, "trials": len(group), **experiment.summarise(group)} for labels, group in groups
     ]
-
-
-def _write_csv(path: Path, rows: Sequence[Row]) -> None:
-    columns = dict.fromkeys(column for row in rows for column in row)
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, [*columns, "format"])
-        writer.writeheader()
-        for row in rows:
-            writer.writerow(
-                {key: _inert(cell) for key, cell in row.items()} | {"format": CSV_FORMAT}
-            )
-
-
-def _inert(cell: object) -> object:
-    """`cell`, quoted if a spreadsheet would run it as a formula."""
-    if not isinstance(cell, str):
-        return cell
-    text = printable(cell)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -3,7 +3,8 @@
 import statistics
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -29,10 +30,17 @@ _PANELS_ACROSS = 2
 def plot(experiment: str, rows: Sequence[Row], path: Path) -> None:
     """Draw the trials of the named experiment."""
     draw = {"table1": _table1, "table2": _table2, "two-stage": _two_stage}[experiment]
+    with figure_at(path) as figure:
+        draw(figure, rows)
+
+
+@contextmanager
+def figure_at(path: Path) -> Iterator[Figure]:
+    """A figure in the style of all the plots, which is saved when the block ends."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(layout="constrained")
-        draw(figure, rows)
+        yield figure
         figure.savefig(path, dpi=130)
 
 

@@ -4,6 +4,7 @@ import json
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, as_completed
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from multiprocessing.connection import Connection
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from launcher.control.resources import usable_processes
@@ -60,7 +62,12 @@ def run_trials(
             file.write(json.dumps(entry).encode() + b"\n")
             done += 1
             progress(done, len(trials))
-    return [{**trial.labels, **outcomes[trial.key]} for trial in trials]
+    return [_join(trial.labels, outcomes[trial.key]) for trial in trials]
+
+
+def _join(labels: Mapping[str, Any], outcome: Row) -> Row:
+    """Where a label such as `rate` says what was asked for, the outcome's says what was reached."""
+    return {**labels, **{key + "_reached" * (key in labels): outcome[key] for key in outcome}}
 
 
 def _finish(
@@ -90,7 +97,8 @@ def _read_journal(journal: Path) -> dict[str, Row]:
             entry = json.loads(line)
             newer = entry["format"] > JOURNAL_FORMAT
             if not newer and all(
-                type(value) in (int, float, bool) for value in entry["outcome"].values()
+                type(value) in ((str,) if key == "failure" else (int, float, bool))
+                for key, value in entry["outcome"].items()
             ):
                 outcomes[entry["key"]] = entry["outcome"]
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
@@ -101,13 +109,18 @@ def _read_journal(journal: Path) -> dict[str, Row]:
 
 
 class _QuietPool(ProcessPoolExecutor):
-    """Its workers, which start in `submit`, never see Ctrl-C, even while they are importing."""
+    """Its workers, which start in `submit`, never see Ctrl-C, even while they are importing.
+
+    Nor do they learn of the caller's script, which they would run again if it had no main guard.
+    """
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
         try:
             return super().submit(fn, *args, **kwargs)
         finally:
+            sys.modules["__main__"] = main
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from launcher.network import notebook
+from launcher.network.values import count_of
 from ncnode.model.impairment import Impairment
 
 
@@ -41,6 +43,16 @@ class Network:
     """By link id, where the file places both ends on Earth or states the length."""
     terminals: bool = False
     """The source and the sinks are one group, and any of them may be the source."""
+
+    def __repr__(self) -> str:
+        facts = [count_of(len(self.nodes), "node"), count_of(len(self.links), "unit link")]
+        facts += [f"source {self.source!r}"] * (self.source is not None)
+        facts += [count_of(len(self.sinks), "sink")] * bool(self.sinks)
+        facts += [f"rate {self.rate}"] * bool(self.rate)
+        return f"<Network {self.name}: {', '.join(facts)}>"
+
+    def _repr_png_(self) -> bytes | None:
+        return notebook.picture(self)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,8 @@ from launcher.control.commands import (
     read_scenario,
 )
 from launcher.control.journal import Event
-from launcher.control.plan import SearchOptions, make_plan
+from launcher.control.options import amended
+from launcher.control.plan import SearchOptions, SearchPlan, make_plan
 from launcher.control.schedule import FaultSchedule
 from launcher.control.wiring import (
     DEFAULT_TIMEOUT_S,
@@ -52,15 +53,17 @@ from launcher.overlay.placement import place_here
 from launcher.overlay.remote import ControlServer
 from launcher.overlay.run import Run, RunSetup
 from launcher.overlay.supervisor import Placement
+from launcher.planning.result import Result
 from launcher.trace import DEFAULT_LIMIT_BYTES
 from ncnode.content.files import sendable_file
 from ncnode.model.config import NodeConfig
-from ncnode.model.errors import InputError, RunError, describe_os_error
+from ncnode.model.errors import InputError, RunError, describe_os_error, note
 
 TRACE_LEVELS = ("full", "headers", "off")
+DEFAULT_BYTES = 1 << 20
+"""What `ncnet run` and a sweep send, unless they are told."""
+UNPACED = "Virtual links have no speed of their own; give a link rate to study goodput."
 
-Result = dict[str, Any]
-"""The content of `result.json`."""
 _Path = str | os.PathLike[str]
 
 
@@ -142,6 +145,7 @@ class Overlay:
         )
         scheduled += [parse_fault(text, network) for text in check.texts(faults, "faults")]
         self._wiring = Wiring(network, tuning, scheduled)
+        self.unpaced = not self._wiring.has_speeds
         self._schedule = FaultSchedule(self._clock, scheduled, self._give_fault, self._proceed)
         self._streams = {
             self._sink(name): check.open_file(file, "each of pipe_out")
@@ -183,10 +187,7 @@ class Overlay:
 
     def plan(self, **options: Unpack[SearchOptions]) -> None:
         """Check how later searches are to run, and solve whatever they need beforehand."""
-        plan = make_plan(self.multicast, self.seed, self._usual | options, self._rate_is_given)
-        if not self._cluster:
-            check_machine(self.multicast, plan.order.settings.population, self.virtual)
-        self._plan = plan
+        self._plan, self._options = self._make_plan(options), options
 
     def start(self) -> None:
         """Start the nodes. Returns once they all listen and the faults of `start` are given."""
@@ -228,6 +229,8 @@ class Overlay:
     def send(self, content: _Path | bytes | int, *, wait: bool = True) -> Result:
         """Multicast a file, bytes, or so many seeded random bytes. `"-"` sends the `stream`."""
         sinks = len(self.multicast.sinks)
+        if self.virtual and self.unpaced:
+            note(UNPACED)
         if is_number(content):
             size = check.count(content, "the number of bytes")
             check_disk(self.folder, size, sinks)
@@ -307,7 +310,7 @@ class Overlay:
 
     def result(self) -> Result:
         """The content of `result.json`, as of now."""
-        return self._run.result()
+        return Result(self._run.result(), self.multicast.network)
 
     def status(self) -> dict[str, Any]:
         """The search, the code in force and the transfer, as of now."""
@@ -355,6 +358,12 @@ class Overlay:
     @property
     def _run(self) -> Run:
         return self._orders.run
+
+    def _make_plan(self, options: SearchOptions) -> SearchPlan:
+        plan = make_plan(self.multicast, self.seed, self._usual | options, self._rate_is_given)
+        if not self._cluster:
+            check_machine(self.multicast, plan.order.settings.population, self.virtual)
+        return plan
 
     def _place(self, folder: Path) -> tuple[Placement, dict[str, int]]:
         """Each node's host, and the descriptors by which that knows the streams."""
@@ -414,9 +423,10 @@ class Overlay:
         elif verb in NODE_VERBS:
             run.act_on_nodes(verb, command.nodes)
         elif verb == "optimize":
-            self.optimize(wait=False)
-        elif command.file:
-            self.send(command.file, wait=False)
+            options = amended(self._options, command.options)
+            self._orders.optimize(self._make_plan(options) if command.options else self._plan)
+        elif command.content is not None:
+            self.send(command.content, wait=False)
         elif verb == "status":
             reply["status"] = self.status()
         elif verb == "code":

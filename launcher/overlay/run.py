@@ -9,7 +9,6 @@ import os
 import random
 import secrets
 import signal
-import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -71,7 +70,7 @@ class Run:
         self.multicast = multicast = wiring.multicast
         self.folder = folder
         self.clock = clock
-        self.changed = threading.Condition(clock.lock())
+        self.changed = clock.condition()
         self.journal = Journal(folder / files.EVENTS, clock)
         self.ledger = Ledger(multicast, wiring.tuning.seed)
         self.orders = 0

@@ -13,6 +13,7 @@ from launcher.planning.code import (
     describe_code,
     used_cost,
 )
+from launcher.planning.result import Result
 from launcher.planning.spare import make_room, widened
 from launcher.planning.subgraph import Subgraph, min_cost_subgraph
 from launcher.planning.thrift import economize
@@ -49,7 +50,7 @@ class Instance:
         settings = self.settings
         return economize(self.multicast, code, settings.minimize, settings.seed, self.within)
 
-    def result(self, code: Code, method: str, **details: Any) -> dict[str, Any]:
+    def result(self, code: Code, method: str, **details: Any) -> Result:
         """What `solve` returns. `details` are the keys that only some methods have."""
         multicast, settings, subgraph = self.multicast, self.settings, self.subgraph
         network = multicast.network
@@ -57,7 +58,7 @@ class Instance:
         caveats = [subgraph.caveat] if subgraph and subgraph.caveat else []
         if has_turn_cycle(code):
             caveats.append("The turns form a cycle, so the overlay cannot run this code.")
-        return {
+        content = {
             "format": RESULT_FORMAT,
             "seed": settings.seed,
             "rate": multicast.rate - settings.spare,
@@ -76,6 +77,7 @@ class Instance:
             "history": [],
             **details,
         }
+        return Result(content, network)
 
 
 def prepare(

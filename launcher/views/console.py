@@ -12,6 +12,7 @@ from prompt_toolkit.document import Document
 from prompt_toolkit.patch_stdout import patch_stdout
 
 from launcher.control.commands import LINK_OPTIONS, LINK_VERBS, NODE_VERBS, USAGE
+from launcher.control.options import SEARCH_KEYWORDS, flag_of
 from launcher.network import Network
 from launcher.overlay.api import Overlay
 from launcher.views.terminal import reply_lines
@@ -42,6 +43,8 @@ class CommandCompleter(Completer):
         match words:
             case [] | ["help"]:
                 return [*USAGE, "help"]
+            case ["optimize", *_]:
+                return [f"{flag_of(keyword)}=" for keyword in SEARCH_KEYWORDS]
             case [verb] if verb in LINK_VERBS + NODE_VERBS:
                 return [*network.nodes, "*"]
             case [verb, node] if verb in LINK_VERBS:

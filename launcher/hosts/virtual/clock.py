@@ -40,6 +40,9 @@ class VirtualClock:
         """Always the same one, since the nodes run in whichever thread calls their host."""
         return self._lock
 
+    def condition(self) -> "_Condition":
+        return _Condition(self._lock)
+
     def schedule(self, at: float, act: Callable[[], None]) -> None:
         """Of two acts at one moment, the one that was scheduled first comes first."""
         heapq.heappush(self._agenda, (at, next(self._order), act))
@@ -68,15 +71,33 @@ class VirtualClock:
     def wait_until(
         self, changed: threading.Condition, is_done: Callable[[], bool], limit_s: float = math.inf
     ) -> bool:
-        end = self.now + limit_s
+        assert isinstance(changed, _Condition)
+        end, seen = self.now + limit_s, -1
+
+        def is_done_now() -> bool:
+            """Most acts are a datagram between two nodes, which changes nothing here."""
+            nonlocal seen
+            if seen == changed.changes:
+                return False
+            seen = changed.changes
+            return is_done()
+
         while True:
             with changed:
-                if self.run_until(is_done, end, _ACTS_A_TURN):
+                if self.run_until(is_done_now, end, _ACTS_A_TURN):
                     return True
                 if self.now >= end:
                     return False
             # Another thread, such as a progress bar's, may be waiting for the lock.
             time.sleep(0)
+
+
+class _Condition(threading.Condition):
+    changes = 0
+
+    def notify_all(self) -> None:
+        self.changes += 1
+        super().notify_all()
 
 
 class Alarm:

@@ -61,10 +61,10 @@ def test_being_watched_changes_nothing(tmp_path):
 def test_it_finds_the_code_of_real_processes_and_paces_as_they_must(tmp_path):
     with Overlay("either-or", seed=3, out=tmp_path / "real", silence_s=5) as overlay:
         real = overlay.optimize()
-    with virtual(tmp_path, "either-or", seed=3, link_rate="80kbit") as overlay:
+    with virtual(tmp_path, "either-or", seed=3, link_rate="2Mbit") as overlay:
         result = overlay.send(1_000_000)
     assert (result["code"], real["virtual"]) == (real["code"], False)
-    assert result["transmit"]["seconds"] == pytest.approx(100 / result["rate"], rel=0.05)
+    assert result["transmit"]["seconds"] == pytest.approx(4 / result["rate"], rel=0.05)
 
 
 def test_time_passes_only_while_a_method_waits(tmp_path):
@@ -126,3 +126,48 @@ def test_so_does_the_class(tmp_path):
         for method in (overlay.open_gateway, overlay.wait_for_quit):
             with pytest.raises(InputError, match="virtual"):
                 method()
+
+
+def test_the_console_sends_a_size_and_searches_with_options_of_its_own(tmp_path):
+    with virtual(tmp_path, "butterfly-wide", link_rate="8Mbit") as overlay:
+        overlay.plan(population=20)
+        overlay.command("optimize --method ga generations=3 patience=0 --no-sweep")
+        assert overlay.wait()["optimize"]["search"] == "ga"
+        overlay.command("send 64K")
+        assert overlay.wait()["transmit"]["bytes"] == 65536
+        overlay.command(f"optimize code={overlay.folder}")
+        assert overlay.wait()["optimize"]["search"] == "code"
+        overlay.command("optimize")
+        assert overlay.wait()["optimize"]["search"] == "anneal"
+        for text, message in {
+            "optimize ga": "such as search=ga",
+            "optimize generatons=3": "did you mean 'generations'",
+            "optimize population=many": "population",
+            "send 8Mb/s": "No such file",
+        }.items():
+            with pytest.raises(InputError, match=message):
+                overlay.command(text)
+
+
+@pytest.mark.parametrize("where", ["fault", "scenario", "console"])
+def test_the_faults_of_real_paths_are_given_in_any_way(tmp_path, where):
+    commands = ["loss x z 20% burst=4 oneway", "bottleneck z w 1Mbit queue=20ms", "mtu s y 1000"]
+    (tmp_path / "paths").write_text("".join(f"start {each}\n" for each in commands))
+    options = {
+        "fault": {"faults": [f"start {each}" for each in commands]},
+        "scenario": {"scenario": tmp_path / "paths"},
+    }.get(where, {})
+    with virtual(tmp_path, mtu=1000, **options) as overlay:
+        for command in commands * (where == "console"):
+            overlay.command(command)
+        result = overlay.send(300_000)
+        lossy = overlay.links()[2]
+    assert (lossy["impairment"], lossy["backward_impairment"]) == ({"loss": 0.2, "burst": 4}, {})
+    assert result["drops"]["loss"] and "mtu" not in result["drops"]
+    assert result["transmit"]["seconds"] > 300_000 * 8 / 2e6
+
+
+def test_delays_come_from_the_file(tmp_path):
+    (tmp_path / "far.csv").write_text("from,to,latency\ns,a,40ms\na,t,60ms\n")
+    with virtual(tmp_path, tmp_path / "far.csv", source="s", sinks=["t"], delays=True) as overlay:
+        assert overlay.send(1)["transmit"]["seconds"] == pytest.approx(0.1, abs=0.002)

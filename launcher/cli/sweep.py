@@ -1,0 +1,114 @@
+"""`ncnet sweep`: many virtual runs, a row each."""
+
+import json
+import statistics
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import click
+
+from launcher.cli.cluster_options import cluster_options
+from launcher.cli.network_options import choosing_options, network_name, reading_options
+from launcher.cli.options import bytes_option, was_given
+from launcher.cli.overlay_options import conduct_options
+from launcher.cli.progress import progress_bar
+from launcher.control.wiring import DEFAULT_TIMEOUT_S
+from launcher.experiments.runner import Row
+from launcher.experiments.sweep import sweep
+from launcher.views.summary import table_lines
+from ncnode.content.files import safe_name
+from ncnode.model.errors import printable
+
+_MEDIANS = ("rate", "coding_links", "used_cost", "goodput_bps", "stall_seconds")
+
+
+def _read_axes(_context: click.Context, _option: click.Parameter, texts: list[str]) -> Any:
+    axes: dict[str, list[str]] = {}
+    for text in texts:
+        name, _, listed = text.partition("=")
+        values = [value.strip() for value in listed.split(",")]
+        if not name.strip() or not all(values):
+            raise click.BadParameter(f"{text!r} is not NAME=A,B,C")
+        axes.setdefault(name.strip(), []).extend(values)
+    return axes
+
+
+@click.command("sweep")
+@network_name
+@click.option(
+    "--vary",
+    metavar="NAME=A,B,C",
+    multiple=True,
+    callback=_read_axes,
+    help="An option below, or a {NAME} in a --fault, and its values. Repeat.",
+)
+@click.option(
+    "--seeds",
+    type=click.IntRange(1),
+    default=3,
+    show_default=True,
+    metavar="N",
+    help="Runs for each combination.",
+)
+@click.option("--seed", default=1, show_default=True, metavar="N", help="The first of those seeds.")
+@click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores.")
+@reading_options
+@choosing_options
+@bytes_option
+@conduct_options(timeout=f"{DEFAULT_TIMEOUT_S:g}s")
+@cluster_options
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Runs that are already there are not repeated. Default: runs/sweep-NETWORK.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the rows as one JSON object.")
+def command(
+    network: str,
+    vary: dict[str, list[str]],
+    seeds: int,
+    seed: int,
+    out: Path | None,
+    as_json: bool,
+    **options: Any,
+) -> int:
+    """Run on virtual time for each combination of values and each seed.
+
+    Writes sweep.csv and sweep.png. After an interruption, the same command resumes. For example:
+
+    \b
+    ncnet sweep butterfly --link-rate 8Mbit --vary p=0%,5%,10% \\
+        --fault 'start loss * * {p}'
+    """
+    given = {key: value for key, value in options.items() if key == "cluster" or was_given(key)}
+    if "size" in given:
+        given["bytes"] = given.pop("size")
+    out = out or Path("runs", f"sweep-{safe_name(Path(network).stem)}")
+    with progress_bar("sweep", "runs") as show:
+        rows = sweep(network, vary, range(seed, seed + seeds), out=out, progress=show, **given)
+    files = [str(out / name) for name in ("sweep.csv", "sweep.png")]
+    if as_json:
+        click.echo(json.dumps({"format": 1, "rows": rows, "files": files}))
+    else:
+        click.echo("\n".join(table_lines(_medians(rows, list(vary)))))
+        click.echo(printable(f"Medians over the seeds. Wrote {', '.join(files)}"))
+    return 0
+
+
+def _medians(rows: list[Row], names: list[str]) -> list[Row]:
+    summary = []
+    for labels, grouped in groupby(rows, lambda row: {name: row[name] for name in names}):
+        group = list(grouped)
+        columns = [f"{column}_reached" if column in names else column for column in _MEDIANS]
+        medians = {each: _median([row[each] for row in group]) for each in columns}
+        medians["goodput_bps"] = round(medians["goodput_bps"])
+        complete = f"{sum(row['complete'] for row in group)} of {len(group)}"
+        summary.append(labels | medians | {"complete": complete})
+    return summary
+
+
+def _median(values: list[float]) -> float:
+    median = statistics.median(values)
+    return int(median) if isinstance(values[0], int) and median % 1 == 0 else median
