@@ -5,6 +5,7 @@ force from its installation until that of the next, whatever epochs open in betw
 """
 
 from collections import defaultdict, deque
+from collections.abc import Mapping
 from typing import Any
 
 from launcher.control.plan import SearchPlan, make_plan
@@ -13,8 +14,9 @@ from launcher.control.searches import Searches
 from launcher.control.transfers import Transfers
 from launcher.network import Multicast
 from launcher.planning.code import RESULT_FORMAT, describe_code, used_cost
+from launcher.planning.vectors import Vector, coding_vectors
 from ncnode.managed.records import Record
-from ncnode.model.site import Code
+from ncnode.model.site import Code, Output
 
 _NO_CODE: Record = dict.fromkeys(CODE_KEYS, 0) | {"optimal": False}
 
@@ -33,6 +35,7 @@ class Ledger:
         self.best: float | None = None
         self.cut_off: tuple[str, ...] = ()
         self.code: Code = {}
+        self.vectors: Mapping[int, Vector] = {}
         self.repairs = Repairs()
         self.transfers = Transfers(multicast.sinks)
         self._multicast = multicast
@@ -43,7 +46,7 @@ class Ledger:
         self._installed = _NO_CODE
         self._announced: deque[Record] = deque()
         """Codes that the source has installed, and of which some part has yet to be heard."""
-        self._parts: dict[tuple[int, int], dict[int, tuple[int, ...]]] = defaultdict(dict)
+        self._parts: dict[tuple[int, int], dict[int, Output]] = defaultdict(dict)
 
     @property
     def rate(self) -> int:
@@ -69,7 +72,7 @@ class Ledger:
         """Note an event. Returns those to log: a code is logged once, when all its parts are in."""
         match event["event"]:
             case "code_part":
-                self._parts[event["epoch"], event["code"]].update(event["outputs"])
+                self._add_part(event)
                 return self._assemble()
             case "code_installed":
                 self._announce(event)
@@ -101,7 +104,7 @@ class Ledger:
             "sinks": list(multicast.sinks),
             **{key: self._installed[key] for key in _NO_CODE},
             "spare_wanted": self.spare_wanted,
-            "code": describe_code(multicast.network, self.code),
+            "code": describe_code(multicast.network, self.code, self.vectors),
             "used_cost": used_cost(multicast.network, self.code),
             **({} if link_cost is None else {"link_cost": link_cost}),
             **self._searches.describe(),
@@ -110,6 +113,11 @@ class Ledger:
             "repairs": self.repairs.describe(),
             "repair_count": len(self.repairs),
         }
+
+    def _add_part(self, event: Record) -> None:
+        parts = self._parts[event["epoch"], event["code"]]
+        for (link, inputs), weights in zip(event["outputs"], event["coefficients"], strict=True):
+            parts[link] = Output(inputs, bytes(weights))
 
     def _open(self, event: Record) -> None:
         self.epoch, self.searching, self.stranded, self.best = event["epoch"], True, False, None
@@ -142,10 +150,11 @@ class Ledger:
             event = self._announced[0]
             key = event["epoch"], event["code"]
             if len(self._parts[key]) == event["links"]:
-                self._installed, self.code = event, self._parts[key]
+                self._installed, self.vectors = event, coding_vectors(self._parts[key])
+                self.code = {link: output.inputs for link, output in self._parts[key].items()}
                 if event["final"] and event["epoch"] == self.epoch:
                     self.searching = False
-                code = describe_code(self._multicast.network, self.code)
+                code = describe_code(self._multicast.network, self.code, self.vectors)
                 cost = used_cost(self._multicast.network, self.code)
                 logged.append(event | {"code": code, "number": event["code"], "used_cost": cost})
             elif event["epoch"] == self._announced[-1]["epoch"]:

@@ -48,7 +48,9 @@ class Plan:
         count = trials if self.trials is None else whole_number(self.trials, "trials", _MAX_TRIALS)
         generations = generations if self.generations is None else self.generations
         return [
-            SearchSettings(seed=self.seed + trial, generations=generations, sweep=self.sweep)
+            SearchSettings(
+                seed=self.seed + trial, generations=generations, patience=0, sweep=self.sweep
+            )
             for trial in range(count)
         ]
 
@@ -91,6 +93,11 @@ class Experiment:
     timed: bool = False
 
 
+def _for(method: object, settings: SearchSettings) -> SearchSettings:
+    """The paper's methods run all their generations. Annealing stops by itself."""
+    return replace(settings, patience=None) if method == "anneal" else settings
+
+
 def _table1(plan: Plan) -> list[Trial]:
     searches, methods = plan.searches(30, 1000), plan.solvers(METHODS)
     trials = []
@@ -100,7 +107,9 @@ def _table1(plan: Plan) -> list[Trial]:
             # Every seed gives `exact` the same optimum.
             for settings in searches[:1] if method == "exact" else searches:
                 labels = {"network": name, "method": label, "seed": settings.seed}
-                trials.append(Trial(labels, count_trial, (multicast, method, settings)))
+                trials.append(
+                    Trial(labels, count_trial, (multicast, method, _for(method, settings)))
+                )
     return trials
 
 
@@ -142,7 +151,7 @@ def _two_stage(plan: Plan) -> list[Trial]:
                 for multicast, settings in zip(draws, searches, strict=True):
                     labels = {"network": name, "rate": rate, "method": label}
                     labels |= {"seed": settings.seed, "source": multicast.source}
-                    arguments = multicast, method, settings, "min-cost"
+                    arguments = multicast, method, _for(method, settings), "min-cost"
                     trials.append(Trial(labels, count_trial, arguments))
     return trials
 

@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -59,11 +59,14 @@ def used_cost(network: Network, code: Code) -> float:
     return math.fsum(network.links[link].cost for link in code)
 
 
-def describe_code(network: Network, code: Code) -> list[dict[str, Any]]:
-    """The `code` of a result."""
+def describe_code(
+    network: Network, code: Code, vectors: Mapping[int, Sequence[int]] | None = None
+) -> list[dict[str, Any]]:
+    """The `code` of a result. Only a code that was installed has `vectors`."""
     links = (network.links[link] for link in sorted(code))
     return [
         {"id": link.id, "from": link.tail, "to": link.head, "inputs": list(code[link.id])}
+        | ({"vector": list(vectors[link.id])} if vectors else {})
         for link in links
     ]
 

@@ -1,12 +1,11 @@
 """The distributed searches in one process: the overlay's own objects, joined by a queue."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 from launcher.network.model import Multicast
-from ncnode.graph import Links
 from ncnode.model.site import Code, LocalCode, Output, Site, Turns
 from ncnode.search import Follower, Improved, Installed, Leader, SearchSettings
 from ncnode.search.messages import Fitness, WaveMessage
@@ -24,21 +23,15 @@ class DistributedResult:
     """The same links, with their coefficients."""
 
 
-def sites(
-    links: Links,
-    turns: Turns,
-    source: str,
-    sinks: Sequence[str],
-    coding_costs: Mapping[int, float],
-) -> dict[str, Site]:
+def sites(multicast: Multicast, turns: Turns) -> dict[str, Site]:
     """What each node that takes part would know. `turns` must already be pruned."""
+    links, source = multicast.network.links, multicast.source
     inputs: dict[str, list[int]] = defaultdict(list)
     outputs: dict[str, dict[int, tuple[int, ...]]] = defaultdict(dict)
     for link in sorted(turns):
-        tail, head = links[link]
-        outputs[tail][link] = turns[link]
-        inputs[head].append(link)
-    wanted = set(sinks)
+        outputs[links[link].tail][link] = turns[link]
+        inputs[links[link].head].append(link)
+    wanted = set(multicast.sinks)
     return {
         name: Site(
             name,
@@ -46,7 +39,8 @@ def sites(
             is_sink=name in wanted,
             inputs=tuple(inputs[name]),
             turns=outputs[name],
-            coding_cost={link: coding_costs[link] for link in outputs[name]},
+            coding_cost={link: links[link].coding_cost for link in outputs[name]},
+            cost={link: links[link].cost for link in outputs[name]},
         )
         for name in [source, *inputs]
     }
@@ -60,8 +54,7 @@ def solve_distributed(
 ) -> DistributedResult:
     """The code that the overlay would install. `progress` gets each generation and best cost."""
     links = {link.id: (link.tail, link.head) for link in multicast.network.links}
-    costs = {link.id: link.coding_cost for link in multicast.network.links}
-    places = sites(links, turns, multicast.source, multicast.sinks, costs)
+    places = sites(multicast, turns)
     queue: deque[tuple[int, WaveMessage]] = deque()
     codes: dict[str, LocalCode] = {}
     history: list[tuple[int, float]] = []
@@ -75,7 +68,7 @@ def solve_distributed(
         else:
             codes[multicast.source] = event.code
 
-    leader = Leader(places[multicast.source], settings, multicast.rate, send, report, interim=False)
+    leader = Leader(places[multicast.source], settings, multicast.rate, send, report)
     nodes = {
         name: leader if site.is_source else Follower(site, send, partial(codes.__setitem__, name))
         for name, site in places.items()

@@ -14,7 +14,7 @@ local FORGED = { foreign = true, version = true, damaged = true }
 
 local WAVES = {
   [0] = "measure", "count", "number", "ga", "anneal", "sweep", "draw", "install",
-  "list", "silence", "spread", "reach",
+  "list", "silence", "spread", "trim", "guest",
 }
 
 -- Each message's code, name and fields in order. A field with no form is a whole number.

@@ -1,8 +1,11 @@
 """What a node tells whoever is listening. Nothing in the protocol waits for a listener."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
+
+from ncnode.model.site import Output
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,15 @@ class CodePart(Event):
     epoch: int
     code: int
     outputs: tuple[tuple[int, tuple[int, ...]], ...]
+    coefficients: tuple[tuple[int, ...], ...]
+    """Those of each of these links."""
+
+    @classmethod
+    def of(cls, epoch: int, code: int, outputs: Mapping[int, Output]) -> Self:
+        inputs = tuple((link, each.inputs) for link, each in outputs.items())
+        return cls(
+            epoch, code, inputs, tuple(tuple(each.coefficients) for each in outputs.values())
+        )
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What one node knows of an epoch: its place in the network, and its part of a code."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 Turns = Mapping[int, tuple[int, ...]]
 """For each link that takes part, the links that may feed it, in ascending order.
@@ -28,6 +28,8 @@ class Site:
     """Outgoing links, ascending, each with the incoming links that may feed it."""
     coding_cost: Mapping[int, float]
     """What coding costs on each outgoing link."""
+    cost: Mapping[int, float] = field(default_factory=dict)
+    """What it costs to use each outgoing link at all. One that is left out costs 1."""
 
 
 @dataclass(frozen=True, slots=True)

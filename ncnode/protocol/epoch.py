@@ -83,10 +83,7 @@ class Epoch:
         if not self.waves:
             self.permit_all_turns()
         if self.waves:
-            try:
-                self.waves.handle(link, message)
-            except ValueError as error:
-                raise ProtocolError(str(error)) from error
+            self.waves.handle(link, message)
         elif len(self._early) < _EARLY_MESSAGES_PER_LINK * len(self._config.links):
             self._early.append((link, message))
         else:
@@ -176,7 +173,9 @@ class Epoch:
             raise ProtocolError("an Assign names links that are not live here")
         costs = {link.id: link.coding_cost for link in config.links if link.id in turns}
         is_source = config.source is not None
-        self.site = Site(config.name, is_source, config.is_sink, posting.inputs, turns, costs)
+        self.site = Site(
+            config.name, is_source, config.is_sink, posting.inputs, turns, costs, self._costs(turns)
+        )
         if not is_source:
             self.waves = Follower(self.site, self.send, self._install)
 

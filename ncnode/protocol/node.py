@@ -12,7 +12,6 @@ leave through `emit` and events through `report`, from inside any of these calls
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from typing import Any, get_args
 
@@ -175,9 +174,8 @@ class Node:
         """Get ready for the symbols of the code that this epoch's search has found."""
         epoch = self.epoch.number
         if code.outputs:
-            outputs = tuple((link, output.inputs) for link, output in code.outputs.items())
-            self.report(events.CodePart(epoch, SEARCHED, outputs))
-        return self.carrier.install(epoch, replace(code, number=SEARCHED))
+            self.report(events.CodePart.of(epoch, SEARCHED, code.outputs))
+        return self.carrier.install(epoch, code)
 
     def live_links(self) -> Iterable[int]:
         return self.links.live()

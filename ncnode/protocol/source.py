@@ -265,12 +265,12 @@ class Source:
     def _use_stopgap(self, lead: _Lead, number: int, whole: WholeCode | None, now: float) -> None:
         if not whole:
             return
-        home, code = self._home, whole.code
+        home, code = self._home, whole.outputs
         epoch, stopgap = home.epoch.number, Stopgap(number, whole.rate, (*whole.parts.values(),))
         relay = home.carrier.install_stopgap(epoch, stopgap, whole.parts[self._name])
         self._stopgap_links = tuple(Loss(epoch, number, link) for link in code)
-        home.report(events.CodePart(epoch, number, tuple(code.items())))
-        coding_links = sum(len(inputs) > 1 for inputs in code.values())
+        home.report(events.CodePart.of(epoch, number, code))
+        coding_links = sum(len(each.inputs) > 1 for each in code.values())
         self._use(lead, relay, tuple(whole.sinks), len(code), coding_links, now)
 
     def _use(

@@ -14,7 +14,7 @@ import numpy as np
 
 from ncnode.field import Elements, gf
 from ncnode.graph import Links, disjoint_paths
-from ncnode.model.site import Code, Output, Turns
+from ncnode.model.site import Output, Turns
 from ncnode.wire.messages import Part
 
 _DRAWS, _MOST_ATTEMPTS = 32, 200
@@ -28,7 +28,7 @@ class WholeCode:
 
     rate: int
     sinks: frozenset[str]
-    code: Code
+    outputs: Mapping[int, Output]
     parts: Mapping[str, Part]
 
 
@@ -52,8 +52,7 @@ def build_stopgap(
         node: Part(tuple(path[-1] for path in paths.get(node, ())), tuple(leaving[node]))
         for node in sorted(leaving.keys() | paths.keys())
     }
-    code = {link: output.inputs for link, output in sorted(outputs.items())}
-    return WholeCode(rate, frozenset(paths), code, parts)
+    return WholeCode(rate, frozenset(paths), outputs, parts)
 
 
 def _choose_coefficients(paths: _Paths, rate: int) -> dict[int, Output] | None:
@@ -76,7 +75,7 @@ def _choose_coefficients(paths: _Paths, rate: int) -> dict[int, Output] | None:
         else:
             terms = [vectors[feeder] for feeder in feeders] or list(units)
             others = [fronts[sink][:at] + fronts[sink][at + 1 :] for sink, at in crossings[link]]
-            if not (drawn := _draw(terms, others, rng)):
+            if not (drawn := _draw(terms, not feeders, others, rng)):
                 return None
             outputs[link], vectors[link] = Output(feeders, drawn[0]), drawn[1]
         for sink, index in crossings[link]:
@@ -85,7 +84,7 @@ def _choose_coefficients(paths: _Paths, rate: int) -> dict[int, Output] | None:
 
 
 def _draw(
-    terms: list[Elements], others: list[list[Elements]], rng: np.random.Generator
+    terms: list[Elements], at_source: bool, others: list[list[Elements]], rng: np.random.Generator
 ) -> tuple[bytes, Elements] | None:
     """Coefficients for `terms`, and their sum, which completes each of `others` to a basis."""
     field = gf(8)
@@ -95,6 +94,10 @@ def _draw(
 
     for _ in range(_MOST_ATTEMPTS):
         draws = rng.integers(1, field.order, (_DRAWS, len(terms)), np.uint16)
+        # A symbol as it is comes first, then a plain sum, and only then something random.
+        plain = [*np.eye(len(terms), dtype=np.uint16)[: _DRAWS // 2 * at_source], 1]
+        for row, each in zip(draws, plain, strict=False):
+            row[:] = each
         sums, fits = field.combine(draws, repeated(terms)), np.ones(_DRAWS, np.bool_)
         for rest in others:
             fits &= field.rank([sums, *repeated(rest)]) > len(rest)

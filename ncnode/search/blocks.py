@@ -28,5 +28,7 @@ class Blocks:
 
     def coded(self, genes: Genes) -> NDArray[np.bool_]:
         """[candidates, blocks]: where two or more turns are active."""
+        if not self.count:
+            return genes
         active: NDArray[np.int32] = np.add.reduceat(genes, self.starts, axis=-1, dtype=np.int32)
         return active > 1

@@ -6,10 +6,12 @@ one. So when the source has heard from all its links, every link has carried bot
 
 from collections.abc import Callable
 
+from ncnode.model.errors import ProtocolError
 from ncnode.model.site import LocalCode, Site
 from ncnode.search.census import Measure
+from ncnode.search.draw import Draw
 from ncnode.search.handlers import FitnessShape, Handler
-from ncnode.search.install import Draw, Install
+from ncnode.search.install import Install
 from ncnode.search.listing import Listing, Topic
 from ncnode.search.messages import (
     ELEMENT,
@@ -20,11 +22,11 @@ from ncnode.search.messages import (
     Pilot,
     WaveMessage,
 )
-from ncnode.search.reach import Reach
 from ncnode.search.spare import Silence, Spread
 from ncnode.search.state import Junction, NodeState, junctions
 from ncnode.search.strategy import find_strategy
 from ncnode.search.sweep import Sweep
+from ncnode.search.trim import Trim
 
 
 class Follower:
@@ -66,7 +68,7 @@ class Follower:
         self._junctions_due = 0
 
     def handle(self, link: int, message: WaveMessage) -> None:
-        """Take a message from a neighbour. Raises ValueError if it makes no sense."""
+        """Take a message from a neighbour. Raises ProtocolError if it makes no sense."""
         if isinstance(message, Pilot):
             self._handle_pilot(link, message)
         elif isinstance(message, Fitness):
@@ -98,7 +100,7 @@ class Follower:
 
     def _handle_optimize(self, link: int, optimize: Optimize) -> None:
         if link not in self._fed_by or link in self._optimizing:
-            raise ValueError(f"an Optimize out of place on link {link}")
+            raise ProtocolError(f"an Optimize out of place on link {link}")
         if self._optimize is None:
             settings, self._optimize = optimize.settings(), optimize
             for output in self._feeding:
@@ -107,16 +109,16 @@ class Follower:
             self._handlers = _handlers(self._node, self._install)
             self._handler = Handler(self._node)
         elif optimize != self._optimize:
-            raise ValueError("two Optimize messages differ")
+            raise ProtocolError("two Optimize messages differ")
         self._optimizing.add(link)
 
     def _handle_pilot(self, link: int, pilot: Pilot) -> None:
         if link not in self._optimizing or link in self._pilots:
-            raise ValueError(f"a pilot out of place on link {link}")
+            raise ProtocolError(f"a pilot out of place on link {link}")
         if self._first is None:
             self._begin(link, pilot)
         elif self._shape_of(pilot) != self._shape:
-            raise ValueError(f"the pilot on link {link} is not of this wave")
+            raise ProtocolError(f"the pilot on link {link} is not of this wave")
         else:
             self._handler.admit(link, pilot)
         self._pilots[link] = pilot
@@ -135,19 +137,20 @@ class Follower:
             handler is None
             or not 1 <= pilot.rate <= self._node.data_rate + self._node.settings.spare
         ):
-            raise ValueError(f"a pilot of kind {pilot.kind} and rate {pilot.rate}")
+            raise ProtocolError(f"a pilot of kind {pilot.kind} and rate {pilot.rate}")
         if len(pilot.vectors) % (ELEMENT.itemsize * pilot.rate):
-            raise ValueError("a pilot that ends in part of a vector")
+            raise ProtocolError("a pilot that ends in part of a vector")
         handler.admit(link, pilot)
         if pilot.keep != KEEP_NONE:
             if not 0 <= pilot.keep < self._handler.candidates:
-                raise ValueError(f"the last wave had no candidate {pilot.keep}")
+                raise ProtocolError(f"the last wave had no candidate {pilot.keep}")
             self._handler.keep(pilot.keep)
         try:
             handler.begin(pilot)
-        except ValueError:
+        except ValueError as error:
+            # This is where a handler reads the coordination vector, with numpy among others.
             handler.candidates = 0
-            raise
+            raise ProtocolError(str(error)) from error
         self._handler, self._first = handler, pilot
         self._shape = self._shape_of(pilot)
         self._fitness_shape = FitnessShape(pilot, handler.detail_size)
@@ -169,7 +172,7 @@ class Follower:
             or self._due[junction.index] > len(junction.outputs)
             or link in self._fitnesses
         ):
-            raise ValueError(f"a fitness vector out of place on link {link}")
+            raise ProtocolError(f"a fitness vector out of place on link {link}")
         self._fitness_shape.check(link, fitness)
         self._fitnesses[link] = fitness
         self._due[junction.index] -= 1
@@ -200,7 +203,7 @@ def _handlers(node: NodeState, install: Callable[[LocalCode], None]) -> dict[int
     draw, sweep, silence = Draw(node), Sweep(node), Silence(node)
     handlers: dict[int, Handler] = {
         Kind.MEASURE: Measure(node),
-        Kind.REACH: Reach(node),
+        Kind.TRIM: Trim(node),
         Kind.SWEEP: sweep,
         Kind.DRAW: draw,
         Kind.INSTALL: Install(node, draw, install),

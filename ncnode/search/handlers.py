@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ncnode.field import Elements, Field, gf
+from ncnode.model.errors import ProtocolError
 from ncnode.search.blocks import Genes
 from ncnode.search.kernel import kernel
 from ncnode.search.messages import (
@@ -28,19 +29,14 @@ from ncnode.search.messages import (
 from ncnode.search.state import Junction, NodeState
 from ncnode.search.waves import DetailSize
 
-_COUNTING = frozenset((Kind.MEASURE, Kind.INSTALL, Kind.SPREAD))
-"""The waves whose details are counts."""
-_MOST_COUNTED = 2**31
+_COUNTING = frozenset((Kind.TRIM, Kind.INSTALL, Kind.SPREAD))
+"""The waves whose details are counts, or costs of links."""
+_MOST_COUNTED = 1e100
 _VECTORS, _COSTS, _DETAIL = map(attrgetter, ("vectors", "costs", "detail"))
 
 
 def pack(reals: ArrayLike) -> bytes:
     return np.asarray(reals, REAL).tobytes()
-
-
-def unpack(packed: bytes) -> tuple[float, ...]:
-    """A few reals, for which an array would cost more than it saves."""
-    return struct.unpack(f"<{len(packed) // REAL.itemsize}d", packed)
 
 
 def pack_wholes(*numbers: int) -> bytes:
@@ -49,7 +45,7 @@ def pack_wholes(*numbers: int) -> bytes:
 
 def unpack_wholes(data: bytes, count: int) -> list[int]:
     if len(data) != count * WHOLE.itemsize:
-        raise ValueError(f"a coordination vector of {len(data)} bytes, not {count} numbers")
+        raise ProtocolError(f"a coordination vector of {len(data)} bytes, not {count} numbers")
     return list(struct.unpack(f"<{count}I", data))
 
 
@@ -65,16 +61,18 @@ class FitnessShape:
         self._counts = pilot.kind in _COUNTING
 
     def check(self, link: int, fitness: Fitness) -> None:
-        """Raise ValueError unless the untrusted `fitness` fits."""
+        """Raise ProtocolError unless the untrusted `fitness` fits."""
         costs, detail, size = fitness.costs, fitness.detail, self._detail
         if isinstance(size, int):
             fits = not detail or len(detail) == size * REAL.itemsize
         else:
             fits = size(link, len(detail))
         if not fits or fitness[:4] != self._head or (costs and len(costs) != self._cost_bytes):
-            raise ValueError("a fitness vector that is not of this wave")
-        if self._counts and detail and not all(0 <= n <= _MOST_COUNTED for n in unpack(detail)):
-            raise ValueError("a count out of range")
+            raise ProtocolError("a fitness vector that is not of this wave")
+        if self._counts and detail:
+            counts = np.frombuffer(detail, REAL)
+            if not 0 <= counts.min() <= counts.max() <= _MOST_COUNTED:
+                raise ProtocolError("a count out of range")
 
 
 class Handler:
@@ -92,7 +90,7 @@ class Handler:
         self.rate = 0
 
     def admit(self, link: int, pilot: Pilot) -> None:
-        """Raise ValueError if the part of the coordination vector that is not common is wrong."""
+        """Raise ProtocolError if this link's own part of the coordination vector is wrong."""
 
     def begin(self, pilot: Pilot) -> None:
         """Prepare a wave, from the first of its pilots to arrive."""
@@ -101,7 +99,7 @@ class Handler:
 
     def keep(self, candidate: int) -> None:
         """Remember a candidate of the wave that has just ended."""
-        raise ValueError("the last wave had no candidate to keep")
+        raise ProtocolError("the last wave had no candidate to keep")
 
     def forward(self, junction: Junction, pilots: Sequence[Pilot]) -> Sequence[Pilot]:
         """A pilot for each output, from one for each input."""
@@ -150,7 +148,7 @@ class Evaluation(Handler):
     def begin(self, pilot: Pilot) -> None:
         super().begin(pilot)
         if not self.candidates:
-            raise ValueError("a pilot with no vectors")
+            raise ProtocolError("a pilot with no vectors")
         if pilot.field_bits != self.field.bits:
             self.field = gf(pilot.field_bits)
         if self._payer is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from ncnode.model.errors import ProtocolError
 from ncnode.model.site import Site
 from ncnode.search.census import measure
 from ncnode.search.handlers import FitnessShape
@@ -10,28 +11,25 @@ from ncnode.search.messages import Fitness, Optimize, WaveMessage
 from ncnode.search.settings import SearchSettings
 from ncnode.search.strategy import find_strategy
 from ncnode.search.sweep import sweep
+from ncnode.search.trim import economise, trim
 from ncnode.search.waves import Improved, Installed, Programme, SourceState, Wave
 
 
-def _programme(source: SourceState, interim: bool) -> Programme[None]:
+def _programme(source: SourceState) -> Programme[None]:
     census = yield from measure(source)
-    number = 1
-    if census.blocks and (strategy := find_strategy(source.settings.search)):
-        if interim:
-            yield from install(source, number, final=False)
-            number += 1
+    strategy = find_strategy(source.settings.search) if census.blocks else None
+    if strategy:
         yield from strategy.lead(source, census)
-        if source.settings.sweep:
-            yield from sweep(source)
-    yield from install(source, number, final=True)
+    if strategy and source.settings.sweep:
+        yield from sweep(source)
+        used = yield from economise(source, census, strategy.reroute)
+    else:
+        used = yield from trim(source)
+    yield from install(source, used)
 
 
 class Leader:
-    """The source's part in the waves of one epoch. A wave leaves only when its owner asks.
-
-    With `interim`, a code that codes everywhere is installed before the search begins, unless
-    there is nothing to search. The final code is the same either way.
-    """
+    """The source's part in the waves of one epoch. A wave leaves only when its owner asks."""
 
     def __init__(
         self,
@@ -40,14 +38,13 @@ class Leader:
         rate: int,
         send: Callable[[int, WaveMessage], None],
         report: Callable[[Improved | Installed], None],
-        interim: bool = False,
     ) -> None:
         if rate < 1 or not site.turns:
             raise ValueError("a search needs a rate and a link out of the source")
         self._send = send
         self._optimize: Optimize | None = Optimize.of(settings, rate)
         self._source = SourceState(site, settings, rate, report)
-        self._programme = _programme(self._source, interim)
+        self._programme = _programme(self._source)
         self._wave: Wave | None = next(self._programme)
         self._awaited: set[int] = set()
         self._fitnesses: dict[int, Fitness] = {}
@@ -85,15 +82,15 @@ class Leader:
             self._send(link, pilot)
 
     def handle(self, link: int, message: WaveMessage) -> None:
-        """Take a fitness. Raises ValueError if it makes no sense.
+        """Take a fitness. Raises ProtocolError if it makes no sense.
 
         Raises RunError if GF(2^8) proves too small for the network; the leader is then done.
         """
         if self._wave is None or link not in self._awaited or not isinstance(message, Fitness):
-            raise ValueError(f"a message out of place on link {link}")
+            raise ProtocolError(f"a message out of place on link {link}")
         FitnessShape(self._wave.pilots[0], self._wave.detail_size).check(link, message)
         if message.costs and not message.cost_array().min() >= 0:
-            raise ValueError("a cost that is negative or not a number")
+            raise ProtocolError("a cost that is negative or not a number")
         self._fitnesses[link] = message
         self._awaited.remove(link)
         if not self._awaited:

@@ -1,6 +1,6 @@
 """The three messages of the waves. docs/waves.md gives each field's meaning in each kind of wave.
 
-Arrays travel as little-endian bytes. The decoders take untrusted input and raise ValueError.
+Arrays travel as little-endian bytes. The decoders take untrusted input and raise ProtocolError.
 """
 
 import json
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ncnode.model.errors import ProtocolError
 from ncnode.search.settings import SearchSettings
 
 ELEMENT = np.dtype("<u2")
@@ -28,7 +29,7 @@ class Kind(IntEnum):
     """What a wave is for. Version 1 of the wire used 1 and 2, so they are not given out again."""
 
     MEASURE = 0
-    """Find the rate that coding everywhere reaches."""
+    """Find the rate that coding everywhere reaches, and the sinks behind each link."""
     GA = 3
     """One generation of the genetic algorithm."""
     ANNEAL = 4
@@ -45,8 +46,10 @@ class Kind(IntEnum):
     """Run the installed code with some links silent."""
     SPREAD = 10
     """Try ways to spread the data over the spare paths."""
-    REACH = 11
-    """Tell each link which sinks lie behind it."""
+    TRIM = 11
+    """Find which links a candidate needs, and try cheaper ways to bring each symbol."""
+    GUEST = 12
+    """One generation of a search from another package."""
 
 
 class Optimize(NamedTuple):
@@ -71,15 +74,18 @@ class Optimize(NamedTuple):
     def named(self) -> dict[str, Any]:
         """Each option's value, by its name."""
         if any(len(text) > _OPTION_LENGTH for _, text in self.options):
-            raise ValueError("a search option that is too long")
+            raise ProtocolError("a search option that is too long")
         return {name: json.loads(text) for name, text in self.options}
 
     def settings(self) -> SearchSettings:
         """An option that is absent has its default, and one that is unknown is refused."""
-        named = self.named()
-        if unknown := named.keys() - {field.name for field in fields(SearchSettings)}:
-            raise ValueError(f"an unknown search option, {min(unknown)!r}")
-        return SearchSettings(**named)
+        try:
+            named = self.named()
+            if unknown := named.keys() - {field.name for field in fields(SearchSettings)}:
+                raise ProtocolError(f"an unknown search option, {min(unknown)!r}")
+            return SearchSettings(**named)
+        except ValueError as error:
+            raise ProtocolError(str(error)) from error
 
 
 class Pilot(NamedTuple):
@@ -100,7 +106,7 @@ class Pilot(NamedTuple):
     def vector_array(self) -> NDArray[np.uint16]:
         """The pilot vectors, as [candidates, rate]."""
         if self.rate < 1:
-            raise ValueError(f"a pilot of rate {self.rate}")
+            raise ProtocolError(f"a pilot of rate {self.rate}")
         return np.frombuffer(self.vectors, ELEMENT).reshape(-1, self.rate)
 
 

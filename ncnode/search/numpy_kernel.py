@@ -122,11 +122,13 @@ def offer(
     demands: Reals,
     offers: Reals,
     states: Reals | None,
+    idle: Reals | None,
     habit: float,
 ) -> bytes:
     """One output's offers, from `turns[feeder, sink, 4, replica]` and its feeders' `offers[rows]`.
 
-    `states` are those of its block, or None if it has one feeder.
+    `states` are those of its block, or None if it has no choice to make. `idle` is the further
+    state of carrying nothing, or None if using the link is free.
     """
     rivals, arriving, leave, _ = turns.transpose(2, 0, 1, 3)
     offered = offers[rows]
@@ -134,12 +136,19 @@ def offer(
     if states is not None:
         bias, belief = states.swapaxes(0, 1)
         use = arriving * demands
-        harmless = (1 + use) * (1 / (1 + _sum(use)))
+        unused = 1 / (1 + _sum(use))
+        harmless = (1 + use) * unused
         belief[:-1] = np.concatenate([bias[:-1, None], harmless], axis=1).cumprod(axis=1)[:, -1]
         belief[-1] = bias[-1]
-        belief *= 1 / _sum(belief)
+        rest = 0.0 if idle is None else np.vstack([idle[BIAS], unused]).cumprod(axis=0)[-1]
+        scale = 1 / (_sum(belief) + rest)
+        belief *= scale
+        if idle is not None:
+            idle[BELIEF] = rest * scale
+            idle[BIAS] *= 1 + habit * idle[BELIEF]
+            rest = idle[BELIEF] / unused
         copy, coded = belief[:-1, None] / harmless, belief[-1]
-        fresh = bound((copy + coded) * (1 / (_sum(copy) + coded)))
+        fresh = bound((copy + coded) * (1 / (_sum(copy) + coded + rest)))
         leave[:] = _blend(leave, fresh, _LEAVE_PACE)
         bias[:-1] *= 1 + habit * belief[:-1]
     return narrow(_sum(leave * arriving))

@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncnode.field import Elements, gf
+from ncnode.field.tables import tables
+from ncnode.model.errors import ProtocolError
 from ncnode.model.site import LocalCode
 from ncnode.search.handlers import Handler, pack, unpack_wholes
 from ncnode.search.listing import Topic, gather
@@ -29,21 +31,26 @@ _SPREADS_A_WAVE = 256
 _MOST_ATTEMPTS = 16
 
 
-def spread(source: SourceState, vectors: Elements, coded: bool) -> Programme[tuple[Elements, int]]:
-    """The source's coefficients for the data, from its `vectors[link]` in the installed draw.
+def spread(
+    source: SourceState, used: NDArray[np.bool_], vectors: Elements, coded: bool
+) -> Programme[tuple[Elements, int]]:
+    """The source's coefficients for the data, from its `used` links' `vectors` in the draw.
 
     Also returns how many patterns of silence would still leave a sink short, which is nearly
     always 0. `coded` says whether any link codes.
     """
-    if not coded and len(vectors) < _FIELD.order:
-        # Sinks then get copies of the source's symbols, so any MDS code will do.
-        return _vandermonde(len(vectors), source.data_rate), 0
+    kinds = dict.fromkeys(map(tuple, vectors.tolist()))
+    if not coded and len(kinds) <= _FIELD.order:
+        # Sinks then get copies of different vectors of the source, so any MDS code will do.
+        rows = dict(zip(kinds, _systematic(len(kinds), source.data_rate), strict=True))
+        return np.array([rows[tuple(each)] for each in vectors.tolist()]), 0
     rng = source.generator(Stream.SPREAD)
     links = yield from gather(source, Topic.LINKS)
     cuts = _cuts(np.unique(links), source.rate - source.data_rate, rng)
     for start in range(0, len(cuts), _CUTS_A_WAVE):
         batch = cuts[start : start + _CUTS_A_WAVE]
-        repeated = vectors[:, None].repeat(len(batch), axis=1)
+        repeated = np.zeros((len(used), len(batch), source.rate), np.uint16)
+        repeated[used] = vectors[:, None]
         yield Wave(source.pilots(Kind.SILENCE, batch.tobytes(), _FIELD.bits, repeated))
     columns, exposed = yield from _find_spread(source, rng)
     return _times(vectors, columns[None])[:, 0], exposed
@@ -55,6 +62,7 @@ def _find_spread(source: SourceState, rng: np.random.Generator) -> Programme[tup
     while len(tried) < _MOST_ATTEMPTS and (not tried or tried[-1][1]):
         shape = (_SPREADS_A_WAVE, source.data_rate, source.rate)
         spreads = rng.integers(1, _FIELD.order, shape, np.uint16)
+        spreads[0] = _systematic(source.rate, source.data_rate).T
         vectors = spreads.reshape(1, -1, source.rate).repeat(len(source.links), axis=0)
         pilots = source.pilots(Kind.SPREAD, b"", _FIELD.bits, vectors)
         received = yield Wave(pilots, _SPREADS_A_WAVE)
@@ -75,12 +83,16 @@ def _cuts(links: NDArray[np.uint32], spare: int, rng: np.random.Generator) -> ND
     return np.array(cuts, WHOLE)
 
 
-def _vandermonde(rows: int, columns: int) -> Elements:
-    points = np.arange(1, rows + 1, dtype=np.uint16)[:, None]
-    powers = [np.ones_like(points)]
-    while len(powers) < columns:
-        powers.append(_FIELD.combine(points, [powers[-1]]))
-    return np.hstack(powers)
+def _systematic(rows: int, columns: int) -> Elements:
+    """The symbols as they are, then their sum, then more rows, of which any `columns` suffice.
+
+    Those after the symbols form a Cauchy matrix, with its columns scaled to begin with 1.
+    """
+    logarithms = tables(_FIELD.polynomial)
+    points = np.arange(rows, dtype=np.uint16)
+    sums = logarithms.log(points[columns:, None] ^ points[:columns])
+    parities = logarithms.exp(sums[:1] + logarithms.units - sums)
+    return np.vstack([np.eye(columns, dtype=np.uint16), parities])
 
 
 def _times(matrix: Elements, spreads: Elements) -> Elements:
@@ -101,7 +113,7 @@ class Silence(Handler):
     def links(self) -> list[int]:
         """The inputs in use, but for those whose silence equals that of the one link they feed."""
         if (code := self.node.code) is None:
-            raise ValueError("a list of links with no code installed")
+            raise ProtocolError("a list of links with no code installed")
         self.remains.clear()
         feeds = [output.inputs for output in code.outputs.values()]
         uses = Counter([*code.decodes, *(link for inputs in feeds for link in inputs)])
@@ -110,9 +122,9 @@ class Silence(Handler):
     def begin(self, pilot: Pilot) -> None:
         code = self.node.code
         if code is None or not code.spare or not pilot.vectors:
-            raise ValueError("a test of silence with no spare installed")
+            raise ProtocolError("a test of silence with no spare installed")
         if (pilot.field_bits, pilot.rate) != (_FIELD.bits, code.rate + code.spare):
-            raise ValueError("a test of silence that does not fit the installed code")
+            raise ProtocolError("a test of silence that does not fit the installed code")
         super().begin(pilot)
         cuts = unpack_wholes(pilot.coordination, self.candidates * code.spare)
         self._code, self._cuts = code, np.reshape(cuts, (self.candidates, -1))
@@ -146,7 +158,7 @@ class Spread(Handler):
     def begin(self, pilot: Pilot) -> None:
         code, vectors = self.node.code, pilot.vector_array()
         if code is None or pilot.rate != code.rate + code.spare or not len(vectors):
-            raise ValueError("a spread that does not fit the installed code")
+            raise ProtocolError("a spread that does not fit the installed code")
         spreads = vectors.reshape(-1, code.rate, pilot.rate)
         super().begin(pilot)
         self.detail_size = len(spreads)

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from ncnode.field import Elements, Field
 from ncnode.model.site import LocalCode, Site
-from ncnode.search.blocks import Blocks, Genes
+from ncnode.search.blocks import Blocks, Genes, Reals
 from ncnode.search.kernel import kernel
 from ncnode.search.settings import SearchSettings
 
@@ -23,6 +24,7 @@ class Stream(IntEnum):
     SWEEP = 2
     DRAW = 3
     SPREAD = 4
+    TRIM = 5
 
 
 def generator(seed: int, name: str, stream: Stream) -> np.random.Generator:
@@ -41,6 +43,8 @@ class Junction:
     outputs: tuple[int, ...]
     turns: slice
     """Its columns among the node's genes, output by output; empty unless it merges."""
+    blocks: slice
+    """Likewise, its place among the node's blocks."""
     merges: bool
 
 
@@ -50,12 +54,33 @@ def junctions(site: Site) -> list[Junction]:
     for link in sorted(site.turns):
         fed[site.turns[link]].append(link)
     found: list[Junction] = []
-    start = 0
+    turns = blocks = slice(0, 0)
     for inputs, outputs in [*fed.items(), *[(site.inputs, [])] * site.is_sink]:
-        stop = start + (len(inputs) * len(outputs) if len(inputs) > 1 else 0)
-        found.append(Junction(len(found), inputs, tuple(outputs), slice(start, stop), stop > start))
-        start = stop
+        count = len(outputs) if len(inputs) > 1 else 0
+        turns = slice(turns.stop, turns.stop + count * len(inputs))
+        blocks = slice(blocks.stop, blocks.stop + count)
+        found.append(Junction(len(found), inputs, tuple(outputs), turns, blocks, count > 0))
     return found
+
+
+def link_costs(site: Site) -> Reals:
+    """What each outgoing link costs, in ascending order of the links."""
+    return np.array([site.cost.get(link, 1) for link in sorted(site.turns)], float)
+
+
+class Routes(NamedTuple):
+    """Candidates that only copy."""
+
+    genes: Genes
+    idle: Reals
+    """[outgoing link, candidate]: the chance that the candidate can do without the link."""
+
+
+class Needed(NamedTuple):
+    """The links of a node that some sink depends on."""
+
+    outputs: frozenset[int]
+    decodes: tuple[int, ...]
 
 
 class NodeState:
@@ -81,7 +106,12 @@ class NodeState:
         self._most = 1 if settings.minimize == "nodes" else np.inf
         self.best: Genes = np.ones(self.blocks.turns, np.bool_)
         self.reach: dict[int, list[int]] = {}
-        """After a REACH wave, the sinks behind each of the node's links, in ascending order."""
+        """The sinks behind each of the node's links, in ascending order."""
+        self.link_costs = link_costs(site)
+        self.routes: Routes | None = None
+        """What the search proposes for the trim to judge."""
+        self.needed: Needed | None = None
+        """Known once the best has been trimmed."""
         self._rng = self.generator(Stream.PILOTS)
         self._pool: Elements = np.empty(0, np.uint16)
         self._pool_order = 0

@@ -9,6 +9,7 @@ from ncnode.search.handlers import Evaluation
 from ncnode.search.messages import Kind
 from ncnode.search.settings import STRATEGIES
 from ncnode.search.state import NodeState
+from ncnode.search.trim import Reroute
 from ncnode.search.waves import Programme, SourceState
 
 _COMMON_OPTIONS = frozenset(("generations", "population", "patience", "field_bits", "sweep"))
@@ -27,6 +28,8 @@ class Strategy:
     """Makes the handler of its waves for any other node."""
     options: frozenset[str] = frozenset()
     """The settings that only this strategy reads."""
+    reroute: Reroute | None = None
+    """The source's side of a search for cheap links, which the trim may ask for."""
 
 
 def find_strategy(search: str) -> Strategy | None:

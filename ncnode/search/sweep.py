@@ -126,8 +126,6 @@ class Sweep(Evaluation):
     def coding_turns(self) -> list[int]:
         """The two links of each active turn of the best's coded blocks."""
         best, blocks = self.node.best, self.node.blocks
-        if not blocks.count:
-            return []
         columns = np.flatnonzero(best & blocks.coded(best)[blocks.owner])
         return [link for column in columns for link in self._turns[column]]
 

@@ -6,7 +6,7 @@ with one fitness for each when the wave has come back.
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,10 +16,12 @@ from ncnode.search.blocks import Reals
 from ncnode.search.kernel import kernel
 from ncnode.search.messages import ELEMENT, KEEP_NONE, REAL, Fitness, Kind, Pilot
 from ncnode.search.settings import SearchSettings
-from ncnode.search.state import Stream, generator
+from ncnode.search.state import Stream, generator, link_costs
 
-_GAIN = 1 - 1e-9
-"""Equal costs, summed in another order, may differ by rounding. That is no gain."""
+
+def is_gain(cost: float, over: float | Reals) -> Any:
+    """Equal costs, summed in another order, may differ by rounding. That is no gain."""
+    return cost < over * (1 - 1e-9)
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +39,6 @@ class Installed:
     code: LocalCode
     coding_links: int
     links: int
-    final: bool
     exposed: int = 0
     """How many patterns of silence within the spare still leave a sink short."""
 
@@ -71,6 +72,7 @@ class SourceState:
         report: Callable[[Improved | Installed], None],
     ) -> None:
         self.links = sorted(site.turns)
+        self.link_costs = link_costs(site)
         self.settings = settings
         self.rate = rate + settings.spare
         """The paths that every sink must have, and so the length of a pilot vector."""
@@ -135,7 +137,7 @@ class SourceState:
 
     def note(self, cost: float) -> bool:
         """Report `cost` if it is the least so far."""
-        if not cost < self.best * _GAIN:
+        if not is_gain(cost, self.best):
             return False
         rounded = float(f"{cost:.12g}")
         self.best, self._gained_at = rounded, self.generation

@@ -67,7 +67,7 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     for flag, text in (
         ("--generations", f"at most N waves (default: {default.generations})"),
         ("--population", f"candidates in a wave (default: {default.population})"),
-        ("--patience", "stop after N generations without gain (default: never)"),
+        ("--patience", "stop after N generations without gain (default: up to the search)"),
         ("--seed", "fixes the search (default: drawn, and logged)"),
         (
             "--spare",

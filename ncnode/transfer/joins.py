@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -139,23 +139,38 @@ class Decoder(_Join):
 
 
 def _multiply(matrix: bytes, payloads: Sequence[tuple[bytes, ...]]) -> list[bytes]:
-    """Step by step, the product of `matrix` and one symbol from each of `payloads`."""
+    """Step by step, the product of `matrix` and one symbol from each of `payloads`.
+
+    An empty matrix stands for the identity.
+    """
+    times = partial(product, matrix) if matrix else _unchanged
     try:
-        return [row for step in zip(*payloads, strict=True) for row in product(matrix, step)]
+        return [row for step in zip(*payloads, strict=True) for row in times(step)]
     except ValueError:
         raise ProtocolError("the symbols of two links differ in size") from None
 
 
+def _unchanged(step: Sequence[bytes]) -> Sequence[bytes]:
+    if len({*map(len, step)}) > 1:
+        raise ValueError
+    return step
+
+
 @lru_cache(maxsize=1024)
 def _solve(vectors: frozenset[bytes]) -> tuple[list[bytes], bytes] | None:
-    """A basis among `vectors`, and its inverse. None if their rank is not full."""
+    """A basis among `vectors`, and its inverse. None if their rank is not full.
+
+    Plain symbols come first and in order, so that a sink which gets them all does no arithmetic.
+    """
     galois, rate = gf(8), len(min(vectors))
     basis: list[bytes] = []
-    for vector in sorted(vectors):
+    for vector in sorted(vectors, key=lambda each: (-each.count(0), each[::-1])):
         if galois.rank(list(_as_rows([*basis, vector])[:, None]))[0] > len(basis):
             basis.append(vector)
     if len(basis) < rate:
         return None
+    if np.array_equal(_as_rows(basis), np.eye(rate)):
+        return basis, b""
     return basis, galois.invert(_as_rows(basis)).astype(np.uint8).tobytes()
 
 

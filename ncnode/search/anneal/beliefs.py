@@ -15,21 +15,24 @@ A block of k turns has k + 1 states: a copy of each input, or coded. For each st
     bias       its weight before any sink is heard; that of coding is tiny, and warms
     belief     the bias times the chance that the state blocks no sink's path, normalised
 
+In a routing round every link has states, and one more: to stay idle, which blocks all its turns.
+
 Many replicas of all this run side by side, from different biases. They are every array's last axis.
 """
 
 import math
+from collections.abc import Mapping
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ncnode.model.site import Site
 from ncnode.search.anneal.cooling import Cooling
 from ncnode.search.blocks import Genes, Reals
 from ncnode.search.kernel import kernel
 from ncnode.search.numpy_kernel import BELIEF, BIAS, LEAVE, LIMIT, RIVALS, WANTED, bound
-from ncnode.search.state import NodeState
 
 _NEED = 1e60
 """A sink's demand on an input that it cannot do without."""
@@ -53,9 +56,8 @@ class _Fan(NamedTuple):
 class Beliefs:
     """A node's state for one round."""
 
-    def __init__(self, node: NodeState, cooling: Cooling, rng: np.random.Generator) -> None:
-        site, reach, replicas = node.site, node.reach, cooling.replicas
-        self._sizes = node.blocks.sizes
+    def __init__(self, site: Site, reach: Mapping[int, list[int]], replicas: int) -> None:
+        self._site, self._replicas = site, replicas
         starts = [0, *accumulate(len(reach[link]) for link in site.inputs)]
         self._spans = dict(zip(site.inputs, map(slice, starts, starts[1:]), strict=True))
         self._offers = np.zeros((starts[-1], replicas))
@@ -78,21 +80,35 @@ class Beliefs:
             for turns, each in zip(parts, fans, strict=True)
         ]
         self._fan_into = dict(zip(site.turns, self._fans, strict=False))
-        self._draw_biases(node, cooling, rng)
+        self._idle_of: dict[int, Reals] = {}
 
-    def _draw_biases(self, node: NodeState, cooling: Cooling, rng: np.random.Generator) -> None:
+    def bias(self, prices: Mapping[int, float], cooling: Cooling, rng: np.random.Generator) -> None:
+        """Give states to the links in `prices`, with biases that differ from replica to replica."""
+        self._sizes = np.array([len(self._site.turns[link]) for link in prices], np.int64)
         ends = np.cumsum(self._sizes + 1)
         self._coded = ends - 1
-        luck = 2 * rng.random((node.blocks.turns + node.blocks.count, cooling.replicas)) - 1
-        coldness = np.array([cooling.coldness(each) for each in node.prices.tolist()])[:, None]
+        luck = 2 * rng.random((int((self._sizes + 1).sum()), self._replicas)) - 1
+        coldness = np.array([cooling.coldness(each) for each in prices.values()])[:, None]
         exponents = luck * _COPY_SPREAD
         exponents[self._coded] = (luck[self._coded] * _CODING_SPREAD - 1) * coldness
         self._states = _exp(exponents)[:, None].repeat(2, axis=1)
-        self._states_of = dict(zip(node.links, np.split(self._states, ends), strict=False))
+        self._states_of = dict(zip(prices, np.split(self._states, ends), strict=False))
         self._coding = self._states[self._coded, BIAS]
         """Each block's bias to code, before the node's other blocks share its price."""
         self._shared = np.ones_like(self._coding)
         self._warming = _exp(coldness * cooling.warming)
+
+    def toll(self, costs: Reals, cooling: Cooling, rng: np.random.Generator) -> None:
+        """Let every outgoing link stay idle, with a bias that grows with its cost."""
+        tolls = np.array([cooling.toll(each) for each in costs.tolist()])[:, None]
+        keenness = 0.5 + np.arange(self._replicas) % 8 / 7
+        self._idle = _exp(tolls * keenness)[:, None].repeat(2, axis=1)
+        self._idle_of = dict(zip(sorted(self._site.turns), self._idle, strict=True))
+
+    @property
+    def idle(self) -> Reals:
+        """[outgoing link, replica]: the belief that the link is not needed."""
+        return self._idle[:, BELIEF]
 
     def begin_wave(self, count_nodes: bool) -> None:
         """Take stock before any junction fires, so that the order of arrivals cannot matter."""
@@ -117,7 +133,8 @@ class Beliefs:
 
     def pick(self, boosts: Reals, genes: Genes) -> None:
         """Fill in `genes`. Each candidate codes where that, times its boost, is likeliest."""
-        kernel.pick(self._states, self._sizes, boosts, genes)
+        blocks = np.count_nonzero(self._sizes > 1)
+        kernel.pick(self._states[: genes.shape[1] + blocks], self._sizes[:blocks], boosts, genes)
 
     def hear(self, link: int, message: bytes) -> None:
         """Take in the offers that end a message from an input."""
@@ -125,7 +142,8 @@ class Beliefs:
 
     def offer(self, link: int, habit: float) -> bytes:
         """The offers for an output whose feeders have been heard."""
-        return kernel.offer(*self._fan_into[link], self._offers, self._states_of.get(link), habit)
+        states, idle = self._states_of.get(link), self._idle_of.get(link)
+        return kernel.offer(*self._fan_into[link], self._offers, states, idle, habit)
 
     def take_demands(self, link: int, message: bytes, temper: int) -> None:
         """Take in the demands of an output."""

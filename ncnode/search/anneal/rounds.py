@@ -7,17 +7,19 @@ Beliefs only propose: a candidate counts when its pilots reach full rank at ever
 
 import math
 import sys
-from collections.abc import Mapping
 from itertools import count
 
 import numpy as np
 
+from ncnode.model.site import Site
+from ncnode.search.anneal.beliefs import Beliefs
 from ncnode.search.anneal.cooling import Cooling
 from ncnode.search.blocks import Reals
 from ncnode.search.census import Census
-from ncnode.search.messages import Kind, make_pilot
-from ncnode.search.numpy_kernel import ODDS, narrow
-from ncnode.search.reach import reach
+from ncnode.search.messages import Kind, Pilot, make_pilot
+from ncnode.search.numpy_kernel import narrow
+from ncnode.search.state import Stream
+from ncnode.search.trim import Use
 from ncnode.search.waves import Programme, SourceState, Wave, total
 
 _MOST_ODDS_A_LINK = 32_000
@@ -27,23 +29,20 @@ _FEWEST_REPLICAS = 4
 _LONGEST_ROUND = 500
 _ENOUGH_AGREEING = 3
 _MOST_ROUNDS = 2
+_ROUTING_WAVES, _ROUTING_REPLICAS = 24, 32
 
 
 def anneal(source: SourceState, census: Census) -> Programme[None]:
     if not source.searching():
         return
-    settings, behind = source.settings, (yield from reach(source))
-    sinks = {link: len(each.sinks) for link, each in zip(source.links, behind, strict=True)}
-    pairs = sum(each.pairs for each in behind)
-    affordable = min(_MOST_ODDS_A_LINK // max(sinks.values()), _MOST_ODDS // max(1, pairs))
-    replicas = min(max(affordable, _FEWEST_REPLICAS), settings.population)
+    settings, replicas = source.settings, _replicas(source, census)
     unit = 1.0
     if settings.minimize == "cost":
         unit = max(census.cost / census.blocks, sys.float_info.min)
     outcomes: list[float] = []
     for number in count(1):
         waves = min(_round_waves(census.blocks, number), settings.generations - source.generation)
-        least = yield from _round(source, Cooling(replicas, waves, 0, unit), sinks)
+        least = yield from _round(source, Cooling(replicas, waves, 0, 0, unit), census)
         outcomes += least.tolist()
         agreeing = sum(math.isclose(each, source.best) for each in outcomes)
         settled = agreeing >= _ENOUGH_AGREEING or number == _MOST_ROUNDS
@@ -56,26 +55,59 @@ def _round_waves(blocks: int, number: int) -> int:
     return min(round(4 * math.sqrt(blocks)) * ((number + 1) // 2), _LONGEST_ROUND)
 
 
-def _round(source: SourceState, cooling: Cooling, sinks: Mapping[int, int]) -> Programme[Reals]:
+def _replicas(source: SourceState, census: Census) -> int:
+    widest = max(map(len, census.reach.values()))
+    affordable = min(_MOST_ODDS_A_LINK // widest, _MOST_ODDS // max(1, census.pairs))
+    return min(max(affordable, _FEWEST_REPLICAS), source.settings.population)
+
+
+def _round(source: SourceState, cooling: Cooling, census: Census) -> Programme[Reals]:
     """Run one round, and return the least cost that each replica reached."""
     settings, replicas = source.settings, cooling.replicas
-    offer, least = narrow(np.ones(replicas)), np.full(replicas, np.inf)
-
-    def fits(link: int, length: int) -> bool:
-        return length == sinks[link] * replicas * ODDS.itemsize
-
+    offers = [narrow(np.ones(replicas * len(sinks))) for sinks in census.reach.values()]
+    least = np.full(replicas, np.inf)
     for elapsed in range(cooling.waves):
         source.generation += 1
-        head = cooling._replace(elapsed=elapsed).pack()
         plain = source.random_pilots(Kind.ANNEAL, b"", settings.field_bits, settings.population)
-        pilots = [
-            make_pilot((*pilot[:5], head + offer * sinks[link], pilot.vectors))
-            for link, pilot in zip(source.links, plain, strict=True)
-        ]
-        received = yield Wave(pilots, fits)
+        received = yield _wave(plain, cooling._replace(elapsed=elapsed), offers, census)
         fitness = total([each.costs for each in received], settings.population)
         np.minimum.at(least, np.arange(len(fitness)) % replicas, fitness)
         source.keep_if_better(fitness)
         if not source.searching():
             break
     return least
+
+
+def reroute(source: SourceState, census: Census, use: Use) -> Programme[Reals | None]:
+    """A round in which no link may code, and each would rather stay idle."""
+    waves = min(_ROUTING_WAVES, round(2 * math.sqrt(census.blocks)) + 2)
+    if source.generation + waves > source.settings.generations:
+        return None
+    replicas = min(_replicas(source, census), _ROUTING_REPLICAS)
+    cooling = Cooling(replicas, waves, 0, 1, max(use.cost / use.links, sys.float_info.min))
+    # Here the source's links choose too. Each is fed by an input of its own that is never short.
+    links, rng = source.links, source.generator(Stream.SEARCH)
+    site = Site("", False, False, tuple(links), {link: (link,) for link in links}, {})
+    beliefs = Beliefs(site, census.reach, replicas)
+    beliefs.toll(source.link_costs, cooling, rng)
+    beliefs.bias(dict.fromkeys(links, 1.0), cooling, rng)
+    for link, sinks in census.reach.items():
+        beliefs.hear(link, narrow(np.ones(replicas * len(sinks))))
+    for elapsed in range(waves):
+        source.generation += 1
+        cooling = cooling._replace(elapsed=elapsed)
+        offers = [beliefs.offer(link, cooling.habit) for link in links]
+        received = yield _wave(source.pilots(Kind.ANNEAL, b""), cooling, offers, census)
+        for link, fitness in zip(links, received, strict=True):
+            beliefs.take_demands(link, fitness.detail, cooling.temper)
+    return beliefs.idle
+
+
+def _wave(plain: list[Pilot], cooling: Cooling, offers: list[bytes], census: Census) -> Wave:
+    head = cooling.pack()
+    pilots = [
+        make_pilot((*pilot[:5], head + own, pilot.vectors))
+        for pilot, own in zip(plain, offers, strict=True)
+    ]
+    sizes = dict(zip(census.reach, map(len, offers), strict=True))
+    return Wave(pilots, lambda link, length: length == sizes[link])

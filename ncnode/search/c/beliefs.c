@@ -65,10 +65,14 @@ INLINE void rival(Turns t, size_t row_count, double *sums) {
 }
 
 /* A block's belief, and from it each sink's leave to use each of its turns.
- * `scratch` holds one vector, and then how harmless a copy of each feeder is to each sink. */
-INLINE void believe(Turns t, const double *demands, double *states, double habit, double *scratch) {
+ * `scratch` holds one vector, then how harmless to each sink a copy of each feeder is, and then how
+ * harmless it is to leave the link idle. */
+INLINE void believe(Turns t, const double *demands, double *states, double *idle, double habit,
+                    double *scratch) {
     size_t n = t.replicas;
-    double *sum = scratch, *harmless = scratch + n, *coded = states + (2 * t.feeders + BELIEF) * n;
+    double *sum = scratch, *harmless = scratch + n, *unused = harmless + t.feeders * t.sinks * n;
+    double *coded = states + (2 * t.feeders + BELIEF) * n, *rest = idle ? idle + BELIEF * n : NULL;
+    if (idle) REPLICAS(r) rest[r] = idle[BIAS * n + r];
     EACH(i, t.feeders + 1) REPLICAS(r)
         states[(2 * i + BELIEF) * n + r] = states[(2 * i + BIAS) * n + r];
     EACH(s, t.sinks) {
@@ -76,6 +80,7 @@ INLINE void believe(Turns t, const double *demands, double *states, double habit
         REPLICAS(r) sum[r] = 0;
         EACH(i, t.feeders) REPLICAS(r) sum[r] += part(t, i, s, ARRIVING)[r] * demand[r];
         REPLICAS(r) sum[r] = 1 / (1 + sum[r]);
+        if (idle) REPLICAS(r) rest[r] *= unused[s * n + r] = sum[r];
         EACH(i, t.feeders) {
             double *own = harmless + (s * t.feeders + i) * n;
             double *belief = states + (2 * i + BELIEF) * n;
@@ -85,7 +90,9 @@ INLINE void believe(Turns t, const double *demands, double *states, double habit
 
     REPLICAS(r) sum[r] = 0;
     EACH(i, t.feeders + 1) REPLICAS(r) sum[r] += states[(2 * i + BELIEF) * n + r];
+    if (idle) REPLICAS(r) sum[r] += rest[r];
     REPLICAS(r) sum[r] = 1 / sum[r];
+    if (idle) REPLICAS(r) rest[r] *= sum[r], idle[BIAS * n + r] *= 1 + habit * rest[r];
     EACH(i, t.feeders + 1) REPLICAS(r) states[(2 * i + BELIEF) * n + r] *= sum[r];
     EACH(i, t.feeders) REPLICAS(r)
         states[(2 * i + BIAS) * n + r] *= 1 + habit * states[(2 * i + BELIEF) * n + r];
@@ -95,7 +102,9 @@ INLINE void believe(Turns t, const double *demands, double *states, double habit
         REPLICAS(r) sum[r] = 0;
         EACH(i, t.feeders) REPLICAS(r)
             sum[r] += copy[i * n + r] = states[(2 * i + BELIEF) * n + r] / copy[i * n + r];
-        REPLICAS(r) sum[r] = 1 / (sum[r] + coded[r]);
+        REPLICAS(r) sum[r] += coded[r];
+        if (idle) REPLICAS(r) sum[r] += rest[r] / unused[s * n + r];
+        REPLICAS(r) sum[r] = 1 / sum[r];
         EACH(i, t.feeders) {
             double *leave = part(t, i, s, LEAVE);
             REPLICAS(r) {
@@ -107,14 +116,14 @@ INLINE void believe(Turns t, const double *demands, double *states, double habit
 }
 
 INLINE void offer(Turns t, const double *demands, const double *offers, double *states,
-                  double habit, double *scratch, uint8_t *out) {
+                  double *idle, double habit, double *scratch, uint8_t *out) {
     size_t n = t.replicas;
     EACH(i, t.feeders) EACH(s, t.sinks) {
         const double *offered = offers + t.rows[i * t.sinks + s] * n;
         const double *rivals = part(t, i, s, RIVALS);
         REPLICAS(r) part(t, i, s, ARRIVING)[r] = bound(offered[r] / (1 + offered[r] * rivals[r]));
     }
-    if (states) believe(t, demands, states, habit, scratch);
+    if (states) believe(t, demands, states, idle, habit, scratch);
     EACH(s, t.sinks) {
         REPLICAS(r) scratch[r] = 0;
         EACH(i, t.feeders) REPLICAS(r)
@@ -172,8 +181,9 @@ INLINE void demand(Turns t, size_t start, size_t count, double *sums, uint8_t *o
         rival(turns, row_count, sums);                                                             \
     }                                                                                              \
     target static void name##_offer(Turns turns, const double *demands, const double *offers,      \
-                                    double *states, double habit, double *scratch, uint8_t *out) { \
-        offer(turns, demands, offers, states, habit, scratch, out);                                \
+                                    double *states, double *idle, double habit, double *scratch,   \
+                                    uint8_t *out) {                                                \
+        offer(turns, demands, offers, states, idle, habit, scratch, out);                          \
     }                                                                                              \
     target static void name##_want(Turns turns, const double *demands, uint64_t temper,            \
                                    double *scratch) {                                              \

@@ -19,7 +19,7 @@ static bool require(bool holds, const char *message) {
 
 /* All that one call borrows or allocates, until `finish`. */
 typedef struct {
-    Py_buffer views[5];
+    Py_buffer views[6];
     void *memory[4];
     int view_count, memory_count;
 } Call;
@@ -279,23 +279,26 @@ static PyObject *py_rival(PyObject *Py_UNUSED(module), PyObject *arguments) {
 }
 
 static PyObject *py_offer(PyObject *Py_UNUSED(module), PyObject *arguments) {
-    PyObject *o[5];
+    PyObject *o[6];
     double habit, *scratch;
     Call call = {0};
     Turns t;
-    Array demands, offers, states = {0};
-    if (!PyArg_ParseTuple(arguments, "OOOOOd", o, o + 1, o + 2, o + 3, o + 4, &habit) ||
+    Array demands, offers, states = {0}, idle = {0};
+    if (!PyArg_ParseTuple(arguments, "OOOOOOd", o, o + 1, o + 2, o + 3, o + 4, o + 5, &habit) ||
         !borrow_turns(&call, o[0], 4, &t) || !borrow(&call, o[2], 8, 0, &demands) ||
         !borrow(&call, o[3], 8, 2, &offers) || !borrow_rows(&call, o[1], offers.shape[0], &t) ||
         (o[4] != Py_None && !borrow(&call, o[4], 8, 0, &states)) ||
+        (o[5] != Py_None && !borrow(&call, o[5], 8, 0, &idle)) ||
         !FITS(demands.count == t.sinks * t.replicas && offers.shape[1] == t.replicas &&
-              (!states.data || states.count == 2 * (t.feeders + 1) * t.replicas)) ||
-        !(scratch = vectors(&call, 1 + t.feeders * t.sinks, &t)))
+              (!states.data || states.count == 2 * (t.feeders + 1) * t.replicas) &&
+              (!idle.data || idle.count == 2 * t.replicas)) ||
+        !(scratch = vectors(&call, 1 + (t.feeders + 1) * t.sinks, &t)))
         return finish(&call, NULL);
     uint8_t *out;
     PyObject *result = blank(2 * demands.count, &out);
     if (result)
-        loops.beliefs->offer(t, demands.data, offers.data, states.data, habit, scratch, out);
+        loops.beliefs->offer(t, demands.data, offers.data, states.data, idle.data, habit, scratch,
+                             out);
     return finish(&call, result);
 }
 

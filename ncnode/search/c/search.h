@@ -31,12 +31,12 @@ typedef struct {
     size_t candidates, turns;
 } Genes;
 
-/* `scratch` holds a vector of replicas for each turn and one more, and `sums` one a row. */
+/* `scratch` holds a vector of replicas for each turn, each sink and one more; `sums` one a row. */
 typedef struct {
     void (*widen)(const uint8_t *in, size_t count, double *odds);
     void (*rival)(Turns turns, size_t row_count, double *sums);
     void (*offer)(Turns turns, const double *demands, const double *offers, double *states,
-                  double habit, double *scratch, uint8_t *out);
+                  double *idle, double habit, double *scratch, uint8_t *out);
     void (*want)(Turns turns, const double *demands, uint64_t temper, double *scratch);
     void (*demand)(Turns turns, size_t start, size_t count, double *sums, uint8_t *out);
 } Beliefs;

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ncnode.model.errors import ProtocolError
 from ncnode.search.blocks import Genes
 from ncnode.search.census import Census
 from ncnode.search.ga import genetic
@@ -42,12 +43,12 @@ class Breed(Evaluation):
 
     def propose(self, pilot: Pilot) -> Genes:
         if self.candidates != self._size:
-            raise ValueError(f"{self.candidates} candidates in a population of {self._size}")
+            raise ProtocolError(f"{self.candidates} candidates in a population of {self._size}")
         if not pilot.coordination:
             operators = self.node.settings.operators
             return genetic.initial_population(self.node.blocks, self._size, operators, self._rng)
         if len(self.genes) != self._size:
-            raise ValueError("a coordination vector ahead of the first generation")
+            raise ProtocolError("a coordination vector ahead of the first generation")
         return genetic.offspring(self.genes, pilot.coordination, next(self._masks))
 
     def backward(self, junction: Junction, received: Sequence[Fitness]) -> Sequence[Fitness]:

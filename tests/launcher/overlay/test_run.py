@@ -99,6 +99,8 @@ def test_the_summary_names_each_coding_link(tmp_path):
     assert "z -> w combines x -> z and y -> z" in done.stdout
     assert "best so far 1" in done.stderr
     (folder,) = (tmp_path / "runs").iterdir()
+    vectors = [link["vector"] for link in json.loads((folder / "result.json").read_text())["code"]]
+    assert vectors == [[1, 0], [0, 1]] * 3 + [[1, 1]] * 3
     expected = {"nodes.json", "result.json", "events.jsonl", "trace.pcapng", "report.html"}
     assert {path.name for path in folder.iterdir()} >= expected
 

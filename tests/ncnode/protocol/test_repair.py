@@ -161,13 +161,13 @@ def test_a_neighbour_that_is_often_slow_is_soon_waited_for():
 
 def filtered(sim, drops):
     """Lose the datagrams from z to w for which `drops` holds, and none that go back."""
-    deliver = sim.deliver
+    deliver = sim.machine.deliver
 
     def unless_dropped(node, datagram, sender):
         if (sender[0], node) != ("z", "w") or not drops(datagram):
             deliver(node, datagram, sender)
 
-    sim.deliver = unless_dropped
+    sim.machine.deliver = unless_dropped
 
 
 @pytest.mark.parametrize("from_generation", [3, 4])

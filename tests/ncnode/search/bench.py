@@ -1,27 +1,21 @@
 """A Leader and its Followers on links that keep their order but interleave at random."""
 
 import random
-from collections import defaultdict, deque
+from collections import deque
 from dataclasses import replace
 from functools import partial
 from graphlib import TopologicalSorter
+from string import ascii_letters
 
 import numpy as np
 
-from launcher.network import (
-    Link,
-    Multicast,
-    Network,
-    choose_multicast,
-    link_costs,
-    link_ends,
-    load_network,
-)
+from launcher.network import Link, Multicast, Network, choose_multicast, link_ends, load_network
 from launcher.planning.distributed import sites
+from launcher.planning.turns import best_turns
+from launcher.planning.vectors import coding_vectors
 from ncnode.field import gf
-from ncnode.graph import choose_turns
 from ncnode.search import Follower, Improved, Installed, Leader, SearchSettings
-from ncnode.search.messages import Fitness
+from ncnode.search.messages import Fitness, Kind
 
 
 def multicast(pairs, sinks, rate, costs=()):
@@ -34,12 +28,12 @@ def multicast(pairs, sinks, rate, costs=()):
     return Multicast(Network("test", nodes, links), "s", tuple(sinks), rate)
 
 
-def tangle(seed):
+def tangle(seed, nodes=11):
     """Links both ways between random nodes: cycles of nodes, relaying sinks and spare inputs."""
     rng = random.Random(seed)
-    names = ["s", *"abcdefghij"]
+    names = ["s", *ascii_letters.replace("s", "")[: nodes - 1]]
     pairs = list(zip(names, [*names[1:], "s"], strict=True))
-    pairs += [rng.sample(names, 2) for _ in range(12)]
+    pairs += [rng.sample(names, 2) for _ in range(nodes + 1)]
     text = " ".join(f"{a}-{b} {b}-{a}" for a, b in pairs)
     network = multicast(text, (), 0).network
     links = tuple(replace(link, coding_cost=rng.uniform(0.1, 3)) for link in network.links)
@@ -49,18 +43,12 @@ def tangle(seed):
 
 
 class Bench:
-    def __init__(self, cast, *, interim=False, order=0, ask=None, turns=None, **settings):
+    def __init__(self, cast, *, order=0, ask=None, turns=None, **settings):
         self.cast = cast = choose_multicast(load_network(cast)) if isinstance(cast, str) else cast
         self.ends = link_ends(cast.network)
-        self.turns = (
-            turns
-            or choose_turns(
-                self.ends, cast.source, cast.sinks, cast.rate, link_costs(cast.network)
-            )[0]
-        )
-        costs = {link.id: link.coding_cost for link in cast.network.links}
-        self.sites = sites(self.ends, self.turns, cast.source, cast.sinks, costs)
-        self.codes = defaultdict(dict)
+        self.turns = turns or best_turns(cast, self.ends)[0]
+        self.sites = sites(cast, self.turns)
+        self.codes = {}
         self.events = []
         self.waves = []
         """For each wave, every (link, message) in the order sent."""
@@ -68,7 +56,7 @@ class Bench:
         self._rng = random.Random(order)
         settings = SearchSettings(**{"generations": 20, "population": 30} | settings)
         source = self.sites[cast.source]
-        self.leader = Leader(source, settings, ask or cast.rate, self._send, self._report, interim)
+        self.leader = Leader(source, settings, ask or cast.rate, self._send, self._report)
         self.nodes = {
             name: Follower(site, self._send, partial(self._install, name))
             for name, site in self.sites.items()
@@ -80,14 +68,14 @@ class Bench:
         self.queues.setdefault((link, isinstance(message, Fitness)), deque()).append(message)
 
     def _install(self, name, code):
-        assert name not in self.codes[code.number]
-        self.codes[code.number][name] = code
+        assert name not in self.codes
+        self.codes[name] = code
 
     def _report(self, event):
         self.events.append(event)
         if isinstance(event, Installed):
             self._install(self.cast.source, event.code)
-            assert self.codes[event.code.number].keys() == self.sites.keys()
+            assert self.codes.keys() == self.sites.keys()
 
     def deliveries(self):
         """Each (node, link, message) in turn, for the caller to hand over."""
@@ -106,13 +94,17 @@ class Bench:
     def run(self):
         for node, link, message in self.deliveries():
             node.handle(link, message)
-        for number in self.codes:
-            self._check(self.codes[number], self.installed[number - 1])
+        self._check()
         return self
 
     @property
     def installed(self):
-        return [event for event in self.events if isinstance(event, Installed)]
+        (event,) = (each for each in self.events if isinstance(each, Installed))
+        return event
+
+    @property
+    def kinds(self):
+        return [Kind(wave[-1][1].kind) for wave in self.waves]
 
     @property
     def history(self):
@@ -120,18 +112,23 @@ class Bench:
 
     @property
     def outputs(self):
-        """Of the final code."""
-        codes = self.codes[max(self.codes)].values()
-        return {link: output for code in codes for link, output in code.outputs.items()}
+        return {link: each for code in self.codes.values() for link, each in code.outputs.items()}
+
+    @property
+    def vectors(self):
+        return coding_vectors(self.outputs)
+
+    @property
+    def used_cost(self):
+        return sum(self.cast.network.links[link].cost for link in self.outputs)
 
     @property
     def coding(self):
         return {link for link, output in self.outputs.items() if len(output.inputs) > 1}
 
-    def ranks(self, codes, silent=()):
+    def ranks(self, silent=()):
         """Each sink's rank over the inputs that it decodes, while some links carry nothing."""
-        outputs = {link: output for code in codes.values() for link, output in code.outputs.items()}
-        vectors = {}
+        codes, outputs, vectors = self.codes, self.outputs, {}
         for link in TopologicalSorter({k: v.inputs for k, v in outputs.items()}).static_order():
             inputs, coefficients = outputs[link].inputs, [list(outputs[link].coefficients)]
             if inputs:
@@ -144,17 +141,24 @@ class Bench:
             for sink in self.cast.sinks
         }
 
-    def _check(self, codes, event):
+    def _check(self):
         """Every sink can decode, every link is needed, and the counts are true."""
-        outputs = {link: output for code in codes.values() for link, output in code.outputs.items()}
+        codes, outputs, event = self.codes, self.outputs, self.installed
         for link, output in outputs.items():
             assert set(output.inputs) <= set(self.turns[link])
             assert len(output.inputs) != 1 or output.coefficients == b"\x01"
         rate, spare = event.code.rate, event.code.spare
-        assert set(self.ranks(codes).values()) == {rate}
+        assert set(self.ranks().values()) == {rate}
         for sink in self.cast.sinks:
             assert (codes[sink].rate, len(codes[sink].decodes)) == (rate, rate + spare)
         needed = [each.inputs for each in outputs.values()] + [c.decodes for c in codes.values()]
         assert set().union(*needed) == outputs.keys()
         assert event.links == len(outputs)
         assert event.coding_links == sum(len(each.inputs) > 1 for each in outputs.values())
+        assert event.exposed or all(map(any, self.vectors.values()))
+        for link in outputs:
+            passed = [self.ends[link][1]]
+            while len(outputs[link].inputs) == 1:
+                (link,) = outputs[link].inputs
+                passed.append(self.ends[link][1])
+            assert len(set(passed)) == len(passed), "a copying path returns to a node"

@@ -67,7 +67,7 @@ def test_after_the_sweep_no_coding_link_can_lose_an_input(cast):
             turns = code | {link: tuple(each for each in code[link] if each != dropped)}
             links = {each: bench.ends[each] for each in code}
             flows = max_flows(links, bench.cast.source, bench.cast.sinks, turns=turns)
-            assert min(flows.values()) < bench.installed[0].code.rate
+            assert min(flows.values()) < bench.installed.code.rate
 
 
 @SEARCHES

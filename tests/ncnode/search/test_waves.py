@@ -7,22 +7,16 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from launcher.network import choose_multicast
-from launcher.network.generate import combination_network
 from launcher.planning.distributed import solve_distributed
 from ncnode.field import gf
-from ncnode.model.errors import RunError
-from ncnode.search import SearchSettings, install
-from ncnode.search.handlers import pack, unpack
+from ncnode.model.errors import ProtocolError, RunError
+from ncnode.search import SearchSettings
+from ncnode.search.handlers import pack
 from ncnode.search.messages import Fitness, Kind, Optimize, Pilot
 from ncnode.wire.codec import decode, encode
 from tests.ncnode.search.bench import Bench, multicast, tangle
 
 SEARCHES = pytest.mark.parametrize("search", ["anneal", "ga"])
-
-
-def kinds(bench):
-    return [Kind(wave[-1][1].kind) for wave in bench.waves]
 
 
 @SEARCHES
@@ -39,24 +33,13 @@ def test_no_message_depends_on_how_links_interleave(search, seed):
 
 @SEARCHES
 def test_a_wave_is_one_message_each_way_on_each_link(search):
-    bench = Bench(tangle(1), search=search, interim=True).run()
+    bench = Bench(tangle(1), search=search).run()
     for index, wave in enumerate(bench.waves):
         types = [Pilot, Fitness, Optimize] if index == 0 else [Pilot, Fitness]
         sent = Counter((link, type(message)) for link, message in wave)
         assert sent == {(link, each): 1 for link in bench.turns for each in types}
         for _, message in wave:
             assert decode(encode(message)) == message
-
-
-@SEARCHES
-def test_an_interim_code_takes_three_waves_and_changes_nothing(search):
-    plain, eager = (
-        Bench("random-50-a", search=search, interim=each).run() for each in (False, True)
-    )
-    assert kinds(eager)[:3] == [Kind.MEASURE, Kind.DRAW, Kind.INSTALL]
-    assert [(each.code.number, each.final) for each in eager.installed] == [(1, False), (2, True)]
-    assert eager.installed[0].coding_links > eager.installed[1].coding_links
-    assert (plain.outputs, plain.history) == (eager.outputs, eager.history)
 
 
 @SEARCHES
@@ -68,16 +51,16 @@ def test_one_process_finds_the_same_code(search):
 
 
 def test_a_code_with_no_coding_link_is_not_swept():
-    swept, plain = (Bench("butterfly-wide", sweep=each).run() for each in (True, False))
-    assert swept.history[-1][1] == 0
-    assert swept.waves[1:] == plain.waves[1:]
+    bench = Bench("butterfly-wide").run()
+    assert bench.history[-1][1] == 0
+    assert not {Kind.LIST, Kind.SWEEP} & {*bench.kinds}
 
 
 def test_links_that_code_for_free_are_still_swept():
     pairs = "s-a s-b a-c b-c c-t a-t"
     bench = Bench(multicast(pairs, "t", 2, {"c-t": 0}), minimize="cost").run()
     assert bench.history[0][1] == 0
-    assert Kind.SWEEP in kinds(bench)
+    assert Kind.SWEEP in bench.kinds
     assert not bench.coding
 
 
@@ -87,22 +70,21 @@ def test_the_seed_matters():
 
 @SEARCHES
 def test_the_rate_falls_to_what_the_network_carries(search):
-    (installed,) = Bench("butterfly", search=search, ask=5).run().installed
+    installed = Bench("butterfly", search=search, ask=5).run().installed
     assert (installed.code.rate, installed.coding_links) == (2, 1)
 
 
 def test_the_rate_never_exceeds_what_was_asked():
-    (installed,) = Bench("butterfly", ask=1).run().installed
+    installed = Bench("butterfly", ask=1).run().installed
     assert (installed.code.rate, installed.coding_links) == (1, 0)
 
 
 @pytest.mark.parametrize(
-    ("cast", "search"), [("butterfly-wide", "none"), (multicast("s-a a-t a-u", "tu", 1), "anneal")]
+    ("cast", "search"), [("butterfly", "none"), (multicast("s-a a-t a-u", "tu", 1), "anneal")]
 )
-def test_with_nothing_to_search_there_is_one_code(cast, search):
-    bench = Bench(cast, search=search, interim=True).run()
-    assert kinds(bench) == [Kind.MEASURE, Kind.DRAW, Kind.INSTALL]
-    assert [each.final for each in bench.installed] == [True]
+def test_with_nothing_to_search_a_code_takes_four_waves(cast, search):
+    bench = Bench(cast, search=search).run()
+    assert bench.kinds == [Kind.MEASURE, Kind.TRIM, Kind.DRAW, Kind.INSTALL]
 
 
 def test_a_saved_code_is_installed_as_it_is():
@@ -133,21 +115,6 @@ def test_silent_blocks_and_useless_inputs_are_pruned(seed):
     assert len(bench.coding) == bench.history[-1][1]
 
 
-def test_draws_are_varied_until_many_sinks_can_all_decode():
-    bench = Bench(choose_multicast(combination_network(70, 2)), search="none")
-    bench._rng.choice = lambda keys: keys[-1]
-    assert kinds(bench.run()).count(Kind.DRAW) > 1
-
-
-def test_a_network_that_gf256_cannot_serve_ends_in_an_error(monkeypatch):
-    monkeypatch.setattr(install, "_MOST_ATTEMPTS", 3)
-    monkeypatch.setattr(install, "_vary", lambda kept, shape, rng: np.ones(shape, np.uint16))
-    bench = Bench("butterfly", search="none")
-    with pytest.raises(RunError, match="no coefficients"):
-        bench.run()
-    assert bench.leader.done
-
-
 def test_a_trace_of_the_ga_accounts_for_every_rank_and_sum():
     bench = Bench(tangle(2), search="ga", generations=4).run()
     waves = [wave for wave in bench.waves if wave[-1][1].kind == Kind.GA]
@@ -157,7 +124,7 @@ def test_a_trace_of_the_ga_accounts_for_every_rank_and_sum():
         reports = {link: each for link, each in wave if isinstance(each, Fitness)}
         for site in bench.sites.values():
             parts = [reports[link].cost_array() for link in site.turns]
-            parts += [np.array(unpack(reports[link].detail)) for link in site.inputs]
+            parts += [np.frombuffer(reports[link].detail) for link in site.inputs]
             if site.is_sink:
                 ranks = gf(16).rank([pilots[link] for link in site.inputs])
                 parts.append(np.where(ranks < pilots[site.inputs[0]].shape[1], np.inf, 0))
@@ -205,7 +172,7 @@ def test_messages_out_of_place_are_refused_and_leave_no_mark(search):
             changes = {"options": (("population", "0"),)}
         wrong += [(link, message._replace(**{name: value})) for name, value in changes.items()]
         for each in wrong:
-            with pytest.raises(ValueError):
+            with pytest.raises(ProtocolError):
                 node.handle(*each)
             checked += 1
         node.handle(link, message)
@@ -213,14 +180,13 @@ def test_messages_out_of_place_are_refused_and_leave_no_mark(search):
     assert bench.codes == Bench(tangle(4), search=search, generations=3).run().codes
 
 
-@pytest.mark.parametrize("kind", [Kind.MEASURE, Kind.INSTALL])
 @pytest.mark.parametrize("count", [-1, 1e300, np.inf, np.nan])
-def test_a_count_out_of_range_is_refused(kind, count):
+def test_a_count_out_of_range_is_refused(count):
     refused = 0
     for node, link, message in Bench("butterfly", generations=2).deliveries():
-        if isinstance(message, Fitness) and message.kind == kind and message.detail:
+        if isinstance(message, Fitness) and message.kind == Kind.INSTALL and message.detail:
             detail = message.detail[:-8] + pack(count)
-            with pytest.raises(ValueError, match="out of range"):
+            with pytest.raises(ProtocolError, match="out of range"):
                 node.handle(link, message._replace(detail=detail))
             refused += 1
         node.handle(link, message)
@@ -232,7 +198,7 @@ def test_a_message_cannot_be_repeated():
         node.handle(link, message)
         if isinstance(message, Pilot) and node._first is None:
             continue  # That completed a sink's wave, so a pilot may begin the next.
-        with pytest.raises(ValueError):
+        with pytest.raises(ProtocolError):
             node.handle(link, message)
 
 
@@ -241,14 +207,14 @@ def test_a_message_cannot_be_repeated():
 def test_a_garbled_message_is_refused_and_never_crashes_a_node(search):
     rng, refused = random.Random(1), 0
     for _ in range(150):
-        bench = Bench("either-or", search=search, generations=3, population=4, interim=True)
+        bench = Bench("either-or", search=search, generations=3, population=4)
         victim = rng.randrange(450)
         try:
             for index, (node, link, message) in enumerate(bench.deliveries()):
                 if index == victim:
                     true, message = message, (false := garble(message, rng))
                 node.handle(link, message)
-        except ValueError:
+        except ProtocolError:
             refused += 1
         except RunError:
             # No node can tell forged vectors from true ones, and they may pass a useless candidate.
