@@ -91,7 +91,11 @@ def datagrams_a_generation(name):
 
 def with_stock_buffers(measure, *arguments):
     """The same measurement, in sockets no larger than Linux grants unless it is tuned."""
-    with mock.patch.dict(os.environ, PYTHONPATH=str(Path(__file__).with_name("stock_buffers"))):
+    folder = str(Path(__file__).with_name("stock_buffers"))
+    with (
+        mock.patch.dict(os.environ, PYTHONPATH=folder),
+        mock.patch("sys.path", [folder, *sys.path]),
+    ):
         return measure(*arguments)
 
 
