@@ -46,7 +46,8 @@ def command(
     table1     Coding links by method: block-wise, bit-wise, minimal1, minimal2,
                distributed-ga, anneal, exact, or your own FILE.py:FUNCTION.
     table2     Time per generation: algebraic, maxflow, overlay.
-    two-stage  The least-cost subgraph and then the GA, on Rocketfuel files.
+    two-stage  The least-cost subgraph and then the GA, on Rocketfuel files; and
+               beside it priced, which runs both stages among the nodes.
 
     Each writes a CSV and a plot. After an interruption, the same command resumes.
     """

@@ -7,6 +7,7 @@ import click
 
 from launcher.cli.options import add_options, quantity
 from launcher.planning.exact import DEFAULT_TIME_LIMIT_S
+from launcher.planning.instance import SUBGRAPHS
 from ncnode.model.units import parse_wait
 from ncnode.search.settings import OBJECTIVES, OPERATORS, SearchSettings
 
@@ -59,8 +60,9 @@ _OPTIONS = (
     ),
     click.option(
         "--subgraph",
-        type=click.Choice(["min-cost"]),
-        help="Search only the links of least total cost: the paper's two-stage method.",
+        type=click.Choice(list(SUBGRAPHS)),
+        help="Search only cheap links, as in the paper's two-stage method: the cheapest, by a "
+        "solver, or those that the nodes find by prices.",
     ),
 )
 

@@ -43,6 +43,7 @@ class Ledger:
         self._searches = Searches()
         self._followed = self.plan
         """The plan of the last order that the source has acted on."""
+        self._link_cost: float | None = None
         self._installed = _NO_CODE
         self._announced: deque[Record] = deque()
         """Codes that the source has installed, and of which some part has yet to be heard."""
@@ -81,6 +82,8 @@ class Ledger:
                 self._open(event)
             case "sinks_reached":
                 self._reach(event["epoch"], tuple(event["cut_off"]))
+            case "subgraph_priced":
+                self._link_cost = event["link_cost"]
             case "stranded":
                 self.stranded = True
             case "search_improved":
@@ -95,7 +98,7 @@ class Ledger:
 
     def result(self, transfer: int) -> dict[str, Any]:
         """The keys of `result.json` that events decide. `transfer` is the latest one ordered."""
-        multicast, link_cost = self._multicast, self._followed.link_cost
+        multicast, link_cost = self._multicast, self._link_cost
         transfers = self.transfers.describe(transfer)
         return {
             "format": RESULT_FORMAT,
@@ -125,7 +128,7 @@ class Ledger:
             self.repairs.open(event)
         else:
             self.orders += 1
-            self._followed = self.plan
+            self._followed, self._link_cost = self.plan, self.plan.link_cost
         self._searches.open(event, self._followed)
 
     def _reach(self, epoch: int, cut_off: tuple[str, ...]) -> None:

@@ -8,8 +8,10 @@ from typing import Any, Literal, TypedDict
 from launcher.network import Multicast, link_ends
 from launcher.network.values import is_number, quote
 from launcher.planning.code import SavedCode, read_result
+from launcher.planning.instance import SUBGRAPHS, require_choice
 from launcher.planning.optional import require_or_tools
 from launcher.planning.spare import make_room, widened
+from launcher.planning.subgraph import min_cost_subgraph
 from launcher.planning.turns import best_turns
 from ncnode.graph import max_flows, prune_turns
 from ncnode.model.errors import InputError, note, suggest
@@ -19,7 +21,7 @@ from ncnode.search.strategy import idle_options
 
 OVERLAY_SEARCHES = (*SEARCHES, "exact")
 _SOLVED_HERE = ("time_limit_s", "subgraph", "code")
-"""The options that the launcher acts on, and no node is told."""
+"""The options that are no part of a search's settings."""
 
 
 class SearchOptions(TypedDict, total=False):
@@ -39,7 +41,7 @@ class SearchOptions(TypedDict, total=False):
     tournament: int | None
     sweep: bool
     time_limit_s: float
-    subgraph: Literal["min-cost"] | None
+    subgraph: Literal["min-cost", "priced"] | None
     code: str | PathLike[str] | Mapping[str, Any] | None
     """A result, or the file or run's folder that holds one."""
 
@@ -76,6 +78,8 @@ def make_plan(
     if saved:
         return SearchPlan(_saved_order(roomy, order, saved), "code")
     plan = SearchPlan(order, "exact" if is_exact else settings.search)
+    if options.get("subgraph") == "priced":
+        return replace(plan, order=replace(order, priced=True))
     if options.get("subgraph"):
         plan = _on_subgraph(roomy, plan)
     return _solved(roomy, plan, options.get("time_limit_s")) if is_exact else plan
@@ -92,8 +96,10 @@ def check_options(options: Mapping[str, Any]) -> None:
     search, subgraph, code = map(options.get, ("search", "subgraph", "code"))
     if "search" in options and search not in OVERLAY_SEARCHES:
         raise InputError(f"no search {quote(search)}{suggest(str(search), OVERLAY_SEARCHES)}")
-    if subgraph not in (None, "min-cost"):
-        raise InputError(f"the only subgraph is 'min-cost', not {quote(subgraph)}")
+    if subgraph is not None:
+        require_choice("the subgraph", subgraph, SUBGRAPHS)
+    if subgraph == "priced" and search == "exact":
+        raise InputError("exact runs in the launcher, which pricing tells nothing; use ncnet solve")
     if not isinstance(code, str | PathLike | Mapping | None):
         raise InputError(f"code must be a result, or the path of one, not {quote(code)}")
     if code is not None and (search == "exact" or subgraph):
@@ -133,8 +139,6 @@ def _saved_order(multicast: Multicast, order: Order, saved: SavedCode) -> Order:
 
 def _on_subgraph(multicast: Multicast, plan: SearchPlan) -> SearchPlan:
     require_or_tools("--subgraph min-cost")
-    from launcher.planning.subgraph import min_cost_subgraph
-
     subgraph = min_cost_subgraph(widened(multicast, plan.order.settings.spare))
     order = replace(plan.order, turns=subgraph.turns)
     notes = (subgraph.caveat,) if subgraph.caveat else ()

@@ -12,6 +12,7 @@ from launcher.experiments.trials import (
     METHODS,
     TIMED_METHODS,
     count_trial,
+    priced_trial,
     timing_trial,
 )
 from launcher.network import Network, choose_multicast, load_network
@@ -59,15 +60,17 @@ class Plan:
             require_choice("the method", method, known)
         return list(dict.fromkeys(self.methods or default))
 
-    def solvers(self, default: Iterable[str]) -> dict[str, str | NamedSearch]:
+    def solvers(
+        self, known: Collection[str], default: Iterable[str]
+    ) -> dict[str, str | NamedSearch]:
         """The methods of `solve` by their labels, among them any function of the user's."""
         solvers: dict[str, str | NamedSearch] = {}
         for method in dict.fromkeys(self.methods or default):
             if ":" in method:
                 own = NamedSearch.parse(method)
-                solvers[method if own.name in {*solvers, *METHODS} else own.name] = own
+                solvers[method if own.name in {*solvers, *known} else own.name] = own
             else:
-                require_choice("the method", method, METHODS)
+                require_choice("the method", method, known)
                 solvers[method] = method
         return solvers
 
@@ -95,11 +98,11 @@ class Experiment:
 
 def _for(method: object, settings: SearchSettings) -> SearchSettings:
     """The paper's methods run all their generations. Annealing stops by itself."""
-    return replace(settings, patience=None) if method == "anneal" else settings
+    return replace(settings, patience=None) if method in ("anneal", "priced") else settings
 
 
 def _table1(plan: Plan) -> list[Trial]:
-    searches, methods = plan.searches(30, 1000), plan.solvers(METHODS)
+    searches, methods = plan.searches(30, 1000), plan.solvers(METHODS, METHODS)
     trials = []
     for name, network in plan.load(_TABLE1_NETWORKS):
         multicast = choose_multicast(network)
@@ -136,7 +139,7 @@ def _two_stage(plan: Plan) -> list[Trial]:
         )
     searches = plan.searches(30, 1000)
     # `exact` shows whether coding that the GA leaves is needed.
-    methods = plan.solvers(["block-wise", "exact"])
+    methods = plan.solvers([*METHODS, "priced"], ["block-wise", "exact", "priced"])
     trials = []
     for name, network in plan.load():
         for rate in _TWO_STAGE_RATES:
@@ -151,8 +154,12 @@ def _two_stage(plan: Plan) -> list[Trial]:
                 for multicast, settings in zip(draws, searches, strict=True):
                     labels = {"network": name, "rate": rate, "method": label}
                     labels |= {"seed": settings.seed, "source": multicast.source}
-                    arguments = multicast, method, _for(method, settings), "min-cost"
-                    trials.append(Trial(labels, count_trial, arguments))
+                    settings = _for(method, settings)
+                    trials.append(
+                        Trial(labels, priced_trial, (multicast, settings))
+                        if method == "priced"
+                        else Trial(labels, count_trial, (multicast, method, settings, "min-cost"))
+                    )
     return trials
 
 
@@ -176,6 +183,8 @@ def _times(rows: Sequence[Row]) -> Row:
 
 
 def _subgraphs(rows: Sequence[Row]) -> Row:
+    cost = sum(row["link_cost"] for row in rows)
+    least = sum(row["least_cost" if "least_cost" in row else "link_cost"] for row in rows)
     counts = [row["coding_links"] for row in rows]
     return {
         "uncoded": counts.count(0),
@@ -183,6 +192,7 @@ def _subgraphs(rows: Sequence[Row]) -> Row:
         "worst": max(counts),
         "proven": sum(row["optimal"] for row in rows),
         "link_cost": round(statistics.fmean(row["link_cost"] for row in rows), 2),
+        "over_least": round(cost / least, 3) if least else 1.0,
     }
 
 

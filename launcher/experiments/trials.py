@@ -13,6 +13,7 @@ from launcher.planning.instance import prepare
 from launcher.planning.own_method import Search
 from launcher.planning.problem import Problem
 from launcher.planning.solver import Approach, solve_multicast
+from launcher.planning.subgraph import min_cost_subgraph
 from ncnode.model.errors import RunError
 from ncnode.search.settings import SearchSettings
 
@@ -42,6 +43,21 @@ def count_trial(
     columns = ("coding_links", "optimal", "generations", "link_cost")
     row = {column: result[column] for column in columns if result.get(column) is not None}
     return row | {"cpu_s": round(time.process_time() - started, 3)}
+
+
+def priced_trial(multicast: Multicast, settings: SearchSettings) -> Row:
+    """Both stages as the overlay runs them, beside the least cost that a solver finds."""
+    started = time.process_time()
+    result = solve_multicast(multicast, Approach(subgraph="priced"), settings)
+    cpu_s = round(time.process_time() - started, 3)
+    fell_back, least = result["link_cost"] is None, min_cost_subgraph(multicast)
+    return {column: result[column] for column in ("coding_links", "optimal", "generations")} | {
+        "link_cost": result["used_cost" if fell_back else "link_cost"],
+        "cpu_s": cpu_s,
+        "least_cost": least.cost,
+        "least_is_proven": not least.caveat,
+        "fell_back": fell_back,
+    }
 
 
 def timing_trial(multicast: Multicast, method: str, settings: SearchSettings) -> Row:

@@ -14,6 +14,7 @@ from launcher.planning.code import (
     used_cost,
 )
 from launcher.planning.result import Result
+from launcher.planning.priced import NoSubgraphError, priced_subgraph
 from launcher.planning.spare import make_room, widened
 from launcher.planning.subgraph import Subgraph, min_cost_subgraph
 from launcher.planning.thrift import economize
@@ -23,7 +24,7 @@ from ncnode.model.errors import InputError, suggest
 from ncnode.model.site import Code, Turns
 from ncnode.search.settings import SearchSettings
 
-SUBGRAPHS = {"min-cost": min_cost_subgraph}
+SUBGRAPHS = {"min-cost": min_cost_subgraph, "priced": priced_subgraph}
 
 _SETTINGS = [field.name for field in fields(SearchSettings) if field.name not in ("search", "seed")]
 _READING = ("both_ways", "format")
@@ -39,6 +40,8 @@ class Instance:
     settings: SearchSettings
     turns: Turns
     subgraph: Subgraph | None
+    caveat: str | None
+    """What the user should know about the subgraph, or the lack of one."""
 
     @property
     def within(self) -> Collection[int] | None:
@@ -55,7 +58,7 @@ class Instance:
         multicast, settings, subgraph = self.multicast, self.settings, self.subgraph
         network = multicast.network
         cost = code_cost(network, code, settings.minimize)
-        caveats = [subgraph.caveat] if subgraph and subgraph.caveat else []
+        caveats = [self.caveat] if self.caveat else []
         if has_turn_cycle(code):
             caveats.append("The turns form a cycle, so the overlay cannot run this code.")
         content = {
@@ -88,14 +91,18 @@ def prepare(
         require_choice("the subgraph", subgraph, SUBGRAPHS)
     multicast = widened(multicast, settings.spare)
     links = link_ends(multicast.network)
-    chosen = SUBGRAPHS[subgraph](multicast) if subgraph else None
+    try:
+        chosen = SUBGRAPHS[subgraph](multicast) if subgraph else None
+        caveat = chosen.caveat if chosen else None
+    except NoSubgraphError as error:
+        chosen, caveat = None, str(error)
     if chosen:
         links = {link: links[link] for link in chosen.turns}
     if cyclic:
         turns = all_turns(multicast, links)
     else:
         turns = chosen.turns if chosen else permitted_turns(multicast, links, settings.spare)
-    return Instance(multicast, settings, turns, chosen)
+    return Instance(multicast, settings, turns, chosen, caveat)
 
 
 def read_arguments(

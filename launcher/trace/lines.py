@@ -10,12 +10,14 @@ from launcher.trace.decoding import Content
 from launcher.trace.reader import Packet
 from ncnode.model.config import Address
 from ncnode.model.errors import printable
+from ncnode.pricing.messages import Action
 from ncnode.search.messages import KEEP_NONE, Kind
 from ncnode.wire.datagram import BACKWARD, FRAGMENT, LAST
 from ncnode.wire.greetings import GREETINGS
 
 _WAVES = dict(enumerate(version1.WAVES)) | {kind.value: kind.name.lower() for kind in Kind}
 """No version reuses the number of a kind that it has dropped."""
+_ACTIONS = {action.value: action.name.lower() for action in Action}
 _NO_SEQUENCE = ("ack", "probe", *(kind.__name__.lower() for kind in GREETINGS.values()))
 _VECTORS = ("coordination", "detail", "options", "padding")
 """Like the pilot and fitness vectors, these are too long for a packet's line."""
@@ -133,6 +135,8 @@ def _message_values(content: Content, vectors: bool) -> dict[str, Any]:
     for name, value in content.fields.items():
         if name == "kind":
             values[name] = _WAVES.get(value, value)
+        elif name == "action":
+            values[name] = _ACTIONS.get(value, value)
         elif name == "vector":
             values[name] = list(value)
         elif name == "payloads":

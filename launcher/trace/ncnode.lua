@@ -34,6 +34,11 @@ local MESSAGES = {
   [16] = "optimize rate options:list",
   [17] = "pilot kind generation field_bits rate keep:signed coordination:bytes vectors:bytes",
   [18] = "fitness kind generation field_bits rate costs:bytes detail:bytes",
+  [24] = "task action movers:list serial scale:signed sinks:list",
+  [25] = "quote serial sinks:list prices:list",
+  [26] = "claim sinks:list",
+  [27] = "depth depth",
+  [28] = "done answers faults cost scale:signed",
   [64] = "hello nonce:bytes known_session clock_us:signed window_bytes encrypt:bool"
     .. " padding:bytes",
   [65] = "welcome hello_nonce:bytes nonce:bytes clock_us:signed window_bytes encrypt:bool"

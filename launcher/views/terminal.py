@@ -39,6 +39,10 @@ def event_text(event: Record) -> str | None:
             return f"cut off: {', '.join(event['cut_off'])}"
         case "turns_fell_short":
             return f"warning: {turns_shortfall(event['wanted'], event['found'])}"
+        case "subgraph_priced" if event["failure"]:
+            return f"note: {event['failure']}"
+        case "subgraph_priced":
+            return f"subgraph priced: its links cost {event['link_cost']:.10g}"
         case "search_improved":
             return f"generation {event['generation']}: best so far {event['best']:g}"
         case "code_installed":

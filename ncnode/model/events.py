@@ -89,6 +89,15 @@ class TurnsFellShort(Event):
 
 
 @dataclass(frozen=True)
+class SubgraphPriced(Event):
+    """Pricing has ended with a subgraph of this cost, or else with a sentence that says why."""
+
+    epoch: int
+    link_cost: float | None
+    failure: str
+
+
+@dataclass(frozen=True)
 class SearchImproved(Event):
     """The search has a new best cost."""
 

@@ -10,6 +10,8 @@ from typing import Protocol
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import ProtocolError
 from ncnode.model.site import LocalCode, Site
+from ncnode.pricing import Place, Pricer
+from ncnode.pricing.messages import PricingMessage
 from ncnode.protocol.phases import Cue, Phase, after
 from ncnode.protocol.roll_call import RollCall
 from ncnode.search import Follower, Leader
@@ -56,11 +58,14 @@ class Epoch:
         self.phase = Phase.OUTSIDE
         self.site: Site | None = None
         self.waves: Follower | Leader | None = None
+        self.pricer: Pricer | None = None
         self._host = host
         self._config = host.config
         self._to_source = to_source
         self._calls: dict[int, RollCall] = {}
         """The first roll call, and the latest."""
+        self._survey: RollCall | None = None
+        """The latest roll call that was a survey. Assign goes down its tree."""
         self._outputs: list[int] = []
         self._has_alarmed = False
         self._early: list[tuple[int, WaveMessage]] = []
@@ -82,12 +87,35 @@ class Epoch:
     def handle_wave(self, link: int, message: WaveMessage) -> None:
         if not self.waves:
             self.permit_all_turns()
+            self.take_priced_turns()
         if self.waves:
             self.waves.handle(link, message)
         elif len(self._early) < _EARLY_MESSAGES_PER_LINK * len(self._config.links):
             self._early.append((link, message))
         else:
             raise ProtocolError("waves keep coming, and no turns")
+
+    def handle_pricing(self, link: int, message: PricingMessage) -> None:
+        self.phase = after(self.phase, Cue.PRICING)
+        self.pricer = self.pricer or Pricer(self.place(), self.send)
+        try:
+            self.pricer.handle(link, message)
+        except ValueError as error:
+            raise ProtocolError(str(error)) from error
+
+    def place(self) -> Place:
+        """What this node brings to pricing, once the first roll call is over."""
+        first, peers = self._calls[0], {link.id: link.peer for link in self._config.links}
+        live = {link: peers[link] for link in (*first.inputs, *self._outputs)}
+        children = tuple(link for link in self._outputs if first.echoes[link].child)
+        return Place(self._config.name, live, self._costs(self._outputs), children)
+
+    def take_priced_turns(self) -> None:
+        """Take part with the turns that pricing has agreed on, if it has."""
+        if self.pricer and self.pricer.outcome:
+            inputs, turns = self.pricer.outcome
+            self.phase = after(self.phase, Cue.POSTED)
+            self._take_part(Posting(self._config.name, inputs, tuple(turns.items())))
 
     def permit_all_turns(self) -> None:
         """Take part with every link that leads to a sink, unless turns are to be assigned."""
@@ -127,6 +155,7 @@ class Epoch:
             raise ProtocolError("a roll call in an epoch that was never opened")
         call = RollCall(opening, link, self._own_echo(opening), self.send, self._on_echoed)
         self._calls = {0: self._calls.get(0, call), opening.call: call}
+        self._survey = call if opening.survey else self._survey
         call.start(self._outputs)
 
     def _own_echo(self, opening: Open) -> Echo:
@@ -155,7 +184,7 @@ class Epoch:
     def _on_assign(self, assign: Assign) -> None:
         own = next((each for each in assign.postings if each.node == self._config.name), None)
         self.phase = after(self.phase, Cue.POSTED if own else Cue.PASSED_OVER)
-        for link, echo in self._calls[0].echoes.items():
+        for link, echo in self._survey.echoes.items() if self._survey else ():
             subtree = {sighting.node for sighting in echo.sightings}
             if below := tuple(each for each in assign.postings if each.node in subtree):
                 self.send(link, Assign(below))

@@ -22,6 +22,7 @@ from ncnode.model import events
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import ProtocolError
 from ncnode.model.site import SEARCHED, LocalCode
+from ncnode.pricing.messages import PRICING_MESSAGES
 from ncnode.protocol.epoch import Epoch
 from ncnode.protocol.order import Order
 from ncnode.protocol.source import Source
@@ -47,6 +48,7 @@ from ncnode.wire.messages import (
 
 _PACKER_BYTES = 1 << 14
 _WAVES = frozenset(WAVE_MESSAGES.values())
+_PRICING = frozenset(PRICING_MESSAGES.values())
 _TRANSFERS = frozenset(get_args(TransferMessage))
 
 
@@ -108,6 +110,8 @@ class Node:
             self.links.poll(now)
         if self.carrier.relays:
             deadline = self.carrier.poll(now)
+        if self.epoch.pricer:
+            self.epoch.pricer.flush()
         if self.source:
             deadline = min(deadline, self.source.poll(now))
         return min(deadline, self.links.deadline)
@@ -203,6 +207,9 @@ class Node:
         if kind in _WAVES:
             self._control_messages += 1
             self.epoch.handle_wave(link, message)
+        elif kind in _PRICING:
+            self._control_messages += 1
+            self.epoch.handle_pricing(link, message)
         else:
             self._control_messages += not _is_later_call(message)
             self.epoch.handle(link, message)

@@ -17,3 +17,5 @@ class Order:
     """The turns to permit for as long as all of their links are alive."""
     turns_are_code: bool = False
     """Install those turns as they are, and search only once they have failed."""
+    priced: bool = False
+    """The nodes choose a cheap subgraph and its turns among themselves, with no survey."""

@@ -3,7 +3,8 @@
 A node joins an epoch with its first Open, and passes that on. Once all have echoed, it answers in
 turn. If the nodes form no cycle, that is the whole set-up: by the time a wave comes, every Open has
 been answered, and so the node knows its inputs. Otherwise the source assigns the turns. Its first
-wave leaves directly behind them, and is kept waiting wherever it overtakes them.
+wave leaves directly behind them, and is kept waiting wherever it overtakes them. Under
+pricing the nodes work out their own turns, and each takes them up with its first wave.
 
 Roll calls and alarms may come in any phase after the first. Whatever the table leaves out is a
 breach of the protocol.
@@ -38,6 +39,7 @@ class Cue(Enum):
     """Like ECHOED, where the source will assign the turns."""
     POSTED = auto()
     PASSED_OVER = auto()
+    PRICING = auto()
     WAVE = auto()
 
 
@@ -48,6 +50,7 @@ _NEXT = {
     Phase.UNASSIGNED: {
         Cue.POSTED: Phase.SEARCHING,
         Cue.PASSED_OVER: Phase.ASIDE,
+        Cue.PRICING: Phase.UNASSIGNED,
         Cue.WAVE: Phase.UNASSIGNED,
     },
     Phase.SEARCHING: {Cue.WAVE: Phase.SEARCHING},

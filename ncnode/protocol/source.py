@@ -15,6 +15,7 @@ from ncnode.link.links import Links
 from ncnode.model import events
 from ncnode.model.config import NodeConfig, SourceConfig
 from ncnode.model.site import GUESSED, SURVEYED, LocalCode, Turns
+from ncnode.pricing import PricingLead
 from ncnode.protocol.cover import Cover, Survey
 from ncnode.protocol.epoch import Epoch
 from ncnode.protocol.marks import Marks
@@ -64,6 +65,9 @@ class _Lead:
         self.turns: Turns | None = None
         """Those that were assigned."""
         self.planned = False
+        self.pricing: PricingLead | None = None
+        self.is_pricing = False
+        """The turns are still to come from pricing, or from the survey that follows its failure."""
         self.leader: Leader | None = None
 
 
@@ -120,6 +124,7 @@ class Source:
                     self._on_installed(self._lead, installed, now)
         if not (lead := self._lead):
             return math.inf
+        self._follow_pricing(lead)
         self._cover_data(lead, now)
         self._run_waves(lead)
         if now >= self._stranded_at:
@@ -137,6 +142,9 @@ class Source:
     def _rate(self, order: Order) -> int:
         return order.rate or self._config.rate
 
+    def _paths(self, order: Order) -> int:
+        return self._rate(order) + order.settings.spare
+
     # Epochs.
 
     def _open(
@@ -152,10 +160,16 @@ class Source:
         home.enter(number, oldest, self._news.append)
         opened = events.EpochOpened(number, is_repair, cause or "optimize", detect_s, same_repair)
         home.report(opened)
-        assigned = order.turns is not None or not self._config.acyclic
-        lead.has_surveyed = assigned or self.feed.sending is not None
+        assigned = order.priced or order.turns is not None or not self._config.acyclic
+        wants_survey = assigned or self.feed.sending is not None
+        lead.has_surveyed = wants_survey and self._may_survey(lead)
         home.epoch.handle(None, Open(lead.has_surveyed, 0, assigned, oldest))
         return lead
+
+    def _may_survey(self, lead: _Lead) -> bool:
+        """Pricing keeps the topology from the source, unless a fault has left data with no code."""
+        is_stalled = lead.is_repair and self.feed.sending and not self.feed.relay
+        return not lead.order.priced or bool(is_stalled and self._searches_ended)
 
     def _on_alarm(self, lead: _Lead, alarm: Alarm, now: float) -> None:
         feed, link = self.feed, f"{alarm.tail} -> {alarm.head}"
@@ -179,6 +193,8 @@ class Source:
             lead.is_calling = False
             if not echo.sightings:
                 self._judge(lead, echo.activity, now)
+            elif lead.is_pricing and not lead.pricing:
+                self._search(lead, self._assign(lead, echo.sightings, self._paths(lead.order)))
         else:
             self._on_opened(lead, echo, now)
 
@@ -193,13 +209,37 @@ class Source:
             self._stranded_at = min(self._stranded_at, now + config.timeout_s)
             return
         self._stranded_at = math.inf
-        rate, settings = self._rate(order), order.settings
+        paths = self._paths(order)
         if home.epoch.phase is Phase.READY:
             home.epoch.permit_all_turns()
+            self._search(lead, paths)
+        elif order.priced:
+            pricing = PricingLead(home.epoch.place(), home.epoch.send, lead.reached, paths)
+            home.epoch.pricer = lead.pricing = pricing
+            lead.is_pricing = True
         else:
-            paths = self._assign(lead, echo.sightings, rate + settings.spare)
-            rate = min(rate, paths)
-            settings = replace(settings, spare=paths - rate)
+            self._search(lead, self._assign(lead, echo.sightings, paths))
+
+    def _follow_pricing(self, lead: _Lead) -> None:
+        """Once pricing has ended, search on its turns, or else ask for a survey."""
+        pricing, epoch = lead.pricing, self._home.epoch
+        # A roll call must end before the next begins.
+        if not (lead.is_pricing and pricing and pricing.priced) or lead.is_calling:
+            return
+        self._home.report(events.SubgraphPriced(epoch.number, *pricing.priced))
+        if pricing.outcome:
+            epoch.take_priced_turns()
+            self._search(lead, self._paths(lead.order))
+        else:
+            lead.pricing = None
+            self._call(lead, survey=True)
+
+    def _search(self, lead: _Lead, paths: int) -> None:
+        """Start the waves, on turns that bring each sink so many `paths`."""
+        home, order = self._home, lead.order
+        lead.is_pricing = False
+        rate = min(self._rate(order), paths)
+        settings = replace(order.settings, spare=paths - rate)
         if lead.planned and order.turns_are_code:
             settings = replace(settings, search="none")
         assert home.epoch.site
@@ -250,7 +290,7 @@ class Source:
             return
         # A live stream cannot wait for a survey after a fault, so it gets one beforehand.
         needs_survey = not lead.has_covered or feed.sending.content.datagrams
-        if needs_survey and not (lead.has_surveyed or lead.is_calling):
+        if needs_survey and self._may_survey(lead) and not (lead.has_surveyed or lead.is_calling):
             self._call(lead, survey=True)
         if lead.has_covered or not survey or survey.epoch != epoch or self._is_opening:
             return
@@ -280,6 +320,7 @@ class Source:
         owed = bool(feed.sending and not feed.relay and feed.sending.owes_data)
         feed.use(relay, sinks, now)
         final = relay.code.number not in (GUESSED, SURVEYED)
+        priced_steps = lead.pricing.steps if lead.pricing else 0
         installed = events.CodeInstalled(
             epoch=relay.epoch,
             code=relay.code.number,
@@ -292,7 +333,7 @@ class Source:
             generations=leader.generation if leader else 0,
             seconds=now - lead.opened_at,
             spare=relay.code.spare,
-            round_trips=1 + leader.round_trips if leader else 0,
+            round_trips=1 + priced_steps + leader.round_trips if leader else 0,
         )
         self._home.report(installed)
 
@@ -305,7 +346,7 @@ class Source:
 
     def _awaited(self, lead: _Lead) -> Awaited:
         is_waving = bool(lead.leader and lead.leader.awaited)
-        return Awaited(self._is_opening or is_waving, self.feed.awaits_sinks)
+        return Awaited(self._is_opening or lead.is_pricing or is_waving, self.feed.awaits_sinks)
 
     def _look(self, lead: _Lead, now: float) -> None:
         if lead.watchdog.look(self._awaited(lead), self._home.activity(), lead.is_calling, now):

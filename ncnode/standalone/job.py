@@ -28,6 +28,7 @@ class Work:
     contents: tuple[Content, ...]
     """What to send, one after the other."""
     timeout_s: float
+    priced: bool = False
 
 
 class Job:
@@ -64,7 +65,7 @@ class Job:
         """RunError names the sinks that fell short."""
         work, node = self._work, daemon.emulator.node
         log.info("searching by %s with seed %d", work.settings.search, work.settings.seed)
-        node.optimize(Order(work.settings), time.monotonic())
+        node.optimize(Order(work.settings, priced=work.priced), time.monotonic())
         daemon.step()
         if not work.contents:
             await self._reach_every_sink()

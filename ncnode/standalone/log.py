@@ -64,6 +64,10 @@ def log_event(config: NodeConfig, event: events.Event) -> None:
             log.info("repairing: %s", event.cause)
         case events.SinksReached() if event.cut_off:
             log.warning("waiting for %s", name_sinks(event.cut_off))
+        case events.SubgraphPriced(link_cost=None):
+            log.warning("%s", event.failure)
+        case events.SubgraphPriced():
+            log.info("subgraph priced: its links cost %.10g", event.link_cost)
         case events.CodeInstalled():
             _log_code(config, event)
         case events.TransferStarted():

@@ -63,6 +63,7 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     add("--send", metavar="FILE", action="append", help="multicast this, or - for stdin; repeat")
     add("--timeout", metavar="TIME", help=f"wait so long for a sink (default: {_DEFAULT_TIMEOUT})")
     add("--search", choices=SEARCHES, help=f"default: {default.search}")
+    add("--subgraph", choices=["priced"], help="search only cheap links, which the nodes find")
     add("--minimize", choices=OBJECTIVES, help=f"default: {default.minimize}")
     for flag, text in (
         ("--generations", f"at most N waves (default: {default.generations})"),
@@ -82,8 +83,9 @@ def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
     """What the source is told to do, if anything."""
     given = {key: value for key in _SETTINGS if (value := getattr(options, key)) is not None}
     if not options.optimize and options.send is None:
-        if given or options.timeout:
-            raise InputError(f"--{next(iter(given), 'timeout')} needs --optimize or --send")
+        for key in (*_SETTINGS, "subgraph", "timeout"):
+            if getattr(options, key) is not None:
+                raise InputError(f"--{key} needs --optimize or --send")
         return None
     if not config.source:
         raise InputError(f"only the source can optimize or send, and {config.name!r} is not it")
@@ -97,7 +99,7 @@ def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
     if (names := options.send or []).count("-") > 1:
         raise InputError("standard input can be sent only once")
     contents = tuple(map(_open_content, names))
-    return Work(settings, options.optimize, contents, timeout_s)
+    return Work(settings, options.optimize, contents, timeout_s, priced=bool(options.subgraph))
 
 
 def choose_folder(options: argparse.Namespace, config: NodeConfig) -> Path:

@@ -1,4 +1,4 @@
-"""The messages that links carry. Those of a wave are in `ncnode.search.messages`.
+"""The messages that links carry. The search and pricing each have a `messages` of their own.
 
 Each travels under the number of an epoch. With a `code` field, the two name one installed code.
 """
@@ -6,6 +6,7 @@ Each travels under the number of an epoch. With a `code` field, the two name one
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ncnode.pricing.messages import PRICING_MESSAGES, PricingMessage
 from ncnode.search.messages import WAVE_MESSAGES, WaveMessage
 
 NO_MODE = -1
@@ -191,7 +192,7 @@ EpochMessage = Open | Echo | Assign | Alarm
 Notice = Offer | Digest | Close
 """What every node of a code is told about a transfer, in this order."""
 TransferMessage = Stopgap | Notice | Symbols | Progress
-Message = EpochMessage | TransferMessage | WaveMessage
+Message = EpochMessage | TransferMessage | WaveMessage | PricingMessage
 Send = Callable[[int, Message], None]
 """Queues a message on a link, under one epoch."""
 
@@ -207,5 +208,6 @@ MESSAGES: dict[int, type] = {
     13: Close,
     14: Stopgap,
     **WAVE_MESSAGES,
+    **PRICING_MESSAGES,
 }
 """Each message travels as a msgpack array: its code here, then its fields in order."""

@@ -96,7 +96,10 @@ def test_two_stage_reports_the_cost_of_each_subgraph(tmp_path):
     network = complete_network(15)
     report = run_experiment(EXPERIMENTS["two-stage"], Plan([network], trials=1), tmp_path)
     # Each of the ten sinks needs `rate` links of its own.
-    assert [row["rate"] for row in report.summary] == [2, 2, 3, 3, 4, 4]
+    assert [row["rate"] for row in report.summary] == [2, 2, 2, 3, 3, 3, 4, 4, 4]
+    for least, priced in zip(report.summary[::3], report.summary[2::3], strict=True):
+        assert priced["method"] == "priced"
+        assert priced["over_least"] == round(priced["link_cost"] / least["link_cost"], 3) >= 1
     assert all(row["link_cost"] >= 10 * row["rate"] for row in report.summary)
 
 

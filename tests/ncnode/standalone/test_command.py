@@ -134,3 +134,10 @@ def test_an_open_key_file_and_a_taken_port(refusal, tmp_path):
         assert f"port {config.address[1]}: Address already in use" in refusal("t.toml", status=1)
     key_file.chmod(0o644)
     assert "chmod 600" in refusal("t.toml")
+
+
+def test_the_nodes_price_a_subgraph_before_they_send(start, tmp_path):
+    start("t"), start("u")
+    log = start("s", "--send", "data", "--subgraph", "priced").finish()
+    assert "subgraph priced: its links cost 2\n" in log
+    assert (tmp_path / "received/u/data").read_bytes() == (tmp_path / "data").read_bytes()
