@@ -119,6 +119,10 @@ class Links:
         measured = channel.sender.congestion.speed.delivered if channel.sender else 0.0
         return max(measured, _SLOWEST_BYTES_PER_S)
 
+    def is_limited(self, link: int) -> bool:
+        """Whether a rate is configured for `link`."""
+        return self._channels[link].limit is not None
+
     def round_trip_s(self, link: int) -> float:
         """The smoothed round trip of `link`."""
         return self._channels[link].round_trip.mean_s

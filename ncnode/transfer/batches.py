@@ -1,13 +1,17 @@
 """How much content goes into one batch, and how the source codes it.
 
 A node's cost is for each message far more than for each byte. So a message holds as much as its
-link carries in a moment, and fills the datagrams that it takes.
+link carries in a moment, and fills the datagrams that it takes. Where the nodes' processors are
+the limit, small messages would make a link seem slow and so stay small. Therefore only a rate that
+was configured can keep a message shorter than a datagram.
 """
 
 from typing import NamedTuple
 
 from ncnode.field import product
+from ncnode.link.links import Links
 from ncnode.model.config import DEFAULT_SYMBOL_BYTES
+from ncnode.model.site import LocalCode
 
 _MOMENT_S = 0.002
 _MAX_MESSAGE_BYTES = 60_000
@@ -27,11 +31,16 @@ class Shape(NamedTuple):
 
 
 def choose_shape(
-    rate: int, room_bytes: int, bytes_per_s: float, window_bytes: int, symbol_bytes: int | None
+    code: LocalCode, links: Links, window_bytes: int, symbol_bytes: int | None
 ) -> Shape:
-    """One step of large symbols, unless their size is set. `room_bytes` fit one datagram."""
-    header_bytes = _MESSAGE_HEADER_BYTES + rate + _SYMBOL_HEADER_BYTES
-    wanted = min(bytes_per_s * _MOMENT_S, window_bytes / _BATCHES_PER_WINDOW, _MAX_MESSAGE_BYTES)
+    """One step of large symbols, unless their size is set."""
+    room_bytes = links.room_bytes
+    header_bytes = _MESSAGE_HEADER_BYTES + code.rate + _SYMBOL_HEADER_BYTES
+    suited = sorted(
+        max(links.bytes_per_s(link) * _MOMENT_S, 0 if links.is_limited(link) else room_bytes)
+        for link in code.outputs
+    )
+    wanted = min(suited[code.spare], window_bytes / _BATCHES_PER_WINDOW, _MAX_MESSAGE_BYTES)
     fragment_bytes = room_bytes - _FRAGMENT_HEADER_BYTES
     if (fragments := round(wanted / fragment_bytes)) > 1:
         payload_bytes = fragments * fragment_bytes - header_bytes

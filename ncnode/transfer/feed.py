@@ -11,7 +11,7 @@ from ncnode.link.links import Links
 from ncnode.model import events
 from ncnode.model.config import SourceConfig
 from ncnode.model.errors import ChangedError
-from ncnode.transfer.batches import choose_shape, encode
+from ncnode.transfer.batches import Shape, choose_shape, encode
 from ncnode.transfer.carrier import Carrier
 from ncnode.transfer.relay import Relay
 from ncnode.transfer.sending import Sending
@@ -117,12 +117,11 @@ class Feed:
         doubt_at = self._doubt_spare(sending, now)
         sending.refresh()
         try:
-            if self.relay:
-                self._pump(self.relay, sending, now)
+            send_at = self._pump(self.relay, sending, now) if self.relay else math.inf
         except ChangedError as error:
             self._end(sending, [], str(error))
             return math.inf
-        return min(doubt_at, self._end_if_over(sending, is_opening, now))
+        return min(doubt_at, send_at, self._end_if_over(sending, is_opening, now))
 
     def _in_flight(self, sending: Sending) -> list[Relay]:
         codes = {(batch.epoch, batch.code) for batch in sending.window.flight}
@@ -163,8 +162,9 @@ class Feed:
         )
         self._carrier.announce(relay, None, offer, now)
 
-    def _pump(self, relay: Relay, sending: Sending, now: float) -> None:
-        content = sending.content
+    def _pump(self, relay: Relay, sending: Sending, now: float) -> float:
+        """Send what may leave. Returns when more may, if only time holds it back."""
+        content, window, shape = sending.content, sending.window, None
         if not self._started and (content.available or content.ended):
             self._started = True
             self._report(events.TransferStarted(sending.transfer, content.name))
@@ -172,17 +172,20 @@ class Feed:
             if not isinstance(relay.notice, Digest) and (sha256 := sending.sha256):
                 digest = Digest(relay.code.number, sending.transfer, sending.taken, sha256)
                 relay.announce(None, digest)
-            if not (sending.window.is_open and sending.owes_data and relay.outflow.has_room):
+            if not (window.is_open and sending.owes_data and relay.outflow.has_room):
                 break
-            self._send_batch(relay, sending, now)
+            shape = shape or choose_shape(
+                relay.code, self._links, window.size_bytes, self._config.symbol_bytes
+            )
+            step_bytes = relay.code.rate * shape.symbol_bytes
+            if sending.awaits_more(step_bytes) and now < window.short_batch_at:
+                return window.short_batch_at
+            self._send_batch(relay, sending, shape, now)
             sending.refresh()
+        return math.inf
 
-    def _send_batch(self, relay: Relay, sending: Sending, now: float) -> None:
-        code, window, links = relay.code, sending.window, self._links
-        bytes_per_s = sorted(map(links.bytes_per_s, code.outputs))[code.spare]
-        symbol_bytes, steps = choose_shape(
-            code.rate, links.room_bytes, bytes_per_s, window.size_bytes, self._config.symbol_bytes
-        )
+    def _send_batch(self, relay: Relay, sending: Sending, shape: Shape, now: float) -> None:
+        code, window, (symbol_bytes, steps) = relay.code, sending.window, shape
         offset, data = sending.take(code.rate * symbol_bytes, steps)
         batch, settled = Batch(window.next_number, offset, len(data), *relay.id), window.settled
         gap_s = _SPARE_PROMPT_GAP_S if code.spare else _PROMPT_GAP_S

@@ -58,6 +58,11 @@ class Sending:
         is_read = self.content.ended and self.taken == self.content.available
         return self._hash.digest() if is_read else None
 
+    def awaits_more(self, step_bytes: int) -> bool:
+        """Whether only the latest bytes of a stream are to be sent, and fill no step yet."""
+        start = min(start for start, _ in self._unsent)
+        return not self.content.ended and self.content.available - start < step_bytes
+
     def serve(self, code: CodeId, sinks: frozenset[str]) -> None:
         """Go on under a new code, which reaches `sinks`."""
         assert code > self._code

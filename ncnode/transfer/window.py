@@ -20,6 +20,7 @@ _ROUND_TRIPS = 3
 _SLACK_S = 0.03
 """Allows for nodes that wait for a processor, where the links themselves take no time."""
 _PROMPTS_PER_WINDOW = 8
+_MAX_HOLD_S, _HOLD_DECAY = 0.025, 0.98
 
 
 class Batch(NamedTuple):
@@ -63,6 +64,10 @@ class Window:
         self._was_full = False
         self._peak_bytes = 0
         self._draining = False
+        self._sent_at = -math.inf
+        self._hold_s = 0.0
+        self._queued_s = 0.0
+        """How much longer than the shortest the last round trip took."""
 
     @property
     def settled(self) -> int:
@@ -84,6 +89,15 @@ class Window:
         """When the oldest batch that asks for an answer left. Infinite if there is none."""
         return self._prompts[0].sent_at if self._prompts else math.inf
 
+    @property
+    def short_batch_at(self) -> float:
+        """When a batch may leave that is not full.
+
+        Where the nodes cannot keep up with many small batches, queues form. A batch then gathers
+        bytes for as long as those queues lately delayed it anyway, which drains them.
+        """
+        return self._sent_at + self._hold_s
+
     def add(self, batch: Batch, link_bytes: int, prompt_gap_s: float, now: float) -> bool:
         """Put the next batch in flight. Returns whether the sinks must answer it."""
         assert batch.number == self.next_number and self.is_open
@@ -91,12 +105,13 @@ class Window:
         self.flight.append(batch)
         self.next_number += 1
         self._sent_bytes += link_bytes + BATCH_COST_BYTES
-        self._draining = self._draining and not is_alone
+        self._sent_at, was_drained = now, self._draining and is_alone
+        self._draining &= not is_alone
         is_full = self._is_full()
         self._was_full |= is_full
         unasked_bytes = self._sent_bytes - self._prompted_bytes
         if not (
-            is_alone
+            was_drained
             or (is_full and not self._prompts)
             or unasked_bytes * _PROMPTS_PER_WINDOW >= self.size_bytes
             or now >= self._prompted_at + prompt_gap_s
@@ -132,6 +147,9 @@ class Window:
         round_trip_s = max(now - prompt.sent_at, 1e-6)
         if prompt.is_alone or round_trip_s < self._round_trip_s:
             self._round_trip_s = round_trip_s
+        # One late answer may be a resend. Two in a row are a queue.
+        before_s, self._queued_s = self._queued_s, round_trip_s - self._round_trip_s
+        self._hold_s = max(min(before_s, self._queued_s, _MAX_HOLD_S), _HOLD_DECAY * self._hold_s)
         # A low rate says something of the path only if the window was what held the source back.
         if now >= self._period_ends_at and self._was_full:
             self._rates = [self._rates[1], 0.0]
