@@ -24,9 +24,9 @@ DEFAULT_TIMEOUT_S = SourceConfig.timeout_s
 VIRTUAL_SILENCE_S = 0.05
 """No virtual node waits for a core, and a virtual run must not depend on the machine."""
 
-_BASE_SILENCE_S = 0.025
-_SILENCE_PER_NODE_S = 0.007
-_SILENCE_PER_LINK_S = 0.001
+_BASE_SILENCE_S = 0.04
+_SILENCE_PER_NODE_S = 0.004
+_SILENCE_PER_LINK_S = 0.0005
 _MAX_CROWDING = 4
 _DATAGRAMS_PER_LINK = 2
 _HEADER_BYTES = 1500 - MTU_DATAGRAM_BYTES
