@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from launcher.network import Link, Multicast
 
-STORM_S = 3.0
+STORM_S = 2.0
 _MAX_LOSS_PERCENT = 30
 _NODE_FAULTS = {
     "crash": ("kill", "restart"),

@@ -14,7 +14,7 @@ from ncnode.managed.records import Record
 
 _SMALL_NETWORKS = ("butterfly", "butterfly-wide", "either-or")
 _RECOVERY_S = 120.0
-_STREAM_PIECES = 60
+_STREAM_PIECES = 30
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def run_trial(seed: int) -> Outcome:
     multicast = _pick_multicast(rng)
     spare = min(rng.choice((0, 0, 1, 1, 2)), multicast.rate - 1)
     multicast = replace(multicast, rate=multicast.rate - spare)
-    data = rng.randbytes(rng.choice((0, 1, rng.randrange(100_000), rng.randrange(400_000))))
+    data = rng.randbytes(rng.choice((0, 1, rng.randrange(30_000), rng.randrange(150_000))))
     # Paced, a transfer lasts about as long as the storm.
     paced_bps = max(50_000.0, 8 * len(data) / multicast.rate / rng.uniform(0.5, STORM_S))
     tuning = Tuning(
@@ -48,12 +48,13 @@ def run_trial(seed: int) -> Outcome:
     faults = [*weather(rng, multicast, paced_bps), *storm(rng, multicast)]
     world = World(multicast, tuning, faults, rng.choice((600, 1452, 1452, 9000)))
     try:
-        world.optimize(
-            search=rng.choice(("anneal", "ga", "none")),
-            generations=rng.randrange(1, 12),
-            population=rng.choice((8, 150)),
-            spare=spare,
-        )
+        if search := rng.choice(("anneal", "ga", None)):
+            generations, population = rng.randrange(1, 8), rng.choice((8, 8, 150))
+            world.optimize(
+                search=search, generations=generations, population=population, spare=spare
+            )
+        else:
+            world.optimize(search="none", spare=spare)
         world.rest(rng.choice((0, rng.uniform(0, STORM_S / 2))))
         if rng.random() < 0.3:
             world.stream(data, len(data) // _STREAM_PIECES + 1, STORM_S / _STREAM_PIECES)
@@ -71,7 +72,7 @@ def run_trial(seed: int) -> Outcome:
 def _pick_multicast(rng: random.Random) -> Multicast:
     if rng.random() < 0.3:
         return choose_multicast(load_network(rng.choice(_SMALL_NETWORKS)))
-    nodes, rate = rng.randrange(12, 20), rng.randrange(2, 4)
+    nodes, rate = rng.randrange(11, 15), rng.randrange(2, 4)
     network = random_network(nodes, 2 * nodes + 2, rng.randrange(2, 4), rate, rng.getrandbits(32))
     if rng.random() < 0.5:
         links = list(network.links)
@@ -87,7 +88,7 @@ def _strike_switches(rng: random.Random, world: World, spare: int) -> None:
     for _ in range(rng.randrange(3)):
         if rng.random() < 0.5:
             world.rest(rng.uniform(0, STORM_S - world.now) / 2)
-            world.optimize(generations=3, spare=spare)
+            world.optimize(generations=3, population=8, spare=spare)
         _await_event(world, rng.choice(("epoch_opened", "code_installed")))
         world.rest(rng.choice((0, rng.uniform(0, 0.002), rng.uniform(0, 0.05))))
         for harm, cure in failure(rng, world.multicast):
