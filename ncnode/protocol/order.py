@@ -19,3 +19,5 @@ class Order:
     """Install those turns as they are, and search only once they have failed."""
     priced: bool = False
     """The nodes choose a cheap subgraph and its turns among themselves, with no survey."""
+    surveys: bool = False
+    """Learn the live links as each epoch opens, even where the search does not need them."""

@@ -81,7 +81,7 @@ class Source:
         self._home = home
         self._name = home.config.name
         self._config = config
-        self._cover = Cover(self._name, config.sinks)
+        self.cover = Cover(self._name, config.sinks)
         self._lead: _Lead | None = None
         self._news: list[Echo | Alarm | Installed] = []
         """What has come back since the last poll. Acting on it at once would reenter the epoch."""
@@ -161,7 +161,7 @@ class Source:
         opened = events.EpochOpened(number, is_repair, cause or "optimize", detect_s, same_repair)
         home.report(opened)
         assigned = order.priced or order.turns is not None or not self._config.acyclic
-        wants_survey = assigned or self.feed.sending is not None
+        wants_survey = assigned or order.surveys or self.feed.sending is not None
         lead.has_surveyed = wants_survey and self._may_survey(lead)
         home.epoch.handle(None, Open(lead.has_surveyed, 0, assigned, oldest))
         return lead
@@ -174,11 +174,11 @@ class Source:
     def _on_alarm(self, lead: _Lead, alarm: Alarm, now: float) -> None:
         feed, link = self.feed, f"{alarm.tail} -> {alarm.head}"
         feed.lose(alarm.losses)
-        self._cover.forget(alarm)
+        self.cover.forget(alarm)
         cause = f"{alarm.head if alarm.change == 'restarted' else link} {alarm.change}"
         lead = self._open(lead.order, cause, now, alarm.silent_s)
         if feed.sending and not feed.relay:
-            self._use_stopgap(lead, GUESSED, self._cover.guess(alarm, self._rate(lead.order)), now)
+            self._use_stopgap(lead, GUESSED, self.cover.guess(alarm, self._rate(lead.order)), now)
 
     def _on_echo(self, lead: _Lead, echo: Echo, now: float) -> None:
         if echo.latest:
@@ -187,7 +187,7 @@ class Source:
         self.feed.lose(echo.losses)
         if echo.sightings:
             links = surveyed_links(echo.sightings)
-            self._cover.survey = Survey(self._home.epoch.number, links)
+            self.cover.survey = Survey(self._home.epoch.number, links)
             self.feed.lose(each for each in self._stopgap_links if each.link not in links)
         if echo.call:
             lead.is_calling = False
@@ -285,7 +285,7 @@ class Source:
 
     def _cover_data(self, lead: _Lead, now: float) -> None:
         """See whether a transfer would be better off with a stopgap, once in each epoch."""
-        feed, survey, epoch = self.feed, self._cover.survey, self._home.epoch.number
+        feed, survey, epoch = self.feed, self.cover.survey, self._home.epoch.number
         if not feed.sending:
             return
         # A live stream cannot wait for a survey after a fault, so it gets one beforehand.
@@ -298,7 +298,7 @@ class Source:
         if relay and feed.sinks == {*lead.reached} and relay.code.rate >= rate:
             return
         lead.has_covered = True
-        whole = self._cover.build(survey.links, lead.turns, rate)
+        whole = self.cover.build(survey.links, lead.turns, rate)
         if not (relay and whole and whole.sinks == feed.sinks and whole.rate <= relay.code.rate):
             self._use_stopgap(lead, SURVEYED, whole, now)
 

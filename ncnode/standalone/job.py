@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import trio
 
+from ncnode.graph import max_flows
 from ncnode.model import events
 from ncnode.model.config import SourceConfig
 from ncnode.model.errors import RunError, name_sinks
@@ -38,7 +39,9 @@ class Job:
         self.done = False
         self._work = work
         self._sinks = source.sinks
+        self._source = source
         self._cut_off = source.sinks
+        self._is_ordered = False
         self._has_code = False
         self._stranded = False
         self._stuck: events.Stuck | None = None
@@ -53,6 +56,9 @@ class Job:
                 self._cut_off = event.cut_off
             case events.CodeInstalled():
                 self._has_code = event.final
+                if event.final and self._is_ordered and event.spare < self._work.settings.spare:
+                    left = f"only {event.spare} spare" if event.spare else "unprotected"
+                    log.warning("%s: the links that are up have too few disjoint paths", left)
             case events.Stranded():
                 self._stranded = True
             case events.Stuck():
@@ -65,7 +71,10 @@ class Job:
         """RunError names the sinks that fell short."""
         work, node = self._work, daemon.emulator.node
         log.info("searching by %s with seed %d", work.settings.search, work.settings.seed)
-        node.optimize(Order(work.settings, priced=work.priced), time.monotonic())
+        # The spare of the configuration was checked when that was written.
+        rate = await self._make_room(daemon) if work.settings.spare > self._source.spare else None
+        self._is_ordered = True
+        node.optimize(Order(work.settings, rate, priced=work.priced), time.monotonic())
         daemon.step()
         if not work.contents:
             await self._reach_every_sink()
@@ -95,6 +104,27 @@ class Job:
                 if self._stuck:
                     raise RunError(self._stuck.reason)
                 await self._changed.park()
+
+    async def _make_room(self, daemon: Daemon) -> int | None:
+        """The highest rate that leaves the spare, on the links that are up once all sinks are."""
+        node, rate, spare = daemon.emulator.node, self._source.rate, self._work.settings.spare
+        node.optimize(Order(SearchSettings(search="none"), surveys=True), time.monotonic())
+        daemon.step()
+        await self._until(lambda: not self._cut_off, trio.current_time() + self._work.timeout_s)
+        if self._cut_off:
+            raise RunError(self._describe_cut_off(self._cut_off))
+        survey = node.source.cover.survey if node.source else None
+        assert survey
+        flows = max_flows(survey.links, node.config.name, self._sinks, limit=rate + spare)
+        weakest = min(flows, key=flows.__getitem__)
+        flow = flows[weakest]
+        reason = f"sink {weakest!r} has max-flow {flow}"
+        if flow <= spare:
+            raise RunError(f"no rate leaves spare {spare}: {reason}; try --spare {flow - 1}")
+        if flow >= rate + spare:
+            return None
+        log.warning("lowered the rate to %d for spare %d: %s", flow - spare, spare, reason)
+        return flow - spare
 
     async def _await_code(self) -> None:
         await self._until(lambda: self._has_code or self._stranded)
