@@ -13,8 +13,8 @@ from launcher.planning.code import (
     describe_code,
     used_cost,
 )
-from launcher.planning.result import Result
 from launcher.planning.priced import NoSubgraphError, priced_subgraph
+from launcher.planning.result import Result
 from launcher.planning.spare import make_room, widened
 from launcher.planning.subgraph import Subgraph, min_cost_subgraph
 from launcher.planning.thrift import economize

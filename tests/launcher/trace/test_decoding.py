@@ -37,6 +37,8 @@ def spell(value):
 
 
 def spell_item(item):
+    if isinstance(item, float):
+        return f"{item:g}"
     return f"{len(item)} bytes" if isinstance(item, bytes) else spell(item).lower()
 
 
