@@ -16,7 +16,7 @@ from ncnode.emulation.path import Bottleneck, Path
 from ncnode.model.config import Address
 from ncnode.model.impairment import Impairment
 from ncnode.protocol.node import Node
-from ncnode.wire.datagram import DATA, FLAGS_AT, Drop, link_of
+from ncnode.wire.datagram import DATA, FLAGS_AT, OVERHEAD_BYTES, Drop, openings
 
 MAX_DELAYED_BYTES = 64 << 20
 """How much may be on its way to one node: 10 s of 50 Mbit/s, or 2.5 s of 200 Mbit/s."""
@@ -45,6 +45,7 @@ class Tap(Protocol):
 class LinkEnd:
     """One end of a link: what is wrong with it, and its traffic."""
 
+    link: int
     peer: str
     rng: random.Random
     impairment: Impairment = field(default_factory=Impairment)
@@ -76,20 +77,23 @@ class Emulator:
         config = node.config
         for link in config.links:
             rng = random.Random(f"{config.seed} {link.id} {link.outgoing}")
-            self.ends[link.id] = LinkEnd(link.peer, rng)
+            self.ends[link.id] = LinkEnd(link.id, link.peer, rng)
             self.impair(link.id, link.impairment)
+        self._opened_by = {each: end for link, end in self.ends.items() for each in openings(link)}
 
     def handle(
         self, datagram: bytes, sender: Address, now: float, arrived_at: float | None = None
     ) -> None:
         """Take in an untrusted datagram. Delays count from when it reached the socket."""
-        link = link_of(datagram)
-        if link in self.ends and (path := self.ends[link].path):
+        end = self._opened_by.get(datagram[:FLAGS_AT]) if len(datagram) > OVERHEAD_BYTES else None
+        if end and (path := end.path):
             at = now if arrived_at is None else arrived_at
             for _ in range(path.copies()):
-                self._send_along(path, link, datagram, sender, now, at)
+                self._send_along(path, end.link, datagram, sender, now, at)
+        elif (drop := self.node.links.handle(datagram, sender, now)) or self.tap or not end:
+            self._account(end.link if end else None, datagram, sender, drop)
         else:
-            self._account(link, datagram, sender, self.node.links.handle(datagram, sender, now))
+            end.received += 1
 
     def impair(self, link: int, impairment: Impairment) -> None:
         """Replace the faults of the datagrams that reach this end of `link`."""

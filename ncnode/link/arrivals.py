@@ -15,6 +15,7 @@ class Arrivals:
 
     def __init__(self) -> None:
         self.highest = 0
+        """The caller may raise this by one itself, which is all that most datagrams need."""
         self.is_owed = False
         """The far end has asked for an acknowledgement, and has not been sent one."""
         self._first = 0
@@ -24,9 +25,6 @@ class Arrivals:
 
     def add(self, number: int) -> bool:
         """Record `number`, and say whether it was new."""
-        if number == self.highest + 1:
-            self.highest = number
-            return True
         runs = [*self._older, (self._first, self.highest)]
         place = bisect(runs, number, key=lambda run: run[0])
         if not place or number <= runs[place - 1][1]:

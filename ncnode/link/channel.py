@@ -54,7 +54,7 @@ class Channel:
         """Where the far end's newest authentic datagram came from."""
         self.deadline = now
         self.pulse = Pulse(endpoint.timers, now)
-        self.round_trip = RoundTrip()
+        self.round_trip = RoundTrip(endpoint.timers.silence_s)
         self.limit: RateLimit | None = None
         self.watched = False
         """Keep probing, because feedback that data depends on must cross this link."""
@@ -105,15 +105,16 @@ class Channel:
             return Drop.DAMAGED
         acks, segment = opened
         inbox, arrivals = self._inboxes[flags & DATA > 0], self._arrivals
-        if not inbox.has_room(sequence):
+        if inbox.is_full and sequence > inbox.awaited:
             return Drop.OVERFLOW
-        is_next = number == arrivals.highest + 1
-        if not arrivals.add(number):
-            return Drop.REPLAYED
-        if not is_next:
+        if number == arrivals.highest + 1:
+            arrivals.highest, self.address = number, origin
+        elif arrivals.add(number):
             sender.note_loss()
-        if number == arrivals.highest:
-            self.address = origin
+            if number == arrivals.highest:
+                self.address = origin
+        else:
+            return Drop.REPLAYED
         if flags & PROMPT:
             arrivals.is_owed, self.deadline = True, -math.inf
         try:
@@ -147,9 +148,7 @@ class Channel:
     def _take_acks(self, sender: Sender, acks: bytes, now: float) -> None:
         recovery, pulse = sender.recovery, self.pulse
         acked_before = recovery.acked
-        sender.take_acks(acks, self._endpoint.timers.silence_s, now)
-        control, data = self.outboxes
-        if recovery.overtaken or control.waiting_bytes or data.waiting_bytes:
+        if sender.take_acks(acks, now):
             self.deadline = -math.inf
         # Only a new acknowledgement shows life: a link may fail in one direction alone.
         if recovery.acked > acked_before:
@@ -208,8 +207,8 @@ class Channel:
     def _begin_session(self, agreement: Agreement, origin: Address, now: float) -> None:
         endpoint, round_trip_s = self._endpoint, max(0.0, now - agreement.asked_at)
         self.address, self.seal, self.pulse.heard_at = origin, agreement.seal, now
-        self.round_trip = RoundTrip()
-        self.round_trip.sample(round_trip_s, 0.0)
+        self.round_trip = RoundTrip(endpoint.timers.silence_s)
+        self.round_trip.sample(round_trip_s)
         socket_bytes = max(agreement.peer_window_bytes, 1)
         self.sender = Sender(
             agreement.seal,

@@ -118,39 +118,41 @@ class Outbox:
 class Inbox:
     """The receiving half of a lane. It gives each message once, whole and in order."""
 
-    __slots__ = ("_early", "_early_bytes", "_next", "_pieces", "_pieces_bytes")
+    __slots__ = ("_early", "_early_bytes", "_pieces", "_pieces_bytes", "awaited", "is_full")
 
     def __init__(self) -> None:
-        self._next = 0
+        self.awaited = 0
+        """The sequence of the next segment, which fits even if the inbox `is_full`."""
+        self.is_full = False
         self._early: dict[int, tuple[int, int, bytes]] = {}
         self._early_bytes = 0
         self._pieces: list[bytes] = []
         self._pieces_bytes = 0
 
-    def has_room(self, sequence: int) -> bool:
-        """The segment that fills the first gap always fits."""
-        return sequence <= self._next or self._early_bytes < MAX_EARLY_BYTES
-
     def take(
         self, sequence: int, flags: int, epoch: int, encoded: bytes
     ) -> list[tuple[int, bytes]]:
         """The messages that a segment completes, with their epochs. ValueError for a bad one."""
-        if sequence != self._next:
-            if sequence > self._next and sequence not in self._early:
+        if sequence != self.awaited:
+            if sequence > self.awaited and sequence not in self._early:
                 self._early[sequence] = flags, epoch, encoded
-                self._early_bytes += _ENTRY_BYTES + len(encoded)
+                self._count_early(_ENTRY_BYTES + len(encoded))
             return []
         messages = []
         while True:
-            self._next += 1
+            self.awaited += 1
             if not flags & FRAGMENT:
                 messages.append((epoch, encoded))
             elif whole := self._join(encoded, flags):
                 messages.append((epoch, whole))
-            if self._next not in self._early:
+            if self.awaited not in self._early:
                 return messages
-            flags, epoch, encoded = self._early.pop(self._next)
-            self._early_bytes -= _ENTRY_BYTES + len(encoded)
+            flags, epoch, encoded = self._early.pop(self.awaited)
+            self._count_early(-_ENTRY_BYTES - len(encoded))
+
+    def _count_early(self, size: int) -> None:
+        self._early_bytes += size
+        self.is_full = self._early_bytes >= MAX_EARLY_BYTES
 
     def _join(self, fragment: bytes, flags: int) -> bytes | None:
         length = len(fragment) - _BIN.size

@@ -10,7 +10,7 @@ from collections import deque
 
 from ncnode.link.lanes import Segment
 from ncnode.link.round_trip import RoundTrip
-from ncnode.wire.acks import NEWEST, is_well_formed, read_runs
+from ncnode.wire.acks import NEWEST, WELL_FORMED_LENGTHS, read_runs
 from ncnode.wire.datagram import PATIENT
 
 _OVERTAKING_NUMBERS = 3
@@ -52,7 +52,7 @@ class Recovery:
 
         `sent` is the last number that has left. Raises ValueError if `acks` make no sense.
         """
-        highest, length = _read_newest(acks) if is_well_formed(acks) else (math.inf, 0)
+        highest, length = _read_newest(acks) if len(acks) in WELL_FORMED_LENGTHS else (math.inf, 0)
         if highest > sent:
             raise ValueError("acknowledgements that are malformed, or of what was never sent")
         if highest < self.acked:

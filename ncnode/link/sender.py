@@ -97,14 +97,14 @@ class Sender:
         """Send an acknowledgement, or with PROMPT a probe."""
         self._emit(flags, 0, NO_SEGMENT, now)
 
-    def take_acks(self, acks: bytes, stall_s: float, now: float) -> None:
-        """Let go of what has arrived. `stall_s` is as in `RoundTrip.sample`.
+    def take_acks(self, acks: bytes, now: float) -> bool:
+        """Let go of what has arrived. Returns whether anything waits to be sent, or may be lost.
 
         Raises ValueError if `acks` make no sense.
         """
         arrived, round_trip_s = self.recovery.take(acks, self.sent, now)
         if round_trip_s is not None:
-            self.recovery.round_trip.sample(round_trip_s, stall_s)
+            self.recovery.round_trip.sample(round_trip_s)
             self.congestion.on_round_trip(round_trip_s, now)
         paced_bytes = 0
         for segment in arrived:
@@ -114,6 +114,9 @@ class Sender:
                 self._free_bytes -= len(segment.encoded)
         if paced_bytes:
             self.congestion.on_acked(paced_bytes, arrived[-1].sent_at, now)
+        return bool(
+            self.recovery.overtaken or self._control.waiting_bytes or self._data.waiting_bytes
+        )
 
     def requeue_lost(self, now: float) -> list[Segment]:
         """Queue again what is known to be lost, and return it."""

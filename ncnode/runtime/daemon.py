@@ -174,8 +174,9 @@ class Daemon:
         while True:
             arrivals, is_alone = self._gatherer.gather(emulator.node.awaited, wait_s)
             now = time.monotonic()
-            for datagram, sender, *arrived_at in arrivals:
-                emulator.handle(datagram, sender, now, *arrived_at)
+            for arrival in arrivals:
+                datagram, sender = arrival[0], arrival[1]
+                emulator.handle(datagram, sender, now, arrival[2] if len(arrival) == 3 else None)
                 if datagram[1:2] != _VERSION_BYTE:
                     self._refuse_version(datagram, sender)
             rest_s = self._poll()

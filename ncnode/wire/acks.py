@@ -14,6 +14,7 @@ MAX_RUNS = 32
 MAX_LENGTH = 0xFFFF
 NEWEST = struct.Struct(">QH")
 _OLDER = struct.Struct(">HH")
+WELL_FORMED_LENGTHS = frozenset(range(NEWEST.size, 256, _OLDER.size))
 
 
 def pack_older(runs: Sequence[Run]) -> bytes:
@@ -27,10 +28,6 @@ def pack_older(runs: Sequence[Run]) -> bytes:
             break
         above = first
     return b"".join(packed)
-
-
-def is_well_formed(acks: bytes) -> bool:
-    return len(acks) >= NEWEST.size and not (len(acks) - NEWEST.size) % _OLDER.size
 
 
 def read_runs(acks: bytes) -> Iterator[Run]:

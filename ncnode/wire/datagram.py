@@ -103,11 +103,9 @@ def read_header(datagram: bytes) -> Header | Drop:
     return Header._make(fields) if fields else why_no_header(datagram)
 
 
-def link_of(datagram: bytes) -> int | None:
-    """The link that an untrusted datagram claims, if it is of this protocol."""
-    if datagram[:3] in _STARTS and len(datagram) > OVERHEAD_BYTES:
-        return int.from_bytes(datagram[3:FLAGS_AT])
-    return None
+def openings(link: int) -> list[bytes]:
+    """What a datagram of `link` may have before its flags. A look-up is quicker than a reading."""
+    return [start + link.to_bytes(4) for start in _STARTS]
 
 
 def can_wait(datagram: bytes) -> bool:

@@ -12,13 +12,9 @@ from ncnode.emulation import emulator as module
 from ncnode.emulation.emulator import Emulator
 from ncnode.model.config import LinkConfig, NodeConfig
 from ncnode.model.impairment import Impairment
+from ncnode.wire.datagram import openings
 
 THERE = ("127.0.0.1", 1)
-
-
-@pytest.fixture(autouse=True)
-def first_byte_is_the_link(monkeypatch):
-    monkeypatch.setattr(module, "link_of", lambda datagram: datagram[0])
 
 
 def behind(**faults):
@@ -29,14 +25,14 @@ def behind(**faults):
     arrived = []
     node = SimpleNamespace(
         config=NodeConfig("here", THERE, tuple(links)),
-        links=Mock(handle=lambda datagram, _sender, now: arrived.append((datagram[0], now))),
+        links=Mock(handle=lambda datagram, _sender, now: arrived.append((datagram[6], now))),
         poll=lambda _now: math.inf,
     )
     return Emulator(lambda emit: node, None), arrived
 
 
 def datagram(link=0, size=1000):
-    return bytes([link]).ljust(size)
+    return openings(link)[0].ljust(size)
 
 
 def drain(emulator, now=0.0):
@@ -51,7 +47,7 @@ def test_loss_has_its_share_and_its_runs(loss, burst, run):
     emulator, arrived = behind(loss=loss, burst=burst)
     lost = []
     for _ in range(100_000):
-        emulator.handle(b"\0", THERE, 0.0)
+        emulator.handle(datagram(size=60), THERE, 0.0)
         lost.append(not arrived)
         arrived.clear()
     runs = [len(list(group)) for is_lost, group in itertools.groupby(lost) if is_lost]
@@ -99,7 +95,7 @@ def test_a_cut_takes_what_was_on_its_way():
     assert (arrived, emulator.drops) == ([], {"down": 1})
 
 
-@pytest.mark.parametrize("size", [1, 60_000])
+@pytest.mark.parametrize("size", [60, 60_000])
 def test_what_waits_is_bounded_in_bytes_however_short_the_datagrams(monkeypatch, size):
     monkeypatch.setattr(module, "MAX_DELAYED_BYTES", 1 << 20)
     emulator, arrived = behind(delay_s=10)

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from ncnode.link.arrivals import REMEMBERED_RUNS, Arrivals
-from ncnode.wire.acks import MAX_LENGTH, MAX_RUNS, is_well_formed, read_runs
+from ncnode.wire.acks import MAX_LENGTH, MAX_RUNS, WELL_FORMED_LENGTHS, read_runs
 
 
 def arrived(numbers):
@@ -13,7 +13,7 @@ def arrived(numbers):
 
 
 def runs(arrivals):
-    assert is_well_formed(arrivals.acks())
+    assert len(arrivals.acks()) in WELL_FORMED_LENGTHS
     return list(read_runs(arrivals.acks()))
 
 
@@ -49,4 +49,4 @@ def test_no_length_that_overflows_acknowledges_a_number_that_has_not_come():
 
 @pytest.mark.parametrize("length", [0, 6, 9, 11, 13])
 def test_acknowledgements_of_another_length_are_malformed(length):
-    assert not is_well_formed(bytes(length))
+    assert length not in WELL_FORMED_LENGTHS

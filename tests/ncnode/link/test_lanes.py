@@ -78,11 +78,10 @@ def test_what_waits_behind_a_gap_is_bounded_but_the_gap_can_be_filled(monkeypatc
     inbox = Inbox()
     for first in (0, 11):
         for sequence in range(first + 1, first + 11):
-            assert inbox.has_room(sequence)
+            assert not inbox.is_full
             assert inbox.take(sequence, 0, 1, bytes(800)) == []
             assert inbox.take(sequence, 0, 1, bytes(800)) == []
-        assert not inbox.has_room(first + 11)
-        assert inbox.has_room(first)
+        assert (inbox.is_full, inbox.awaited) == (True, first)
         assert len(inbox.take(first, 0, 1, b"x")) == 11
 
 

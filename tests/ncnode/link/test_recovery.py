@@ -12,9 +12,9 @@ from ncnode.wire.datagram import PATIENT
 
 
 def timed(*samples, stall_s=10.0):
-    round_trip = RoundTrip()
+    round_trip = RoundTrip(stall_s)
     for seconds in samples:
-        round_trip.sample(seconds, stall_s)
+        round_trip.sample(seconds)
     return round_trip
 
 

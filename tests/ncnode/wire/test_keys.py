@@ -10,7 +10,7 @@ from ncnode.wire.datagram import (
     ENCRYPTED,
     OVERHEAD_BYTES,
     Drop,
-    link_of,
+    openings,
     read_header,
     segment_of,
 )
@@ -35,7 +35,8 @@ def test_a_plain_datagram_is_one_msgpack_array():
     assert header == [2, 7, DATA | BACKWARD, back.session, 5, 2, 2**40]
     assert (acks, segment, len(tag)) == (b"acks", [9, "a secret"], 16)
     assert read_header(datagram) == tuple(header[1:])
-    assert (link_of(datagram), segment_of(datagram)) == (7, SEGMENT)
+    assert segment_of(datagram) == SEGMENT
+    assert datagram.startswith(tuple(openings(7)))
 
 
 def test_an_encrypted_datagram_is_as_docs_links_says():
@@ -93,4 +94,4 @@ def test_another_version_is_told_from_junk():
     datagram = build(seal())
     assert read_header(b"\x9d\1" + datagram[2:]) is Drop.VERSION
     junk = b"", b"hello", datagram[:OVERHEAD_BYTES]
-    assert {(read_header(each), link_of(each)) for each in junk} == {(Drop.FOREIGN, None)}
+    assert {read_header(each) for each in junk} == {Drop.FOREIGN}
