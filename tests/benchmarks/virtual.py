@@ -35,9 +35,18 @@ def speed():
 
 
 def thousand():
+    """A random network of 1,000 nodes and 2,000 links: a short search, and 1 MiB at 8Mbit."""
     network = random_network(1000, 2000, 10, 3, 1)
-    ours, wall, result = timed(network, MIB, seed=1, link_rate="8Mbit", virtual=True)
-    yield f"{ours:.2f} s in {wall:.1f} s, {result['optimize']['round_trips']} round trips"
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Overlay(network, seed=1, link_rate="8Mbit", out=folder, virtual=True) as overlay,
+    ):
+        began_at = time.process_time()
+        search = overlay.optimize(generations=10, sweep=False)["optimize"]
+        found_at = time.process_time()
+        yield f"{(found_at - began_at) / search['round_trips']:.2f} CPU seconds a round trip"
+        seconds = overlay.send(MIB)["transmit"]["seconds"]
+        yield f"a transfer of {seconds:.2f} s in {time.process_time() - found_at:.1f} CPU seconds"
 
 
 def agreement():

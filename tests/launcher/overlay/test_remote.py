@@ -130,7 +130,7 @@ def test_the_console_has_help_and_history(tmp_path):
     ours, theirs = pty.openpty()
     terminal = {"stdin": theirs, "stdout": theirs, "stderr": theirs}
     environment = os.environ | {"TERM": "xterm", "PROMPT_TOOLKIT_NO_CPR": "1"}
-    command = [NCNET, "up", "butterfly", "--out", tmp_path / "out"]
+    command = [NCNET, "up", "butterfly", "--seed", "1", "--out", tmp_path / "out"]
 
     def expect(*texts):
         for text in texts:
@@ -140,7 +140,7 @@ def test_the_console_has_help_and_history(tmp_path):
 
     with subprocess.Popen(command, env=environment, **terminal) as up:
         try:
-            expect(b"ncnet>")
+            expect(b"listening, seed 1\r\n", b" status\r\n", b"Type help", b"ncnet>")
             for keys, answer in (
                 (b"help\r", b"Cut the"),
                 (b"up z w\r", b"ok:"),

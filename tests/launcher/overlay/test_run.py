@@ -286,3 +286,11 @@ def test_a_run_that_waits_for_its_input_says_so(tmp_path, monkeypatch):
         live.wait_for("note", text="nothing has moved for 0.5s: waiting for more input")
         os.close(writer)
         assert live.wait()["transmit"]["bytes"] == 0
+
+
+def test_names_survive_an_ascii_locale(tmp_path):
+    (tmp_path / "नमस्ते é.txt").write_bytes(b"hello")
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    arguments = "--send", "नमस्ते é.txt", "--out", "é", *CALM, *QUICK
+    ncnet("run", "butterfly", *arguments, cwd=tmp_path, env=ascii_only)
+    assert (tmp_path / "é/received/t1/नमस्ते é.txt").read_bytes() == b"hello"

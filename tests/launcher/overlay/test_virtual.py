@@ -171,3 +171,21 @@ def test_delays_come_from_the_file(tmp_path):
     (tmp_path / "far.csv").write_text("from,to,latency\ns,a,40ms\na,t,60ms\n")
     with virtual(tmp_path, tmp_path / "far.csv", source="s", sinks=["t"], delays=True) as overlay:
         assert overlay.send(1)["transmit"]["seconds"] == pytest.approx(0.1, abs=0.002)
+
+
+@pytest.mark.parametrize("mode", ["r+b", "ab"])
+def test_a_file_that_changes_on_the_way_is_one_version_or_none(tmp_path, mode):
+    (path := tmp_path / "data").write_bytes(payload(3 << 20))
+    with virtual(tmp_path, link_rate="8Mbit") as overlay:
+        overlay.send(path, wait=False)
+        overlay.wait_for("transfer_started")
+        overlay.sleep(0.5)
+        with path.open(mode) as file:
+            file.write(payload(3 << 20, seed=1))
+        if mode == "ab":
+            assert set(received(tmp_path, overlay.wait()).values()) == {payload(3 << 20)}
+        else:
+            with pytest.raises(RunError, match="it was overwritten"):
+                overlay.wait()
+    assert overlay.result()["transmit"]["changed"]
+    assert len(list(overlay.folder.glob("received/*/*"))) == 2 * (mode == "ab")
