@@ -217,6 +217,7 @@ class Channel:
             Recovery(self.round_trip),
             Congestion(endpoint.datagram_bytes, socket_bytes, self._share, round_trip_s, now),
             endpoint.datagram_bytes - OVERHEAD_BYTES,
+            endpoint.timers.ask_s,
             lambda datagram: endpoint.emit(self.link, datagram, self.address or origin),
         )
         # This shows the head that its offer was taken up, and gives each end a second sample.

@@ -18,6 +18,7 @@ LOSSY_FACTOR = 4
 """A link that has been losing datagrams is allowed this many times more."""
 LONGEST_ROUND_TRIP_S = 4.5
 """A link that has never answered may be this long. A longer one is down until it answers."""
+MAX_ASK_S = 0.05
 LULL_MEMORY_S = 5.0
 """How long a lull that ended in an answer keeps the link more patient."""
 MAX_DOUBT, DOUBT_MEMORY_S = 32, 30.0
@@ -41,11 +42,14 @@ class Timers:
     """How long a wave's message waits for the reply to acknowledge it, before a probe."""
     boot_s: float
     """How long a neighbour that has never answered is taken to be starting, or far away."""
+    ask_s: float
+    """A light stream asks for an acknowledgement this often, since each wakes both ends."""
 
     @classmethod
     def scaled_from(cls, silence_s: float) -> "Timers":
         calm_s = 0.5 + 2 * silence_s
-        return cls(silence_s, calm_s, calm_s / 4, LONGEST_ROUND_TRIP_S + 4 * silence_s)
+        boot_s = LONGEST_ROUND_TRIP_S + 4 * silence_s
+        return cls(silence_s, calm_s, calm_s / 4, boot_s, min(silence_s / 4, MAX_ASK_S))
 
 
 class Pulse:

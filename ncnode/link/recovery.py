@@ -21,14 +21,13 @@ _read_newest = NEWEST.unpack_from
 class Recovery:
     """Tell it of each datagram that leaves, and give it each acknowledgement."""
 
-    __slots__ = ("_questions", "_reorders", "acked", "flight", "overtaken", "round_trip")
-
     def __init__(self, round_trip: RoundTrip) -> None:
         self.acked = 0
         """The highest number that is known to have arrived."""
         self.flight: deque[Segment] = deque()
         """Those with higher numbers, in order. The sender appends to it."""
         self.round_trip = round_trip
+        self.last_asked_at = -math.inf
         self.overtaken: list[Segment] = []
         self._questions: deque[tuple[int, float]] = deque(maxlen=_MAX_QUESTIONS)
         self._reorders = False
@@ -46,6 +45,7 @@ class Recovery:
     def ask(self, number: int, now: float) -> None:
         """Note that a prompt datagram left."""
         self._questions.append((number, now))
+        self.last_asked_at = now
 
     def take(self, acks: bytes, sent: int, now: float) -> tuple[list[Segment], float | None]:
         """The segments that `acks` newly shows to have arrived, and a round trip if any.

@@ -29,8 +29,8 @@ class Sender:
     """Takes segments from two lanes, control first."""
 
     __slots__ = (
-        "_arrivals", "_control", "_data", "_epoch", "_free_bytes", "_lossy_until", "_room",
-        "_seal", "_transmit", "congestion", "recovery", "sent",
+        "_arrivals", "_ask_s", "_control", "_data", "_epoch", "_free_bytes", "_lossy_until",
+        "_room", "_seal", "_transmit", "congestion", "recovery", "sent",
     )  # fmt: skip
 
     def __init__(
@@ -41,6 +41,7 @@ class Sender:
         recovery: Recovery,
         congestion: Congestion,
         room_bytes: int,
+        ask_s: float,
         transmit: Callable[[bytes], None],
     ) -> None:
         self.sent = 0
@@ -51,6 +52,7 @@ class Sender:
         self._control, self._data = lanes
         self._arrivals = arrivals
         self._room = room_bytes
+        self._ask_s = ask_s
         self._transmit = transmit
         self._epoch = 0
         self._free_bytes = 0
@@ -90,7 +92,8 @@ class Sender:
             is_first = not self.congestion.speed.delivered
             for segment in burst:
                 self._launch(segment, PROMPT if is_first and segment.is_paced else 0, now)
-            self._launch(last, PROMPT if last.is_paced or self.is_lossy else 0, now)
+            asks = self.is_lossy or (last.is_paced and (is_first or not self._can_wait(now)))
+            self._launch(last, PROMPT if asks else 0, now)
         return release_at
 
     def send_bare(self, flags: int, now: float) -> None:
@@ -136,6 +139,16 @@ class Sender:
         for segment in overdue:
             self._requeue(segment, now)
         return overdue
+
+    def _can_wait(self, now: float) -> bool:
+        """Whether so little is being sent that one acknowledgement may serve several bursts."""
+        congestion = self.congestion
+        return not (
+            self._data.waiting_bytes
+            or self._control.waiting_bytes
+            or 4 * congestion.flight_bytes > congestion.window_bytes
+            or now >= self.recovery.last_asked_at + self._ask_s
+        )
 
     def _requeue(self, segment: Segment, now: float) -> None:
         if not segment.is_paced:

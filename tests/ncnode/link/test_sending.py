@@ -47,6 +47,16 @@ def test_a_wave_costs_one_datagram_each_way():
         assert list(map(can_wait, end.sent[count:])) == [True] * 50
 
 
+def test_a_light_stream_is_acknowledged_only_now_and_then():
+    rig = talking(delay_s=0.005, silence_s=0.2)
+    rig.head.sent.clear()
+    for _ in range(200):
+        rig.tail.send(bytes(100), data=True)
+        rig.run(0.005)
+    assert 15 < len(rig.head.sent) < 30
+    assert rig.run(0.1, lambda: rig.tail.links.is_idle(LINK))
+
+
 def test_control_does_not_wait_behind_data():
     rig = talking(mbit=1, queue_s=1)
     rig.tail.send(bytes(500_000), data=True)
