@@ -10,8 +10,8 @@ import click
 
 from launcher.trace import lines, pcapng, wireshark_command
 from launcher.trace.decoding import TYPES, Content, Decoder
-from launcher.trace.reader import Ending, Packet, TraceReader
-from launcher.trace.selection import Selection
+from launcher.trace.reader import FILE_NAME, Ending, Packet, TraceReader
+from launcher.trace.selection import KINDS, Selection
 from launcher.trace.totals import Totals
 from ncnode.model.errors import InputError, printable
 
@@ -23,7 +23,7 @@ _NOTES = {
 }
 
 
-@click.command("trace", epilog=f"Types: {', '.join(TYPES)}.")
+@click.command("trace", epilog=f"Types: {', '.join(TYPES)}.\n\nKinds: {', '.join(KINDS)}.")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path, readable=False))
 @click.option("--node", "nodes", metavar="NODE", multiple=True, help="Packets to or from a node.")
 @click.option(
@@ -39,6 +39,25 @@ _NOTES = {
 )
 @click.option(
     "--generation", "generations", metavar="N", multiple=True, help="A generation: 20 or 20-25."
+)
+@click.option(
+    "--kind", "kinds", metavar="KIND", multiple=True, help="A kind of wave, as listed below."
+)
+@click.option(
+    "--symbol",
+    "symbols",
+    metavar="N",
+    type=click.IntRange(min=0),
+    multiple=True,
+    help="Follow the symbols of step N of each transfer, from 0.",
+)
+@click.option(
+    "--candidate",
+    "candidates",
+    metavar="N",
+    type=click.IntRange(min=0),
+    multiple=True,
+    help="Follow the pilot vector and the fitness of candidate N of each wave, from 0.",
 )
 @click.option("--since", metavar="TIME", help="From this long after the first packet, as 2.5s.")
 @click.option("--until", metavar="TIME", help="Up to this long after the first packet.")
@@ -77,13 +96,16 @@ def command(
             records, text = iter(counts.records()), counts.lines()
         else:
             chosen = ((p, c) for p, c, selected in _read(trace, selection) if selected)
-            records = (lines.record(*each, trace.start_ns, vectors) for each in chosen)
-            text = (_text(*each, trace.start_ns, vectors) for each in chosen)
+            focus = selection.focus if any(selection.focus) else None
+            records = (lines.record(*each, trace.start_ns, vectors, focus) for each in chosen)
+            text = (_text(*each, trace.start_ns, vectors, focus) for each in chosen)
         if as_json:
             text = _json_object("links" if totals else "packets", records)
         sys.stdout.writelines(f"{line}\n" for line in (map(json.dumps, records) if jsonl else text))
         sys.stdout.flush()
-    if note := _NOTES.get(trace.ending):
+    # Wireshark drops the closing block from a selection that it saves, and changes nothing else.
+    is_saved_copy = trace.ending is Ending.UNCLOSED and trace.path.name != FILE_NAME
+    if (note := _NOTES.get(trace.ending)) and not is_saved_copy:
         click.echo(f"ncnet: {printable(str(trace.path))} {note}", err=True)
     return 0
 
@@ -96,8 +118,10 @@ def _read(trace: TraceReader, selection: Selection) -> Iterator[tuple[Packet, Co
         yield packet, content, selection.admits(packet, content, time_s)
 
 
-def _text(packet: Packet, content: Content, start_ns: int, vectors: bool) -> str:
-    line = f"{packet.frame:>7} {lines.line(packet, content, start_ns)}"
+def _text(
+    packet: Packet, content: Content, start_ns: int, vectors: bool, focus: lines.Focus | None
+) -> str:
+    line = f"{packet.frame:>7} {lines.line(packet, content, start_ns, focus)}"
     return "\n          ".join([line, *lines.vector_lines(content)]) if vectors else line
 
 

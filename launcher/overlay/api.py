@@ -344,10 +344,10 @@ class Overlay:
         self._refresh(self._run.processes)
         return readings.describe_nodes(self.multicast, self._run.processes)
 
-    def packets(self, link: int, count: int = 20) -> list[str]:
-        """The latest traced packets of the link with that id, a line each."""
+    def packets(self, link: int, count: int = 20, *, brief: bool = False) -> list[str]:
+        """The latest traced packets of the link with that id, a line each; `brief` skips probes."""
         trace, link, count = self._run.trace, check.count(link, "link"), check.count(count, "count")
-        return trace.latest(link, count) if trace else []
+        return trace.latest(link, count, brief) if trace else []
 
     @property
     def _orders(self) -> Orders:

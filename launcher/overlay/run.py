@@ -131,6 +131,11 @@ class Run:
                 "rate": plan.order.rate or multicast.rate,
                 "nodes": network.nodes,
                 "links": [(link.tail, link.head) for link in network.links],
+                "impairments": [
+                    (link.id, changes)
+                    for link in network.links
+                    if (changes := link.impairment.changes())
+                ],
                 "positions": dict(network.positions),
             }
         )

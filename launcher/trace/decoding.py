@@ -15,6 +15,7 @@ import msgpack
 from launcher.trace import version1
 from launcher.trace.envelope import Envelope, read_envelope
 from launcher.trace.reader import Packet
+from launcher.trace.steps import StepCounter, Steps
 from ncnode.link.lanes import MAX_MESSAGE_BYTES
 from ncnode.search import SearchSettings
 from ncnode.search.messages import Optimize
@@ -60,6 +61,8 @@ class Content(NamedTuple):
     """The message's fields: all, or the leading ones if it is cut short or not yet whole."""
     part: int | None = None
     """Which fragment of its message this is, from 1."""
+    steps: Steps | None = None
+    """Those that a message of symbols carries."""
 
 
 @dataclass(slots=True)
@@ -71,6 +74,7 @@ class _LongMessage:
     pieces: bytearray | None
     """None once it is whole, or once it never can be."""
     whole: dict[str, Any] | None = None
+    steps: Steps | None = None
 
 
 @dataclass(slots=True)
@@ -101,12 +105,8 @@ class _Lane:
         if header.flags & LAST:
             self.end_message(header.sequence)
 
-    def describe(self, header: Envelope) -> Content:
-        for message in reversed(self.recent):
-            if message.first <= header.sequence <= message.last:
-                fields = (header.flags & LAST and message.whole) or message.leading
-                return Content(header, message.type, fields, header.sequence - message.first + 1)
-        return Content(header, "fragment", {})
+    def find(self, sequence: int) -> _LongMessage | None:
+        return next((m for m in reversed(self.recent) if m.first <= sequence <= m.last), None)
 
     def _begin(self, header: Envelope, piece: bytes) -> _LongMessage:
         if len(self.recent) >= _WHOLE_MESSAGES:
@@ -119,8 +119,10 @@ class _Lane:
 class Decoder:
     """Give it a trace's packets in order, since a fragment's meaning is in earlier ones."""
 
-    def __init__(self) -> None:
+    def __init__(self, from_start: bool = True) -> None:
+        """Steps can be counted only `from_start` of the trace."""
         self._lanes: dict[int, dict[tuple[int, int, int], _Lane]] = defaultdict(dict)
+        self._steps = StepCounter() if from_start else None
 
     def decode(self, packet: Packet) -> Content:
         """What `packet` claims to be. A trace holds no key, so its tag goes unchecked."""
@@ -136,11 +138,24 @@ class Decoder:
         lane = self._lane(packet, header)
         if not header.flags & FRAGMENT:
             lane.end_message(header.sequence)
-            return Content(header, *(_read_leading if is_cut else _read_whole)(header, segment))
+            name, fields = (_read_leading if is_cut else _read_whole)(header, segment)
+            return Content(header, name, fields, None, self._count(packet, header, fields, segment))
         if not segment or segment[0] not in _BIN_HEADER_BYTES:
             return Content(header, "junk", {})
-        lane.add(header, segment[_BIN_HEADER_BYTES[segment[0]] :], is_cut)
-        return lane.describe(header)
+        lane.add(header, piece := segment[_BIN_HEADER_BYTES[segment[0]] :], is_cut)
+        if not (message := lane.find(header.sequence)):
+            return Content(header, "fragment", {})
+        if (part := header.sequence - message.first + 1) == 1:
+            message.steps = self._count(packet, header, message.leading, piece)
+        fields = (header.flags & LAST and message.whole) or message.leading
+        return Content(header, message.type, fields, part, message.steps)
+
+    def _count(
+        self, packet: Packet, header: Envelope, fields: dict[str, Any], start: bytes
+    ) -> Steps | None:
+        if not self._steps or packet.link is None or packet.reason in _FORGED:
+            return None
+        return self._steps.count(header.epoch, fields, start)
 
     def _lane(self, packet: Packet, header: Envelope) -> _Lane:
         if packet.link is None or packet.reason in _FORGED or header.is_greeting:

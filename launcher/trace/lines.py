@@ -2,9 +2,10 @@
 
 import math
 import struct
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
 
+from launcher.explain.letters import formula
 from launcher.trace import version1
 from launcher.trace.decoding import Content
 from launcher.trace.reader import Packet
@@ -15,7 +16,7 @@ from ncnode.search.messages import KEEP_NONE, Kind
 from ncnode.wire.datagram import BACKWARD, FRAGMENT, LAST
 from ncnode.wire.greetings import GREETINGS
 
-_WAVES = dict(enumerate(version1.WAVES)) | {kind.value: kind.name.lower() for kind in Kind}
+WAVES = dict(enumerate(version1.WAVES)) | {kind.value: kind.name.lower() for kind in Kind}
 """No version reuses the number of a kind that it has dropped."""
 _ACTIONS = {action.value: action.name.lower() for action in Action}
 _NO_SEQUENCE = ("ack", "probe", *(kind.__name__.lower() for kind in GREETINGS.values()))
@@ -26,14 +27,50 @@ _QUIET = ("field_bits", "rate")
 _VALUE_CHARS = 60
 
 
-def line(packet: Packet, content: Content, start_ns: int) -> str:
+class Focus(NamedTuple):
+    """The steps and candidates that a reader follows. Lines then tell of nothing else."""
+
+    steps: Collection[int] = ()
+    candidates: Collection[int] = ()
+
+
+def line(packet: Packet, content: Content, start_ns: int, focus: Focus | None = None) -> str:
     """The time since `start_ns`, the verdict, the link, the size and the message."""
-    verdict = f"{packet.verdict}:{packet.reason}" if packet.reason else packet.verdict
+    told = _gist(content, focus) if focus else " ".join(_words(content))
     text = (
-        f"{(packet.time_ns - start_ns) / 1e9:10.6f}  {verdict:<16} {_route(packet, content):<22}"
-        f" {packet.length:>5} B  {' '.join(_words(content))}"
+        f"{(packet.time_ns - start_ns) / 1e9:10.6f}  {_verdict(packet):<16}"
+        f" {_route(packet, content):<22} {packet.length:>5} B  {told}"
     )
     return text if text.isprintable() else printable(text)
+
+
+def brief_line(packet: Packet, content: Content, start_ns: int) -> str:
+    """For a narrow list of one link's packets. A wave shows its first candidate."""
+    fields, told = content.fields, _gist(content, Focus(candidates=[0]))
+    if "vector" in fields:
+        size = f"{fields['length']:,} B at {fields['offset']:,}"
+        told = f"{formula(fields['vector'])}, vector {_brief(list(fields['vector']))}, of {size}"
+    fate = f" {_verdict(packet)}" * bool(packet.reason)
+    return printable(f"{(packet.time_ns - start_ns) / 1e9:.3f}{fate} {_arrow(content)} {told}")
+
+
+def pilot_vectors(fields: Mapping[str, Any]) -> list[list[int]]:
+    """Each candidate's, if the fields are those of a whole pilot."""
+    if "vectors" not in fields or not count_candidates(fields):
+        return []
+    return list(map(list, struct.iter_unpack(f"<{fields['rate']}H", fields["vectors"])))
+
+
+def count_candidates(fields: Mapping[str, Any]) -> int:
+    """How many a pilot or a fitness vector tells of."""
+    size, encoded = 2 * fields.get("rate", 0), fields.get("vectors", b"")
+    if size > 0 and encoded and not len(encoded) % size:
+        return int(len(encoded) // size)
+    return len(fields.get("costs", b"")) // 8
+
+
+def reals(encoded: bytes) -> list[float]:
+    return list(struct.unpack_from(f"<{len(encoded) // 8}d", encoded))
 
 
 def vector_lines(content: Content) -> Iterator[str]:
@@ -49,7 +86,9 @@ def vector_lines(content: Content) -> Iterator[str]:
         yield f"coordination: {coordination}"
 
 
-def record(packet: Packet, content: Content, start_ns: int, vectors: bool) -> dict[str, Any]:
+def record(
+    packet: Packet, content: Content, start_ns: int, vectors: bool, focus: Focus | None = None
+) -> dict[str, Any]:
     """The same as flat values for JSON, which has no infinity: that becomes null."""
     link, header = packet.link, content.header
     about = {
@@ -74,6 +113,8 @@ def record(packet: Packet, content: Content, start_ns: int, vectors: bool) -> di
         "session": header and header.session,
     }
     values = _message_values(content, vectors)
+    if focus and focus.candidates:
+        values["chosen"] = list(_chosen(content.fields, focus.candidates).values())
     return about | {
         f"{content.type}_{name}" if name in about else name: _finite(value)
         for name, value in values.items()
@@ -81,11 +122,42 @@ def record(packet: Packet, content: Content, start_ns: int, vectors: bool) -> di
 
 
 def _route(packet: Packet, content: Content) -> str:
-    link, header = packet.link, content.header
-    if link is None:
+    if (link := packet.link) is None:
         return f"{_address(packet.sender)} -> {_address(packet.receiver)}"
-    arrow = "<-" if header and header.flags & BACKWARD else "->"
-    return f"link {link.id:<3} {link.tail} {arrow} {link.head}"
+    return f"link {link.id:<3} {link.tail} {_arrow(content)} {link.head}"
+
+
+def _arrow(content: Content) -> str:
+    return "<-" if content.header and content.header.flags & BACKWARD else "->"
+
+
+def _verdict(packet: Packet) -> str:
+    return f"{packet.verdict}:{packet.reason}" if packet.reason else packet.verdict
+
+
+def _chosen(fields: Mapping[str, Any], candidates: Collection[int]) -> dict[int, Any]:
+    """The pilot vector or the fitness of each of `candidates` that a message tells of."""
+    if fields.get("costs") == b"":
+        return dict.fromkeys(candidates, 0.0)
+    values = pilot_vectors(fields) or reals(fields.get("costs", b""))
+    return {candidate: values[candidate] for candidate in candidates if candidate < len(values)}
+
+
+def _gist(content: Content, focus: Focus) -> str:
+    """What a message says of the steps or the candidates in `focus`."""
+    fields, told = content.fields, []
+    if steps := content.steps:
+        for step in filter(steps.numbers.__contains__, focus.steps):
+            sample = steps.samples[step - steps.numbers.start :][:1]
+            begins = f" = {sample[0].hex(' ')} ..." if sample else ""
+            told.append(f"step {step}: {formula(fields['vector'])}{begins}")
+        return "; ".join(told)
+    if "kind" not in fields or "generation" not in fields:
+        return content.type
+    chosen = _chosen(fields, focus.candidates).items()
+    told = [f", candidate {candidate}: {_brief(value)}" for candidate, value in chosen]
+    kind = WAVES.get(fields["kind"], fields["kind"])
+    return f"{content.type} {kind} {fields['generation']}{''.join(told)}"
 
 
 def _address(address: Address) -> str:
@@ -134,33 +206,32 @@ def _message_values(content: Content, vectors: bool) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, value in content.fields.items():
         if name == "kind":
-            values[name] = _WAVES.get(value, value)
+            values[name] = WAVES.get(value, value)
         elif name == "action":
             values[name] = _ACTIONS.get(value, value)
         elif name == "vector":
-            values[name] = list(value)
+            values |= {name: list(value), "carries": formula(value).replace(" + ", "+")}
         elif name == "payloads":
             values["steps"] = len(value)
         elif name == "vectors":
-            values |= _pilot_values(value, content.fields["rate"], vectors)
+            values |= _pilot_values(content.fields, vectors)
         elif name == "costs":
             values |= _fitness_values(value, vectors)
         elif vectors or name not in _VECTORS:
-            values[name] = _reals(value) if name == "detail" else _plain(value)
+            values[name] = reals(value) if name == "detail" else _plain(value)
+    if content.steps:
+        values |= {"step": content.steps.numbers.start, "steps": len(content.steps.numbers)}
     return values
 
 
-def _pilot_values(encoded: bytes, rate: int, vectors: bool) -> dict[str, Any]:
-    if not 0 < 2 * rate <= len(encoded) or len(encoded) % (2 * rate):
+def _pilot_values(fields: Mapping[str, Any], vectors: bool) -> dict[str, Any]:
+    if not (count := count_candidates(fields)):
         return {}
-    values: dict[str, Any] = {"candidates": len(encoded) // (2 * rate)}
-    if vectors:
-        values["vectors"] = list(map(list, struct.iter_unpack(f"<{rate}H", encoded)))
-    return values
+    return {"candidates": count} | ({"vectors": pilot_vectors(fields)} if vectors else {})
 
 
 def _fitness_values(encoded: bytes, vectors: bool) -> dict[str, Any]:
-    costs = _reals(encoded)
+    costs = reals(encoded)
     # An empty fitness vector stands for all zeros.
     values: dict[str, Any] = {"best": min(costs, default=0.0)}
     if costs:
@@ -168,10 +239,6 @@ def _fitness_values(encoded: bytes, vectors: bool) -> dict[str, Any]:
     if vectors:
         values["costs"] = costs
     return values
-
-
-def _reals(encoded: bytes) -> list[float]:
-    return list(struct.unpack_from(f"<{len(encoded) // 8}d", encoded))
 
 
 def _plain(value: Any) -> Any:

@@ -5,7 +5,15 @@
 -- It also reads an ordinary capture, which lacks only the verdicts and the names of the links.
 -- Tags are not checked, because no trace holds the key.
 
-local ncnode = Proto("ncnode", "ncnode network coding")
+-- Wireshark loads its plugins before any script that -X names, and a protocol only once.
+local is_first, ncnode = pcall(Proto, "ncnode", "ncnode network coding")
+if not is_first then
+  if rawget(_G, "NCNODE_WIRE_VERSION") ~= 2 then
+    report_failure("Another version of ncnode.lua is in Wireshark's plugins folder. Replace it.")
+  end
+  return
+end
+rawset(_G, "NCNODE_WIRE_VERSION", 2)
 
 local TAG_BYTES = 18
 local BACKWARD, PROMPT, DATA, FRAGMENT, LAST, ENCRYPTED, PATIENT = 1, 2, 4, 8, 16, 32, 64

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from launcher.network.model import Link
 from launcher.trace.decoding import TYPES, Content
+from launcher.trace.lines import WAVES, Focus, count_candidates
 from launcher.trace.reader import DROPPED, Packet
 from ncnode.emulation.capture import RECEIVED, SENT
 from ncnode.model.config import Address
@@ -15,6 +16,7 @@ from ncnode.model.units import parse_seconds
 from ncnode.wire.datagram import BACKWARD, Drop
 
 VERDICTS = (SENT, RECEIVED, DROPPED, *(drop.value for drop in Drop))
+KINDS = tuple(WAVES.values())
 
 
 class Selection:
@@ -29,6 +31,9 @@ class Selection:
         types: Iterable[str] = (),
         verdicts: Iterable[str] = (),
         generations: Iterable[str] = (),
+        kinds: Iterable[str] = (),
+        symbols: Iterable[int] = (),
+        candidates: Iterable[int] = (),
         since: str | None = None,
         until: str | None = None,
     ) -> None:
@@ -38,6 +43,13 @@ class Selection:
         self._types = {_known("type", each.lower(), TYPES) for each in types}
         self._verdicts = {_known("verdict", each.lower(), VERDICTS) for each in verdicts}
         self._generations = [_parse_range(text) for text in generations]
+        kinds = {_known("kind", each.lower(), KINDS) for each in kinds}
+        self._kinds = {number for number, name in WAVES.items() if name in kinds}
+        self.focus = Focus(sorted(set(symbols)), sorted(set(candidates)))
+        if self.focus.steps and (self.focus.candidates or kinds or self._generations):
+            raise InputError("--symbol selects data; give no --candidate, --kind or --generation")
+        self._with_candidates: dict[int, bool] = {}
+        """For each link, whether its latest pilot held a candidate in focus."""
         self._since_s = parse_seconds(since) if since else -math.inf
         self._until_s = parse_seconds(until) if until else math.inf
         if self._since_s > self._until_s:
@@ -53,7 +65,11 @@ class Selection:
 
     def admits(self, packet: Packet, content: Content, time_s: float) -> bool:
         """Give it every packet in order: it learns from them where the nodes listen."""
-        if not self._admits_place(packet, content) or not self._since_s <= time_s <= self._until_s:
+        if not self._admits_place(packet, content) or not self._admits_focus(packet, content):
+            return False
+        if not self._since_s <= time_s <= self._until_s:
+            return False
+        if self._kinds and content.fields.get("kind") not in self._kinds:
             return False
         if self._types and content.type not in self._types:
             return False
@@ -61,6 +77,19 @@ class Selection:
             return False
         generation = content.fields.get("generation", -1)
         return not self._generations or any(generation in each for each in self._generations)
+
+    def _admits_focus(self, packet: Packet, content: Content) -> bool:
+        steps, candidates = self.focus
+        if steps:
+            return any(step in content.steps.numbers for step in steps) if content.steps else False
+        if not candidates or packet.link is None:
+            return not candidates
+        holds = count_candidates(content.fields) > min(candidates)
+        if "vectors" in content.fields:
+            self._with_candidates[packet.link.id] = holds
+        # An empty fitness vector stands for a zero for each candidate of the pilot that it answers.
+        is_zeros = content.fields.get("costs") == b""
+        return self._with_candidates.get(packet.link.id, False) if is_zeros else holds
 
     def _admits_place(self, packet: Packet, content: Content) -> bool:
         link = packet.link

@@ -14,14 +14,15 @@ from pathlib import Path
 from launcher.network.model import Network
 from launcher.trace import pcapng
 from launcher.trace.backlog import Backlog
-from launcher.trace.latest import Latest
+from launcher.trace.latest import KEPT, Latest
 from launcher.trace.stubs import Stubs
-from ncnode.emulation.capture import read_batch
+from ncnode.emulation.capture import SENT, read_batch
 
 DEFAULT_LIMIT_BYTES = 256 << 20
 
 _WAIT_NS = 700_000_000
 """How long a record waits for earlier ones. Nodes flush every 0.4 s, or later when busy."""
+_PROBE_BLOCK_BYTES = 160
 _WAITING_BYTES = 64 << 20
 """Beyond this the oldest stop waiting, as when another host's clock runs ahead."""
 _WRITE_BYTES = 1 << 18
@@ -49,7 +50,8 @@ class TraceWriter:
         self._waiting = Backlog(len(self._links))
         self._waiting_bytes = 0
         self._stubs = Stubs() if level == "headers" else None
-        self._latest = Latest(len(self._links) + 1)
+        self._latest = Latest(2 * (len(self._links) + 1))
+        """Each interface has two lists, so that probes cannot push out what holds vectors."""
         self._lock = threading.Lock()
         self._ticked_ns = self._time_ns()
         self._first_ns = self._last_ns = 0
@@ -100,22 +102,32 @@ class TraceWriter:
             with self._lock:
                 self._file.close()
 
-    def latest(self, link: int, count: int) -> list[str]:
-        """Readable lines for the newest packets on `link`, oldest first. At most 64."""
+    def latest(self, link: int, count: int, brief: bool = False) -> list[str]:
+        """Readable lines for the newest packets on `link`, oldest first. At most 64.
+
+        If `brief`, they are short, and tell of each message once, as it arrived or was dropped.
+        """
         from launcher.trace.decoding import Decoder
-        from launcher.trace.lines import line
+        from launcher.trace.lines import brief_line, line
         from launcher.trace.reader import read_packet
 
         if count < 1 or not 0 <= link < len(self._links):
             return []
         with self._lock:
-            offsets = () if self._file.closed else self._latest.offsets(link)
+            lists = () if self._file.closed else (2 * link, 2 * link + 1)
+            offsets = sorted(offset for each in lists for offset in self._latest.offsets(each))
             blocks = [_read_block(self._file.fileno(), offset) for offset in offsets]
         # All of them are decoded, since a fragment's type is in an earlier one.
-        decoder, links = Decoder(), {link: self._links[link]}
+        decoder, links = Decoder(from_start=False), {link: self._links[link]}
         packets = [read_packet(block, 0, links) for block in blocks]
         decoded = [(packet, decoder.decode(packet)) for packet in packets]
-        return [line(*each, self._first_ns) for each in decoded[-count:]]
+        if brief:
+            arrivals = [each for each in decoded if each[0].verdict != SENT]
+            # On a cut link, a dropped probe is the only news.
+            last_drop = [each for each in arrivals[-1:] if each[0].reason and not each[1].fields]
+            decoded = [each for each in arrivals if each[1].fields] + last_drop
+        tell = brief_line if brief else line
+        return [tell(*each, self._first_ns) for each in decoded[-min(count, KEPT) :]]
 
     def _write(self, until_ns: float, share: float = 0.0) -> None:
         """Write the records up to a time, and at least the oldest `share` of those that wait."""
@@ -141,8 +153,9 @@ class TraceWriter:
             stop = min(int(ends.searchsorted(self._size + _WRITE_BYTES, "right")), count)
             self._append(packets.join(start, stop))
             with self._lock:
-                interfaces = packets.facts["interface"][start:stop]
-                self._latest.add(interfaces, ends[start:stop] - sizes[start:stop])
+                lists = 2 * packets.facts["interface"][start:stop]
+                lists += sizes[start:stop] > _PROBE_BLOCK_BYTES
+                self._latest.add(lists, ends[start:stop] - sizes[start:stop])
             start = stop
         if count < len(sizes):
             self.full = True

@@ -74,7 +74,7 @@ class Live:
     def link(self, number: int) -> dict[str, Any]:
         """A link's counts and faults as its two nodes report them, and its latest packets."""
         link = self._links.latest()[_index(number, len(self._network.links), "link")]
-        packets = self._overlay.packets(number, _PACKETS_SHOWN)
+        packets = self._overlay.packets(number, _PACKETS_SHOWN, brief=True)
         told = {key: link[key] for key in ("sent", "dropped", "resent", "impairment")}
         faults = fault_words(link["impairment"], link["backward_impairment"])
         return told | {"faults": faults, "packets": [printable(line) for line in packets]}
