@@ -40,8 +40,14 @@ def why_it_codes(reading: Reading, link: int) -> str:
 
     if harmless := [feeder for feeder, sinks in starved.items() if not sinks]:
         return f"It need not code: a copy of {name(harmless[0])} would serve every sink."
+
+    def lack(feeder: int) -> str:
+        """With only two symbols, and both of them plain, it is clear which one would be missing."""
+        is_plain = reading.rate + reading.spare == 2 and sorted(map(name, starved)) == ["a", "b"]
+        return f"without {next(name(x) for x in starved if x != feeder)}" if is_plain else "short"
+
     cases = [
-        f"{name(feeder)} would leave {printable(some_of(sinks, _MOST_SINKS_NAMED))} short"
+        f"{name(feeder)} would leave {printable(some_of(sinks, _MOST_SINKS_NAMED))} {lack(feeder)}"
         for feeder, sinks in starved.items()
     ]
     return f"It has room for one symbol. Copying {'; copying '.join(cases)}."
@@ -84,7 +90,7 @@ def explanation(reading: Reading) -> Iterator[str]:
     yield f"Each step, {printable(reading.source)} sends {symbols_of_a_step(reading.rate)}:"
     yield from (f"  {line}" for line in tree_lines(reading))
     for sink in reading.sinks:
-        links, rank, solution = reading.decoding(sink)
+        links, rank, solution, _ = reading.decoding(sink)
         yield f"{printable(sink)} has rank {rank} of {reading.rate}:"
         for place, link in enumerate(links, 1):
             tail = printable(reading.ends[link][0])

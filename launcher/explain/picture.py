@@ -10,7 +10,6 @@ from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from launcher.explain.colours import CODED, FAINT, INK, LINE, MUTED, colour_of
-from launcher.explain.letters import listed
 from launcher.explain.reading import Reading
 from launcher.explain.saved import ResultSpec, read_saved
 from launcher.explain.sheet import Curve, Sheet, curve, inches
@@ -27,6 +26,7 @@ _MOST_NAMED_NODES = 200
 _MOST_ARROWS = 3000
 _MOST_LETTERED_LINKS = 60
 """With more links in use, letters stand only where a tree begins."""
+_MOST_ANNOTATED_SINKS = 4
 _LONGEST_LABEL = 26
 _MARKERS = {"source": "s", "sink": "D", "relay": "o"}
 _PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
@@ -232,11 +232,6 @@ class _Picture:
 
 
 def _sink_notes(reading: Reading) -> dict[str, str]:
-    """Under the name of each sink of a small code, what it gets."""
-    if reading.rate > 3 or len(reading.sinks) > 4:
-        return {}
-    gets = {
-        sink: [reading.tree_of[link].label for link in reading.decoding(sink).links]
-        for sink in reading.sinks
-    }
-    return {sink: f"\ngets {listed(labels)}" for sink, labels in gets.items() if labels}
+    """Under the name of each of a few sinks, how it gets what does not arrive plain."""
+    sinks = reading.sinks if len(reading.sinks) <= _MOST_ANNOTATED_SINKS else ()
+    return {sink: f"\n{note}" for sink in sinks if (note := reading.decoding(sink).recovered)}

@@ -17,6 +17,7 @@ from ncnode.model.errors import printable
 from ncnode.model.site import Code
 
 _LONGEST_LABEL = 9
+_LONGEST_NOTE = 34
 _MOST_EXPLAINED_TURNS = 32
 """Each turn of a coding link costs a max-flow to every sink."""
 
@@ -45,6 +46,8 @@ class Decoding(NamedTuple):
     rank: int
     solution: tuple[str, ...]
     """Such as `b = r1 + r2`. Empty if the rank is short, or the rate too high for letters."""
+    recovered: str = ""
+    """What does not arrive plain, as in `b = a + (a + b)`, if that is short enough for a label."""
 
 
 @dataclass(frozen=True)
@@ -124,9 +127,15 @@ class Reading:
             return Decoding(links, int(ranks[-1]), ())
         independent = np.diff(ranks, prepend=0).nonzero()[0]
         received = [f"r{place + 1}" for place in independent]
-        rows = zip(symbol_names(self.rate), gf(8).invert(matrix[independent]).tolist(), strict=True)
-        solution = (f"{name} = {formula(row, received)}" for name, row in rows)
-        return Decoding(links, self.rate, tuple(solution))
+        labels = [self.tree_of[links[place]].label for place in independent]
+        terms = [label if label.isalpha() else f"({label})" for label in labels]
+        inverse = gf(8).invert(matrix[independent]).tolist()
+        rows = dict(zip(symbol_names(self.rate), inverse, strict=True))
+        solution = tuple(f"{name} = {formula(row, received)}" for name, row in rows.items())
+        note = ", ".join(
+            f"{x} = {formula(row, terms)}" for x, row in rows.items() if x not in labels
+        )
+        return Decoding(links, self.rate, solution, note if len(note) <= _LONGEST_NOTE else "")
 
     @cached_property
     def starved_by_copying(self) -> dict[int, dict[int, list[str]]]:

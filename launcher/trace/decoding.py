@@ -148,6 +148,8 @@ class Decoder:
         if (part := header.sequence - message.first + 1) == 1:
             message.steps = self._count(packet, header, message.leading, piece)
         fields = (header.flags & LAST and message.whole) or message.leading
+        if "payloads" in fields:
+            message.steps = self._count(packet, header, fields, piece)
         return Content(header, message.type, fields, part, message.steps)
 
     def _count(

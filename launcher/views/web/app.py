@@ -50,6 +50,7 @@ def make_app(live: Live, token: str) -> ASGIApp:
         Route("/updates", lambda _: StreamingResponse(_stream(live), 200, {}, "text/event-stream")),
         Route("/link/{id:int}", lambda request: JSONResponse(live.link(request.path_params["id"]))),
         Route("/node/{id:int}", lambda request: JSONResponse(live.node(request.path_params["id"]))),
+        Route("/candidates", lambda _: JSONResponse(live.candidates())),
         Route("/order", order, methods=["POST"]),
     ]
     app = Starlette(

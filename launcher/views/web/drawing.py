@@ -6,6 +6,7 @@ from typing import Any
 
 from launcher.network import Link, Network
 from launcher.network.layout import has_map, layout
+from launcher.views.faults import fault_words
 from ncnode.managed.records import Record
 from ncnode.model.errors import printable
 
@@ -27,10 +28,13 @@ def describe_network(started: Record, numbers: Mapping[str, int]) -> dict[str, A
         ends = {"tail": numbers[link.tail], "head": numbers[link.head]}
         nth, usable = seen[link.tail, link.head], link.head != started["source"]
         links.append({"id": link.id, **ends, "nth": nth, "usable": usable})
+    for number, changes in started.get("impairments", ()):
+        links[number]["given"] = " ".join(fault_words(changes, changes))
     return {
         "name": printable(network.name),
         "seed": str(started["seed"]),
         "rate": started["rate"],
+        "virtual": bool(started.get("virtual")),
         "aspect": _aspect(network),
         "links": links,
         "nodes": [

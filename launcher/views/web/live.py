@@ -12,6 +12,7 @@ from launcher.control.commands import LINK_OPTIONS, LINK_VERBS, NODE_VERBS
 from launcher.overlay.api import Overlay
 from launcher.views.faults import fault_words
 from launcher.views.outcome import describe_outcome
+from launcher.views.web.candidates import describe_candidates
 from launcher.views.web.feed import Feed
 from launcher.views.web.folder_reader import FolderReader
 from ncnode.managed.records import Record
@@ -84,6 +85,10 @@ class Live:
         name = self._name(number)
         process = next(each for each in self._processes.latest() if each["name"] == name)
         return {key: process[key] for key in ("pid", "port", "blocks")}
+
+    def candidates(self) -> list[Record]:
+        """Some candidates of the first search, once the trace holds them."""
+        return describe_candidates(self._overlay.folder, self.recording.network)
 
     def obey(self, order: Record) -> dict[str, Any]:
         """Do what a button asks. No order names a file, so the token is no key to the disk."""

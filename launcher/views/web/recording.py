@@ -10,6 +10,7 @@ from launcher.control.commands import LINK_VERBS, NODE_VERBS
 from launcher.control.repairs import continues_repair
 from launcher.views.outcome import with_arrows
 from launcher.views.terminal import event_text
+from launcher.views.web.codes import Codes
 from launcher.views.web.drawing import describe_network
 from launcher.views.web.fault_state import FaultState
 from launcher.views.web.track import Track
@@ -87,12 +88,14 @@ class Recording:
         self._sinks = {name: _Sink(_track(4 * len(sinks))) for name in sinks}
         self.tracks = {
             "states": _track(links),
-            "codes": _track(2 * links),
-            "traffic": _track(links),
+            "codes": _track(16 * links),
+            "traffic": _track(2 * links),
             "bests": _track(),
             "notes": _track(),
         } | {f"sink{self._numbers[name]}": sink.track for name, sink in self._sinks.items()}
         self._carried = [_Total() for _ in range(links)]
+        self._data = [_Total() for _ in range(links)]
+        self._codes = Codes(started, self._numbers)
         self._faults = FaultState(self.network["links"], self._numbers)
         self._best: float | None = None
         self._generation = 0
@@ -126,6 +129,10 @@ class Recording:
         self._generation = int(sample["generation"])
         for carried, count in zip(self._carried, sample["link_bytes"], strict=True):
             carried.reach(count)
+        if "link_data_bytes" not in sample:
+            self._data = []  # Older runs did not count data apart.
+        for data, count in zip(self._data, sample.get("link_data_bytes", ()), strict=True):
+            data.reach(count)
         self._add_traffic(time)
         if self._state["sending"]:
             for name, held_bytes in sample["decoded_bytes"].items():
@@ -169,15 +176,7 @@ class Recording:
         return continues_repair(opened) if "same_repair" in opened else self._state["repairing"]
 
     def _install(self, time: float, event: Record) -> None:
-        ids = range(len(self._carried))  # Looking a link up in it refuses any that is unknown.
-        inputs = {
-            ids.index(entry["id"]): [ids.index(link) for link in entry["inputs"]]
-            for entry in event["code"]
-        }
-        code = {"rate": event["rate"], "coding": event["coding_links"], "inputs": inputs}
-        if wanted := event.get("spare_wanted"):
-            code |= {"spare": int(event["spare"]), "spareWanted": int(wanted)}
-        self.tracks["codes"].add(time, **code)
+        self.tracks["codes"].add(time, **self._codes.describe(event))
         if event["epoch"] == self._state["epoch"]:
             self._state["repairing"] = False
             if event["final"]:
@@ -199,7 +198,8 @@ class Recording:
 
     def _add_traffic(self, time: float) -> None:
         totals = [carried.total for carried in self._carried]
-        self.tracks["traffic"].add(time, generation=self._generation, bytes=totals)
+        data = [each.total for each in self._data]
+        self.tracks["traffic"].add(time, generation=self._generation, bytes=totals, data=data)
 
     def _add_best(self, time: float) -> None:
         epoch = self._state["epoch"]

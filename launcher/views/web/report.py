@@ -5,6 +5,7 @@ from pathlib import Path
 
 from launcher.control.folder import RESULT, replace_text
 from launcher.views.outcome import describe_outcome
+from launcher.views.web.candidates import describe_candidates
 from launcher.views.web.document import render
 from launcher.views.web.feed import Feed
 from launcher.views.web.folder_reader import MALFORMED, FolderReader
@@ -18,6 +19,7 @@ def write_report(folder: Path) -> Path:
     reader = FolderReader(folder)
     reader.catch_up()
     recorded = Feed(reader.recording).update() | {"outcome": _read_outcome(folder / RESULT)}
+    recorded["candidates"] = describe_candidates(folder, reader.recording.network)
     path = folder / REPORT
     replace_text(path, render(reader.recording.network["name"], recorded))
     return path

@@ -56,6 +56,12 @@ def test_each_packet_is_one_line(folder, trace):
         (["--verdict", "loss"], [6]),
         (["--generation", "2"], [3, 4, 5, 6]),
         (["--generation", "0-1"], [1, 2]),
+        (["--kind", "GA", "--verdict", "sent"], [1, 3, 5]),
+        (["--kind", "draw"], []),
+        (["--symbol", "0"], [7, 8]),
+        (["--symbol", "1"], []),
+        (["--candidate", "2", "--generation", "2"], [3, 4, 5, 6]),
+        (["--candidate", "3"], []),
         (["--until", "0"], [1]),
         (["--since", "60s"], []),
     ],
@@ -68,6 +74,45 @@ def test_vectors_come_on_request(folder, trace):
     out = trace(folder, "--vectors", "--generation", "2", "--verdict", "sent").out
     assert "candidate 2: 1004 1005\n" in out
     assert "candidate 1: inf\n" in out
+
+
+def told(printed):
+    return [line.partition(" B  ")[2] for line in printed.out.splitlines()]
+
+
+def test_a_candidate_is_followed_out_and_back(tmp_path, trace):
+    with Sample(tmp_path / "trace.pcapng") as sample:
+        for message in (
+            pilot(1),
+            fitness(1),
+            pilot(2),
+            fitness(2, ()),
+            pilot(3, 0),
+            fitness(3, ()),
+        ):
+            sample.carry(message)
+    chosen = tmp_path, "--candidate", 1, "--verdict", "sent"
+    assert told(trace(*chosen)) == [
+        "pilot ga 1, candidate 1: [1002,1003]",
+        "fitness ga 1, candidate 1: inf",
+        "pilot ga 2, candidate 1: [1002,1003]",
+        "fitness ga 2, candidate 1: 0",
+    ]
+    packets = json.loads(trace(*chosen, "--json").out)["packets"]
+    assert [packet["chosen"] for packet in packets[:2]] == [[[1002, 1003]], [None]]
+
+
+@pytest.mark.parametrize(
+    ("level", "room_bytes"), [("headers", 60000), ("full", 60000), ("full", 5000)]
+)
+def test_steps_are_counted_across_batches_links_and_fragments(tmp_path, trace, level, room_bytes):
+    with Sample(tmp_path / "trace.pcapng", level) as sample:
+        for link, batch in ((0, 0), (0, 1), (1, 0), (0, 2), (1, 1)):
+            sample.carry(symbols(steps=3, batch=batch), link, room_bytes=room_bytes)
+    for step, first in ((3, " = 00 01 02 03 ..."), (4, " = 01 02 03 04 ..." * (level == "full"))):
+        lines = trace(tmp_path, "--symbol", step, "--verdict", "sent", "--link", 1)
+        assert len(told(lines)) == (2 if room_bytes == 5000 else 1)
+        assert told(lines)[-1] == f"step {step}: 7a + 254b{first}"
 
 
 def test_json_lines_and_the_json_object_agree(folder, trace):
@@ -103,6 +148,9 @@ def test_totals_tell_unseen_from_dropped_despite_a_duplicate(folder, trace):
         (["--verdict", "lost"], "did you mean 'loss'?"),
         (["--generation", "5-2"], "is not a generation"),
         (["--since", "2s", "--until", "1s"], "is later than"),
+        (["--kind", "aneal"], "did you mean 'anneal'?"),
+        (["--symbol", "-1"], "--symbol"),
+        (["--symbol", "0", "--candidate", "0"], "--symbol selects data"),
         (["--json", "--jsonl"], "choose one"),
     ],
 )

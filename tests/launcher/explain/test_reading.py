@@ -17,8 +17,8 @@ def test_the_butterfly_is_told_in_letters():
     assert list(explanation(Reading.of(butterfly()))) == [
         "Rate 2 with 1 coding link of 9 in use",
         "  z -> w combines x -> z and y -> z into a + b",
-        "    It has room for one symbol. Copying a would leave t1 short; "
-        "copying b would leave t2 short.",
+        "    It has room for one symbol. Copying a would leave t1 without b; "
+        "copying b would leave t2 without a.",
         "Each step, s sends a and b:",
         "  a      on s -> x, x -> z, x -> t1",
         "  b      on s -> y, y -> z, y -> t2",
@@ -37,7 +37,7 @@ def test_the_butterfly_is_told_in_letters():
 
 def test_a_link_that_codes_for_nothing_and_a_short_rank_are_told_as_such():
     assert "a copy of b would serve" in why_it_codes(Reading.of(butterfly(sinks=["t1"])), 6)
-    assert Reading.of(butterfly(coded=(7, 0))).decoding("t1") == ((4, 7), 1, ())
+    assert Reading.of(butterfly(coded=(7, 0))).decoding("t1") == ((4, 7), 1, (), "")
 
 
 def test_high_rates_are_numbered_and_long_sums_are_cut():
@@ -54,7 +54,7 @@ def test_a_result_without_vectors_gets_some_whose_solutions_are_right(network, s
     field = galois.GF(256, compile="python-calculate")
     assert len(brief_lines(reading)) <= 6
     for sink in result["sinks"][:3]:
-        links, rank, solution = reading.decoding(sink)
+        links, rank, solution, _ = reading.decoding(sink)
         assert rank == len(solution) == result["rate"]
         for wanted, line in zip(np.eye(rank, dtype=int), solution, strict=True):
             terms = [
@@ -68,7 +68,7 @@ def test_a_picture_letters_each_link_in_its_trees_colour():
     [axes] = draw("butterfly", butterfly()).axes
     said = [text.get_text() for text in axes.texts]
     assert [said.count(label) for label in ("a", "b", "a + b")] == [3, 3, 3]
-    assert "t1\ngets a and a + b" in said
+    assert "t1\nb = a + (a + b)" in said
     plates = {t.get_text(): t.get_bbox_patch().get_edgecolor() for t in axes.texts[:9]}
     assert len(set(plates.values())) == 3
     assert "a" not in [text.get_text() for text in draw("butterfly").axes[0].texts]

@@ -50,9 +50,9 @@ def example(hint, place=1):
     return tuple(example(each, place) for each in get_args(hint) if each is not ...)
 
 
-def symbols(size=2000):
-    payload = bytes(i % 251 for i in range(size))
-    return example(m.Symbols)._replace(vector=b"\x07\xfe", payloads=(payload,))
+def symbols(size=2000, steps=1, **fields):
+    payloads = tuple(bytes((i + step) % 251 for i in range(size)) for step in range(steps))
+    return example(m.Symbols)._replace(vector=b"\x07\xfe", payloads=payloads, **fields)
 
 
 _REAL = [symbols(), Optimize.of(SearchSettings(seed=2**40), 2), pilot(), fitness()]

@@ -2,11 +2,12 @@
 
 import json
 import random
+import shutil
 
 import msgpack
 import pytest
 
-from launcher.trace import lines
+from launcher.trace import DISSECTOR, lines
 from launcher.trace.reader import TraceReader
 from ncnode.model.errors import InputError
 from ncnode.wire.datagram import DATA, FRAGMENT, LAST, PROMPT, Drop
@@ -22,6 +23,7 @@ from tests.launcher.trace.samples import (
     symbols,
     tshark,
 )
+from tests.support import ncnet
 
 
 @pytest.fixture
@@ -224,3 +226,20 @@ def test_a_selection_saved_by_wireshark_is_still_a_trace(path):
     tshark(path, "frame.number", where="ncnode.reason", options=["-w", saved])
     with TraceReader(saved) as trace:
         assert [packet[1:] for packet in trace] == [read(path)[-1][0][1:]]
+
+
+def test_the_dissector_may_be_a_plugin_too_and_a_saved_selection_reads_cleanly(
+    path, tmp_path, monkeypatch
+):
+    with Sample(path) as sample:
+        for vector in (b"\x01\x00", b"\x01\x01"):
+            sample.carry(symbols()._replace(vector=vector))
+    (plugins := tmp_path / ".local/lib/wireshark/plugins").mkdir(parents=True)
+    shutil.copy(DISSECTOR, plugins)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    saved = tmp_path / "saved.pcapng"
+    options = ["-P", "-w", saved]
+    rows = tshark(path, "frame.number", where="ncnode.vector == 01:00", options=options)
+    assert rows == [["1"], ["2"]]
+    done = ncnet("trace", saved)
+    assert (done.stdout.count("carries=a "), done.stderr) == (2, "")

@@ -7,7 +7,7 @@ import pytest
 
 from launcher.trace import DISSECTOR, wireshark_command
 from launcher.trace.reader import Ending, TraceReader
-from ncnode.wire.datagram import Drop
+from ncnode.wire.datagram import PROMPT, Drop
 from tests.launcher.trace.samples import Sample, pilot, read, symbols
 
 
@@ -135,6 +135,21 @@ def test_latest_gives_one_links_newest_lines(path, wait):
         assert all(word in dropped for word in ("dropped:down", "b -> c", "generation=99"))
         assert sample.writer.latest(0, 3) == sample.writer.latest(1, 0) == []
         assert sample.writer.latest(99, 3) == []
+
+
+def test_probes_do_not_push_vectors_out_of_the_brief_lines(path, wait):
+    with Sample(path) as sample:
+        sample.carry(pilot(7))
+        sample.carry(symbols(offset=0, length=4000))
+        for drop in [None] * 200 + [Drop.DOWN] * 200:
+            sample.arrive(sample.send(sample.build(flags=PROMPT)), drop)
+        sample.flush()
+        wait(sample.writer)
+        assert [line.partition(" ")[2] for line in sample.writer.latest(0, 9, brief=True)] == [
+            "-> pilot ga 7, candidate 0: [1000,1001]",
+            "-> 7a + 254b, vector [7,254], of 4,000 B at 0",
+            "dropped:down -> probe",
+        ]
 
 
 def test_latest_remembers_a_quiet_link_through_much_traffic_on_another(path, wait):

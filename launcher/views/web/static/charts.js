@@ -1,4 +1,4 @@
-// The two plots: the search's best count, and each sink's goodput.
+// The two plots: the search's best fitness, and each sink's goodput.
 
 const AXIS_PX = 20;
 const STEADY_S = 0.18;
@@ -37,7 +37,7 @@ function searchesAt(run, moment) {
 function drawSearch(chart, note, run, moment) {
   const searches = searchesAt(run, moment);
   const latest = searches.at(-1)?.at(-1);
-  setText(note, latest ? `${latest.best} at generation ${latest.generation}` : "");
+  setText(note, latest ? `best ${latest.best}, at generation ${latest.generation}` : "");
   if (!latest) return drawNothing(chart, "No search has reported yet.");
   const [left, right, top, bottom] = [30, chart.clientWidth - 16, 8, 92];
   const all = [...run.tracks.bests.filter(({ epoch }) => epoch >= searches[0][0].epoch), latest];

@@ -40,9 +40,12 @@ function refill(element, facts, build) {
   shownIn.set(element, key);
 }
 
-/** Fill a description list from [term, text] pairs. */
-function describe(list, pairs) {
-  refill(list, pairs.filter(Boolean), (shown) =>
-    shown.map(([term, text]) => html("div", {}, html("dt", {}, term), html("dd", {}, text))),
-  );
+/** A row of a description list. Its term may have a `meaning`, which shows on hovering. */
+function described([term, content, meaning]) {
+  return html("div", { title: meaning }, html("dt", {}, term), html("dd", {}, content));
+}
+
+/** Fill a description list from rows of plain values. */
+function describe(list, rows) {
+  refill(list, rows.filter(Boolean), (shown) => shown.map(described));
 }

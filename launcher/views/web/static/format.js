@@ -3,6 +3,12 @@
 const rounded = (value) => String(Number(value.toPrecision(value < 10 ? 2 : 3)));
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
+const listed = (words) =>
+  [words.slice(0, -1).join(", "), words.at(-1)].filter(Boolean).join(" and ");
+
+/** Keeps each formula on one line. */
+const unbroken = (text) => text.replace(/ ([+=]) /g, "\u00a0$1\u00a0");
+
 function formatBytes(count) {
   const power = clamp(Math.floor(Math.log2(count || 1) / 10), 0, 4);
   const unit = ["B", "KiB", "MiB", "GiB", "TiB"][power];

@@ -41,12 +41,13 @@ class Curve {
   }
 
   /** The line, which stops where an arrowhead of `size` begins, and that arrowhead. */
-  paths(size) {
-    const base = toward(this.end, this.control, size);
-    const [dx, dy] = [(this.end[1] - base[1]) * 0.42, (base[0] - this.end[0]) * 0.42];
+  paths(size, backward = false) {
+    const [start, end] = backward ? [this.end, this.start] : [this.start, this.end];
+    const base = toward(end, this.control, size);
+    const [dx, dy] = [(end[1] - base[1]) * 0.42, (base[0] - end[0]) * 0.42];
     return {
-      line: `M${spell(this.start)}Q${spell(this.control, base)}`,
-      arrow: `M${spell(this.end, [base[0] + dx, base[1] + dy], [base[0] - dx, base[1] - dy])}Z`,
+      line: `M${spell(start)}Q${spell(this.control, base)}`,
+      arrow: `M${spell(end, [base[0] + dx, base[1] + dy], [base[0] - dx, base[1] - dy])}Z`,
     };
   }
 }
@@ -83,6 +84,13 @@ class Floor {
 
   take([x, y], width, height) {
     this.#boxes.push({ x, y, width, height });
+  }
+
+  /** Take the first of `spots` that is free, if any is. */
+  claim(spots, width, height) {
+    const spot = spots.find((each) => this.isFree(each, width, height));
+    if (spot) this.take(spot, width, height);
+    return spot;
   }
 
   isFree([x, y], width, height) {

@@ -2,25 +2,15 @@
 
 const LINK_STATES = ["idle", "copying", "coding", "failed"]; // from the back to the front
 const ARROWS_PX = { idle: 8, copying: 10, coding: 14, failed: 10 };
-const LABEL_HEIGHT_PX = 15;
-const LABEL_SIDES = [
-  [0, -1],
-  [0, 1],
-  [1, 0],
-  [-1, 0],
-  [0.9, -0.9],
-  [-0.9, -0.9],
-  [0.9, 0.9],
-  [-0.9, 0.9],
-];
 const MARGIN_PX = 34;
 const LEAST_FLOW = 0.15;
-const FEWEST_LINKS_TO_FADE = 40;
+const NOTE_PX = 18;
+const MOST_LINKS_OF_A_SMALL_NETWORK = 40;
 const MOST_ANIMATED_LINKS = 80;
 const MOST_DETOURED_LINKS = 250;
 const MOST_MAP_STRETCH = 1.8;
-/** The least room, in square pixels a link, for coding links to be bold and for amounts to show. */
-const [ROOM_FOR_BOLD, ROOM_FOR_AMOUNTS] = [6000, 9000];
+/** The least room, in square pixels a link, for coding links to be bold. */
+const ROOM_FOR_BOLD = 6000;
 
 class Graph {
   #placedFor = "";
@@ -51,10 +41,10 @@ class Graph {
       return { ring, shape, name, group, width: textWidth(text) };
     });
     [this.glow, this.hover] = ["glow", "hover"].map((kind) => svg("path", { class: kind }));
-    [this.badges, this.amounts, this.tip] = [svg("g"), svg("g"), svg("title")];
+    [this.badges, this.plates, this.tip] = [svg("g"), svg("g"), svg("title")];
     const nodes = this.nodes.map((node) => node.group);
-    const { hover, glow, layers, badges, amounts } = this;
-    this.stage = svg("g", {}, hover, glow, Object.values(layers), badges, amounts, nodes);
+    const { hover, glow, layers, badges, plates } = this;
+    this.stage = svg("g", {}, hover, glow, Object.values(layers), badges, nodes, plates);
     fill(element, this.tip, this.stage);
     this.camera = new Camera(element, {
       onMove,
@@ -63,20 +53,27 @@ class Graph {
     });
   }
 
-  draw(moment, selection) {
+  /** A `scene` says what is marked and what is bright, as in code.js. */
+  draw(moment, selection, scene) {
     const { size, zoom, offset } = this.camera;
     set(this.stage, { transform: `translate(${spell(offset)})` });
     if (this.#fittedFor !== `${size}`) this.#fit(size);
     if (this.#placedFor !== `${size} ${zoom}`) this.#place(zoom);
-    else if (moment === this.moment && selection === this.selection) return;
+    else if (moment === this.moment && selection === this.selection && scene === this.scene) return;
     [this.#fittedFor, this.#placedFor] = [`${size}`, `${size} ${zoom}`];
-    Object.assign(this, { moment, selection });
+    Object.assign(this, { moment, selection, scene });
     const floor = new Floor(size[0] * zoom);
     for (const point of this.points) floor.take(point, 2 * this.radius, 2 * this.radius);
     this.#drawLinks();
-    this.#drawBadges(floor);
-    this.#drawNodes(floor);
-    this.#drawAmounts(floor);
+    const labels = new Labels(this, floor);
+    // Whatever comes first has the first choice of room.
+    const plates = labels.letters(true);
+    this.#drawBadges(floor, plates);
+    this.#drawNodes(labels, (node) => this.#urgency(node) > 1);
+    plates.push(...labels.notes(), ...labels.letters(false));
+    this.#drawNodes(labels, (node) => this.#urgency(node) <= 1);
+    plates.push(...labels.amounts());
+    refill(this.plates, plates, () => plates.map(plate));
   }
 
   reveal({ kind, id }) {
@@ -87,7 +84,7 @@ class Graph {
   #fit([fullWidth, fullHeight]) {
     const { nodes, aspect, bundles, links } = this.run;
     const margin = nodes.length > 30 ? 26 : clamp(fullWidth / 12, MARGIN_PX, 80);
-    let [width, height] = [fullWidth - 2 * margin, fullHeight - 2 * MARGIN_PX];
+    let [width, height] = [fullWidth - 2 * margin, fullHeight - 2 * MARGIN_PX - NOTE_PX];
     width = Math.min(
       width,
       height * (aspect ? aspect * MOST_MAP_STRETCH : 0.7 + nodes.length / 20),
@@ -95,7 +92,7 @@ class Graph {
     if (aspect) height = Math.min(height, (width / aspect) * MOST_MAP_STRETCH);
     this.homes = nodes.map(({ place: [x, y] }) => [
       fullWidth / 2 + (x - 0.5) * width,
-      fullHeight / 2 + (y - 0.5) * height,
+      (fullHeight - NOTE_PX) / 2 + (y - 0.5) * height,
     ]);
     this.spacing = spacing(this.homes);
     const clearance = this.#radiusAt(1) + 5;
@@ -138,14 +135,20 @@ class Graph {
   }
 
   #drawLinks() {
-    const { moment, selection, weight } = this;
+    const { moment, selection, scene, weight } = this;
     const fullRate = moment.links.reduce((most, link) => Math.max(most, link.rate), 1e6);
     const animated = moment.links.filter((link) => link.rate).length <= MOST_ANIMATED_LINKS;
-    moment.links.forEach(({ state, rate }, id) => {
-      const parts = this.links[id];
-      const { line, arrow } = this.curves[id].paths(weight * ARROWS_PX[state]);
-      const share = state === "failed" ? 0 : Math.sqrt(rate / fullRate);
-      set(parts.group, { class: `link ${state}${this.#isFaded(id) ? " faded" : ""}` });
+    const isLarge = this.run.links.length > MOST_LINKS_OF_A_SMALL_NETWORK;
+    this.inUse = this.run.links.filter(({ id }) => this.stateOf(id) !== "idle");
+    this.element.classList.toggle("busy", isLarge && this.inUse.length > 0);
+    moment.links.forEach(({ rate }, id) => {
+      const [parts, state, mark] = [this.links[id], this.stateOf(id), scene.marks[id]];
+      const { line, arrow } = this.curves[id].paths(weight * ARROWS_PX[state], scene.backward);
+      const share = state === "failed" || scene.text ? 0 : Math.sqrt(rate / fullRate);
+      set(parts.group, {
+        class: `link ${state}${this.isFaded(id) ? " faded" : ""}`,
+        "data-colour": (mark || scene.text) && tint(mark?.colour),
+      });
       set(parts.line, { d: line });
       set(parts.arrow, { d: arrow });
       set(parts.flow, { d: share > LEAST_FLOW && line });
@@ -156,112 +159,75 @@ class Graph {
     set(this.glow, { d: selection?.kind === "link" && this.curves[selection.id].paths(0).line });
   }
 
-  #drawBadges(floor) {
-    // When nearly every link codes, as after a failure, bold ones would hide the network.
-    const bold = this.area / (this.moment.code.coding || 1) > ROOM_FOR_BOLD;
-    this.element.classList.toggle("crowded", !bold);
-    const badges = this.moment.links.flatMap(({ state, faults }, id) => {
-      const marked = state === "coding" && bold && !this.#isFaded(id);
+  /** A walk shows only what it has reached, whatever is installed or has failed by now. */
+  stateOf(id) {
+    const { text, marks, bright } = this.scene;
+    if (!text) return this.moment.links[id].state;
+    if (marks[id]?.silent || !(marks[id] || bright?.has(id))) return "idle";
+    return marks[id]?.made && marks[id].colour === null ? "coding" : "copying";
+  }
+
+  isFaded(id) {
+    const { bright, text } = this.scene;
+    return Boolean(bright) && !bright.has(id) && !(text && this.stateOf(id) === "idle");
+  }
+
+  /** When nearly every link codes, as after a failure, bold ones would hide the network. */
+  get isBold() {
+    return this.area / (this.moment.code.coding || 1) > ROOM_FOR_BOLD;
+  }
+
+  /** A coding link needs no badge if it has its letters. */
+  #drawBadges(floor, plates) {
+    this.element.classList.toggle("crowded", !this.isBold);
+    const links = this.scene.text ? [] : this.moment.links;
+    const badges = links.flatMap(({ state, faults }, id) => {
+      const isBare = this.isBold && !this.isFaded(id) && !plates.some((each) => each.id === id);
+      const marked = state === "coding" && isBare;
       const kinds = state === "failed" ? [state] : [marked && state, faults.length && "impaired"];
       return kinds.filter(Boolean).map((kind) => {
         const scale = Math.max(this.weight, kind === "coding" ? 0.6 : 0.75);
         const spots = [0.5, 0.36, 0.64, 0.25, 0.75].map((along) => this.curves[id].at(along));
-        const spot = spots.find((each) => floor.isFree(each, 16 * scale, 16 * scale)) ?? spots[0];
-        floor.take(spot, 16 * scale, 16 * scale);
-        return [kind, spot, scale];
+        return [kind, floor.claim(spots, 16 * scale, 16 * scale) ?? spots[0], scale];
       });
     });
     refill(this.badges, badges, () => badges.map((each) => badge(...each)));
   }
 
-  /** In a large network, only the links that meet or feed the selection stay bright. */
-  #isFaded(id) {
-    const { selection, moment, run } = this;
-    if (!selection || run.links.length < FEWEST_LINKS_TO_FADE) return false;
-    const { tail, head } = run.links[id];
-    if (selection.kind === "node") return tail !== selection.id && head !== selection.id;
-    return id !== selection.id && !moment.links[selection.id].inputs.includes(id);
+  /** 3 for the selection's nodes, 2 for the source and sinks, 1 for relays in use, or else 0. */
+  #urgency({ id, role }) {
+    const { run, selection } = this;
+    const chosen = selection?.kind === "link" ? run.links[selection.id] : {};
+    if (this.#isSelected(id) || id === chosen.tail || id === chosen.head) return 3;
+    if (role !== "relay") return 2;
+    return Number(!this.inUse.length || this.inUse.some((link) => link.tail === id));
   }
 
-  #drawNodes(floor) {
-    const { run, moment, selection, radius } = this;
-    const chosen = selection?.kind === "link" ? run.links[selection.id] : {};
-    const isSelected = (id) => selection?.kind === "node" && selection.id === id;
-    const urgency = ({ id, role }) =>
-      2 * (isSelected(id) || id === chosen.tail || id === chosen.head) + (role !== "relay");
+  #isSelected(id) {
+    return this.selection?.kind === "node" && this.selection.id === id;
+  }
+
+  #drawNodes(labels, isDue) {
+    const { run, moment, radius } = this;
     const inside = this.nodes.every((node) => node.width <= 2 * radius - 4);
-    for (const node of run.nodes.toSorted((a, b) => urgency(b) - urgency(a))) {
-      const { group, ring, shape, name, width } = this.nodes[node.id];
+    const due = run.nodes.filter(isDue).map((node) => [this.#urgency(node), node]);
+    for (const [urgency, node] of due.toSorted((a, b) => b[0] - a[0])) {
+      const { group, ring, shape, name } = this.nodes[node.id];
       const point = this.points[node.id];
-      const spot = inside ? point : this.#labelSpot(node.id, width, floor, urgency(node) > 1);
+      const spot = inside ? point : labels.nameSpot(node, urgency);
       set(group, {
         class: `node ${node.role} ${moment.nodes[node.id].replace(" ", "-")}`,
         transform: `translate(${spell(point)})`,
+        "data-idle": !urgency && "",
       });
       set(shape, { d: nodeShape(node.role, radius) });
-      set(ring, { d: isSelected(node.id) && nodeShape(node.role, radius + 2) });
+      set(ring, { d: this.#isSelected(node.id) && nodeShape(node.role, radius + 2) });
       set(name, {
         class: inside ? "inside" : "beside",
         display: !spot && "none",
         transform: spot && `translate(${spell([spot[0] - point[0], spot[1] - point[1]])})`,
       });
     }
-  }
-
-  /** A free place beside a node, on the side with the fewest links. */
-  #labelSpot(id, width, floor, insist) {
-    const { radius, run } = this;
-    const [x, y] = this.points[id];
-    const gap = radius * (run.nodes[id].role === "sink" ? 1.3 : 1) + 3;
-    const [dx, dy] = [gap + width / 2, gap + LABEL_HEIGHT_PX / 2];
-    const curves = run.links
-      .filter((l) => l.tail === id || l.head === id)
-      .map((l) => this.curves[l.id]);
-    const crossings = ([left, top]) => {
-      const samples = [-0.4, 0, 0.4].map((share) => [left + share * width, top]);
-      return curves.filter((curve) => samples.some((at) => curve.distanceTo(at) < 9)).length;
-    };
-    const inView = (left) => clamp(left, width / 2 + 2, floor.width - width / 2 - 2);
-    const spots = LABEL_SIDES.map(([i, j]) => [inView(x + i * dx), y + j * dy]);
-    const free = spots.filter((spot) => floor.isFree(spot, width + 2, LABEL_HEIGHT_PX));
-    const costs = free.map(run.nodes.length <= 60 ? crossings : () => 0);
-    const spot = free[costs.indexOf(Math.min(...costs))] ?? (insist ? spots[0] : undefined);
-    if (spot) floor.take(spot, width + 2, LABEL_HEIGHT_PX);
-    return spot;
-  }
-
-  /** Each link's rate while the overlay works, and otherwise what it has carried. */
-  #drawAmounts(floor) {
-    const { moment, run } = this;
-    const roomy = this.area / run.links.length > ROOM_FOR_AMOUNTS;
-    const amounts = [];
-    moment.links.forEach(({ state, rate, bytes }, id) => {
-      const curve = this.curves[id];
-      const inUse = (bytes || rate) && ["coding", "copying"].includes(state);
-      if (!roomy || !inUse || curve.length < 80 || this.#isFaded(id)) return;
-      const text = moment.busy ? formatRate(rate) : formatBytes(bytes);
-      const width = 0.9 * textWidth(text);
-      // A label on a coding link would hide its badge, and on one of a bundle, its neighbours.
-      const aside = run.links[id].bundle.length > 1 || state === "coding";
-      const spots = aside
-        ? [curve.beside(width / 2 + 14, LABEL_HEIGHT_PX + 2)]
-        : [0.5, 0.3, 0.7].map((along) => curve.at(along));
-      const spot = spots.find((each) => floor.isFree(each, width + 4, LABEL_HEIGHT_PX));
-      if (!spot) return;
-      floor.take(spot, width + 4, LABEL_HEIGHT_PX);
-      amounts.push([spell(spot), text, width + 6]);
-    });
-    refill(this.amounts, amounts, () =>
-      amounts.map(([at, text, width]) => {
-        const plate = svg("rect", { x: -width / 2, y: -8, width, height: 16, rx: 8 });
-        return svg(
-          "g",
-          { class: "amount", transform: `translate(${at})` },
-          plate,
-          svg("text", {}, text),
-        );
-      }),
-    );
   }
 
   /** The node under the pointer, or else whatever is nearest within its reach. */

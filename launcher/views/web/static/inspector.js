@@ -1,12 +1,5 @@
 // What is known of the selected link or node.
 
-/** A line of the trace without its padding and its link's id, to suit a narrow panel. */
-const compact = (line) =>
-  line
-    .trim()
-    .replace(/ +link \d+ /, " ")
-    .replace(/ +/g, " ");
-
 class Inspector {
   #shown;
 
@@ -31,11 +24,21 @@ class Inspector {
     this.panel = selection && this.controls?.panelFor(selection);
     [this.title, this.state] = [html("h2", { tabindex: -1 }), html("span")];
     [this.facts, this.lists, this.subtitle] = [html("dl"), html("div"), html("h3")];
+    this.equations = html("dl", { class: "equations" });
     // Only its content is replaced later, so that it stays where it has been scrolled to.
     this.more = html(selection?.kind === "link" ? "pre" : "div", { class: "more", tabindex: 0 });
     const close = { class: "close", "aria-label": "Close", click: () => this.onSelect(null) };
     const head = html("div", { class: "head" }, this.title, this.state, html("button", close, "×"));
-    fill(this.element, head, this.panel?.element, this.facts, this.lists, this.subtitle, this.more);
+    fill(
+      this.element,
+      head,
+      this.panel?.element,
+      this.facts,
+      this.equations,
+      this.lists,
+      this.subtitle,
+      this.more,
+    );
     this.element.hidden = !selection;
     if (hadFocus) (selection ? this.title : byId("graph")).focus({ preventScroll: true });
   }
@@ -47,23 +50,34 @@ class Inspector {
 
   #drawLink(link, details) {
     const { run, moment } = this;
-    const { state, inputs, faults, rate, bytes } = moment.links[link.id];
+    const { state, inputs, faults, rate, bytes, tree, data, dataRate } = moment.links[link.id];
     const name = (other) => run.linkName(other);
     const faultText = (details?.faults ?? faults).join(", ");
     const tally = (key) => `${details[key].toLocaleString("en")} ${key}`;
+    const amount = (now, total) =>
+      `${moment.busy ? `${formatRate(now)}, in all ` : ""}${formatBytes(total)}`;
     this.#heading(name(link), state);
     describe(this.facts, [
-      ["Traffic", `${moment.busy ? `${formatRate(rate)}, ` : ""}${formatBytes(bytes)} in all`],
+      tree && ["Carries", definition(tree)],
+      moment.code.why[link.id] && ["Why", moment.code.why[link.id]],
+      ...(data === undefined
+        ? [["Traffic", `${amount(rate, bytes)}, the search's included`]]
+        : [
+            ["Data", amount(dataRate, data)],
+            ["Control", `${amount(rate - dataRate, bytes - data)}: pilots, probes and the like`],
+          ]),
       details && ["Datagrams", ["sent", "dropped", "resent"].map(tally).join(", ")],
       !link.usable && ["Note", "It leads into the source, so it carries nothing."],
-      faultText && ["Impairment", faultText],
+      faultText
+        ? ["Impairment", faultText]
+        : !details && link.given && ["At the start", link.given],
     ]);
     this.#list([
       [inputs.length > 1 ? "Combines" : "Copies", inputs.map((id) => run.links[id]), name],
       ["Beside it", link.bundle.filter((other) => other !== link), name],
     ]);
-    const packets = details?.packets.toReversed().map(compact).join("\n");
-    this.#offer("Latest packets", Boolean(details));
+    const packets = details?.packets.toReversed().join("\n");
+    this.#offer("Latest messages, newest first", Boolean(details));
     setText(this.more, packets || "None in the trace.");
   }
 
@@ -77,9 +91,14 @@ class Inspector {
     const state = moment.nodes[node.id];
     const far = (end) => (link) => run.nodes[link[end]].label + run.ordinal(link);
     const outputs = run.links.filter((link) => link.tail === node.id);
-    const process = details && state !== "dead" ? `, pid ${details.pid}, port ${details.port}` : "";
+    const process =
+      details?.pid && state !== "dead" ? `, pid ${details.pid}, port ${details.port}` : "";
     this.#heading(node.label, moment.over && state === "running" ? "" : state);
     describe(this.facts, [["Role", node.role + process]]);
+    const decoding = moment.code.sinks[node.id];
+    refill(this.equations, [decoding, moment.code.trees], () =>
+      (decoding ? equations(run, moment, decoding) : []).filter(Boolean).map(described),
+    );
     const inputs = run.links.filter((link) => link.head === node.id);
     this.#list([
       ["From", inputs, far("tail")],

@@ -1,9 +1,18 @@
 // The page: it holds the run, the time and the selection, and has each view draw them.
 
+const MEANINGS = {
+  coding: "Links that combine several inputs. All others only copy.",
+  rate: "Symbols that every sink gets in each step, of those that were asked for.",
+  spare: "How many links may fail with no loss of rate, of those that were asked for.",
+  epoch: "Counts the searches: Optimize begins one, and so does each repair.",
+  repairs: "How often a change in the network has called for a new code.",
+};
+
 class Page {
   selection = null;
   lost = false;
   #moment = null;
+  #scene = null;
   #frame = null;
 
   constructor(update, isLive) {
@@ -15,11 +24,12 @@ class Page {
     this.graph = new Graph(byId("graph"), run, { onSelect, onMove: redraw });
     this.goTo = (selection) => this.select(selection, { reveal: true });
     this.inspector = new Inspector(byId("inspector"), run, this.controls, this.goTo);
+    const findCandidates = () => (isLive ? ask("candidates").catch(() => []) : run.candidates);
+    this.stepper = new Stepper(run, findCandidates, redraw);
     const counts = [counted(run.nodes.length, "node"), counted(run.links.length, "link")];
-    setText(
-      byId("about"),
-      [...counts, counted(run.sinks.length, "sink"), `seed ${run.seed}`].join(" · "),
-    );
+    const about = [...counts, counted(run.sinks.length, "sink"), `seed ${run.seed}`];
+    setText(byId("about"), about.join(" · "));
+    byId("virtual").hidden = !run.virtual;
     drawLegend(byId("legend"));
     this.#wireTools();
     new ResizeObserver(redraw).observe(byId("graph"));
@@ -27,7 +37,7 @@ class Page {
   }
 
   select(selection, { reveal = false } = {}) {
-    this.selection = selection;
+    [this.selection, this.#scene] = [selection, null];
     byId("find").value = selection?.kind === "node" ? selection.id : "";
     if (selection && reveal) this.graph.reveal(selection);
     this.controls?.watch(selection);
@@ -37,7 +47,7 @@ class Page {
 
   /** The run or the time has changed. */
   changed() {
-    this.#moment = null;
+    this.#moment = this.#scene = null;
     this.redraw();
   }
 
@@ -66,7 +76,12 @@ class Page {
       set(byId(id), { click: () => this.graph.camera.zoomBy(factor) });
     }
     set(byId("graph"), { keydown: (event) => this.#step(event) });
-    set(document.body, { keydown: ({ key }) => key === "Escape" && this.select(null) });
+    set(document.body, { keydown: ({ key }) => key === "Escape" && this.#escape() });
+  }
+
+  #escape() {
+    if (this.selection) this.select(null);
+    else this.stepper.end();
   }
 
   /** N and L select the next node or link, and with Shift the one before. */
@@ -86,9 +101,12 @@ class Page {
     if (controls) controls.usable = !run.stopped && !this.lost;
     controls?.draw(moment);
     this.#drawHeader(moment);
-    this.graph.draw(moment, selection);
+    this.stepper.draw(moment);
+    this.#scene ??= codeScene(run, moment, selection);
+    this.graph.draw(moment, selection, this.stepper.scene ?? this.#scene);
     this.inspector.draw(moment, selection);
     if (!isNew) return;
+    drawCode(byId("code"), run, moment, this.goTo);
     drawSearch(byId("search"), byId("search-note"), run, moment);
     drawGoodput(byId("goodput"), byId("goodput-note"), run, moment);
     drawSummary(run, moment, this.goTo);
@@ -110,12 +128,12 @@ class Page {
     setText(set(byId("banner"), { hidden: !notice }), notice);
     setText(byId("hint"), this.selection ? "" : this.#hint(moment));
     describe(byId("figures"), [
-      ["Coding links", moment.code === NO_CODE ? "–" : moment.code.coding],
-      ["Rate", `${moment.code.rate} of ${run.rate}`],
-      spareWanted && ["Spare", `${spare} of ${spareWanted}`],
+      ["Coding links", moment.code === NO_CODE ? "–" : moment.code.coding, MEANINGS.coding],
+      ["Rate", `${moment.code.rate} of ${run.rate}`, MEANINGS.rate],
+      spareWanted && ["Spare", `${spare} of ${spareWanted}`, MEANINGS.spare],
       spareWanted && ["Links used", Object.keys(inputs).length],
-      ["Epoch", moment.epoch],
-      ["Repairs", moment.repairs],
+      ["Epoch", moment.epoch, MEANINGS.epoch],
+      ["Repairs", moment.repairs, MEANINGS.repairs],
     ]);
   }
 
@@ -130,7 +148,7 @@ class Page {
   }
 
   #hint({ epoch }) {
-    if (!this.controls?.usable) return "Select a link or a node to inspect it";
+    if (!this.controls?.usable) return "Select a link, or a sink to see it decode";
     return epoch
       ? "Select a link or a node to inspect or break it"
       : "Optimize or Send to find a code";

@@ -1,6 +1,6 @@
 // The run as recording.py describes it, and what held at any one time.
 
-const NO_CODE = { rate: 0, coding: 0, inputs: {} };
+const NO_CODE = { rate: 0, coding: 0, inputs: {}, trees: [], why: {}, sinks: {} };
 
 /** The index of the last entry at or before `time`, or -1. */
 function indexAt(track, time) {
@@ -18,12 +18,14 @@ const entryAt = (track, time) => track[indexAt(track, time)];
 class Run {
   tracks = {};
   outcome = [];
+  candidates = [];
 
   constructor(network) {
     Object.assign(this, network);
     const { compare } = new Intl.Collator(undefined, { numeric: true });
     this.nodesByName = this.nodes.toSorted((a, b) => compare(a.label, b.label));
     this.sinks = this.nodesByName.filter((node) => node.role === "sink");
+    this.source = this.nodes.find((node) => node.role === "source");
     const bundles = new Map();
     for (const link of this.links) {
       const ends = `${Math.min(link.tail, link.head)} ${Math.max(link.tail, link.head)}`;
@@ -62,11 +64,15 @@ class Run {
   at(time) {
     const { states, codes } = this.tracks;
     const state = entryAt(states, time) ?? states[0];
-    const code = entryAt(codes, time) ?? NO_CODE;
+    const installed = entryAt(codes, time);
+    const code = installed ? { ...NO_CODE, ...installed } : NO_CODE;
+    const trees = new Map(code.trees.flatMap((tree) => tree.links.map((id) => [id, tree])));
     const over = this.stopped && time >= this.end;
     const busy = (state.searching || state.sending) && !over;
     const [before, after] = this.#samplesAround(time);
     const seconds = busy && after ? after.time - before.time : 0;
+    const total = (key, id) => (after?.time <= time ? after : before)?.[key]?.[id];
+    const rate = (key, id) => seconds && (8 * (after[key]?.[id] - before[key]?.[id])) / seconds;
     const silent = new Set(state.silent);
     const links = this.links.map(({ id, tail }) => {
       const inputs = code.inputs[id];
@@ -75,8 +81,12 @@ class Run {
         state: silent.has(id) || state.halted[tail] === "dead" ? "failed" : use,
         inputs: inputs ?? [],
         faults: state.faults[id] ?? [],
-        bytes: (after?.time <= time ? after : before)?.bytes[id] ?? 0,
-        rate: seconds && (8 * (after.bytes[id] - before.bytes[id])) / seconds,
+        tree: trees.get(id),
+        bytes: total("bytes", id) ?? 0,
+        rate: rate("bytes", id),
+        // Older runs did not count data apart, and then these are no numbers.
+        data: total("data", id),
+        dataRate: rate("data", id),
       };
     });
     const nodes = this.nodes.map(

@@ -24,7 +24,7 @@ function drawLegend(list) {
     return html("li", {}, svg("svg", box, shapes), text);
   };
   const line = (kind) => svg("path", { class: kind, d: "M-17 0H17" });
-  const link = (state) => svg("g", { class: `link ${state}` }, line("line"));
+  const link = (state) => svg("g", { class: `link ${state}`, "data-colour": "none" }, line("line"));
   const node = (role) =>
     svg("g", { class: `node ${role}` }, svg("path", { d: nodeShape(role, 5) }));
   fill(
@@ -33,7 +33,6 @@ function drawLegend(list) {
       item(state, 34, link(state), BADGES[state] && badge(state, [0, 0], 0.85)),
     ),
     item("impaired", 16, badge("impaired", [0, 0], 0.85)),
-    item("traffic", 26, svg("g", { class: "link copying" }, line("flow"), line("line"))),
     ["source", "sink"].map((role) => item(role, 16, node(role))),
   );
 }

@@ -14,6 +14,7 @@ HOSTILE = (
     "<!-- $data 'a' \"b\" \u202e",
     "#constructor",
 )
+SEARCH_BYTES = 840 << 10
 WIDE_CODE = {0: [], 1: [], 2: [0], 3: [1], 4: [0], 5: [1], 6: [3], 7: [2], 8: [6], 9: [7]}
 NARROW_CODE = {0: [], 1: [], 2: [0], 3: [1], 4: [0], 5: [1], 6: [2, 3], 8: [6], 9: [6]}
 
@@ -47,8 +48,13 @@ def opened(time, epoch):
     return event(time, "epoch_opened", epoch=epoch, **about)
 
 
-def installed(time, epoch, code):
+def installed(time, epoch, code, vectors=True):
+    """With `vectors`, the source sends a and b, and a coding link adds its inputs."""
     entries = [{"id": link, "inputs": inputs} for link, inputs in code.items()]
+    carried = {0: [1, 0], 1: [0, 1]}
+    for entry in entries if vectors else ():
+        total = [sum(column) for column in zip(*map(carried.get, entry["inputs"]), strict=True)]
+        entry["vector"] = carried.setdefault(entry["id"], total)
     coding = sum(len(inputs) > 1 for inputs in code.values())
     about = {"rate": 2, "coding_links": coding, "final": True, "generations": 9}
     return event(time, "code_installed", epoch=epoch, code=entries, **about)
@@ -56,7 +62,8 @@ def installed(time, epoch, code):
 
 def sample(time, decoded_bytes, link_bytes, transfer=1):
     decoded = dict.fromkeys(("t1", "t2"), decoded_bytes)
-    counts = {"decoded_bytes": decoded, "link_bytes": [link_bytes] * 10}
+    counts = {"decoded_bytes": decoded, "link_bytes": [link_bytes + SEARCH_BYTES] * 10}
+    counts["link_data_bytes"] = [link_bytes] * 10
     return {"time": time, "generation": 9, "transfer": transfer} | counts
 
 

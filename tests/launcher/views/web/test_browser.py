@@ -12,7 +12,7 @@ from launcher.views.web import serve, write_report
 from ncnode.model.errors import printable
 from tests.launcher.views.web.samples import HOSTILE, repair_story, started, write_folder
 from tests.overlays import CALM, QUICK, kinds, overlay, write_network
-from tests.support import NCNET, require
+from tests.support import NCNET, ROOT, ncnet, require
 
 try:
     from playwright.sync_api import expect, sync_playwright
@@ -27,6 +27,7 @@ QUIET_FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
+STORED = ROOT / "tests/stored/v1/run"
 PATIENCE_MS = 60_000
 LAPTOP = {"viewport": {"width": 1280, "height": 720}}
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
@@ -126,7 +127,7 @@ def test_clicking_a_link_cuts_it_and_the_page_shows_the_repair(visit, tmp_path):
         expect(page.locator("#toast")).to_contain_text("'lots' is not a size")
         page.mouse.click(*middle(page, 7))
         expect_selected(page, "z → w #2")
-        expect(page.locator("#inspector pre")).to_contain_text("z -> w")
+        expect(page.locator("#inspector pre")).to_contain_text("<- fitness")
 
         # The link is cut first, so that no speed of the machine lets the transfer miss the cut.
         press(page, "Cut")
@@ -142,6 +143,13 @@ def test_clicking_a_link_cuts_it_and_the_page_shows_the_repair(visit, tmp_path):
         assert all(sink["complete"] for sink in live.wait()["transmit"]["sinks"].values())
         for told in live.links():
             expect(link(page, told["id"])).to_have_class(f"link {told['state']}")
+
+        page.mouse.click(*middle(page, 0))
+        expect(page.locator("#inspector pre")).to_contain_text("vector [")
+        expect(page.locator("#inspector pre")).not_to_contain_text("probe")
+        press(page, "Follow a candidate")
+        expect(page.locator("#walk-which option").first).to_have_text("Fitness 0")
+        press(page, "Stop following")
 
         page.mouse.click(*centre(page, 3))
         expect(page.locator("#inspector h3")).to_have_text("Blocks of the best candidate")
@@ -252,6 +260,74 @@ def test_the_slider_replays_the_run(visit, story):
     press(page, "Play")
     expect(page.locator("#phase")).to_have_text("Stopped")
     expect(page.locator("#play")).to_have_text("Play")
+
+
+def carried(page):
+    settle(page)
+    return sorted(page.locator("#graph .carried:not(.past)").all_text_contents())
+
+
+def test_the_code_is_told_in_letters_and_a_sink_shows_its_equations(visit, story):
+    page = visit(story)
+    assert carried(page) == ["a"] * 3 + ["a + b"] * 3 + ["b"] * 3
+    colours = [link(page, n).evaluate("link => getComputedStyle(link).color") for n in range(10)]
+    assert [colours.index(colour) for colour in colours] == [0, 1, 0, 1, 0, 1, 6, 7, 6, 6]
+    expect(page.locator("#code")).to_contain_text("Copying a would leave t1 without b")
+    expect(page.locator("#graph .note")).to_have_text(["b = a + (a + b)", "a = b + (a + b)"])
+    page.select_option("#find", label="t1")
+    expect(page.locator(".equations dd")).to_contain_text(
+        ["r1 = a from xr2 = a + b from w", "2 of 2", "a = r1b = r1 + r2"]
+    )
+    page.mouse.click(*middle(page, 0))
+    expect(page.locator("#inspector dl").first).to_contain_text("Data1.9 MiBControl840.0 KiB")
+
+
+def test_a_symbol_is_stepped_to_the_sinks_and_back(visit, story):
+    page = visit(story, PHONE)
+    press(page, "Follow a symbol")
+    for text, labels in (
+        ("s sends a to x. s sends b to y.", ["a", "b"]),
+        ("x copies a to z and t1.", ["a", "a", "b", "b"]),
+        ("z codes: it combines a and b, and sends a + b to w.", ["a + b"]),
+        ("w copies a + b to t1 and t2.", ["a + b"] * 2),
+        ("t1 has a and a + b, so b = a + (a + b).", ["a", "a + b", "a + b", "b"]),
+        ("progress goes back", []),
+    ):
+        press(page, "Next")
+        expect(page.locator("#walk-text")).to_contain_text(text)
+        assert carried(page) == labels
+    press(page, "Stop following")
+    press(page, "Follow a candidate")
+    expect(page.locator("#walk-text")).to_contain_text("Candidates come from the trace")
+
+
+def test_a_candidate_is_stepped_with_the_pilots_of_the_trace(visit, tmp_path):
+    with overlay(tmp_path, virtual=True) as run:
+        run.optimize(search="ga")
+    page = visit(write_report(run.folder).as_uri())
+    expect(page.locator("#virtual")).to_be_visible()
+    press(page, "Follow a candidate")
+    for fitness, words in (("1", "z codes"), ("∞", "could not decode")):
+        page.select_option("#walk-which", label=f"Fitness {fitness}")
+        told = []
+        for _ in range(11):
+            settle(page)
+            told.append(page.text_content("#walk-text"))
+            page.press("#walk-on", "Enter")
+        assert words in " ".join(told) and f"the fitness is {fitness}." in told[-1]
+        number = re.match(r"Candidate (\d+) of generation 1 ", told[0])[1]
+        traced = ncnet("trace", run.folder, "--candidate", number, "--generation", 1, "--link", 0)
+        assert re.search(r"\((\d+, \d+)\) to x", told[1])[1].replace(" ", "") in traced.stdout
+
+
+def test_a_run_of_version_1_is_drawn_without_letters(visit, tmp_path):
+    page = visit(write_report(shutil.copytree(STORED, tmp_path / "run")).as_uri())
+    assert carried(page) == []
+    expect(page.locator("#code")).to_contain_text("did not record what each link carried")
+    page.mouse.click(*middle(page, 0))
+    expect(page.locator("#inspector")).to_contain_text("3.5 KiB, the search's included")
+    press(page, "Follow a candidate")
+    expect(page.locator("#walk-which option")).to_have_text(["Fitness 1", "Fitness ∞"])
 
 
 def test_link_states_differ_without_colour(visit, story):

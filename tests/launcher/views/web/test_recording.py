@@ -116,7 +116,7 @@ def test_counts_add_up_across_transfers_and_restarts():
     )
     decoded = [(1, 0), (2, 60), (3, 100), (50, 100), (51, 130), (52, 170)]
     assert values(recording, "sink4", "bytes") == decoded
-    carried = [(time, counts[0]) for time, counts in values(recording, "traffic", "bytes")]
+    carried = [(time, counts[0]) for time, counts in values(recording, "traffic", "data")]
     assert carried == [(1, 0), (2, 100), (3.1, 200), (50, 200), (51, 200), (52, 240)]
 
 

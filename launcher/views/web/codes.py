@@ -1,0 +1,56 @@
+"""An installed code, in the numbers that the page goes by."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from launcher.explain.lines import symbols_of_a_step, why_it_codes
+from launcher.explain.reading import Reading
+from launcher.views.outcome import with_arrows
+from ncnode.managed.records import Record
+
+_Entries = tuple[tuple[int, tuple[int, ...], tuple[int, ...]], ...]
+"""Each link of a code, with its inputs and its vector."""
+
+
+class Codes:
+    """A run that flaps installs the same few codes again and again, so they are remembered."""
+
+    def __init__(self, started: Record, numbers: Mapping[str, int]) -> None:
+        self._ends = {link: (tail, head) for link, (tail, head) in enumerate(started["links"])}
+        self._sinks = started["sinks"]
+        self._numbers = numbers
+        self._explain = lru_cache(maxsize=16)(self._explain_afresh)
+
+    def describe(self, installed: Record) -> dict[str, Any]:
+        """What the page shows of a `code_installed` event."""
+        ids = range(len(self._ends))  # Looking a link up in it refuses any that is unknown.
+        entries = tuple(
+            (
+                ids.index(entry["id"]),
+                tuple(map(ids.index, entry["inputs"])),
+                tuple(bytes(list(entry.get("vector") or ()))),
+            )
+            for entry in installed["code"]
+        )
+        rate, spare = int(installed["rate"]), int(installed.get("spare", 0))
+        code = {"rate": rate, "coding": installed["coding_links"]}
+        if wanted := installed.get("spare_wanted"):
+            code |= {"spare": spare, "spareWanted": int(wanted)}
+        return code | self._explain(entries, rate, spare)
+
+    def _explain_afresh(self, entries: _Entries, rate: int, spare: int) -> dict[str, Any]:
+        inputs = {link: feeders for link, feeders, _ in entries}
+        vectors = {link: vector for link, _, vector in entries if vector}
+        reading = Reading(self._ends, inputs, vectors, rate, self._sinks, spare)
+        served = [sink for sink in self._sinks if reading.decoding(sink).links]
+        return {
+            "inputs": inputs,
+            "symbols": symbols_of_a_step(rate),
+            "trees": [tree._asdict() for tree in reading.trees],
+            "why": {
+                link: with_arrows(why_it_codes(reading, link))
+                for link in reading.starved_by_copying
+            },
+            "sinks": {self._numbers[sink]: reading.decoding(sink)._asdict() for sink in served},
+        }

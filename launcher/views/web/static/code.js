@@ -1,0 +1,103 @@
+// The code in force: what the drawing shows of it, and the panel that explains it.
+
+const COLOURS = 8;
+const MOST_EXPLAINED_LINKS = 3;
+const MOST_LISTED_TREES = 12;
+const MOST_ANNOTATED_SINKS = 4;
+const FEWEST_LINKS_TO_FADE = 40;
+
+/** A `data-colour`: that of what the source sent, the one for all that is coded, or none. */
+const tint = (colour) => (colour === null ? "coded" : colour >= 0 ? colour % COLOURS : "none");
+
+/**
+ * What the drawing shows: a `{label, colour}` for each marked link, a note for some nodes, and
+ * the links that stay `bright` while all others fade. A walk gives its own.
+ */
+function codeScene(run, moment, selection) {
+  const marks = moment.links.map(({ tree, state }) => state !== "failed" && tree);
+  const notes = {};
+  if (run.sinks.length <= MOST_ANNOTATED_SINKS) {
+    for (const [sink, { recovered }] of Object.entries(moment.code.sinks)) notes[sink] = recovered;
+  }
+  return { marks, notes, bright: brightLinks(run, moment, selection) };
+}
+
+/** A sink's paths; and in a large network a link's tree and inputs, or a node's own links. */
+function brightLinks(run, moment, selection) {
+  if (!selection) return null;
+  const { kind, id } = selection;
+  const decoded = kind === "node" && moment.code.sinks[id];
+  if (decoded) {
+    const paths = new Set(decoded.links);
+    for (const link of paths) for (const input of moment.links[link].inputs) paths.add(input);
+    return paths;
+  }
+  if (run.links.length < FEWEST_LINKS_TO_FADE) return null;
+  if (kind === "link") {
+    const { inputs, tree } = moment.links[id];
+    return new Set([id, ...inputs, ...(tree?.links ?? [])]);
+  }
+  return new Set(run.links.filter((l) => l.tail === id || l.head === id).map((link) => link.id));
+}
+
+const definition = ({ label, formula }) => (label === formula ? label : `${label} = ${formula}`);
+
+/** A tree's letters, in its colour. */
+function letters({ label, colour }, attributes = {}) {
+  const tag = attributes.click ? "button" : "b";
+  return html(tag, { class: "letters", "data-colour": tint(colour), ...attributes }, label);
+}
+
+function drawCode(element, run, moment, onSelect) {
+  const { code } = moment;
+  const coding = run.links.filter(({ id }) => moment.links[id].inputs.length > 1);
+  element.parentElement.hidden = !code.rate;
+  if (!code.rate) return;
+  const choose = (id) => ({ click: () => onSelect({ kind: "link", id }) });
+  const explain = (link) => {
+    const { tree } = moment.links[link.id];
+    const name = html("button", { class: "chip coding", ...choose(link.id) }, run.linkName(link));
+    const made = tree ? [" codes, and sends ", letters(tree), ". "] : " codes. ";
+    return html("p", {}, name, made, code.why[link.id]);
+  };
+  const trees = code.trees
+    .slice(0, MOST_LISTED_TREES)
+    .map((tree) => letters(tree, { title: tree.formula, ...choose(tree.links[0]) }));
+  const rest = code.trees.length - trees.length;
+  refill(element, [code.time, code.inputs], () => [
+    html(
+      "p",
+      {},
+      `Each step, ${run.source.label} sends ${counted(code.rate, "symbol")}, ${code.symbols}. `,
+      code.rate > 1 && `Every sink needs ${code.rate > 2 ? "them all" : "both"}. `,
+      !coding.length && "Copying is enough: no link codes.",
+    ),
+    coding.length <= MOST_EXPLAINED_LINKS && coding.map(explain),
+    code.trees.some((tree) => tree.symbol === null) &&
+      html(
+        "p",
+        { class: "hint" },
+        unbroken("A sum takes the room of one symbol. Adding is XOR, so a + a = 0."),
+      ),
+    trees.length
+      ? html("p", { class: "chips" }, "Trees:", trees, rest > 0 && `and ${rest} more`)
+      : html("p", { class: "hint" }, "This run did not record what each link carried."),
+  ]);
+}
+
+/** A sink's equations, as rows for a description list. */
+function equations(run, moment, { links, rank, solution }) {
+  const { rate } = moment.code;
+  const equation = (id, place) => {
+    const { tree } = moment.links[id];
+    const long = tree.label !== tree.formula && ` = ${tree.formula}`;
+    const from = html("span", { class: "hint" }, ` from ${run.nodes[run.links[id].tail].label}`);
+    return html("div", {}, `r${place + 1} = `, letters(tree), long, from);
+  };
+  const enough = rank < rate ? "too few" : "enough to decode";
+  return [
+    ["Receives", links.map(equation)],
+    ["Rank", `${rank} of ${rate}: ${counted(rank, "independent equation")}, ${enough}`],
+    solution.length && ["Solves", solution.map((line) => html("div", {}, line))],
+  ];
+}
