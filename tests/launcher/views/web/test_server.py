@@ -92,7 +92,7 @@ def test_it_answers_through_a_tunnel_and_cannot_be_framed(url):
     ("order", "message"),
     [
         ({"verb": "send", "value": __file__}, "is not a size"),
-        ({"verb": "send", "value": "9999999T"}, "the disk is too full"),
+        ({"verb": "send", "value": "999999T"}, "the disk is too full"),
         ({"verb": "quit"}, "no such order"),
         ({"verb": "kill", "node": -1}, "no node -1"),
         ({"verb": "kill", "node": "a"}, "no such order"),
