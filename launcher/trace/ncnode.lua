@@ -255,6 +255,7 @@ local function spell_value(item)
     return "[" .. table.concat(words, ",") .. "]"
   end
   if item.form == "bytes" then return item.size .. " bytes" end
+  if item.form == "real" then return string.format("%g", item.value) end
   return item.form == "text" and printable(item.value) or tostring(item.value)
 end
 

@@ -11,6 +11,8 @@ from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from launcher.network.model import Network
 from launcher.trace import pcapng
 from launcher.trace.backlog import Backlog
@@ -22,7 +24,7 @@ DEFAULT_LIMIT_BYTES = 256 << 20
 
 _WAIT_NS = 700_000_000
 """How long a record waits for earlier ones. Nodes flush every 0.4 s, or later when busy."""
-_PROBE_BLOCK_BYTES = 160
+_PROBE_BYTES = 80
 _WAITING_BYTES = 64 << 20
 """Beyond this the oldest stop waiting, as when another host's clock runs ahead."""
 _WRITE_BYTES = 1 << 18
@@ -154,7 +156,7 @@ class TraceWriter:
             self._append(packets.join(start, stop))
             with self._lock:
                 lists = 2 * packets.facts["interface"][start:stop]
-                lists += sizes[start:stop] > _PROBE_BLOCK_BYTES
+                lists += np.fromiter(map(len, packets.parts[start:stop, 1]), int) > _PROBE_BYTES
                 self._latest.add(lists, ends[start:stop] - sizes[start:stop])
             start = stop
         if count < len(sizes):

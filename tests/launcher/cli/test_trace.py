@@ -41,7 +41,7 @@ def test_each_packet_is_one_line(folder, trace):
         "dropped:loss link 1 b <- c 90 B"
         " fitness epoch=1 number=3 sequence=0 kind=ga generation=2 best=1.5 candidates=3"
     )
-    assert lines[6].endswith("offset=4096 length=4000 vector=[7,254]")
+    assert lines[6].endswith("vector=[7,254] carries=7a+254b step=0 steps=1")
     assert lines[12] == "dropped:foreign 127.0.0.9:53 -> 127.0.0.1:4001 5 B junk"
 
 
