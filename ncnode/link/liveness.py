@@ -103,11 +103,13 @@ class Pulse:
         If that was no later than the verdict on a dead link, the link was only slow. Then it is not
         held out, and is given more patience.
         """
+        self._answers = 1
         if not self.alive and asked_at <= self._changed_at and self.probes >= PROBES:
             is_repeated = now <= self._doubted_at + DOUBT_MEMORY_S
             self._doubt = min(2 * self._doubt, MAX_DOUBT) if is_repeated else 2
             self._hold_s, self._doubted_at, self.slow_s = 0.0, now, now - asked_at
-        self.heard_at, self.probes, self._answers = now, 0, 1
+            self._answers = RETURN_ANSWERS - 1
+        self.heard_at, self.probes = now, 0
 
     def answer(self, round_trip_s: float, now: float) -> bool:
         """Note that a probe was answered. Returns whether that brought a dead link back."""

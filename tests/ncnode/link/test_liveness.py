@@ -113,7 +113,8 @@ def test_the_round_trip_follows_a_path_that_grows_slowly():
 def test_a_sudden_delay_is_one_false_alarm_and_is_reported_as_such(delay_s):
     rig = flooded()
     rig.set_delay(delay_s)
-    rig.run(40 * delay_s)
+    assert seconds_until(rig, ["down", "up"]) < 2.5 * 2 * delay_s
+    rig.run(20 * delay_s)
     assert rig.tail.story == ["down", "up"]
     assert rig.tail.changes[1][1] == pytest.approx(2 * delay_s, abs=0.2)
 
