@@ -42,9 +42,11 @@ def why_it_codes(reading: Reading, link: int) -> str:
         return f"It need not code: a copy of {name(harmless[0])} would serve every sink."
 
     def lack(feeder: int) -> str:
-        """With only two symbols, and both of them plain, it is clear which one would be missing."""
-        is_plain = reading.rate + reading.spare == 2 and sorted(map(name, starved)) == ["a", "b"]
-        return f"without {next(name(x) for x in starved if x != feeder)}" if is_plain else "short"
+        if reading.spare:
+            return "with too few paths"
+        if reading.rate == 2 and sorted(map(name, starved)) == ["a", "b"]:
+            return "without b" if name(feeder) == "a" else "without a"
+        return "short"
 
     cases = [
         f"{name(feeder)} would leave {printable(some_of(sinks, _MOST_SINKS_NAMED))} {lack(feeder)}"

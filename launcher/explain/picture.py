@@ -219,7 +219,10 @@ class _Picture:
 
     def _add_code_legend(self, reading: Reading) -> None:
         sent = [tree for tree in reading.trees if tree.colour is not None]
-        keys = [(tree.label, colour_of(tree), 1.8) for tree in sent[:8]]
+        keys = [
+            (tree.definition if reading.rate <= 3 else tree.label, colour_of(tree), 1.8)
+            for tree in sent[:8]
+        ]
         keys += [("coded", CODED, 1.8)] * (len(sent) < len(reading.trees))
         keys += [("coding link", CODED, 4.5)] * bool(reading.coding_links)
         for label, colour, width in keys:

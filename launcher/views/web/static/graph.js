@@ -3,6 +3,7 @@
 const LINK_STATES = ["idle", "copying", "coding", "failed"]; // from the back to the front
 const ARROWS_PX = { idle: 8, copying: 10, coding: 14, failed: 10 };
 const MARGIN_PX = 34;
+const LEAST_ZOOM_FOR_IDLE_NAMES = 2;
 const LEAST_FLOW = 0.15;
 const NOTE_PX = 18;
 const MOST_LINKS_OF_A_SMALL_NETWORK = 40;
@@ -63,8 +64,11 @@ class Graph {
     [this.#fittedFor, this.#placedFor] = [`${size}`, `${size} ${zoom}`];
     Object.assign(this, { moment, selection, scene });
     const floor = new Floor(size[0] * zoom);
-    for (const point of this.points) floor.take(point, 2 * this.radius, 2 * this.radius);
     this.#drawLinks();
+    for (const node of this.run.nodes) {
+      const mayBeCovered = this.favoursCode && !this.#urgency(node);
+      if (!mayBeCovered) floor.take(this.points[node.id], 2 * this.radius, 2 * this.radius);
+    }
     const labels = new Labels(this, floor);
     // Whatever comes first has the first choice of room.
     const plates = labels.letters(true);
@@ -140,7 +144,10 @@ class Graph {
     const animated = moment.links.filter((link) => link.rate).length <= MOST_ANIMATED_LINKS;
     const isLarge = this.run.links.length > MOST_LINKS_OF_A_SMALL_NETWORK;
     this.inUse = this.run.links.filter(({ id }) => this.stateOf(id) !== "idle");
-    this.element.classList.toggle("busy", isLarge && this.inUse.length > 0);
+    const isBusy = isLarge && this.inUse.length > 0;
+    this.element.classList.toggle("busy", isBusy);
+    /** Whether names must give way to the code. */
+    this.favoursCode = isBusy && this.camera.zoom < LEAST_ZOOM_FOR_IDLE_NAMES;
     moment.links.forEach(({ rate }, id) => {
       const [parts, state, mark] = [this.links[id], this.stateOf(id), scene.marks[id]];
       const { line, arrow } = this.curves[id].paths(weight * ARROWS_PX[state], scene.backward);

@@ -4,7 +4,6 @@
 const ROOM_FOR_AMOUNTS = 20000;
 /** The same for letters on every copy, by the square of the links, as their crossings go. */
 const ROOM_FOR_LETTERS = 300;
-const LEAST_ZOOM_FOR_IDLE_NAMES = 2;
 const MOST_AVOIDED_LINKS = 250;
 const LABEL_HEIGHT_PX = 15;
 const LABEL_SIDES = [
@@ -93,8 +92,7 @@ class Labels {
     const { graph, floor } = this;
     const { run, radius } = graph;
     const { width } = graph.nodes[id];
-    const yields =
-      graph.element.classList.contains("busy") && graph.camera.zoom < LEAST_ZOOM_FOR_IDLE_NAMES;
+    const yields = graph.favoursCode;
     if (yields && !urgency) return undefined;
     const spots = spotsAround(
       graph.points[id],

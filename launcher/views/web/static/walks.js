@@ -120,7 +120,6 @@ function candidateStages(run, candidate) {
       if (ranks[id] < rate || run.sinks.length <= MOST_ANNOTATED_SINKS) notes[id] = rank;
       return `${label} has ${rank}, so it ${ranks[id] < rate ? "could not" : "could"} decode.`;
     });
-  const arriving = run.links.filter(({ id, head }) => pilots[id] && head in ranks);
   const sums = [];
   const homeward = byHop(run, backward).map((links, hop) => {
     for (const { id } of links) sums[id] = { label: costs[id] };
@@ -148,7 +147,7 @@ function candidateStages(run, candidate) {
   return [
     { text: start, marks: [], bright: new Set(), notes: {} },
     ...outward(run, forward, marks, tell),
-    { text: ranked, marks, bright: idsOf(arriving), notes },
+    { text: ranked, marks, notes },
     ...homeward,
     {
       text: end,
