@@ -56,7 +56,16 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that each command loads only what it needs."""
     if name not in _HOMES:
         raise AttributeError(f"module 'launcher' has no attribute {name!r}")
+    from launcher.network import notebook
+
+    notebook.painter = _paint
     return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def _paint(network: Any, result: Any) -> bytes:
+    from launcher.explain.picture import draw, render
+
+    return render(draw(network, result), "png")
 
 
 def __dir__() -> list[str]:

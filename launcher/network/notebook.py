@@ -1,16 +1,15 @@
 """The picture that a notebook shows for a network or a result."""
 
+from collections.abc import Callable
 from typing import Any
 
 _MOST_NODES = 2000
 """A larger network would keep its cell busy for long. `launcher.draw` still draws it."""
 
+painter: Callable[[Any, Any], bytes] | None = None
+"""Drawing lies in a layer above this one, so the package's public interface hands it down."""
+
 
 def picture(network: Any, result: Any = None) -> bytes | None:
     """A PNG file, or None to have the notebook show text alone."""
-    if len(network.nodes) > _MOST_NODES:
-        return None
-    # Drawing lies in a layer above this one, and loads matplotlib.
-    from launcher.explain.picture import draw, render
-
-    return render(draw(network, result), "png")
+    return painter(network, result) if painter and len(network.nodes) <= _MOST_NODES else None
