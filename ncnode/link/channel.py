@@ -11,6 +11,7 @@ restarts, and then both ends empty their lanes.
 """
 
 import math
+from functools import partial
 
 from ncnode.link.arrivals import Arrivals
 from ncnode.link.congestion import Congestion
@@ -125,9 +126,11 @@ class Channel:
             # The far end has broken the link's own rules, and only a new session can mend that.
             self._restart(now)
             return Drop.MALFORMED
-        drop = None
+        drop, listener = None, self._endpoint.listener
+        if sequence > inbox.awaited and flags & DATA and segment != NO_SEGMENT:
+            inbox.offer_early(sequence, partial(listener.on_early, self.link, now=now))
         for epoch, encoded in messages:
-            drop = self._endpoint.listener.on_message(self.link, epoch, encoded, now) or drop
+            drop = listener.on_message(self.link, epoch, encoded, now) or drop
         return drop
 
     def poll(self, now: float) -> None:

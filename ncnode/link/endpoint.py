@@ -18,6 +18,9 @@ class Listener(Protocol):
     def on_message(self, link: int, epoch: int, encoded: bytes, now: float) -> Drop | None:
         """Take the next message of a lane, or say why it was of no use."""
 
+    def on_early(self, link: int, epoch: int, encoded: bytes, now: float) -> bool:
+        """Take a message that has overtaken others in a data lane, or leave it for its turn."""
+
     def on_link_change(self, link: int, change: str, silent_s: float, now: float) -> None:
         """Learn that an outgoing link went `down`, came `up` or was `restarted`.
 

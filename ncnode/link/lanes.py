@@ -7,6 +7,7 @@ as long as the session does.
 import heapq
 import struct
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ncnode.wire.datagram import FRAGMENT, LAST, PATIENT
@@ -141,14 +142,19 @@ class Inbox:
         messages = []
         while True:
             self.awaited += 1
-            if not flags & FRAGMENT:
-                messages.append((epoch, encoded))
-            elif whole := self._join(encoded, flags):
+            if whole := self._join(encoded, flags) if flags & FRAGMENT else encoded:
                 messages.append((epoch, whole))
             if self.awaited not in self._early:
                 return messages
             flags, epoch, encoded = self._early.pop(self.awaited)
             self._count_early(-_ENTRY_BYTES - len(encoded))
+
+    def offer_early(self, sequence: int, take: Callable[[int, bytes], bool]) -> None:
+        """Show a whole message behind a gap, and its epoch. Once taken, it is not given again."""
+        flags, epoch, encoded = self._early[sequence]
+        if encoded and not flags & FRAGMENT and take(epoch, encoded):
+            self._early[sequence] = flags, epoch, b""
+            self._count_early(-len(encoded))
 
     def _count_early(self, size: int) -> None:
         self._early_bytes += size

@@ -1,7 +1,8 @@
 """All the links of one node: what the protocol above sees of this layer.
 
 Each direction of a link has a control lane and a data lane. Each gives its messages once and in
-order, and loses none unless the link's tail reports it `down` or `restarted`.
+order, and loses none unless the link's tail reports it `down` or `restarted`. The layer above
+may choose to take data out of order.
 """
 
 import math

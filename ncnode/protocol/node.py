@@ -12,6 +12,7 @@ leave through `emit` and events through `report`, from inside any of these calls
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any, get_args
 
@@ -153,6 +154,14 @@ class Node:
             self._refusal = f"node {self.config.name!r} refused a message: {error}"
             self.report(events.MessageRefused(link, str(error)))
             return Drop.MALFORMED
+
+    def on_early(self, link: int, epoch: int, encoded: bytes, now: float) -> bool:
+        """Symbols need no order, so a loss holds up none but its own, which a spare can replace."""
+        with suppress(ProtocolError):
+            if type(message := _decode(encoded)) is Symbols and self.carrier.awaits(epoch, message):
+                self.on_message(link, epoch, encoded, now)
+                return True
+        return False
 
     def on_link_change(self, link: int, change: str, silent_s: float, now: float) -> None:
         """Tell the source that an outgoing link is no longer as this epoch found it."""

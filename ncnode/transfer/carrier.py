@@ -102,6 +102,11 @@ class Carrier:
             self._links.discard_before(oldest)
             self.watch_links()
 
+    def awaits(self, epoch: int, symbols: Symbols) -> bool:
+        """Whether the code and the Offer that `symbols` follow have come."""
+        relay = self.relays.get((epoch, symbols.code))
+        return relay is not None and relay.transfer == symbols.transfer
+
     def handle(self, link: int, epoch: int, message: TransferMessage, now: float) -> bool:
         """Act on a message. False if its code or its transfer is no longer known here."""
         relay = self.relays.get((epoch, message.code))

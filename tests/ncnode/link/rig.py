@@ -103,6 +103,9 @@ class End:
             self._wake_at = at
             self._rig.clock.at(at, lambda: self._wake_at == at and self._poll())
 
+    def on_early(self, link, epoch, encoded, now):
+        return False
+
     def on_message(self, link, epoch, encoded, now):
         self.received_bytes += len(encoded)
         if self.keeps:

@@ -2,10 +2,12 @@
 
 import itertools
 
+import numpy as np
 import pytest
 
+from ncnode.wire.messages import Symbols
 from tests.benchmarks.spare_cuts import cut_in_turn, protected
-from tests.overlays import Stream, kinds, payload, world, write_network
+from tests.overlays import Stream, kinds, messages_of, payload, world, write_network
 
 # Each sink has a path of its own from x or y, and needs z to code for its third.
 CODED = [["s", "x"], ["s", "y"], ["x", "z"], ["y", "z"], ["z", "w"], ["w", "t1"], ["w", "t2"]]
@@ -15,6 +17,12 @@ CODED += [["x", "t1"], ["y", "t2"], ["s", "u"], ["u", "t1"], ["u", "t2"]]
 @pytest.fixture
 def coded(tmp_path):
     return write_network(tmp_path, CODED, ["t1", "t2"])
+
+
+@pytest.fixture
+def three_ways(tmp_path):
+    links = [[tail, head] for via in "abc" for tail, head in (("s", via), (via, "t"))]
+    return write_network(tmp_path, links, ["t"])
 
 
 def test_no_sink_waits_whichever_link_is_cut(coded):
@@ -40,9 +48,8 @@ def test_a_file_ends_in_time_with_a_cut_that_nobody_has_noticed(coded, cut):
     assert sim.files == {"t1": [data], "t2": [data]}
 
 
-def test_the_spare_is_restored_beside_the_data_or_else_given_up(tmp_path):
-    links = [[tail, head] for via in "abc" for tail, head in (("s", via), (via, "t"))]
-    sim = protected(world(write_network(tmp_path, links, ["t"]), rate=1), 1)
+def test_the_spare_is_restored_beside_the_data_or_else_given_up(three_ways):
+    sim = protected(world(three_ways, rate=1), 1)
     stream = Stream(sim, 4, gap_s=0.02)
     sim.rest(0.5)
     for spare in (1, 0):
@@ -50,6 +57,26 @@ def test_the_spare_is_restored_beside_the_data_or_else_given_up(tmp_path):
         assert stream.stall(lambda used=used: sim.command(f"down {used.tail} t"), 1.5) < 0.02
         assert (sim.ledger.rate, sim.ledger.spare) == (1, spare)
     assert all(each["final"] for each in kinds(sim.events, "code_installed"))
+
+
+def test_a_spare_hides_most_resends(three_ways):
+    def share_late(spare):
+        weather = ["start delay * * 25ms", "start loss * * 1%"]
+        sim = world(three_ways, weather, rate=2, silence_s=1)
+        stream = Stream(protected(sim, spare), 5)
+        assert sim.wait()
+        return np.mean([each > np.median(each) + 0.02 for each in stream.delays.values()])
+
+    assert 3 * share_late(1) < share_late(0)
+
+
+def test_symbols_pass_a_lost_one_and_none_comes_twice(coded):
+    sim = protected(world(coded, ["start delay * * 5ms", "start loss * * 5%"], rate=2), 1)
+    seen = messages_of(sim)
+    Stream(sim, 0.5)
+    assert sim.wait()
+    batches = [each.batch for *ends, each in seen if ends == ["u", "t1"] and type(each) is Symbols]
+    assert batches != sorted(batches) == sorted(set(batches))
 
 
 def test_a_cut_of_more_than_the_spare_is_repaired(coded):
