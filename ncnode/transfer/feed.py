@@ -23,7 +23,7 @@ _PROMPT_GAP_S, _SPARE_PROMPT_GAP_S = 0.05, 0.25
 """The sinks report this often on a slow stream. Under a spare, each report takes many paths."""
 _SPARE_DOUBT_S = 1.0
 """A code that has lost a link is given up if its data is this much overdue, spare or not."""
-_OPENING_S = 5.0
+_OPENING_S = 60.0
 """An epoch that is opening may bring a sink back, and is given this long past the timeout."""
 
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from ncnode.transfer import joins
 from tests.overlays import kinds, payload, world
 
 DATA = payload(2 << 20)
@@ -211,8 +212,39 @@ def test_a_sink_that_is_back_in_time_is_waited_for_while_its_epoch_opens():
     assert sim.files == {"t1": [b"late"], "t2": [b"late"]}
 
 
+def test_sinks_are_waited_for_while_an_epoch_opens_over_very_long_links():
+    sim = world(faults=["sent=50% delay * * 2s"], link_rate_bps=8e6)
+    sim.optimize(search="none")
+    sim.send(data := payload(100_000))
+    assert sim.run_until(lambda: sim.ledger.transfers_ended, 300)
+    assert sim.files == {"t1": [data], "t2": [data]}
+
+
 def test_no_code_is_in_force_while_no_sink_is_reached():
     sim = world(faults=["sent=50% down s *"], link_rate_bps=8e6, timeout_s=1)
     sim.send(DATA)
     assert sim.run_until(lambda: sim.ledger.transfers_ended)
     assert (sim.result()["rate"], sim.result()["code"]) == (0, [])
+
+
+@pytest.mark.parametrize("search", ["ga", "anneal"])
+@pytest.mark.parametrize("link", ["z w", "x z", "w t1"])
+def test_a_link_that_drops_long_datagrams_both_ways_hangs_no_search(link, search):
+    sim = world(faults=[f"start mtu {link} 1392"], datagram_bytes=1452)
+    sim.optimize(search=search, generations=5, population=400)
+    assert sim.wait(60)
+    sim.send(data := payload(50_000))
+    assert sim.wait(60)
+    assert repairs(sim) == [(f"{link.replace(' ', ' -> ')} down", 1, 0)]
+    assert sim.files == {"t1": [data], "t2": [data]}
+
+
+def test_bytes_that_change_on_the_way_end_as_a_failure(monkeypatch):
+    product = joins.product
+    monkeypatch.setattr(joins, "product", lambda *given: [each[::-1] for each in product(*given)])
+    sim = world()
+    sim.optimize()
+    sim.send(payload(1000))
+    assert sim.wait(10)
+    assert sim.files == {"t1": [], "t2": []}
+    assert "does not match what the source read" in sim.ledger.transfers.shortfall(15)
