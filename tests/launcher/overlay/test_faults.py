@@ -44,6 +44,14 @@ def test_a_cut_makes_the_wide_butterfly_code(tmp_path):
     assert kinds(logged(tmp_path), "command")[0]["command"] == "down z w link=2"
 
 
+def test_a_spare_hides_a_cut(tmp_path):
+    spare = "--rate", "2", "--spare", "1", "--fault", "sent=30% down n4 n5"
+    result = run(tmp_path, "combination-6-3", "--bytes", "2M", "--silence", "60s", *spare)
+    assert result["drops"]["down"] > 0
+    assert result["repairs"] == []
+    assert all_whole(tmp_path, result)
+
+
 def test_the_rate_falls_and_returns(tmp_path):
     with overlay(tmp_path, link_rate="8Mbit", silence_s=0.5, faults=["sent=10% down z w"]) as live:
         live.send(4 << 20, wait=False)

@@ -13,6 +13,7 @@ import pytest
 
 from launcher import RunError
 from ncnode.runtime.udp import bind
+from tests.namespaces import until
 from tests.overlays import CALM, QUICK, launched, overlay, payload, received
 from tests.support import NCNET, ncnet, require
 
@@ -118,6 +119,22 @@ def test_input_faster_than_the_overlay_is_dropped_and_counted(tmp_path):
     assert counts["accepted"] + counts["dropped"] == 1000
     assert counts["dropped"] > 0
     assert size == counts["accepted"] * 10_002
+
+
+def test_a_datagram_that_has_waited_for_the_lag_is_dropped_and_counted(tmp_path):
+    with listener() as (t1, port), overlay(tmp_path, gateway_out={"t1": port}) as live:
+        gateway = "127.0.0.1", live.open_gateway(lag_s=0.2)
+        live.command("pause x"), live.command("pause y")
+        for _ in range(100):
+            t1.sendto(bytes(10_000), gateway)
+        # The buffer has room for them all, so only the lag can drop any.
+        until(lambda: live.result()["gateway"]["dropped"], "a drop")
+        live.command("resume x"), live.command("resume y")
+        t1.recv(65535)
+        counts = live.close_gateway()["gateway"]
+        assert {t1.recv(65535) for _ in range(counts["accepted"] - 1)} == {bytes(10_000)}
+    assert counts["accepted"] + counts["dropped"] == 100
+    assert 0 < counts["dropped"] < 100
 
 
 def test_a_gateway_port_in_use_is_refused(tmp_path):
