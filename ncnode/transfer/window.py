@@ -43,6 +43,8 @@ class _Prompt(NamedTuple):
     decoded_bytes: int
     is_alone: bool
     """Nothing was queued ahead of it, so its round trip is that of the path itself."""
+    was_held: bool
+    """The window was full since the last prompt, so a low rate is the path's, not the source's."""
 
 
 class Window:
@@ -118,8 +120,9 @@ class Window:
         ):
             return False
         self._prompted_at, self._prompted_bytes = now, self._sent_bytes
-        prompt = _Prompt(batch.number, now, self._sent_bytes, self._decoded_bytes, is_alone)
-        self._prompts.append(prompt)
+        counts = self._sent_bytes, self._decoded_bytes
+        self._prompts.append(_Prompt(batch.number, now, *counts, is_alone, self._was_full))
+        self._was_full = False
         return True
 
     def acknowledge(self, decoded: int, now: float) -> list[Batch]:
@@ -150,10 +153,9 @@ class Window:
         # One late answer may be a resend. Two in a row are a queue.
         before_s, self._queued_s = self._queued_s, round_trip_s - self._round_trip_s
         self._hold_s = max(min(before_s, self._queued_s, _MAX_HOLD_S), _HOLD_DECAY * self._hold_s)
-        # A low rate says something of the path only if the window was what held the source back.
-        if now >= self._period_ends_at and self._was_full:
+        if now >= self._period_ends_at and prompt.was_held:
             self._rates = [self._rates[1], 0.0]
-            self._period_ends_at, self._was_full = now + self.horizon_s, False
+            self._period_ends_at = now + self.horizon_s
         rate = (prompt.sent_bytes - prompt.decoded_bytes) / round_trip_s
         self._rates[1] = max(self._rates[1], rate)
         least_bytes = MIN_WINDOW_BYTES if self._rates[0] else FIRST_WINDOW_BYTES

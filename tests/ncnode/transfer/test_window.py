@@ -69,6 +69,17 @@ def test_it_follows_a_path_that_narrows_and_one_that_grows_long():
     assert path.run(3)[0] > 0.9
 
 
+def test_the_first_answers_do_not_close_it_although_they_show_a_low_rate():
+    window, sizes = Window(), []
+    for number in range(64):
+        # A source that is paced fills the window between the first answer and the second.
+        add(window, number * 0.008, 8192 - BATCH_COST_BYTES)
+        if number == 15 or not window.is_open:
+            window.acknowledge(window.settled + (1 if number == 15 else 4), number * 0.008)
+        sizes.append(window.size_bytes)
+    assert min(sizes) >= FIRST_WINDOW_BYTES
+
+
 def test_it_is_bounded_in_bytes_both_ways():
     wide, narrow = Path(1e10, 0.5, size=60_000), Path(1e4, 0.001, size=1000)
     wide.run(5), narrow.run(100)
