@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from launcher.hosts.cluster import Cluster
     from launcher.network import Network, load_network
     from launcher.overlay.api import Overlay
-    from launcher.planning import Problem, check, solve
+    from launcher.planning import Problem, check, compare, front, solve
 
 __all__ = [
     "Cluster",
@@ -32,7 +32,9 @@ __all__ = [
     "RunError",
     "SearchOptions",
     "check",
+    "compare",
     "draw",
+    "front",
     "load_network",
     "solve",
     "sweep",
@@ -45,7 +47,9 @@ _HOMES = {
     "Problem": "launcher.planning",
     "SearchOptions": "launcher.control.plan",
     "check": "launcher.planning",
+    "compare": "launcher.planning",
     "draw": "launcher.explain.picture",
+    "front": "launcher.planning",
     "load_network": "launcher.network",
     "solve": "launcher.planning",
     "sweep": "launcher.experiments.sweep",

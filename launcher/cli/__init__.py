@@ -24,8 +24,8 @@ from ncnode.model.errors import (
 )
 
 _COMMANDS = (
-    "run", "up", "ctl", "list", "show", "solve", "check", "trace", "report", "generate",
-    "sweep", "experiment", "deploy", "simulate",
+    "run", "up", "ctl", "list", "show", "solve", "compare", "check", "trace", "report",
+    "generate", "sweep", "experiment", "deploy", "simulate",
 )  # fmt: skip
 _TWIN_OPTIONS = {"--search": "--method", "--method": "--search"}
 

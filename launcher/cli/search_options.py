@@ -22,6 +22,15 @@ def _setting(flag: str, kind: Any, metavar: str | None, text: str) -> Callable[[
     )
 
 
+time_limit_option = click.option(
+    "--time-limit",
+    "time_limit_s",
+    metavar="TIME",
+    default=f"{DEFAULT_TIME_LIMIT_S:g}s",
+    show_default=True,
+    callback=quantity(parse_wait),
+    help="How long a solver may take to prove its answer, such as 30s or 5min.",
+)
 _OPTIONS = (
     _setting(
         "--minimize",
@@ -49,15 +58,7 @@ _OPTIONS = (
         show_default=True,
         help="End the search with the greedy sweep.",
     ),
-    click.option(
-        "--time-limit",
-        "time_limit_s",
-        metavar="TIME",
-        default=f"{DEFAULT_TIME_LIMIT_S:g}s",
-        show_default=True,
-        callback=quantity(parse_wait),
-        help="How long exact may take, such as 30s or 5min.",
-    ),
+    time_limit_option,
     click.option(
         "--subgraph",
         type=click.Choice(list(SUBGRAPHS)),

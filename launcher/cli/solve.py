@@ -2,13 +2,16 @@
 
 import json
 import sys
+from pathlib import Path
 from typing import Any
 
 import click
 
 from launcher.cli.network_options import multicast_options
+from launcher.cli.options import was_given
 from launcher.cli.progress import progress_bar
 from launcher.cli.search_options import search_options
+from launcher.control import folder
 from launcher.network import Multicast
 from launcher.planning.solver import (
     EVALUATORS,
@@ -19,7 +22,10 @@ from launcher.planning.solver import (
     solve_multicast,
 )
 from launcher.planning.spare import make_room
+from launcher.planning.tradeoff import find_front
+from launcher.views.front import PICTURE, code_file, front_lines, plot_front
 from launcher.views.summary import solution_lines
+from ncnode.model.errors import InputError, printable
 from ncnode.search.settings import SearchSettings
 
 
@@ -39,6 +45,17 @@ from ncnode.search.settings import SearchSettings
     type=click.Choice(EVALUATORS),
     help="How ga tests a candidate: by rank (the default), by max-flow, or as the overlay does.",
 )
+@click.option(
+    "--front",
+    is_flag=True,
+    help="For each number of coding links, find the code whose links cost least.",
+)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Where --front puts its codes and its plot. Default: a new folder under runs.",
+)
 @multicast_options
 @search_options
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
@@ -46,6 +63,8 @@ def command(
     multicast: Multicast,
     method: str,
     evaluator: str | None,
+    front: bool,
+    out: Path | None,
     subgraph: str | None,
     time_limit_s: float,
     as_json: bool,
@@ -57,12 +76,16 @@ def command(
     """
     approach = Approach(find_method(method), evaluator, subgraph, time_limit_s)
     settings = SearchSettings(**search)
-    context = click.get_current_context()
-    default = click.core.ParameterSource.DEFAULT
-    note_idle_options(
-        approach, [key for key in search if context.get_parameter_source(key) != default]
-    )
-    multicast = make_room(multicast, settings.spare, context.params["rate"] is not None)
+    multicast = make_room(multicast, settings.spare, was_given("rate"))
+    given = [key for key in search if was_given(key)]
+    if front:
+        if subgraph or (was_given("method") and method != "exact"):
+            raise InputError("--front has its own method on all links; drop --method or --subgraph")
+        note_idle_options(Approach("exact"), given)
+        return _show_front(multicast, settings, time_limit_s, out, as_json)
+    if out:
+        raise InputError("--out goes with --front; to keep one code, use --json > FILE")
+    note_idle_options(approach, given)
     if sys.stderr.isatty():
         unit = "generations" if method in ("anneal", "ga") else None
         with progress_bar(approach.name, unit) as show:
@@ -74,4 +97,22 @@ def command(
     for note in result["notes"]:
         click.echo(f"note: {note}", err=True)
     click.echo(json.dumps(result) if as_json else "\n".join(solution_lines(result)))
+    return 0
+
+
+def _show_front(
+    multicast: Multicast, settings: SearchSettings, limit_s: float, out: Path | None, as_json: bool
+) -> int:
+    if out:
+        folder.check_unused(out)
+    with progress_bar("front", None):
+        found = find_front(multicast, settings, limit_s)
+    name = multicast.network.name
+    out = folder.shown(folder.claim(out, f"{name}-front", PICTURE))
+    for point in found["front"]:
+        folder.write_json(out / code_file(point), point)
+    plot_front(found, f"{name}, rate {multicast.rate}", out / PICTURE)
+    click.echo(json.dumps(found) if as_json else "\n".join(front_lines(found)))
+    wrote = f"Wrote {PICTURE} and the codes to {out}. Give one to ncnet run with --code."
+    click.echo(printable(wrote), err=as_json)
     return 0

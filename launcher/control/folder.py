@@ -36,14 +36,14 @@ def check_unused(out: Path) -> None:
         raise InputError(describe_os_error(error)) from None
 
 
-def claim(out: Path | None, network_name: str) -> Path:
+def claim(out: Path | None, network_name: str, first_file: str = EVENTS) -> Path:
     """Make the run's folder: `out`, or a new one under `runs`. Two runs never get the same."""
     try:
         if out is None:
             out = _make_new(Path("runs"), f"{safe_name(network_name)}-{time.strftime('%F-%H%M%S')}")
         check_unused(out)
         out.mkdir(parents=True, exist_ok=True)
-        (out / EVENTS).touch(exist_ok=False)
+        (out / first_file).touch(exist_ok=False)
     except OSError as error:
         raise InputError(f"cannot make the run's folder: {describe_os_error(error)}") from None
     return out.absolute()

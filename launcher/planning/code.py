@@ -118,6 +118,8 @@ def parse_result(result: Any, network: Network) -> SavedCode:
     version = _whole(result, "format", least=1) if "format" in result else RESULT_FORMAT
     if version > RESULT_FORMAT:
         raise InputError(f"format {version} is newer than this ncnet reads; upgrade ncnode")
+    if "front" in result and "code" not in result:
+        raise InputError("this is a whole front; give one of its points, such as a code-N.json")
     if not isinstance(result.get("code"), list):
         raise InputError("not a result: it has no list named 'code'")
     rate = _whole(result, "rate", least=1)

@@ -26,7 +26,9 @@ from ncnode.search.settings import SearchSettings
 
 SUBGRAPHS = {"min-cost": min_cost_subgraph, "priced": priced_subgraph}
 
-_SETTINGS = [field.name for field in fields(SearchSettings) if field.name not in ("search", "seed")]
+_SETTINGS = tuple(
+    each.name for each in fields(SearchSettings) if each.name not in ("search", "seed")
+)
 _READING = ("both_ways", "format")
 _CHOOSING = ("source", "sinks", "rate", "random_sinks")
 
@@ -106,13 +108,17 @@ def prepare(
 
 
 def read_arguments(
-    network: Any, seed: int | None, keywords: Mapping[str, Any], others: Collection[str]
+    network: Any,
+    seed: int | None,
+    keywords: Mapping[str, Any],
+    others: Collection[str],
+    search_options: Collection[str] = _SETTINGS,
 ) -> tuple[Multicast, SearchSettings]:
     """The multicast and the settings that a caller's `keywords` name.
 
     `others` are the keywords that the caller took for itself, which a misspelt one may have meant.
     """
-    known = [*_SETTINGS, *_READING, *_CHOOSING]
+    known = [*search_options, *_READING, *_CHOOSING]
     for name in keywords:
         if name not in known:
             raise InputError(f"no search option {name!r}{suggest(name, [*known, *others])}")

@@ -1,10 +1,10 @@
-"""The CP-SAT model behind `exact`. Importing this loads OR-Tools."""
+"""The CP-SAT models behind `exact` and `compare`. Importing this loads OR-Tools."""
 
 import math
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, wait
 from fractions import Fraction
 
@@ -13,7 +13,7 @@ from ortools.sat.python.cp_model import IntVar, LinearExpr
 
 from launcher.network import Multicast, link_ends
 from launcher.planning.flows import Flows, Turn
-from ncnode.graph import prune_turns
+from ncnode.graph import Links, prune_turns
 from ncnode.model.errors import RunError
 from ncnode.model.site import Code, Turns
 
@@ -122,18 +122,53 @@ def search(
         model.add_flow(sink)
     unit = model.minimize(minimize)
 
-    solver = cp_model.CpSolver()
-    solver.parameters.num_workers = 1
+    solver = _solver(deadline)
     solver.parameters.optimize_with_core = True
     solver.parameters.linearization_level = 0
     solver.parameters.random_seed = seed % 2**31
-    solver.parameters.max_time_in_seconds = max(deadline - time.monotonic(), 0)
     status = _solve_interruptibly(solver, model.sat)
     if status in (cp_model.INFEASIBLE, cp_model.MODEL_INVALID):
         raise RunError(f"CP-SAT failed: {solver.status_name(status)}")
     bound = max(round(solver.best_objective_bound), 0) * unit
     code = None if status == cp_model.UNKNOWN else model.read_code(solver)
     return code, float(bound) if minimize == "cost" else int(bound)
+
+
+def disjoint_trees(
+    multicast: Multicast, arcs: Links, capacities: Mapping[int, int], count: int, deadline: float
+) -> list[frozenset[int]] | None:
+    """The arcs of `count` trees that fit together. Empty if none do, and None if time ran out."""
+    sat, into = cp_model.CpModel(), defaultdict(list)
+    for arc, (_, head) in arcs.items():
+        into[head].append(arc)
+    trees = [{arc: sat.new_bool_var("") for arc in arcs} for _ in range(count)]
+    for tree in trees:
+        if time.monotonic() >= deadline:
+            return None
+        joined = {node: sat.new_bool_var("") for node in into}
+        depths = {node: sat.new_int_var(0, len(into), "") for node in (multicast.source, *into)}
+        sat.add_bool_and(joined[sink] for sink in multicast.sinks)
+        for node, arriving in into.items():
+            sat.add_exactly_one(~joined[node], *(tree[arc] for arc in arriving))
+        for arc, (tail, head) in arcs.items():
+            if tail != multicast.source:
+                sat.add_implication(tree[arc], joined[tail])
+            sat.add(depths[tail] < depths[head]).only_enforce_if(tree[arc])
+    for arc, capacity in capacities.items():
+        sat.add(LinearExpr.sum([tree[arc] for tree in trees]) <= capacity)
+    solver = _solver(deadline)
+    if (status := _solve_interruptibly(solver, sat)) == cp_model.INFEASIBLE:
+        return []
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return None
+    return [frozenset(arc for arc in arcs if solver.value(tree[arc])) for tree in trees]
+
+
+def _solver(deadline: float) -> cp_model.CpSolver:
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers = 1
+    solver.parameters.max_time_in_seconds = max(deadline - time.monotonic(), 0)
+    return solver
 
 
 def _solve_interruptibly(

@@ -25,7 +25,7 @@ TIME_LIMIT_S = 120
 PROOF_LIMIT_S = 20
 MAX_FLOW_VARIABLES = 1_000_000
 
-_MAX_SPREAD = 1e6
+MAX_SPREAD = 1e6
 _INTEGER_DIGITS = 15
 """Of the sum of all costs. A float holds so many exactly."""
 _CP_SAT_PARAMETERS = (
@@ -165,7 +165,7 @@ def _prove(
 
 def _is_too_fine(arcs: Sequence[_Arc]) -> bool:
     """Whether a floating-point solver could miss a difference between the costs."""
-    return max(arc.cost for arc in arcs) / _grain(arcs) > _MAX_SPREAD
+    return max(arc.cost for arc in arcs) / _grain(arcs) > MAX_SPREAD
 
 
 def _grain(arcs: Sequence[_Arc]) -> float:
@@ -190,7 +190,7 @@ def _buy_once(
     else:
         solver = pywraplp.Solver.CreateSolver("SCIP")
         solver.SetSolverSpecificParametersAsString("misc/catchctrlc = FALSE")
-        unit = max(_grain(arcs), max(arc.cost for arc in arcs) / _MAX_SPREAD)
+        unit = max(_grain(arcs), max(arc.cost for arc in arcs) / MAX_SPREAD)
     counts = {}
     for index, arc in enumerate(arcs):
         if arc.links:
@@ -202,7 +202,7 @@ def _buy_once(
     parameters = pywraplp.MPSolverParameters()
     parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, 0.0)
     solver.SetTimeLimit(round(1000 * (PROOF_LIMIT_S if in_integers else TIME_LIMIT_S)))
-    status = _solve(solver, parameters)
+    status = solve_interruptibly(solver, parameters)
     if status not in (solver.OPTIMAL, solver.FEASIBLE):
         raise RunError(f"found no subgraph for rate {multicast.rate} within {TIME_LIMIT_S} s")
     bought: list[int] = []
@@ -237,7 +237,7 @@ def _add_flow(
     return flows
 
 
-def _solve(solver: Any, parameters: Any) -> int:
+def solve_interruptibly(solver: Any, parameters: Any) -> int:
     """Solve in a thread, since Python cannot take Ctrl-C while its own thread is in a solver."""
     status: queue.SimpleQueue[int] = queue.SimpleQueue()
     threading.Thread(target=lambda: status.put(solver.Solve(parameters)), daemon=True).start()
