@@ -23,7 +23,7 @@ from ncnode.link.pacing import RateLimit
 from ncnode.link.recovery import Recovery
 from ncnode.link.round_trip import RoundTrip
 from ncnode.link.sender import MAX_LOSSES, Sender
-from ncnode.model.config import Address, LinkConfig
+from ncnode.model.config import DEFAULT_SYMBOL_BYTES, MTU_DATAGRAM_BYTES, Address, LinkConfig
 from ncnode.wire.datagram import (
     DATA,
     NO_SEGMENT,
@@ -38,6 +38,8 @@ from ncnode.wire.greetings import Hello, Knock, Welcome
 from ncnode.wire.keys import Seal
 
 _NO_EPOCH = -1
+_LONGEST_DATAGRAM_S = 0.02
+_FIRST_ROOM_BYTES = DEFAULT_SYMBOL_BYTES + 512
 
 
 class Channel:
@@ -67,7 +69,15 @@ class Channel:
         self._handshake = Handshake(link.id, link.outgoing, endpoint)
         self._knock_at = math.inf if link.outgoing else now
         self._latest_epoch = self._broken_epoch = _NO_EPOCH
+        self._room_bytes = endpoint.datagram_bytes - OVERHEAD_BYTES
+        self._least_room_bytes = min(self._room_bytes, _FIRST_ROOM_BYTES)
         self._end_session()
+
+    @property
+    def data_room_bytes(self) -> int:
+        """The longest segment of data. One that held a slow link for long would silence it."""
+        suited_bytes = int(self.sender.peak_bytes_per_s * _LONGEST_DATAGRAM_S) if self.sender else 0
+        return min(max(suited_bytes, self._least_room_bytes), self._room_bytes)
 
     def send(
         self, epoch: int, encoded: bytes, payload_bytes: int, urgent: bool, now: float
@@ -81,7 +91,10 @@ class Channel:
             if epoch <= self._broken_epoch:
                 return  # Some of this epoch was lost, and the head would make no sense of the rest.
         if payload_bytes:
-            self.outboxes[1].put(DATA, epoch, encoded, payload_bytes, now)
+            outbox = self.outboxes[1]
+            if len(encoded) > self._least_room_bytes:
+                outbox.room_bytes = self.data_room_bytes
+            outbox.put(DATA, epoch, encoded, payload_bytes, now)
             self.deadline = -math.inf
             return
         flags, timers = 0 if urgent else PATIENT, self._endpoint.timers
@@ -213,13 +226,14 @@ class Channel:
         self.round_trip = RoundTrip(endpoint.timers.silence_s)
         self.round_trip.sample(round_trip_s)
         socket_bytes = max(agreement.peer_window_bytes, 1)
+        first_bytes = self._least_room_bytes + OVERHEAD_BYTES
         self.sender = Sender(
             agreement.seal,
             self.outboxes,
             self._arrivals,
             Recovery(self.round_trip),
-            Congestion(endpoint.datagram_bytes, socket_bytes, self._share, round_trip_s, now),
-            endpoint.datagram_bytes - OVERHEAD_BYTES,
+            Congestion(first_bytes, socket_bytes, self._share, round_trip_s, now),
+            self._room_bytes,
             endpoint.timers.ask_s,
             lambda datagram: endpoint.emit(self.link, datagram, self.address or origin),
         )
@@ -228,9 +242,8 @@ class Channel:
         self.deadline = -math.inf
 
     def _end_session(self) -> None:
-        room_bytes = self._endpoint.datagram_bytes - OVERHEAD_BYTES
         self.seal = self.sender = None
-        self.outboxes = Outbox(room_bytes), Outbox(room_bytes)
+        self.outboxes = Outbox(self._room_bytes), Outbox(self._least_room_bytes)
         self._inboxes = Inbox(), Inbox()
         self._arrivals = Arrivals()
         self._broken_epoch = self._latest_epoch
@@ -253,6 +266,7 @@ class Channel:
                 return
 
     def _fail(self, silent_s: float, now: float) -> None:
+        self._least_room_bytes = min(self._room_bytes, MTU_DATAGRAM_BYTES - OVERHEAD_BYTES)
         self._end_session()
         if self.outgoing and self.pulse.alive:
             self.pulse.fail(now)

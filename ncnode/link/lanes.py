@@ -45,7 +45,7 @@ class Segment:
 class Outbox:
     """The sending half of a lane. It splits long messages, and puts resends first."""
 
-    __slots__ = ("_is_mid_message", "_lost", "_next", "_room", "_waiting", "waiting_bytes")
+    __slots__ = ("_is_mid_message", "_lost", "_next", "_waiting", "room_bytes", "waiting_bytes")
 
     def __init__(self, room_bytes: int) -> None:
         self.waiting_bytes = 0
@@ -53,16 +53,16 @@ class Outbox:
         self._lost: list[tuple[int, Segment]] = []
         self._next = 0
         self._is_mid_message = False
-        self._room = room_bytes
+        self.room_bytes = room_bytes
 
     def put(self, flags: int, epoch: int, encoded: bytes, payload_bytes: int, now: float) -> None:
         """Queue a message."""
         size = len(encoded)
-        if size <= self._room:
+        if size <= self.room_bytes:
             self._waiting.append(Segment(flags, epoch, encoded, payload_bytes, now))
             self.waiting_bytes += size
             return
-        stride = self._room - _BIN.size
+        stride = self.room_bytes - _BIN.size
         for start in range(0, size, stride):
             piece = encoded[start : start + stride]
             packed = _BIN.pack(_BIN_16, len(piece)) + piece

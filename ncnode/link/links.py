@@ -120,6 +120,10 @@ class Links:
         measured = channel.sender.congestion.speed.delivered if channel.sender else 0.0
         return max(measured, _SLOWEST_BYTES_PER_S)
 
+    def data_room_bytes(self, link: int) -> int:
+        """The longest message of data that `link` would now carry in one datagram."""
+        return self._channels[link].data_room_bytes
+
     def is_limited(self, link: int) -> bool:
         """Whether a rate is configured for `link`."""
         return self._channels[link].limit is not None

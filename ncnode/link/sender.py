@@ -19,6 +19,7 @@ from ncnode.wire.keys import Seal
 
 MAX_LOSSES = 20
 """A link that loses one segment this often has failed, whatever else it answers."""
+_FINEST_S = 1e-4
 _LOSSY_DATAGRAMS = 256
 """After a sign of loss, this many datagrams each ask for a prompt acknowledgement."""
 _FREE_BYTES = FIRST_DATAGRAMS * MTU_DATAGRAM_BYTES
@@ -30,7 +31,7 @@ class Sender:
 
     __slots__ = (
         "_arrivals", "_ask_s", "_control", "_data", "_epoch", "_free_bytes", "_lossy_until",
-        "_room", "_seal", "_transmit", "congestion", "recovery", "sent",
+        "_room", "_seal", "_transmit", "congestion", "peak_bytes_per_s", "recovery", "sent",
     )  # fmt: skip
 
     def __init__(
@@ -46,6 +47,8 @@ class Sender:
     ) -> None:
         self.sent = 0
         """The number of the last datagram."""
+        self.peak_bytes_per_s = 0.0
+        """The fastest that one datagram has crossed, which a busy or idle sender cannot lower."""
         self.recovery = recovery
         self.congestion = congestion
         self._seal = seal
@@ -116,7 +119,10 @@ class Sender:
             else:
                 self._free_bytes -= len(segment.encoded)
         if paced_bytes:
-            self.congestion.on_acked(paced_bytes, arrived[-1].sent_at, now)
+            last = arrived[-1]
+            crossing_s = max(now - last.sent_at - self.congestion.delay.least_s, _FINEST_S)
+            self.peak_bytes_per_s = max(self.peak_bytes_per_s, len(last.encoded) / crossing_s)
+            self.congestion.on_acked(paced_bytes, last.sent_at, now)
         return bool(
             self.recovery.overtaken or self._control.waiting_bytes or self._data.waiting_bytes
         )

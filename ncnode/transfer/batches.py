@@ -34,7 +34,7 @@ def choose_shape(
     code: LocalCode, links: Links, window_bytes: int, symbol_bytes: int | None
 ) -> Shape:
     """One step of large symbols, unless their size is set."""
-    room_bytes = links.room_bytes
+    room_bytes = sorted(map(links.data_room_bytes, code.outputs))[code.spare]
     header_bytes = _MESSAGE_HEADER_BYTES + code.rate + _SYMBOL_HEADER_BYTES
     suited = sorted(
         max(links.bytes_per_s(link) * _MOMENT_S, 0 if links.is_limited(link) else room_bytes)

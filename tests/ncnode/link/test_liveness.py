@@ -151,6 +151,17 @@ def test_a_neighbour_that_never_answers_is_given_the_longest_round_trip():
     assert len(rig.tail.sent) < 30
 
 
+@pytest.mark.parametrize(("mbit", "false_alarms"), [(1000, 0), (4, 0), (0.5, 1)])
+def test_datagrams_are_only_as_long_as_the_path_carries_in_a_moment(mbit, false_alarms):
+    rig = Rig(mbit=mbit, delay_s=0.0001, queue_s=0.05, datagram_bytes=65_000)
+    rig.flood()
+    rig.tail.keeps = True
+    rig.run(10 / mbit**0.8)
+    assert rig.tail.story == ["down", "up"] * false_alarms
+    longest = max(map(len, rig.tail.sent[-40:]))
+    assert longest == pytest.approx(min(max(2500 * mbit, 1452), 65_000), rel=0.25)
+
+
 def test_a_lossy_link_is_not_a_dead_one():
     rig = flooded(loss=0.3)
     rig.run(10)

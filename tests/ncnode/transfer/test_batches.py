@@ -12,7 +12,9 @@ MTU_ROOM, LOOPBACK_ROOM, WINDOW = 1396, 64_944, 1 << 20
 
 def shape(room_bytes, *speeds, limited=False, spare=0, window_bytes=WINDOW, symbol_bytes=None):
     links = SimpleNamespace(
-        room_bytes=room_bytes, bytes_per_s=speeds.__getitem__, is_limited=lambda _: limited
+        data_room_bytes=lambda _link: room_bytes,
+        bytes_per_s=speeds.__getitem__,
+        is_limited=lambda _: limited,
     )
     code = LocalCode(3, 5, dict.fromkeys(range(len(speeds))), (), spare)
     return choose_shape(code, links, window_bytes, symbol_bytes)
