@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _KINDS = ("png", "svg", "pdf")
 _MOST_NAMED_NODES = 200
 _MOST_ARROWS = 3000
-_MOST_LETTERED_LINKS = 60
+_LETTERED_LINKS_A_NODE = 1.5
 """With more links in use, letters stand only where a tree begins."""
 _MOST_ANNOTATED_SINKS = 4
 _LONGEST_LABEL = 26
@@ -184,7 +184,7 @@ class _Picture:
     def finish(self, title: str) -> None:
         self.sheet.text(complex(self._width / 2, -0.5), title, size=12, color=INK)
         if self.sheet.axes.get_legend_handles_labels()[0]:
-            self.sheet.axes.legend(loc="lower center", ncols=6, frameon=False, fontsize=9)
+            self.sheet.axes.legend(loc="lower center", ncols=7, frameon=False, fontsize=9)
 
     def _curve(self, tail: str, head: str, bow: float = 0) -> Curve:
         return curve(self._places[tail], self._places[head], bow, 1.3 * self._radius)
@@ -205,7 +205,7 @@ class _Picture:
     def _draw_letters(self, reading: Reading, curves: Mapping[int, Curve]) -> None:
         for link in sorted(reading.tree_of, key=lambda link: -len(reading.code[link])):
             tree, inputs = reading.tree_of[link], len(reading.code[link])
-            if inputs == 1 and len(reading.code) > _MOST_LETTERED_LINKS:
+            if inputs == 1 and len(reading.code) > _LETTERED_LINKS_A_NODE * len(self._places):
                 continue
             colour = colour_of(tree)
             plate = _PLATE | {"edgecolor": colour, "linewidth": 1, "boxstyle": "round,pad=0.25"}

@@ -76,7 +76,7 @@ class Reading:
 
     @cached_property
     def source(self) -> str:
-        return next(self.ends[link][0] for link, inputs in self.code.items() if not inputs)
+        return next((self.ends[link][0] for link, inputs in self.code.items() if not inputs), "")
 
     @cached_property
     def coding_links(self) -> list[int]:
@@ -86,8 +86,9 @@ class Reading:
     def trees(self) -> list[Tree]:
         """Those of the plain symbols in their order, and then those of the mixtures."""
         carriers = defaultdict(list)
-        for link, vector in self.vectors.items():
-            carriers[vector].append(link)
+        for link in self._downstream():
+            if link in self.vectors:
+                carriers[self.vectors[link]].append(link)
         plain = sorted((each for each in carriers if sum(each) == 1), reverse=True)
         sent = [vector for link, vector in self.vectors.items() if not self.code[link]]
         colours = {vector: vector.index(1) for vector in plain}
@@ -113,6 +114,18 @@ class Reading:
             + f" (id {link})" * (parallel[self.ends[link]] > 1)
             for link in self.code
         }
+
+    def _downstream(self) -> list[int]:
+        """The links, depth first from the source, so that a list of them reads as paths."""
+        onward = defaultdict(list)
+        for link, inputs in self.code.items():
+            onward[inputs[0] if inputs else None].append(link)
+        ordered, waiting = [], onward[None][::-1]
+        while waiting:
+            ordered.append(waiting.pop())
+            waiting += reversed(onward[ordered[-1]])
+        # No path from the source reaches a cycle that feeds itself.
+        return list(dict.fromkeys([*ordered, *self.code]))
 
     def decoding(self, sink: str) -> Decoding:
         """What `sink` receives, and how it gets the source's symbols back."""

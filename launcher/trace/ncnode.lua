@@ -296,11 +296,29 @@ local function show_costs(tree, item)
   return string.format("best=%g", best)
 end
 
-local function show_payloads(tree, item)
+local function show_payloads(tree, item, _, rest)
   tree:set_text("Payloads: " .. digits(item.size))
   for _, payload in ipairs(item.value) do
     tree:add(fields.payload, payload.range)
   end
+  local sized = item.cut and rest and SIZED[rest(0, 1):uint()]
+  if sized and rest:len() > 1 + sized[2] then
+    local start = rest(1 + sized[2])
+    tree:add(start, "Start of a payload that was cut: " .. tostring(start))
+  end
+end
+
+-- Up to rate 8, the source's symbols have letters: 01 01 is a + b.
+local function show_vector(tree, item)
+  local terms = {}
+  for place = 1, item.size <= 8 and item.size or 0 do
+    local factor = item.value:byte(place)
+    if factor > 0 then
+      terms[#terms + 1] = (factor > 1 and factor or "") .. string.char(96 + place)
+    end
+  end
+  if #terms > 0 then tree:append_text(" (" .. table.concat(terms, " + ") .. ")") end
+  return "vector=" .. Struct.tohex(item.value, true)
 end
 
 -- Each option is a name and JSON. In version 1 it was a field, and filters know it by that name.
@@ -327,7 +345,7 @@ local DETAILS = {
   costs = show_costs,
   options = show_options,
   payloads = show_payloads,
-  vector = function(_, item) return "vector=" .. Struct.tohex(item.value, true) end,
+  vector = show_vector,
 }
 
 local function show_field(tree, entry, item)
@@ -364,7 +382,8 @@ local function show_message(tree, tvb, at, stop, layout)
     if IN_SUMMARY[entry.name] then
       words[#words + 1] = entry.name .. "=" .. tostring(value)
     elseif DETAILS[entry.name] then
-      words[#words + 1] = DETAILS[entry.name](shown, item, values)
+      local rest = offset < stop and tvb(offset, stop - offset)
+      words[#words + 1] = DETAILS[entry.name](shown, item, values, rest)
     end
   end
   return schema.name, words

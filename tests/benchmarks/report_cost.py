@@ -1,4 +1,4 @@
-"""CPU time and size of `report.html`, for real runs and for a long made-up one.
+"""CPU time and size of `report.html`, for virtual runs and for a long made-up one.
 
 Run from the project's root: python -m tests.benchmarks.report_cost
 """
@@ -16,7 +16,7 @@ SAMPLES_AN_HOUR = 36_000
 
 
 def _run(folder, network, generations):
-    with Overlay(network, seed=1, out=folder, silence_s=10, trace="off") as overlay:
+    with Overlay(network, seed=1, out=folder, virtual=True) as overlay:
         overlay.optimize(generations=generations)
         overlay.send(1 << 20)
 

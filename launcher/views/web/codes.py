@@ -6,6 +6,7 @@ from typing import Any
 
 from launcher.explain.lines import symbols_of_a_step, why_it_codes
 from launcher.explain.reading import Reading
+from launcher.network.limits import MAX_RATE
 from launcher.views.outcome import with_arrows
 from ncnode.managed.records import Record
 
@@ -33,7 +34,7 @@ class Codes:
             )
             for entry in installed["code"]
         )
-        rate, spare = int(installed["rate"]), int(installed.get("spare", 0))
+        rate, spare = range(MAX_RATE + 1).index(installed["rate"]), int(installed.get("spare", 0))
         code = {"rate": rate, "coding": installed["coding_links"]}
         if wanted := installed.get("spare_wanted"):
             code |= {"spare": spare, "spareWanted": int(wanted)}

@@ -63,6 +63,14 @@ START = json.dumps(started()) + "\n"
         ({"events.jsonl": START + "[1]\n"}, "line 2"),
         ({"events.jsonl": START + '{"time": NaN, "event": "x"}\n'}, "line 2"),
         ({"events.jsonl": START + json.dumps(samples.installed(1, 1, {99: []})) + "\n"}, "line 2"),
+        (
+            {
+                "events.jsonl": START
+                + json.dumps(samples.installed(1, 1, {}) | {"rate": 10**9})
+                + "\n"
+            },
+            "line 2",
+        ),
         ({"events.jsonl": START, "samples.jsonl": '\n{"time": 1}\n'}, "samples.jsonl, line 2"),
         ({"events.jsonl": START, "result.json": "{"}, "result.json is not what a run writes"),
     ],
