@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import math
 import os
 import stat
 import tempfile
@@ -73,6 +74,7 @@ class FixedContent:
     """Content that is all there from the start."""
 
     datagrams = False
+    max_lag_s = math.inf
     ended = True
     floor = 0
     mode: int | None = None

@@ -74,7 +74,6 @@ class GatewayContent:
         self.floor = 0
         self.accepted = 0
         self.max_lag_s = math.inf
-        """A datagram that has waited this long for the overlay is dropped."""
         self._socket = sock
         self._overflows = overflows
         self.address: Address = self._socket.getsockname()[:2]

@@ -4,6 +4,7 @@ Both block in a thread. Making the descriptor non-blocking would also do so for 
 every other program that shares it.
 """
 
+import math
 import os
 import select
 import tempfile
@@ -36,6 +37,7 @@ class PipeContent:
 
     name = "stream"
     datagrams = False
+    max_lag_s = math.inf
     floor = 0
     mode: int | None = None
     modified_ns: int | None = None

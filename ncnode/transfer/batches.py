@@ -15,7 +15,6 @@ from ncnode.model.site import LocalCode
 
 _MOMENT_S = 0.002
 _MAX_MESSAGE_BYTES = 60_000
-_BATCHES_PER_WINDOW = 4
 _MESSAGE_HEADER_BYTES = 40
 """Enough for a Symbols message without its vector and payloads."""
 _SYMBOL_HEADER_BYTES = 3
@@ -30,9 +29,7 @@ class Shape(NamedTuple):
     steps: int
 
 
-def choose_shape(
-    code: LocalCode, links: Links, window_bytes: int, symbol_bytes: int | None
-) -> Shape:
+def choose_shape(code: LocalCode, links: Links, most_bytes: int, symbol_bytes: int | None) -> Shape:
     """One step of large symbols, unless their size is set."""
     room_bytes = sorted(map(links.data_room_bytes, code.outputs))[code.spare]
     header_bytes = _MESSAGE_HEADER_BYTES + code.rate + _SYMBOL_HEADER_BYTES
@@ -40,12 +37,13 @@ def choose_shape(
         max(links.bytes_per_s(link) * _MOMENT_S, 0 if links.is_limited(link) else room_bytes)
         for link in code.outputs
     )
-    wanted = min(suited[code.spare], window_bytes / _BATCHES_PER_WINDOW, _MAX_MESSAGE_BYTES)
+    wanted = min(suited[code.spare], most_bytes, _MAX_MESSAGE_BYTES)
     fragment_bytes = room_bytes - _FRAGMENT_HEADER_BYTES
     if (fragments := round(wanted / fragment_bytes)) > 1:
         payload_bytes = fragments * fragment_bytes - header_bytes
     else:
-        payload_bytes = min(max(int(wanted), DEFAULT_SYMBOL_BYTES), room_bytes - header_bytes)
+        usual_bytes = max(int(wanted), min(DEFAULT_SYMBOL_BYTES, most_bytes))
+        payload_bytes = min(usual_bytes, room_bytes - header_bytes)
     if symbol_bytes is None:
         return Shape(payload_bytes, 1)
     steps = int(min(payload_bytes, wanted)) // (symbol_bytes + _SYMBOL_HEADER_BYTES)

@@ -175,7 +175,7 @@ class Feed:
             if not (window.is_open and sending.owes_data and relay.outflow.has_room):
                 break
             shape = shape or choose_shape(
-                relay.code, self._links, window.size_bytes, self._config.symbol_bytes
+                relay.code, self._links, window.batch_bytes, self._config.symbol_bytes
             )
             step_bytes = relay.code.rate * shape.symbol_bytes
             if sending.awaits_more(step_bytes) and now < window.short_batch_at:

@@ -6,11 +6,12 @@ returns catches up without holding up the others.
 """
 
 import hashlib
+import math
 from collections.abc import Iterable
 
 from ncnode.transfer.spans import ENDLESS, Span, gaps, merged
 from ncnode.transfer.storage import Content
-from ncnode.transfer.window import Window
+from ncnode.transfer.window import ROOMY, TIGHT, Window
 from ncnode.wire.messages import Holding
 
 CodeId = tuple[int, int]
@@ -23,7 +24,7 @@ class Sending:
     def __init__(self, transfer: int, content: Content) -> None:
         self.transfer = transfer
         self.content = content
-        self.window = Window()
+        self.window = Window(ROOMY if content.max_lag_s == math.inf else TIGHT)
         self.verdicts: dict[str, bool] = {}
         """For each sink that has checked its bytes, whether they were whole."""
         self.taken = 0
@@ -48,7 +49,7 @@ class Sending:
     @property
     def awaits_sinks(self) -> bool:
         """Whether some served sink owes the source an answer."""
-        if self._unheard or self.window.awaited_since < float("inf"):
+        if self._unheard or self.window.awaited_since < math.inf:
             return True
         return bool(self.sha256 and not self.owes_data and self._served - self.verdicts.keys())
 

@@ -9,6 +9,8 @@ class Content(Protocol):
 
     name: str
     datagrams: bool
+    max_lag_s: float
+    """Bytes that have waited this long to be read are dropped. Infinite if none ever are."""
     available: int
     ended: bool
     floor: int

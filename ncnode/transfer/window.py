@@ -10,8 +10,6 @@ from collections import deque
 from typing import NamedTuple
 
 MAX_WINDOW_BYTES = 16 << 20
-MIN_WINDOW_BYTES = 64 << 10
-FIRST_WINDOW_BYTES = 256 << 10
 BATCH_COST_BYTES = 512
 """Each batch counts this much more, so that the window also bounds the number of small ones."""
 MAX_BATCHES = MAX_WINDOW_BYTES // BATCH_COST_BYTES + 2
@@ -21,6 +19,20 @@ _SLACK_S = 0.03
 """Allows for nodes that wait for a processor, where the links themselves take no time."""
 _PROMPTS_PER_WINDOW = 8
 _MAX_HOLD_S, _HOLD_DECAY = 0.025, 0.98
+
+
+class Bounds(NamedTuple):
+    """How a window begins, and how small it and its batches may get."""
+
+    first_bytes: int
+    least_bytes: int
+    batches: int
+    """It holds at least so many."""
+
+
+ROOMY = Bounds(256 << 10, 64 << 10, 4)
+TIGHT = Bounds(32 << 10, 8 << 10, 16)
+"""For data that had better be dropped than late. A roomy window is seconds of a slow link."""
 
 
 class Batch(NamedTuple):
@@ -50,10 +62,11 @@ class _Prompt(NamedTuple):
 class Window:
     """The batches in flight of one transfer."""
 
-    def __init__(self) -> None:
+    def __init__(self, bounds: Bounds = ROOMY) -> None:
         self.flight: deque[Batch] = deque()
         self.next_number = 0
-        self.size_bytes = FIRST_WINDOW_BYTES
+        self.size_bytes = bounds.first_bytes
+        self._bounds = bounds
         self._prompts: deque[_Prompt] = deque()
         self._prompted_at = -math.inf
         self._prompted_bytes = 0
@@ -80,6 +93,11 @@ class Window:
     def is_open(self) -> bool:
         """Whether another batch may leave. One may if no answer is coming to open the window."""
         return not (self._prompts and self._is_full())
+
+    @property
+    def batch_bytes(self) -> int:
+        """The most that one batch should hold."""
+        return self.size_bytes // self._bounds.batches
 
     @property
     def horizon_s(self) -> float:
@@ -158,7 +176,7 @@ class Window:
             self._period_ends_at = now + self.horizon_s
         rate = (prompt.sent_bytes - prompt.decoded_bytes) / round_trip_s
         self._rates[1] = max(self._rates[1], rate)
-        least_bytes = MIN_WINDOW_BYTES if self._rates[0] else FIRST_WINDOW_BYTES
+        least_bytes = self._bounds.least_bytes if self._rates[0] else self._bounds.first_bytes
         wanted_bytes = int(max(self._rates) * self.horizon_s)
         self.size_bytes = min(max(wanted_bytes, least_bytes), MAX_WINDOW_BYTES)
         self._peak_bytes = max(self._peak_bytes, self.size_bytes)

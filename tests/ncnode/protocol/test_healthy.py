@@ -4,6 +4,7 @@ from collections import Counter
 
 import pytest
 
+from launcher.simulator.memory import MemoryStream
 from ncnode.wire.messages import Echo, Symbols
 from tests.overlays import messages_of, payload, world, write_network
 
@@ -110,6 +111,18 @@ def test_coding_brings_each_sink_nearly_twice_the_link_rate_and_never_more():
 
 def test_resends_take_their_share_of_the_link_and_little_else():
     assert 0.8 * goodput() < goodput("start loss * * 10%") < 0.93 * goodput()
+
+
+@pytest.mark.parametrize("fault", ["bandwidth * * 400kbit", "bottleneck z w 400kbit"])
+def test_a_stream_with_a_lag_fills_a_slow_path_and_queues_little_in_it(monkeypatch, fault):
+    monkeypatch.setattr(MemoryStream, "max_lag_s", 0.2)
+    sim, decoded = world(faults=[f"start {fault}"], datagram_bytes=1452, silence_s=1), {}
+    sim.on_bytes = decoded.__setitem__
+    sim.optimize(search="none")
+    sim.stream(payload(1 << 20), 1000, 0.005)
+    sim.rest(5)
+    assert decoded["t1"] > 0.75 * 5 * 100_000
+    assert sim.emulator("s").status()["sent_bytes"] - decoded["t1"] < 0.25 * 100_000
 
 
 def test_a_slow_link_holds_the_source_within_its_window():

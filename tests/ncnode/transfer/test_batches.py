@@ -7,17 +7,17 @@ from ncnode.transfer.batches import choose_shape, encode
 from ncnode.wire import codec
 from ncnode.wire.messages import Symbols
 
-MTU_ROOM, LOOPBACK_ROOM, WINDOW = 1396, 64_944, 1 << 20
+MTU_ROOM, LOOPBACK_ROOM, MOST = 1396, 64_944, 1 << 18
 
 
-def shape(room_bytes, *speeds, limited=False, spare=0, window_bytes=WINDOW, symbol_bytes=None):
+def shape(room_bytes, *speeds, limited=False, spare=0, most_bytes=MOST, symbol_bytes=None):
     links = SimpleNamespace(
         data_room_bytes=lambda _link: room_bytes,
         bytes_per_s=speeds.__getitem__,
         is_limited=lambda _: limited,
     )
     code = LocalCode(3, 5, dict.fromkeys(range(len(speeds))), (), spare)
-    return choose_shape(code, links, window_bytes, symbol_bytes)
+    return choose_shape(code, links, most_bytes, symbol_bytes)
 
 
 def message_bytes(symbol_bytes, steps):
@@ -34,7 +34,7 @@ def test_a_message_fills_the_datagrams_that_its_link_carries_in_a_moment(bytes_p
 def test_only_a_configured_rate_or_a_small_window_keeps_a_message_shorter_than_a_datagram():
     assert shape(LOOPBACK_ROOM, 1e5) == (60_000, 1)
     assert shape(LOOPBACK_ROOM, 1e5, limited=True) == (8192, 1)
-    assert shape(LOOPBACK_ROOM, 1e5, window_bytes=80_000) == (20_000, 1)
+    assert shape(LOOPBACK_ROOM, 1e5, most_bytes=2000) == (2000, 1)
 
 
 def test_the_slowest_link_that_the_sinks_wait_for_sets_the_size():

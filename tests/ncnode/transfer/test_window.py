@@ -7,10 +7,9 @@ import pytest
 
 from ncnode.transfer.window import (
     BATCH_COST_BYTES,
-    FIRST_WINDOW_BYTES,
     MAX_BATCHES,
     MAX_WINDOW_BYTES,
-    MIN_WINDOW_BYTES,
+    ROOMY,
     Batch,
     Window,
 )
@@ -77,14 +76,14 @@ def test_the_first_answers_do_not_close_it_although_they_show_a_low_rate():
         if number == 15 or not window.is_open:
             window.acknowledge(window.settled + (1 if number == 15 else 4), number * 0.008)
         sizes.append(window.size_bytes)
-    assert min(sizes) >= FIRST_WINDOW_BYTES
+    assert min(sizes) >= ROOMY.first_bytes
 
 
 def test_it_is_bounded_in_bytes_both_ways():
     wide, narrow = Path(1e10, 0.5, size=60_000), Path(1e4, 0.001, size=1000)
     wide.run(5), narrow.run(100)
     assert wide.window.size_bytes == MAX_WINDOW_BYTES == 16 << 20
-    assert narrow.window.size_bytes == MIN_WINDOW_BYTES == 64 << 10
+    assert narrow.window.size_bytes == ROOMY.least_bytes == 64 << 10
 
 
 def test_it_bounds_the_number_of_empty_batches():
@@ -99,7 +98,7 @@ def test_a_full_window_asks_for_eight_reports():
     window, asked = Window(), 0
     while window.is_open:
         asked += add(window, 0.0, 512)
-    assert (len(window.flight), asked) == (FIRST_WINDOW_BYTES // 1024, 8)
+    assert (len(window.flight), asked) == (ROOMY.first_bytes // 1024, 8)
 
 
 def test_a_trickle_asks_for_one_report_a_gap_however_soon_it_is_answered():
@@ -110,7 +109,7 @@ def test_a_trickle_asks_for_one_report_a_gap_however_soon_it_is_answered():
             asked.append(number)
             window.acknowledge(number + 1, now + 1e-4)
     assert asked == list(range(0, 100, 10))
-    assert window.size_bytes >= FIRST_WINDOW_BYTES
+    assert window.size_bytes >= ROOMY.first_bytes
 
 
 def test_batches_land_in_order_and_abandoned_ones_free_their_room():
