@@ -38,7 +38,6 @@ from ncnode.wire.greetings import Hello, Knock, Welcome
 from ncnode.wire.keys import Seal
 
 _NO_EPOCH = -1
-_LONGEST_DATAGRAM_S = 0.02
 _FIRST_ROOM_BYTES = DEFAULT_SYMBOL_BYTES + 512
 
 
@@ -76,7 +75,7 @@ class Channel:
     @property
     def data_room_bytes(self) -> int:
         """The longest segment of data. One that held a slow link for long would silence it."""
-        suited_bytes = int(self.sender.peak_bytes_per_s * _LONGEST_DATAGRAM_S) if self.sender else 0
+        suited_bytes = 2 * self.sender.quick_bytes if self.sender else 0
         return min(max(suited_bytes, self._least_room_bytes), self._room_bytes)
 
     def send(

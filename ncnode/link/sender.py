@@ -19,7 +19,7 @@ from ncnode.wire.keys import Seal
 
 MAX_LOSSES = 20
 """A link that loses one segment this often has failed, whatever else it answers."""
-_FINEST_S = 1e-4
+_QUICK_S = 0.01
 _LOSSY_DATAGRAMS = 256
 """After a sign of loss, this many datagrams each ask for a prompt acknowledgement."""
 _FREE_BYTES = FIRST_DATAGRAMS * MTU_DATAGRAM_BYTES
@@ -31,7 +31,7 @@ class Sender:
 
     __slots__ = (
         "_arrivals", "_ask_s", "_control", "_data", "_epoch", "_free_bytes", "_lossy_until",
-        "_room", "_seal", "_transmit", "congestion", "peak_bytes_per_s", "recovery", "sent",
+        "_room", "_seal", "_transmit", "congestion", "quick_bytes", "recovery", "sent",
     )  # fmt: skip
 
     def __init__(
@@ -47,8 +47,8 @@ class Sender:
     ) -> None:
         self.sent = 0
         """The number of the last datagram."""
-        self.peak_bytes_per_s = 0.0
-        """The fastest that one datagram has crossed, which a busy or idle sender cannot lower."""
+        self.quick_bytes = 0
+        """The longest segment that has crossed about as quickly as an empty datagram."""
         self.recovery = recovery
         self.congestion = congestion
         self._seal = seal
@@ -119,10 +119,9 @@ class Sender:
             else:
                 self._free_bytes -= len(segment.encoded)
         if paced_bytes:
-            last = arrived[-1]
-            crossing_s = max(now - last.sent_at - self.congestion.delay.least_s, _FINEST_S)
-            self.peak_bytes_per_s = max(self.peak_bytes_per_s, len(last.encoded) / crossing_s)
-            self.congestion.on_acked(paced_bytes, last.sent_at, now)
+            if now - arrived[0].sent_at < self.congestion.delay.least_s + _QUICK_S:
+                self.quick_bytes = max(self.quick_bytes, len(arrived[0].encoded))
+            self.congestion.on_acked(paced_bytes, arrived[-1].sent_at, now)
         return bool(
             self.recovery.overtaken or self._control.waiting_bytes or self._data.waiting_bytes
         )

@@ -9,6 +9,7 @@ from functools import partial
 
 from ncnode.link.links import Links
 from ncnode.model.config import LinkConfig, NodeConfig
+from ncnode.wire.datagram import Drop
 
 KEY = bytes(range(32))
 LINK = 3
@@ -110,6 +111,7 @@ class End:
         self.received_bytes += len(encoded)
         if self.keeps:
             self.messages.append((epoch, encoded))
+        return Drop.MALFORMED if encoded == b"nonsense" else None
 
     def on_link_change(self, link, change, silent_s, now):
         self.changes.append((change, silent_s))

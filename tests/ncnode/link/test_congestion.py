@@ -3,6 +3,7 @@
 import pytest
 
 from ncnode.link import congestion
+from ncnode.link.path import RandomLoss, Round
 from tests.ncnode.link.rig import LINK, Reno, Rig
 
 
@@ -155,3 +156,20 @@ def test_a_queue_is_shared_with_tcp(mbit, delay_s, tcp_is_first):
     ours, overflow = rig.use(5)
     assert min(ours, (tcp.received_bytes - before) / 5 / rig.forward.bytes_per_s) > 0.3
     assert overflow < 0.03
+
+
+def test_a_path_that_stops_answering_is_sent_two_round_trips_and_20_ms_of_data():
+    rig = flooded(silence_s=5)
+    control = rig.tail.channel.sender.congestion
+    rig.cut()
+    rig.run(1)
+    assert control.flight_bytes == pytest.approx(rig.forward.bytes_per_s * 0.125, rel=0.1)
+
+
+def test_even_a_path_that_loses_most_is_not_sent_more_to_make_up_for_all_of_it():
+    loss = RandomLoss()
+    loss.end_round(Round(0.0, 0.0, False, sent_bytes=10_000), was_gentle=True, now=1.0)
+    loss.note(2000, 0.5, 1.1)
+    assert loss.share == 0.2
+    loss.note(7000, 0.5, 1.1)
+    assert loss.share == 0.3

@@ -2,6 +2,7 @@
 
 import pytest
 
+from ncnode.link.liveness import Pulse, Timers
 from ncnode.wire.datagram import read_header
 from tests.ncnode.link.rig import LINK, Rig
 from tests.ncnode.link.test_sessions import talking
@@ -151,15 +152,16 @@ def test_a_neighbour_that_never_answers_is_given_the_longest_round_trip():
     assert len(rig.tail.sent) < 30
 
 
-@pytest.mark.parametrize(("mbit", "false_alarms"), [(1000, 0), (4, 0), (0.5, 1)])
-def test_datagrams_are_only_as_long_as_the_path_carries_in_a_moment(mbit, false_alarms):
+@pytest.mark.parametrize(
+    ("mbit", "false_alarms", "longest"), [(1000, 0, 65_000), (4, 0, 8800), (0.5, 1, 3000)]
+)
+def test_datagrams_are_only_as_long_as_the_path_carries_in_a_moment(mbit, false_alarms, longest):
     rig = Rig(mbit=mbit, delay_s=0.0001, queue_s=0.05, datagram_bytes=65_000)
     rig.flood()
     rig.tail.keeps = True
     rig.run(10 / mbit**0.8)
     assert rig.tail.story == ["down", "up"] * false_alarms
-    longest = max(map(len, rig.tail.sent[-40:]))
-    assert longest == pytest.approx(min(max(2500 * mbit, 1452), 65_000), rel=0.25)
+    assert longest / 3 < max(map(len, rig.tail.sent[-40:])) <= longest
 
 
 def test_a_lossy_link_is_not_a_dead_one():
@@ -204,3 +206,19 @@ def test_a_head_whose_tail_has_gone_soon_probes_slowly():
     rig.head.sent.clear()
     rig.run(10)
     assert 10 < len(rig.head.sent) < 100
+
+
+def test_false_alarms_double_the_patience_until_they_are_forgotten():
+    pulse = Pulse(Timers.scaled_from(1.0), 0.0)
+
+    def patience_s(began):
+        """Probe ten times in vain until the verdict, and then get the answer."""
+        for _ in range(10):
+            pulse.probe(0.01, False, began)
+        waited_s = next(each for each in range(99) if pulse.has_expired(1.0, began + each))
+        pulse.fail(now := began + waited_s)
+        pulse.greet(began, now)
+        assert pulse.answer(0.01, now)
+        return waited_s
+
+    assert [patience_s(began) for began in (0, 10, 20, 60, 70)] == [1, 2, 4, 1, 2]

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from ncnode.wire.datagram import PROMPT, can_wait, read_header, segment_of
+from ncnode.wire.datagram import PROMPT, Drop, can_wait, read_header, segment_of
 from tests.ncnode.link.rig import LINK, Rig
 from tests.ncnode.link.test_sessions import talking
 
@@ -136,3 +136,43 @@ def test_a_retired_epochs_data_gives_way():
     rig.run(1)
     assert 5 < len(rig.head.messages) < 50
     assert rig.head.messages[-1][0] == 2
+
+
+def test_a_message_that_the_layer_above_refuses_is_counted_and_the_next_is_taken():
+    rig = talking()
+    losing(rig.forward, 0)
+    for message in (b"nonsense", b"sense"):
+        rig.tail.send(message)
+    rig.run(0.1)
+    assert (rig.head.drops, rig.head.messages[-1]) == ({Drop.MALFORMED: 1}, (1, b"sense"))
+
+
+def test_short_control_leaves_at_once_and_asks_nothing_up_to_a_first_window():
+    rig = talking(delay_s=0.05)
+    rig.tail.sent.clear()
+    for _ in range(14):
+        rig.tail.links.send(LINK, 1, bytes(1000), 0, False, rig.tail.now)
+    assert list(map(can_wait, rig.tail.sent)) == [True] * 14
+    assert rig.tail.links.deadline > rig.tail.now
+
+
+@pytest.mark.parametrize(("urgent", "wait_s"), [(True, 0.05 / 4), (False, 0.6 / 4)])
+def test_lost_control_is_probed_for_on_time_and_wakes_the_node_no_sooner(urgent, wait_s):
+    rig = talking()
+    rig.run(1, lambda: rig.tail.channel.pulse.probes)
+    rig.run(0.01)
+    losing(rig.forward, 0)
+    rig.tail.send(b"lost", urgent=urgent)
+    assert rig.tail.channel.deadline == pytest.approx(rig.tail.now + wait_s)
+    assert rig.run(wait_s + 0.02, lambda: rig.head.messages[-1] == (1, b"lost"))
+
+
+def test_a_steady_stream_of_waves_seldom_wakes_a_node_by_its_timer():
+    rig, due = talking(), 0
+    for _ in range(300):
+        for end in (rig.tail, rig.head):
+            end.send(bytes(1000), urgent=False)
+            deadline = end.links.deadline
+            rig.run(0.005)
+            due += deadline <= end.now
+    assert due < 2 * 3 / 0.15 + 5
