@@ -1,11 +1,13 @@
 """Virtual time: an agenda of what is due, which is worked through while somebody waits."""
 
+import contextlib
 import heapq
 import itertools
 import math
+import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from launcher.control.clock import Step
 
@@ -14,6 +16,7 @@ START_UNIX_S = 946_684_800
 TICK_S = 1e-6
 """Whatever asks to be called again is called no sooner, so that time always moves on."""
 _ACTS_A_TURN = 2000
+_STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class VirtualClock:
@@ -82,14 +85,35 @@ class VirtualClock:
             seen = changed.changes
             return is_done()
 
+        with changed:
+            if is_done_now():
+                return True
         while True:
-            with changed:
+            with _signals_held(), changed:
                 if self.run_until(is_done_now, end, _ACTS_A_TURN):
                     return True
                 if self.now >= end:
                     return False
             # Another thread, such as a progress bar's, may be waiting for the lock.
             time.sleep(0)
+
+
+@contextlib.contextmanager
+def _signals_held() -> Iterator[None]:
+    """Ctrl-C must come between two acts, or it would leave a node or a file half changed."""
+    is_main = threading.current_thread() is threading.main_thread()
+    handlers = {number: signal.getsignal(number) for number in _STOPPING if is_main}
+    held = {number: handler for number, handler in handlers.items() if callable(handler)}
+    come: list[int] = []
+    for number in held:
+        signal.signal(number, lambda number, _frame: come.append(number))
+    try:
+        yield
+    finally:
+        for number, handler in held.items():
+            signal.signal(number, handler)
+        for each in come:
+            signal.raise_signal(each)
 
 
 class _Condition(threading.Condition):

@@ -2,11 +2,13 @@
 
 import json
 import os
+import signal
 import threading
 
 import pytest
 
 from launcher import InputError, Overlay, RunError
+from ncnode.content.files import FileStore
 from ncnode.protocol.node import Node
 from tests.overlays import check_code, kinds, logged, payload, received
 from tests.support import ROOT, ncnet
@@ -189,3 +191,18 @@ def test_a_file_that_changes_on_the_way_is_one_version_or_none(tmp_path, mode):
                 overlay.wait()
     assert overlay.result()["transmit"]["changed"]
     assert len(list(overlay.folder.glob("received/*/*"))) == 2 * (mode == "ab")
+
+
+def test_an_interrupt_comes_between_two_acts_and_the_run_can_go_on(tmp_path, monkeypatch):
+    write, interrupts = FileStore.write, [signal.SIGINT]
+
+    def interrupted_write(*arguments):
+        if interrupts:
+            signal.raise_signal(interrupts.pop())
+        write(*arguments)
+
+    monkeypatch.setattr(FileStore, "write", interrupted_write)
+    with virtual(tmp_path, link_rate="8Mbit") as overlay:
+        with pytest.raises(KeyboardInterrupt):
+            overlay.send(payload(2 << 20))
+        assert set(received(tmp_path, overlay.wait()).values()) == {payload(2 << 20)}

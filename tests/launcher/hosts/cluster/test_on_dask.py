@@ -4,6 +4,7 @@ The workers cannot see the launcher's folder, and it cannot see theirs.
 """
 
 import contextlib
+import csv
 import importlib.util
 import itertools
 import json
@@ -16,6 +17,7 @@ from pathlib import Path
 
 import pytest
 
+from launcher import sweep
 from launcher.experiments import EXPERIMENTS, Plan
 from tests.namespaces import Lab, until, with_own_disk
 from tests.support import NCNET, ncnet, require
@@ -166,6 +168,15 @@ def test_an_experiment_gives_the_rows_that_one_machine_does(site):
     trials = EXPERIMENTS["table1"].trials(plan)
     assert there == {each.key: each.function(*each.arguments)["coding_links"] for each in trials}
     until(lambda: site.tasks_done() == 4, "the workers to log their trials")
+
+
+def test_so_does_a_sweep(site):
+    options = ["--vary=link-rate=1Mbit,2Mbit", "--seeds=1", "--bytes=64K", "--out=swept"]
+    site.launch("sweep", "butterfly", *options).finish()
+    with (site.disk / "swept/sweep.csv").open() as file:
+        there = [float(row["goodput_bps"]) for row in csv.DictReader(file)]
+    here = sweep("butterfly", {"link_rate": ["1Mbit", "2Mbit"]}, 1, bytes="64K", jobs=1)
+    assert there == [row["goodput_bps"] for row in here]
 
 
 def test_a_file_too_large_for_a_worker_is_refused(site):
