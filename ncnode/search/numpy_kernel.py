@@ -154,10 +154,10 @@ def offer(
     return narrow(_sum(leave * arriving))
 
 
-def want(turns: Reals, demands: Reals, temper: int) -> None:
+def want(turns: Reals, demands: Reals, temper: NDArray[np.int64]) -> None:
     """Share one output's `demands[sink, replica]` out among its turns.
 
-    What a turn wants is divided by its odds of being used, to the power of `temper` / 256.
+    What a turn wants is divided by its odds of being used, to the power of `temper[replica]` / 256.
     """
     _, arriving, leave, wanted = turns.transpose(2, 0, 1, 3)
     if len(turns) == 1:
@@ -175,7 +175,7 @@ def demand(turns: Reals, rows: NDArray[np.int64], start: int, stop: int) -> byte
     return narrow(sums)
 
 
-def _blend(start: Reals, end: Reals, weight: int) -> Reals:
+def _blend(start: Reals, end: Reals, weight: int | NDArray[np.int64]) -> Reals:
     """Nearly the geometric mean that is `weight` / 256 of the way from `start` to `end`.
 
     The bits of a positive double are nearly its logarithm, and unlike `pow` they are exact.

@@ -36,7 +36,7 @@ from ncnode.search.numpy_kernel import BELIEF, BIAS, LEAVE, LIMIT, RIVALS, WANTE
 
 _NEED = 1e60
 """A sink's demand on an input that it cannot do without."""
-_COPY_SPREAD = 0.4
+_COPY_SPREAD = 1.0
 """Each replica multiplies each copy's bias by a random factor, within e^-SPREAD and e^SPREAD."""
 _CODING_SPREAD = 0.08
 """Each replica varies each block's coldness by up to this share."""
@@ -88,7 +88,7 @@ class Beliefs:
         ends = np.cumsum(self._sizes + 1)
         self._coded = ends - 1
         luck = 2 * rng.random((int((self._sizes + 1).sum()), self._replicas)) - 1
-        coldness = np.array([cooling.coldness(each) for each in prices.values()])[:, None]
+        coldness = cooling.coldness(np.array(list(prices.values()), float))
         exponents = luck * _COPY_SPREAD
         exponents[self._coded] = (luck[self._coded] * _CODING_SPREAD - 1) * coldness
         self._states = _exp(exponents)[:, None].repeat(2, axis=1)
@@ -98,11 +98,9 @@ class Beliefs:
         self._shared = np.ones_like(self._coding)
         self._warming = _exp(coldness * cooling.warming)
 
-    def toll(self, costs: Reals, cooling: Cooling, rng: np.random.Generator) -> None:
+    def toll(self, costs: Reals, cooling: Cooling) -> None:
         """Let every outgoing link stay idle, with a bias that grows with its cost."""
-        tolls = np.array([cooling.toll(each) for each in costs.tolist()])[:, None]
-        keenness = 0.5 + np.arange(self._replicas) % 8 / 7
-        self._idle = _exp(tolls * keenness)[:, None].repeat(2, axis=1)
+        self._idle = _exp(cooling.tolls(costs))[:, None].repeat(2, axis=1)
         self._idle_of = dict(zip(sorted(self._site.turns), self._idle, strict=True))
 
     @property
@@ -145,7 +143,7 @@ class Beliefs:
         states, idle = self._states_of.get(link), self._idle_of.get(link)
         return kernel.offer(*self._fan_into[link], self._offers, states, idle, habit)
 
-    def take_demands(self, link: int, message: bytes, temper: int) -> None:
+    def take_demands(self, link: int, message: bytes, temper: NDArray[np.int64]) -> None:
         """Take in the demands of an output."""
         turns, _, demands = self._fan_into[link]
         kernel.widen(message, demands)

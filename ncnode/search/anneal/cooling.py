@@ -1,22 +1,34 @@
-"""Where a round of annealing stands, and how hard it presses on each block."""
+"""Where a round of annealing stands, and how hard it presses on each block.
+
+No one setting suits all networks, so the replicas take several in turn. The lists of settings have
+coprime lengths, so that every combination occurs.
+"""
 
 import math
 import struct
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ncnode.model.errors import ProtocolError
+from ncnode.search.blocks import Reals
 
 _FORMAT = struct.Struct("<IIIId")
 COOLING_BYTES = _FORMAT.size
 
-COLDNESS = 30.0
+_COLDNESS = np.array([40.0, 60.0, 90.0])
 """A round starts with a bias to code of e^-COLDNESS, for a link of the usual price."""
-_WARMING = 0.75
+_FLATNESS = np.array([0.0, 0.4])
+"""The part of that coldness which even a free link has. Cheap links would code too readily."""
+_TEMPERS = np.array([30, 60, 100, 140, 45, 80, 120], np.int64)
+_WARMING = 0.88
 """The part of its coldness that a block loses over a round."""
 _MOST_COLDNESS = 200.0
 """A link this cold is as good as forbidden already, and a colder one's bias would underflow."""
-_TOLL, _MOST_TOLL = 8.0, 60.0
+_TOLLS = np.array([4.0, 6.0, 8.0, 10.0, 12.0])
 """In a routing round, a link of the usual cost has a bias of e^TOLL to stay idle."""
+_MOST_TOLL = 60.0
 
 
 class Cooling(NamedTuple):
@@ -45,15 +57,17 @@ class Cooling(NamedTuple):
             raise ProtocolError("an annealing wave that makes no sense")
         return self
 
-    def coldness(self, price: float) -> float:
-        """Minus the logarithm of a block's bias to code, as the round starts."""
+    def coldness(self, prices: Reals) -> Reals:
+        """[block, replica]: minus the logarithm of the bias to code, as the round starts."""
         if self.routing:
-            return _MOST_COLDNESS
-        return min(COLDNESS * price / self.unit, _MOST_COLDNESS)
+            return np.full((len(prices), self.replicas), _MOST_COLDNESS)
+        flat = self._each(_FLATNESS)
+        coldness = self._each(_COLDNESS) * (flat + (1 - flat) * self._in_units(prices))
+        return np.minimum(coldness, _MOST_COLDNESS)
 
-    def toll(self, cost: float) -> float:
-        """The logarithm of a link's bias to stay idle, in a routing round."""
-        return min(_TOLL * cost / self.unit, _MOST_TOLL)
+    def tolls(self, costs: Reals) -> Reals:
+        """[link, replica]: the logarithm of the bias to stay idle, in a routing round."""
+        return np.minimum(self._each(_TOLLS) * self._in_units(costs), _MOST_TOLL)
 
     @property
     def warming(self) -> float:
@@ -62,18 +76,26 @@ class Cooling(NamedTuple):
 
     @property
     def habit(self) -> float:
-        """How fast a copy's bias grows with the belief in it.
+        """How fast a state's bias grows with the belief in it.
 
         It rises through the round, until every block has settled on an input.
         """
         progress = self.elapsed / self.waves
-        return (0.02 + 0.5 * progress * progress) * COLDNESS / self.waves
+        return (0.6 + (15 if self.routing else 6) * progress * progress) / self.waves
 
     @property
-    def temper(self) -> int:
+    def temper(self) -> NDArray[np.int64]:
         """How far, of 256, a turn's wish for a path is held back by the odds that it has one.
 
         Around a loop of turns, plain belief propagation counts the same evidence again and again,
         and each sink's paths freeze at once. This keeps them fluid early in a round, and fades.
+        Tolls do that job in a routing round.
         """
-        return 0 if self.routing else 100 * (self.waves - self.elapsed) // self.waves
+        left = 0 if self.routing else self.waves - self.elapsed
+        return self._each(_TEMPERS) * left // self.waves
+
+    def _each(self, values: NDArray[Any]) -> NDArray[Any]:
+        return values.take(np.arange(self.replicas), mode="wrap")
+
+    def _in_units(self, prices: Reals) -> Reals:
+        return np.minimum(prices[:, None], self.unit * _MOST_COLDNESS) / self.unit

@@ -54,7 +54,7 @@ class Anneal(Evaluation):
             raise ProtocolError("an annealing wave with more replicas than candidates")
         if not cooling.elapsed:
             self._start(cooling)
-        self._cooling = cooling
+        self._cooling, self._habit, self._temper = cooling, cooling.habit, cooling.temper
         if cooling.routing:
             Handler.begin(self, pilot)
             self.own_costs = [b""] * len(self.own_costs)
@@ -75,7 +75,7 @@ class Anneal(Evaluation):
         prices = dict(zip(node.links, node.prices.tolist(), strict=True))
         if cooling.routing:
             prices |= {link: 1.0 for link in site.turns if link not in prices}
-            self._beliefs.toll(node.link_costs, cooling, self._rng)
+            self._beliefs.toll(node.link_costs, cooling)
         self._beliefs.bias(prices, cooling, self._rng)
 
     def end(self) -> None:
@@ -100,7 +100,7 @@ class Anneal(Evaluation):
     def forward(self, junction: Junction, pilots: Sequence[Pilot]) -> Sequence[Pilot]:
         if self._is_wire:
             return pilots
-        beliefs, habit = self._beliefs, self._cooling.habit
+        beliefs, habit = self._beliefs, self._habit
         for link, pilot in zip(junction.inputs, pilots, strict=True):
             if link in self._unheard:
                 self._unheard.remove(link)
@@ -117,7 +117,7 @@ class Anneal(Evaluation):
             return received
         beliefs = self._beliefs
         for link, fitness in zip(junction.outputs, received, strict=True):
-            beliefs.take_demands(link, fitness.detail, self._cooling.temper)
+            beliefs.take_demands(link, fitness.detail, self._temper)
         if not junction.outputs:
             beliefs.need(self.rate)
         costs, sent = self.total_costs(junction, received), []

@@ -26,6 +26,8 @@ _MOST_ODDS_A_LINK = 32_000
 _MOST_ODDS = 5_000_000
 """These bound the replicas, by the size of a message and by the work of all nodes in a wave."""
 _FEWEST_REPLICAS = 4
+_ROUND_WAVES = 3.6
+"""Times the root of the number of blocks, since more blocks take longer to agree."""
 _LONGEST_ROUND = 500
 _ENOUGH_AGREEING = 3
 _MOST_ROUNDS = 2
@@ -36,23 +38,21 @@ def anneal(source: SourceState, census: Census) -> Programme[None]:
     if not source.searching():
         return
     settings, replicas = source.settings, _replicas(source, census)
-    unit = 1.0
+    unit, length = 1.0, _ROUND_WAVES * math.sqrt(census.blocks)
     if settings.minimize == "cost":
-        unit = max(census.cost / census.blocks, sys.float_info.min)
+        # Dear links thaw later than cheap ones, so each has less of the round to settle in.
+        unit, length = max(census.cost / census.blocks, sys.float_info.min), 2 * length
     outcomes: list[float] = []
     for number in count(1):
-        waves = min(_round_waves(census.blocks, number), settings.generations - source.generation)
+        # A search that is told to go on tries longer rounds too.
+        waves = min(round(length) * ((number + 1) // 2), _LONGEST_ROUND)
+        waves = min(waves, settings.generations - source.generation)
         least = yield from _round(source, Cooling(replicas, waves, 0, 0, unit), census)
         outcomes += least.tolist()
         agreeing = sum(math.isclose(each, source.best) for each in outcomes)
         settled = agreeing >= _ENOUGH_AGREEING or number == _MOST_ROUNDS
         if not source.searching() or (settled and settings.patience is None):
             return
-
-
-def _round_waves(blocks: int, number: int) -> int:
-    """More blocks take longer to agree. A search that is told to go on tries longer rounds too."""
-    return min(round(4 * math.sqrt(blocks)) * ((number + 1) // 2), _LONGEST_ROUND)
 
 
 def _replicas(source: SourceState, census: Census) -> int:
@@ -89,7 +89,7 @@ def reroute(source: SourceState, census: Census, use: Use) -> Programme[Reals | 
     links, rng = source.links, source.generator(Stream.SEARCH)
     site = Site("", False, False, tuple(links), {link: (link,) for link in links}, {})
     beliefs = Beliefs(site, census.reach, replicas)
-    beliefs.toll(source.link_costs, cooling, rng)
+    beliefs.toll(source.link_costs, cooling)
     beliefs.bias(dict.fromkeys(links, 1.0), cooling, rng)
     for link, sinks in census.reach.items():
         beliefs.hear(link, narrow(np.ones(replicas * len(sinks))))

@@ -133,7 +133,7 @@ INLINE void offer(Turns t, const double *demands, const double *offers, double *
 }
 
 /* `scratch` holds what the earlier feeders bring, and for each feeder what the later ones do. */
-INLINE void want(Turns t, const double *demands, uint64_t temper, double *scratch) {
+INLINE void want(Turns t, const double *demands, const uint64_t *temper, double *scratch) {
     size_t n = t.replicas;
     double *before = scratch, *after = scratch + n;
     EACH(s, t.sinks) {
@@ -153,7 +153,7 @@ INLINE void want(Turns t, const double *demands, uint64_t temper, double *scratc
             REPLICAS(r) {
                 double others = before[r] + after[i * n + r];
                 double fresh = bound(leave[r] * demand[r] / (1 + demand[r] * others));
-                fresh = bound(fresh / blend(1, bound(fresh * arriving[r]), temper));
+                fresh = bound(fresh / blend(1, bound(fresh * arriving[r]), temper[r]));
                 double damped = blend(wanted[r], fresh, WANTED_PACE);
                 wanted[r] = wanted[r] > 0 ? damped : fresh;
                 before[r] += leave[r] * arriving[r];
@@ -185,7 +185,7 @@ INLINE void demand(Turns t, size_t start, size_t count, double *sums, uint8_t *o
                                     uint8_t *out) {                                                \
         offer(turns, demands, offers, states, idle, habit, scratch, out);                          \
     }                                                                                              \
-    target static void name##_want(Turns turns, const double *demands, uint64_t temper,            \
+    target static void name##_want(Turns turns, const double *demands, const uint64_t *temper,     \
                                    double *scratch) {                                              \
         want(turns, demands, temper, scratch);                                                     \
     }                                                                                              \

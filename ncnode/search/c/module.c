@@ -303,18 +303,17 @@ static PyObject *py_offer(PyObject *Py_UNUSED(module), PyObject *arguments) {
 }
 
 static PyObject *py_want(PyObject *Py_UNUSED(module), PyObject *arguments) {
-    PyObject *o[2];
-    unsigned char temper;
+    PyObject *o[3];
     double *scratch;
     Call call = {0};
     Turns t;
-    Array demands;
-    if (!PyArg_ParseTuple(arguments, "OOB", o, o + 1, &temper) ||
-        !borrow_turns(&call, o[0], 4, &t) ||
-        !borrow(&call, o[1], 8, 0, &demands) || !FITS(demands.count == t.sinks * t.replicas) ||
+    Array demands, temper;
+    if (!PyArg_ParseTuple(arguments, "OOO", o, o + 1, o + 2) || !borrow_turns(&call, o[0], 4, &t) ||
+        !borrow(&call, o[1], 8, 0, &demands) || !borrow(&call, o[2], 8, 0, &temper) ||
+        !FITS(demands.count == t.sinks * t.replicas && temper.count == t.replicas) ||
         !(scratch = vectors(&call, 1 + t.feeders, &t)))
         return finish(&call, NULL);
-    loops.beliefs->want(t, demands.data, temper, scratch);
+    loops.beliefs->want(t, demands.data, temper.data, scratch);
     return finish(&call, Py_NewRef(Py_None));
 }
 

@@ -37,7 +37,7 @@ typedef struct {
     void (*rival)(Turns turns, size_t row_count, double *sums);
     void (*offer)(Turns turns, const double *demands, const double *offers, double *states,
                   double *idle, double habit, double *scratch, uint8_t *out);
-    void (*want)(Turns turns, const double *demands, uint64_t temper, double *scratch);
+    void (*want)(Turns turns, const double *demands, const uint64_t *temper, double *scratch);
     void (*demand)(Turns turns, size_t start, size_t count, double *sums, uint8_t *out);
 } Beliefs;
 
