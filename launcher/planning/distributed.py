@@ -21,6 +21,8 @@ class DistributedResult:
     generations: int
     outputs: Mapping[int, Output]
     """The same links, with their coefficients."""
+    round_trips: int
+    """As an overlay would count them, with the one that opens its epoch."""
 
 
 def sites(multicast: Multicast, turns: Turns) -> dict[str, Site]:
@@ -84,4 +86,6 @@ def solve_distributed(
     outputs = {link: output for code in codes.values() for link, output in code.outputs.items()}
     used = {link: outputs[link].inputs for link in sorted(outputs)}
     rate = codes[multicast.source].rate
-    return DistributedResult(used, rate, history, leader.generation, outputs)
+    return DistributedResult(
+        used, rate, history, leader.generation, outputs, 1 + leader.round_trips
+    )

@@ -23,7 +23,9 @@ COLOURING = (40, 130), (60, 180), (100, 200), (150, 300), (120, 400), (300, 600)
 
 
 def networks(options):
-    generate, shapes = (colouring_network, COLOURING) if options.colouring else (random_network, RANDOM)
+    generate, shapes = (
+        (colouring_network, COLOURING) if options.colouring else (random_network, RANDOM)
+    )
     if count := options.colouring or options.generated:
         return [generate(*shapes[n % len(shapes)], seed=FIRST_SEED + n) for n in range(count)]
     bundled = [name for name in bundled_networks() if name.startswith("random-")]
