@@ -18,7 +18,7 @@ from launcher.cli.cluster_options import cluster_options
 from launcher.cli.help import names_or_files
 from launcher.cli.network_options import multicast_options
 from launcher.cli.options import Command, add_options, link_rate_option, quantity, was_given
-from launcher.cli.search_options import search_options
+from launcher.cli.search_options import SearchName, search_options
 from launcher.control.commands import bundled_scenarios
 from launcher.control.folder import shown
 from launcher.control.plan import OVERLAY_SEARCHES, SearchOptions
@@ -40,7 +40,7 @@ def conduct_options(timeout: str) -> Callable[[Command], Command]:
         click.option(
             "--search",
             "--method",
-            type=click.Choice(OVERLAY_SEARCHES),
+            type=SearchName(OVERLAY_SEARCHES),
             default=OVERLAY_SEARCHES[0],
             show_default=True,
             help="How to find a code. none codes everywhere.",

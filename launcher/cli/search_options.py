@@ -9,9 +9,17 @@ from launcher.cli.options import add_options, quantity
 from launcher.planning.exact import DEFAULT_TIME_LIMIT_S
 from launcher.planning.instance import SUBGRAPHS
 from ncnode.model.units import parse_wait
+from ncnode.search.guests import searches_for
 from ncnode.search.settings import OBJECTIVES, OPERATORS, SearchSettings
 
 _DEFAULTS = SearchSettings()
+
+
+class SearchName(click.Choice):  # type: ignore[type-arg, unused-ignore]
+    """One of the choices, or a search that another package has installed."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return click.Choice(searches_for(value, tuple(self.choices))).convert(value, param, ctx)
 
 
 def _setting(flag: str, kind: Any, metavar: str | None, text: str) -> Callable[[Any], Any]:
@@ -39,7 +47,7 @@ _OPTIONS = (
         "Coding links, coding nodes, or the coding links' total coding_cost.",
     ),
     _setting("--spare", int, "K", "Every sink keeps the rate with any K unit links gone."),
-    _setting("--generations", int, "N", "At most N waves. A search also stops at zero cost."),
+    _setting("--generations", int, "N", "At most N waves of the search itself."),
     _setting("--population", int, "N", "Candidates in a wave."),
     _setting(
         "--patience",

@@ -16,6 +16,7 @@ from launcher.planning.turns import best_turns
 from ncnode.graph import max_flows, prune_turns
 from ncnode.model.errors import InputError, note, suggest
 from ncnode.protocol.order import Order
+from ncnode.search.guests import searches_for
 from ncnode.search.settings import SEARCHES, SearchSettings
 from ncnode.search.strategy import idle_options
 
@@ -28,7 +29,7 @@ class SearchOptions(TypedDict, total=False):
     """How to find a code. Each key is the `ncnet run` option of the same name."""
 
     search: str
-    """One of `OVERLAY_SEARCHES`."""
+    """One of `OVERLAY_SEARCHES`, or a search that another package has installed."""
     spare: int
     minimize: Literal["links", "nodes", "cost"]
     generations: int
@@ -94,8 +95,8 @@ def check_options(options: Mapping[str, Any]) -> None:
     for key in options.keys() - SearchOptions.__optional_keys__:
         raise InputError(f"no search option {key!r}{suggest(key, SearchOptions.__optional_keys__)}")
     search, subgraph, code = map(options.get, ("search", "subgraph", "code"))
-    if "search" in options and search not in OVERLAY_SEARCHES:
-        raise InputError(f"no search {quote(search)}{suggest(str(search), OVERLAY_SEARCHES)}")
+    if "search" in options and search not in (known := searches_for(search, OVERLAY_SEARCHES)):
+        raise InputError(f"no search {quote(search)}{suggest(str(search), known)}")
     if subgraph is not None:
         require_choice("the subgraph", subgraph, SUBGRAPHS)
     if subgraph == "priced" and search == "exact":

@@ -14,6 +14,7 @@ from launcher.planning.own_method import NamedSearch, Search, name_of, run_own
 from launcher.planning.problem import Problem
 from ncnode.model.errors import InputError, RunError, note
 from ncnode.model.site import Code
+from ncnode.search.guests import searches_for
 from ncnode.search.settings import SearchSettings
 from ncnode.search.strategy import idle_options
 
@@ -33,7 +34,7 @@ class Approach:
 
     def __post_init__(self) -> None:
         if not callable(self.method):
-            require_choice("the method", self.method, METHODS)
+            require_choice("the method", self.method, searches_for(self.method, METHODS))
         require_time_limit(self.time_limit_s)
         if self.evaluator is not None:
             require_choice("the evaluator", self.evaluator, EVALUATORS)

@@ -24,7 +24,7 @@ from ncnode.search.messages import (
 )
 from ncnode.search.spare import Silence, Spread
 from ncnode.search.state import Junction, NodeState, junctions
-from ncnode.search.strategy import find_strategy
+from ncnode.search.strategy import Strategy, find_strategy
 from ncnode.search.sweep import Sweep
 from ncnode.search.trim import Trim
 
@@ -102,11 +102,16 @@ class Follower:
         if link not in self._fed_by or link in self._optimizing:
             raise ProtocolError(f"an Optimize out of place on link {link}")
         if self._optimize is None:
-            settings, self._optimize = optimize.settings(), optimize
+            try:
+                settings = optimize.settings()
+                strategy = find_strategy(settings.search)
+            except ValueError as error:
+                raise ProtocolError(str(error)) from error
+            self._optimize = optimize
             for output in self._feeding:
                 self._send(output, optimize)
             self._node = NodeState(self._site, self._junctions, settings, optimize.rate)
-            self._handlers = _handlers(self._node, self._install)
+            self._handlers = _handlers(self._node, strategy, self._install)
             self._handler = Handler(self._node)
         elif optimize != self._optimize:
             raise ProtocolError("two Optimize messages differ")
@@ -199,7 +204,9 @@ class Follower:
                 self._send(link, self._handler.merge([parts[each.index] for each in fed]))
 
 
-def _handlers(node: NodeState, install: Callable[[LocalCode], None]) -> dict[int, Handler]:
+def _handlers(
+    node: NodeState, strategy: Strategy | None, install: Callable[[LocalCode], None]
+) -> dict[int, Handler]:
     draw, sweep, silence = Draw(node), Sweep(node), Silence(node)
     handlers: dict[int, Handler] = {
         Kind.MEASURE: Measure(node),
@@ -213,6 +220,6 @@ def _handlers(node: NodeState, install: Callable[[LocalCode], None]) -> dict[int
         Kind.SILENCE: silence,
         Kind.SPREAD: Spread(node, silence),
     }
-    if strategy := find_strategy(node.settings.search):
+    if strategy:
         handlers[strategy.kind] = strategy.follow(node)
     return handlers

@@ -152,7 +152,7 @@ class Evaluation(Handler):
         if pilot.field_bits != self.field.bits:
             self.field = gf(pilot.field_bits)
         if self._payer is not None:
-            self.genes = genes = self.propose(pilot)
+            self.genes = genes = np.ascontiguousarray(self.propose(pilot), np.bool_)
             if len(self._coefficients) != len(genes):
                 self._coefficients = np.empty(genes.shape, np.uint16)
             self.own_costs[self._payer] = self.node.weigh(genes, self.field, self._coefficients)

@@ -79,13 +79,10 @@ class Optimize(NamedTuple):
 
     def settings(self) -> SearchSettings:
         """An option that is absent has its default, and one that is unknown is refused."""
-        try:
-            named = self.named()
-            if unknown := named.keys() - {field.name for field in fields(SearchSettings)}:
-                raise ProtocolError(f"an unknown search option, {min(unknown)!r}")
-            return SearchSettings(**named)
-        except ValueError as error:
-            raise ProtocolError(str(error)) from error
+        named = self.named()
+        if unknown := named.keys() - {field.name for field in fields(SearchSettings)}:
+            raise ProtocolError(f"an unknown search option, {min(unknown)!r}")
+        return SearchSettings(**named)
 
 
 class Pilot(NamedTuple):

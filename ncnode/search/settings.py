@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ncnode.model.errors import InputError, suggest
+from ncnode.search.guests import searches_for
 
 STRATEGIES = ("anneal", "ga")
 """Each is a package of `ncnode.search`. The first is the default."""
@@ -24,7 +25,7 @@ class SearchSettings:
     """The same sites, settings and rate always give the same code."""
 
     search: str = STRATEGIES[0]
-    """One of STRATEGIES, or `none` to code on every permitted turn."""
+    """One of STRATEGIES, a guest, or `none` to code on every permitted turn."""
     seed: int = 0
     """0 to 2^63 - 1."""
     generations: int = 1000
@@ -51,7 +52,7 @@ class SearchSettings:
     """Every sink keeps the rate with any this many unit links gone."""
 
     def __post_init__(self) -> None:
-        _check_choice("search", self.search, SEARCHES)
+        _check_choice("search", self.search, searches_for(self.search, SEARCHES))
         _check_choice("minimize", self.minimize, OBJECTIVES)
         _check_choice("operators", self.operators, OPERATORS)
         _check_whole("seed", self.seed, 0, MAX_SEED)

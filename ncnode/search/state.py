@@ -112,6 +112,8 @@ class NodeState:
         """What the search proposes for the trim to judge."""
         self.needed: Needed | None = None
         """Known once the best has been trimmed."""
+        self.rng = self.generator(Stream.SEARCH)
+        """The search's own. To keep timing out of the result, draw from it as a wave begins."""
         self._rng = self.generator(Stream.PILOTS)
         self._pool: Elements = np.empty(0, np.uint16)
         self._pool_order = 0

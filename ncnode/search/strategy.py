@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from importlib import import_module
 
+from ncnode.model.errors import InputError
 from ncnode.search.census import Census
+from ncnode.search.guests import guests
 from ncnode.search.handlers import Evaluation
 from ncnode.search.messages import Kind
-from ncnode.search.settings import STRATEGIES
+from ncnode.search.settings import SEARCHES, STRATEGIES
 from ncnode.search.state import NodeState
 from ncnode.search.trim import Reroute
 from ncnode.search.waves import Programme, SourceState
@@ -21,7 +23,7 @@ class Strategy:
     """A way to propose candidates. Measuring, testing, sweeping and installing are done for it."""
 
     kind: Kind
-    """What its waves are marked with."""
+    """What its waves are marked with: GUEST, unless it is built in."""
     lead: Callable[[SourceState, Census], Programme[None]]
     """The source's side. It returns once the nodes have been told which candidate to keep."""
     follow: Callable[[NodeState], Evaluation]
@@ -33,8 +35,26 @@ class Strategy:
 
 
 def find_strategy(search: str) -> Strategy | None:
-    """The `STRATEGY` of the package named `search`, or None if nothing is to be searched."""
-    return import_module(f"ncnode.search.{search}").STRATEGY if search in STRATEGIES else None
+    """The strategy named `search`, or None if nothing is to be searched.
+
+    Raises InputError if it is a guest that cannot be loaded.
+    """
+    if search in STRATEGIES:
+        strategy: Strategy = import_module(f"ncnode.search.{search}").STRATEGY
+        return strategy
+    return None if search in SEARCHES or search not in guests() else _load_guest(search)
+
+
+def _load_guest(search: str) -> Strategy:
+    entry = guests()[search]
+    try:
+        strategy = entry.load()
+    except Exception as error:
+        why = f"{type(error).__name__}: {error}"
+        raise InputError(f"the search {search!r} does not load from {entry.value}: {why}") from None
+    if not isinstance(strategy, Strategy) or strategy.kind != Kind.GUEST:
+        raise InputError(f"the search {search!r}: {entry.value} is no Strategy of Kind.GUEST")
+    return strategy
 
 
 def idle_options(search: str, given: Iterable[str]) -> list[str]:

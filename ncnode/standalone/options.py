@@ -62,7 +62,11 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     add("--optimize", action="store_true", help="find a code, before anything is sent")
     add("--send", metavar="FILE", action="append", help="multicast this, or - for stdin; repeat")
     add("--timeout", metavar="TIME", help=f"wait so long for a sink (default: {_DEFAULT_TIMEOUT})")
-    add("--search", choices=SEARCHES, help=f"default: {default.search}")
+    add(
+        "--search",
+        metavar="NAME",
+        help=f"{', '.join(SEARCHES)}, or an installed one (default: {default.search})",
+    )
     add("--subgraph", choices=["priced"], help="search only cheap links, which the nodes find")
     add("--minimize", choices=OBJECTIVES, help=f"default: {default.minimize}")
     for flag, text in (
@@ -89,7 +93,7 @@ def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
         return None
     if not config.source:
         raise InputError(f"only the source can optimize or send, and {config.name!r} is not it")
-    search = given.get("search", SearchSettings().search)
+    search = SearchSettings(**given).search
     for idle in idle_options(search, given):
         note(f"--{idle} has no effect with --search {search}.")
     given.setdefault("seed", secrets.randbelow(2**32))

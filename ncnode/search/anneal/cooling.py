@@ -6,7 +6,7 @@ coprime lengths, so that every combination occurs.
 
 import math
 import struct
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ncnode.model.errors import ProtocolError
 from ncnode.search.blocks import Reals
 
+_Number = TypeVar("_Number", np.float64, np.int64)
 _FORMAT = struct.Struct("<IIIId")
 COOLING_BYTES = _FORMAT.size
 
@@ -62,12 +63,13 @@ class Cooling(NamedTuple):
         if self.routing:
             return np.full((len(prices), self.replicas), _MOST_COLDNESS)
         flat = self._each(_FLATNESS)
-        coldness = self._each(_COLDNESS) * (flat + (1 - flat) * self._in_units(prices))
+        coldness: Reals = self._each(_COLDNESS) * (flat + (1 - flat) * self._in_units(prices))
         return np.minimum(coldness, _MOST_COLDNESS)
 
     def tolls(self, costs: Reals) -> Reals:
         """[link, replica]: the logarithm of the bias to stay idle, in a routing round."""
-        return np.minimum(self._each(_TOLLS) * self._in_units(costs), _MOST_TOLL)
+        tolls: Reals = self._each(_TOLLS) * self._in_units(costs)
+        return np.minimum(tolls, _MOST_TOLL)
 
     @property
     def warming(self) -> float:
@@ -92,9 +94,10 @@ class Cooling(NamedTuple):
         Tolls do that job in a routing round.
         """
         left = 0 if self.routing else self.waves - self.elapsed
-        return self._each(_TEMPERS) * left // self.waves
+        tempers: NDArray[np.int64] = self._each(_TEMPERS) * left
+        return tempers // self.waves
 
-    def _each(self, values: NDArray[Any]) -> NDArray[Any]:
+    def _each(self, values: NDArray[_Number]) -> NDArray[_Number]:
         return values.take(np.arange(self.replicas), mode="wrap")
 
     def _in_units(self, prices: Reals) -> Reals:

@@ -14,7 +14,7 @@ from ncnode.search.handlers import Evaluation, Handler
 from ncnode.search.kernel import kernel
 from ncnode.search.messages import Fitness, Pilot, make_pilot
 from ncnode.search.numpy_kernel import ODDS
-from ncnode.search.state import Junction, NodeState, Routes, Stream
+from ncnode.search.state import Junction, NodeState, Routes
 
 _BOOSTS = np.ldexp(1.0, [2, 1, 3, 8, 2, 0, 4, 16, 2, 1, 5, 32])
 """How far a candidate leans toward coding. Each replica tries these in turn, wave by wave."""
@@ -26,7 +26,6 @@ class Anneal(Evaluation):
     def __init__(self, node: NodeState) -> None:
         super().__init__(node)
         self.detail_size = self._fits
-        self._rng = node.generator(Stream.SEARCH)
         self._genes = np.empty((node.settings.population, node.blocks.turns), np.bool_)
         self._is_wire = False
         """A node that only joins two links has nothing to add to what they say."""
@@ -76,7 +75,7 @@ class Anneal(Evaluation):
         if cooling.routing:
             prices |= {link: 1.0 for link in site.turns if link not in prices}
             self._beliefs.toll(node.link_costs, cooling)
-        self._beliefs.bias(prices, cooling, self._rng)
+        self._beliefs.bias(prices, cooling, node.rng)
 
     def end(self) -> None:
         replicas, waves, elapsed, routing, _ = self._cooling

@@ -38,7 +38,7 @@ class Breed(Evaluation):
     def __init__(self, node: NodeState) -> None:
         super().__init__(node)
         self.detail_size = self._size = node.settings.population
-        self._rng = node.generator(Stream.SEARCH)
+        self._rng = node.rng
         self._masks = self._draw_masks()
 
     def propose(self, pilot: Pilot) -> Genes:

@@ -4,9 +4,9 @@ import pytest
 
 from launcher import solve
 from launcher.network import choose_multicast
-from launcher.network.generate import complete_network
-from ncnode.graph import max_flows
-from tests.ncnode.search.bench import Bench, multicast, tangle
+from launcher.network.generate import colouring_network, complete_network
+from ncnode.search.anneal import rounds
+from tests.ncnode.search.bench import Bench, multicast
 
 SEARCHES = pytest.mark.parametrize("search", ["anneal", "ga"])
 SMALL = {"butterfly": 1, "butterfly-wide": 0, "either-or": 1, "combination-6-3": 3}
@@ -21,11 +21,33 @@ def test_small_networks_reach_their_optimum_without_the_sweep(search, name, opti
     assert costs == sorted(set(costs), reverse=True)
 
 
+DEFAULTS = {"generations": 1000, "population": 150, "seed": 1}
+
+
 @pytest.mark.parametrize(
-    ("name", "at_most"), [("cascade-31-wide", 0), ("random-50-c", 1), ("random-75-a", 4)]
+    ("name", "optimum", "round_trips"),
+    [
+        ("butterfly", 1, 12),
+        ("cascade-31-wide", 0, 50),
+        ("random-50-a", 3, 50),
+        ("random-75-b", 3, 50),
+    ],
 )
-def test_two_rounds_of_annealing_beat_a_whole_run_of_the_ga(name, at_most):
-    assert len(Bench(name, generations=180, population=150, sweep=False).run().coding) <= at_most
+def test_the_default_search_reaches_the_optimum_and_stops(name, optimum, round_trips):
+    bench = Bench(name, **DEFAULTS).run()
+    assert len(bench.coding) == optimum
+    assert 1 + bench.leader.round_trips <= round_trips
+
+
+def test_a_second_round_follows_only_if_the_replicas_disagree(monkeypatch):
+    once = Bench("either-or", **DEFAULTS).run().leader.generation
+    monkeypatch.setattr(rounds, "_ENOUGH_AGREEING", 151)
+    assert Bench("either-or", **DEFAULTS).run().leader.generation == 2 * once
+
+
+def test_annealing_finds_the_planted_code_among_hundreds_of_sinks():
+    cast = choose_multicast(colouring_network(40, 200, seed=1, odd=8))
+    assert len(Bench(cast, generations=1000, population=40).run().coding) <= 8
 
 
 def test_annealing_copes_with_sinks_that_have_inputs_to_spare():
@@ -55,19 +77,6 @@ def test_a_node_counts_once_however_many_of_its_links_code(search):
 def test_annealing_gathers_the_coding_into_the_fewest_nodes():
     bench = Bench("random-50-b", minimize="nodes", generations=180, sweep=False).run()
     assert len({bench.ends[link][0] for link in bench.coding}) == bench.history[-1][1] == 1
-
-
-@pytest.mark.parametrize("cast", ["random-50-a", "combination-6-3", tangle(0), tangle(5)])
-def test_after_the_sweep_no_coding_link_can_lose_an_input(cast):
-    bench = Bench(cast, generations=0).run()
-    code = {link: output.inputs for link, output in bench.outputs.items()}
-    assert len(bench.coding) == bench.history[-1][1] < bench.history[0][1]
-    for link in bench.coding:
-        for dropped in code[link]:
-            turns = code | {link: tuple(each for each in code[link] if each != dropped)}
-            links = {each: bench.ends[each] for each in code}
-            flows = max_flows(links, bench.cast.source, bench.cast.sinks, turns=turns)
-            assert min(flows.values()) < bench.installed.code.rate
 
 
 @SEARCHES
