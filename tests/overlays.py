@@ -12,6 +12,7 @@ from launcher import Overlay
 from launcher.control.wiring import Tuning
 from launcher.network import choose_multicast, load_network
 from launcher.simulator.world import World
+from ncnode.protocol.node import Node
 from ncnode.wire.codec import decode
 from tests.support import NCNET, SHARED, ncnet
 
@@ -42,6 +43,18 @@ def messages_of(sim):
 
         node.on_message = note
     return seen
+
+
+def spoil(sim, name, is_spoilt, replacement=None):
+    """Have one node lose some messages after its link has delivered them, or get others."""
+    node = sim.emulator(name).node
+
+    def on_message(link, epoch, encoded, now):
+        if is_spoilt(epoch, decode(encoded)):
+            return replacement and Node.on_message(node, link, epoch, replacement, now)
+        return Node.on_message(node, link, epoch, encoded, now)
+
+    node.on_message = on_message
 
 
 class Stream:

@@ -4,23 +4,9 @@ import pytest
 
 from launcher.simulator.memory import MemoryStore
 from ncnode.model.errors import RunError
-from ncnode.protocol.node import Node
 from ncnode.search.messages import Fitness, Pilot
-from ncnode.wire.codec import decode
 from ncnode.wire.messages import Digest, Echo, Offer, Open, Progress, Symbols
-from tests.overlays import kinds, payload, world
-
-
-def spoil(sim, name, is_spoilt, replacement=None):
-    """Have one node lose some messages after its link has delivered them, or get others."""
-    node = sim.emulator(name).node
-
-    def on_message(link, epoch, encoded, now):
-        if is_spoilt(epoch, decode(encoded)):
-            return replacement and Node.on_message(node, link, epoch, replacement, now)
-        return Node.on_message(node, link, epoch, encoded, now)
-
-    node.on_message = on_message
+from tests.overlays import kinds, payload, spoil, world
 
 
 def reason(sim, limit_s=30):

@@ -25,7 +25,7 @@ def message_bytes(symbol_bytes, steps):
     return len(codec.encode(Symbols(*head, bytes(5), (bytes(symbol_bytes),) * steps)))
 
 
-@pytest.mark.parametrize(("bytes_per_s", "datagrams"), [(1e3, 1), (9e5, 1), (7e6, 10), (1e9, 43)])
+@pytest.mark.parametrize(("bytes_per_s", "datagrams"), [(1e3, 1), (9e5, 1), (6.8e6, 10), (1e9, 43)])
 def test_a_message_fills_the_datagrams_that_its_link_carries_in_a_moment(bytes_per_s, datagrams):
     room_bytes = MTU_ROOM if datagrams == 1 else datagrams * (MTU_ROOM - 3)
     assert room_bytes - 20 < message_bytes(*shape(MTU_ROOM, bytes_per_s)) <= room_bytes
@@ -42,7 +42,9 @@ def test_the_slowest_link_that_the_sinks_wait_for_sets_the_size():
     assert sizes == [(10_000, 1), (20_000, 1)]
 
 
-@pytest.mark.parametrize(("size", "steps"), [(1, 64), (100, 13), (671, 2), (672, 1), (5000, 1)])
+@pytest.mark.parametrize(
+    ("size", "steps"), [(1, 64), (100, 13), (133, 9), (671, 2), (672, 1), (5000, 1)]
+)
 def test_symbols_of_a_given_size_share_a_datagram(size, steps):
     assert shape(MTU_ROOM, 1e5, symbol_bytes=size) == (size, steps)
 

@@ -7,7 +7,7 @@ import pytest
 
 from ncnode.model.errors import ProtocolError
 from ncnode.model.site import Output
-from ncnode.transfer.joins import Combiner, Decoder
+from ncnode.transfer.joins import Combiner, Decoder, _solve
 from ncnode.transfer.window import MAX_BATCHES
 from ncnode.wire.messages import Symbols
 
@@ -108,6 +108,11 @@ def test_a_sink_decodes_once_from_the_first_independent_symbols(vectors):
     for link, vector in enumerate(vectors, 1):
         join.add(link, symbols(vector), 0.0)
         assert decoded == [DATA] * (link >= needed)
+
+
+def test_plain_symbols_are_preferred_to_mixed_ones():
+    units = [b"\x01\x00\x00", b"\x00\x01\x00", b"\x00\x00\x01"]
+    assert _solve(frozenset([b"\x01\x01\x00", b"\x02\x03\x00", *units])) == (units, b"")
 
 
 @pytest.mark.parametrize("wrong", [b"\x01", b"\x01\x00\x00"])

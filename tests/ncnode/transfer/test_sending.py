@@ -69,6 +69,14 @@ def test_a_sink_that_restarted_gets_its_gap_last_and_an_older_report_does_not_hi
     assert account.sends() == [*range(300, 1000, 100), 0, 100, 200]
 
 
+def test_what_a_lost_sink_was_awaited_for_holds_up_no_other():
+    account = Account()
+    account.sends(3)
+    account.hears(OLD, "t", 3, (0, 300))
+    account.serve(NEW, frozenset("t"))
+    assert (account.window.settled, account.sends(1)) == (3, [300])
+
+
 def test_sinks_are_awaited_for_a_first_report_for_data_and_for_verdicts():
     account = Account()
     assert account.awaits_sinks
@@ -82,6 +90,9 @@ def test_sinks_are_awaited_for_a_first_report_for_data_and_for_verdicts():
     assert account.awaits_sinks
     account.hears(OLD, "u", 10, (0, 1000), verdict="damaged")
     assert (account.awaits_sinks, account.verdicts) == (False, {"t": True, "u": False})
+    account.serve(NEW, frozenset("t"))
+    account.hears(NEW, "t", 10, (0, 1000))
+    assert not account.awaits_sinks
 
 
 def test_a_stream_keeps_what_is_in_flight_and_only_its_newest_bytes_wait_for_more():

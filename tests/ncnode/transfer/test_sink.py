@@ -10,9 +10,10 @@ from ncnode.model.events import DecodingResumed, Received
 from ncnode.model.site import LocalCode
 from ncnode.transfer.carrier import Carrier
 from ncnode.transfer.feedback import Feedback
-from ncnode.transfer.receiving import MAX_BACKLOG_BYTES
+from ncnode.transfer.receiving import Receiving
 from ncnode.transfer.sink import Sink
 from ncnode.transfer.spans import ENDLESS
+from ncnode.wire.codec import decode, encode
 from ncnode.wire.messages import NO_MODE, Close, Digest, Holding, Offer, Symbols
 
 DATA = b"abcdefgh"
@@ -34,7 +35,7 @@ class Bench:
         self.takes(OFFER._replace(**offered), epoch)
 
     def takes(self, message, epoch=1, now=0.0):
-        is_known = self.carrier.handle(0, epoch, message, now)
+        is_known = self.carrier.handle(0, epoch, decode(encode(message)), now)
         while self.carrier.poll(now) <= now:
             pass
         return is_known
@@ -81,12 +82,23 @@ def test_bytes_that_do_not_match_are_damaged_and_not_kept(sent):
     assert bench.events == [Received(1000, None, 8, hashlib.sha256(DATA).hexdigest(), False)]
 
 
+def test_bytes_that_come_again_in_other_batches_are_stored_and_hashed_once():
+    files, hashed = [], []
+    receiving = Receiving(1, MemoryStore(files, hashed.append), 1, lambda _: None, 0.0)
+    for start, end, held_bytes in ((0, 2, 2), (4, 6, 4), (1, 5, 6), (5, 8, 8)):
+        receiving.take(start, DATA[start:end], 1, 0.0)
+        assert receiving.held_bytes == held_bytes
+    receiving.digest = Digest(3, 1, 8, hashlib.sha256(DATA).digest())
+    receiving.work()
+    assert (files, hashed) == ([DATA], [2, 4, 8])
+
+
 def test_a_slow_consumer_holds_back_the_count_and_the_verdict():
     bench = Bench()
-    bench.store.backlog = MAX_BACKLOG_BYTES + 1
+    bench.store.backlog = (4 << 20) + 1
     bench.gets(0, prompt=True), bench.checks(DATA[:2])
     assert (len(bench.reports), bench.carrier.is_busy) == (1, True)
-    for backlog, verdict in ((MAX_BACKLOG_BYTES, ""), (1, ""), (0, "whole")):
+    for backlog, verdict in ((4 << 20, ""), (1, ""), (0, "whole")):
         bench.store.backlog = backlog
         bench.carrier.poll(0.0)
         assert (bench.reports[-1].decoded, bench.reports[-1].verdict) == (1, verdict)

@@ -91,7 +91,7 @@ def test_it_bounds_the_number_of_empty_batches():
     window.size_bytes = MAX_WINDOW_BYTES
     while window.is_open:
         add(window, 0.0, 0)
-    assert len(window.flight) == MAX_WINDOW_BYTES / BATCH_COST_BYTES < MAX_BATCHES
+    assert len(window.flight) == MAX_WINDOW_BYTES / BATCH_COST_BYTES < MAX_BATCHES < 40_000
 
 
 def test_a_full_window_asks_for_eight_reports():
