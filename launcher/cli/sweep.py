@@ -55,6 +55,7 @@ def _read_axes(_context: click.Context, _option: click.Parameter, texts: list[st
 @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores.")
 @reading_options
 @choosing_options
+@click.option("--send", metavar="FILE", help="Multicast as many bytes as this file has.")
 @bytes_option
 @conduct_options(timeout=f"{DEFAULT_TIMEOUT_S:g}s")
 @cluster_options
@@ -87,7 +88,7 @@ def command(
         given["bytes"] = given.pop("size")
     out = out or Path("runs", f"sweep-{safe_name(Path(network).stem)}")
     with progress_bar("sweep", "runs") as show:
-        rows = sweep(network, vary, range(seed, seed + seeds), out=out, progress=show, **given)
+        rows = sweep(network, vary, seeds, seed=seed, out=out, progress=show, **given)
     files = [str(out / name) for name in ("sweep.csv", "sweep.png")]
     if as_json:
         click.echo(json.dumps({"format": 1, "rows": rows, "files": files}))

@@ -21,11 +21,12 @@ from launcher.network.values import is_number, quote
 from launcher.overlay import arguments as check
 from launcher.overlay.api import DEFAULT_BYTES, UNPACED, Overlay
 from launcher.planning.code import load_result
+from ncnode.content.files import sendable_file
 from ncnode.model.errors import InputError, Note, RunError, note
 
 _CHOOSING = ("source", "sinks", "rate", "random_sinks")
 _RUNNING = ("delays", "link_rate", "symbol_bytes", "mtu", "faults", "timeout_s", "silence_s")
-_KEYWORDS = ("both_ways", "bytes", "scenario", *_CHOOSING, *_RUNNING, *SEARCH_KEYWORDS)
+_KEYWORDS = ("both_ways", "bytes", "send", "scenario", *_CHOOSING, *_RUNNING, *SEARCH_KEYWORDS)
 _PLACEHOLDER = re.compile(r"\{([\w-]+)\}")
 _MOST_RUNS = 100_000
 
@@ -35,6 +36,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     seeds: int | Iterable[int] = 3,
     *,
+    seed: int = 1,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
     cluster: Cluster | None = None,
@@ -42,7 +44,7 @@ def sweep(
     format: str | None = None,
     **options: Any,
 ) -> list[Row]:
-    """A flat row for each run. `seeds=N` means the seeds 1 to N.
+    """A flat row for each run. `seeds=N` means N seeds, counted from `seed`.
 
     A name in `vary` is an option of `ncnet run`, or stands as `{NAME}` in one of `faults`. The
     `options` hold for every run: those of `Overlay` and `optimize`, and the `bytes` to send. With
@@ -56,7 +58,9 @@ def sweep(
         raise InputError("jobs must be 1 or more")
     axes = _read_axes({} if vary is None else vary)
     fixed = dict(_read_option(name, value) for name, value in options.items() if value is not None)
-    trials = list(_trials(network, format, axes, _read_seeds(seeds), fixed))
+    trials = list(
+        _trials(network, format, axes, _read_seeds(seeds, check.count(seed, "seed")), fixed)
+    )
     with contextlib.ExitStack() as stack:
         place = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         folder = make_folder(check.path(place, "out"))
@@ -142,6 +146,11 @@ def _trials(
                 each.text for each in read_scenario(check.path(scenario, "scenario"), multicast)
             ]
             options["faults"] = lines + options["faults"]
+        if "send" in options:
+            if "bytes" in options:
+                raise InputError("give only one of send and bytes")
+            # What a file holds changes no row, so its size stands in for it.
+            options["bytes"] = sendable_file(check.path(options.pop("send"), "send")).stat().st_size
         if isinstance(options.get("code"), str | os.PathLike):
             options["code"] = load_result(options["code"])
         elif isinstance(options.get("code"), Mapping):
@@ -219,9 +228,9 @@ def _plain(name: str, value: Any) -> Any:
     return value
 
 
-def _read_seeds(seeds: object) -> list[int]:
+def _read_seeds(seeds: object, first: int) -> list[int]:
     if is_number(seeds) or isinstance(seeds, str) or not isinstance(seeds, Iterable):
-        seeds = range(1, check.count(seeds, "seeds") + 1)
+        seeds = range(first, first + check.count(seeds, "seeds"))
     taken = [check.count(seed, "a seed") for seed in itertools.islice(seeds, _MOST_RUNS + 1)]
     if not taken:
         raise InputError("a sweep needs at least one seed")

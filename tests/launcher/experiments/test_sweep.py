@@ -70,6 +70,14 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert (done.stdout, done.stderr) == (b"1\n", b"")
 
 
+def test_a_file_counts_by_its_size(tmp_path):
+    (tmp_path / "notes").write_bytes(bytes(SMALL["bytes"]))
+    by_file = sweep(
+        "butterfly", seeds=1, seed=4, **SMALL | {"bytes": None, "send": tmp_path / "notes"}
+    )
+    assert by_file == sweep("butterfly", seeds=[4], **SMALL)
+
+
 def test_varying_an_idle_option_is_noted():
     with pytest.warns(Note, match="--mutation has no effect"):
         sweep("butterfly", {"mutation": [0.1]}, 1, bytes=0, jobs=1)
