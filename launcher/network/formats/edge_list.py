@@ -80,6 +80,7 @@ def read(
     places = columns.index("from"), columns.index("to")
     ends.tidy_numbers(rows, places, draft.notes)
     if not heading.header and not is_sure:
+        ends.note_row_numbers(rows, draft.notes)
         ends.check(rows)
     numeric = [index for index, column in enumerate(columns) if column in NUMERIC_COLUMNS]
     cells = (row.cells[index] for row in rows for index in numeric if index < len(row.cells))

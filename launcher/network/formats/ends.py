@@ -44,12 +44,27 @@ def tidy_numbers(rows: Sequence[Row], places: tuple[int, int], notes: list[str])
     notes.append(f"Named nodes by whole numbers, as {numbers[example]:.0f} for {quote(example)}.")
 
 
+def note_row_numbers(rows: Sequence[Row], notes: list[str]) -> None:
+    """A table that was saved with its rows' numbers and no header looks like links with costs."""
+    if not rows[3:] or rows[0].cells[0] not in ("0", "1") or len(rows[0].cells) != 3:
+        return
+    numbered = list(enumerate(rows, int(rows[0].cells[0])))
+    is_path = all(row.cells[1:2] == [str(number + 1)] for number, row in numbered[:-1])
+    if not is_path and all(row.cells[0] == str(number) for number, row in numbered):
+        notes.append(
+            "The first column counts upward, but was read as nodes. "
+            "If it numbers the rows, add the header 'row,from,to'."
+        )
+
+
 def check(rows: Sequence[Row]) -> None:
     """Refuse rows with no header that are more likely something else than links."""
     pairs = [row for row in rows if row.cells[1:]]
     tails, heads = ({row.cells[at]: row for row in reversed(pairs)} for at in (0, 1))
     names = heads | tails
     for name, row in sorted(names.items(), key=lambda item: item[1].line):
+        if name.startswith(("{}", "{'")):
+            raise row.error(f"this may be networkx's multiline adjacency list; {_FORCE}")
         if _SYNTAX.fullmatch(name):
             kind = "an adjacency list or YAML" if name.endswith(":") else "another format"
             raise row.error(f"{quote(name)} is no node's name, so this may be {kind}; {_FORCE}")

@@ -138,7 +138,12 @@ def _row_number_header(rows: Sequence[Row], has_quotes: bool) -> list[str] | Non
     if not rows[1:] or not all(is_count(row.cells[0]) for row in rows[1:]):
         return None
     is_from_r = (has_quotes and not looks_numeric(cells[0])) or cells[:2] == ["V1", "V2"]
-    if is_from_r and cells[1:] and all(len(row.cells) == len(cells) + 1 for row in rows[1:]):
+    is_printed = {"from", "to"} <= set(map(column_name, cells[:200]))
+    if (
+        (is_from_r or is_printed)
+        and cells[1:]
+        and all(len(row.cells) == len(cells) + 1 for row in rows[1:])
+    ):
         return ["", *_columns(rows[0], cells)]
     return None
 
@@ -153,6 +158,9 @@ def _is_title(row: Row, below: Sequence[Row], by_spaces: bool) -> bool:
     """Whether `row` is words that have nothing to do with the links below it."""
     names = [name for other in below if looks_like_link(other) for name in other.cells[:2]]
     distinct = set(names)
+    # Columns that have no names are numbered from 0 by pandas.
+    if row.cells in (["0", "1"], ["0", "1", "2"]) and names:
+        return not any(map(looks_numeric, distinct))
     if not names or all(map(looks_numeric, row.cells)) or not distinct.isdisjoint(row.cells[:2]):
         return False
     if len(row.cells) == 2 and any(column_name(cell) in NUMERIC_COLUMNS for cell in row.cells):

@@ -56,7 +56,9 @@ def fits(text: str) -> bool:
     rows = shape.rows(text)
     first = [row.cells[shape.has_row_labels :] for row in islice(rows, _WIDEST_EDGE_LIST + 1)]
     if shape.labels and [row.cells[0] for row in islice(shape.rows(text), 2)] == shape.labels[:2]:
-        return shape.has_row_labels
+        # pandas numbers an edge list's rows and columns alike, but it has more rows.
+        is_long = shape.size < len(first) and shape.labels[0] == "0"
+        return shape.has_row_labels and not is_long
     if shape.size < _WIDEST_EDGE_LIST or len(first) < min(shape.size, _WIDEST_EDGE_LIST + 1):
         return False
     if shape.size > _WIDEST_EDGE_LIST and not shape.labels:

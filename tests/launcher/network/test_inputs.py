@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 
 import networkx as nx
+import pandas as pd
 import pytest
 
 from launcher.network import choose_multicast, limits, load_network
@@ -243,3 +244,25 @@ def test_arrows_past_a_limit_are_refused_before_they_are_parsed(
     assert (
         len(load(name, form.format("".join(row.format(n, n + 1) for n in range(25)))).nodes) == 26
     )
+
+
+@pytest.mark.parametrize("names", [range(4), "wxyz"])
+@pytest.mark.parametrize("columns", [None, ["source", "target"]])
+def test_a_pandas_table_with_its_index(load, names, columns):
+    a, b, c, d = names
+    table = pd.DataFrame([(a, b), (a, c), (b, d), (c, d)], columns=columns)
+    texts = [table.to_csv(), *([table.to_string()] if columns else [])]
+    texts += [table.to_csv(index=False)] * (names == "wxyz")
+    for text in texts:
+        assert triples(load("links.txt", text)) == [(str(x), str(y), 1) for x, y in table.values]
+
+
+def test_row_numbers_with_no_header_are_pointed_out(load):
+    assert "counts upward" in str(load("a.csv", "0,5,6\n1,5,7\n2,6,8\n3,7,8\n").notes)
+    assert "counts upward" not in str(load("a.csv", "1,2,6\n2,3,7\n3,4,8\n4,1,8\n").notes)
+
+
+def test_a_multiline_adjacency_list_is_refused_by_name(load):
+    text = "\n".join(nx.generate_multiline_adjlist(nx.cycle_graph(5)))
+    with pytest.raises(InputError, match="multiline adjacency list"):
+        load("a.txt", text)
