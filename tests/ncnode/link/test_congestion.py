@@ -173,3 +173,17 @@ def test_even_a_path_that_loses_most_is_not_sent_more_to_make_up_for_all_of_it()
     assert loss.share == 0.2
     loss.note(7000, 0.5, 1.1)
     assert loss.share == 0.3
+
+
+def test_parallel_links_share_the_growth_of_one():
+    def growth(share):
+        control = congestion.Congestion(1000, 1 << 20, share, 0.01, 0.0)
+        now = bursting(control, 30, 0.0, sent=20, arrived=20)
+        control.delay.least_s = 0.01
+        now = bursting(control, 1, now, sent=20, arrived=19)
+        ceiling_bytes = control._ceiling_bytes
+        bursting(control, 4, now, sent=20, arrived=20)
+        return control._ceiling_bytes - ceiling_bytes
+
+    assert growth(1) == pytest.approx(4 * 530, rel=0.01)
+    assert growth(1 / 4) == pytest.approx(530, rel=0.01)

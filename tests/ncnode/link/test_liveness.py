@@ -29,7 +29,7 @@ def test_a_link_that_data_waits_on_fails_after_the_silence_even_one_way(directio
     getattr(rig, direction).drops = lambda datagram: True
     rig.tail.send(b"data", data=True)
     assert SILENCE_S < seconds_until(rig, ["down"]) < SILENCE_S + 0.02
-    assert rig.tail.changes[0][1] > SILENCE_S
+    assert SILENCE_S < rig.tail.changes[0][1] < CALM_S
     assert rig.tail.links.live() == []
     assert rig.tail.links.is_idle(LINK)
 
