@@ -116,7 +116,7 @@ def test_ctl_drives_an_overlay_that_is_up(tmp_path):
         ncnet("ctl", out, "quit")
         assert up.wait() == 0
     verbs = [event["verb"] for event in kinds(logged(out.parent), "command")]
-    assert verbs == ["send", "delay", "links", "status", "nodes", "quit"]
+    assert verbs == ["send", "delay", "links", "status", "code", "nodes", "quit"]
     assert "no overlay is running" in ncnet("ctl", out, "status", status=2).stderr
 
 

@@ -123,6 +123,7 @@ def test_input_faster_than_the_overlay_is_dropped_and_counted(tmp_path):
 
 def test_a_datagram_that_has_waited_for_the_lag_is_dropped_and_counted(tmp_path):
     with listener() as (t1, port), overlay(tmp_path, gateway_out={"t1": port}) as live:
+        live.optimize()  # With no code yet, every datagram would wait too long.
         gateway = "127.0.0.1", live.open_gateway(lag_s=0.2)
         live.command("pause x"), live.command("pause y")
         for _ in range(100):
