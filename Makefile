@@ -8,6 +8,7 @@ READY := .venv/.ready
 demo: $(READY)
 	$(BIN)/ncnet run butterfly
 	$(BIN)/ncnet run butterfly-wide --bytes 8M --link-rate 8Mbit --scenario lose-a-lane
+	$(BIN)/ncnet run combination-6-3 --rate 2 --spare 1 --bytes 8M --link-rate 8Mbit --scenario unnoticed-cut
 
 test: bytecode
 	$(BIN)/pytest --numprocesses auto --dist worksteal
