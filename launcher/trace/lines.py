@@ -46,10 +46,12 @@ def line(packet: Packet, content: Content, start_ns: int, focus: Focus | None = 
 
 def brief_line(packet: Packet, content: Content, start_ns: int) -> str:
     """For a narrow list of one link's packets. A wave shows its first candidate."""
-    fields, told = content.fields, _gist(content, Focus(candidates=[0]))
+    fields = content.fields
     if "vector" in fields:
-        size = f"{fields['length']:,} B at {fields['offset']:,}"
-        told = f"{formula(fields['vector'])}, vector {_brief(list(fields['vector']))}, of {size}"
+        vector = list(fields["vector"])
+        told = f"{formula(vector)}, vector {_brief(vector)}, at {fields['offset']:,}"
+    else:
+        told = _gist(content, Focus(candidates=[0] if count_candidates(fields) else []))
     fate = f" {_verdict(packet)}" * bool(packet.reason)
     return printable(f"{(packet.time_ns - start_ns) / 1e9:.3f}{fate} {_arrow(content)} {told}")
 

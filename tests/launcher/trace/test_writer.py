@@ -140,14 +140,14 @@ def test_latest_gives_one_links_newest_lines(path, wait):
 def test_probes_do_not_push_vectors_out_of_the_brief_lines(path, wait):
     with Sample(path) as sample:
         sample.carry(pilot(7))
-        sample.carry(symbols(offset=0, length=4000))
+        sample.carry(symbols(offset=0))
         for drop in [None] * 200 + [Drop.DOWN] * 200:
             sample.arrive(sample.send(sample.build(flags=PROMPT)), drop)
         sample.flush()
         wait(sample.writer)
         assert [line.partition(" ")[2] for line in sample.writer.latest(0, 9, brief=True)] == [
             "-> pilot ga 7, candidate 0: [1000,1001]",
-            "-> 7a + 254b, vector [7,254], of 4,000 B at 0",
+            "-> 7a + 254b, vector [7,254], at 0",
             "dropped:down -> probe",
         ]
 

@@ -96,8 +96,8 @@ function equations(run, moment, { links, rank, solution }) {
   };
   const enough = rank < rate ? "too few" : "enough to decode";
   return [
-    ["Receives", links.map(equation)],
     ["Rank", `${rank} of ${rate}: ${counted(rank, "independent equation")}, ${enough}`],
+    ["Receives", links.map(equation)],
     solution.length && ["Solves", solution.map((line) => html("div", {}, line))],
   ];
 }

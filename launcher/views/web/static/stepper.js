@@ -61,7 +61,10 @@ class Stepper {
     this.#stages = stages;
     byId("walk-which").hidden = true;
     this.#go(0);
-    requestAnimationFrame(() => byId("walk-on").focus({ preventScroll: true }));
+    requestAnimationFrame(() => {
+      byId("network").scrollIntoView();
+      byId("walk-on").focus({ preventScroll: true });
+    });
   }
 
   #go(at) {

@@ -276,7 +276,7 @@ def test_the_code_is_told_in_letters_and_a_sink_shows_its_equations(visit, story
     expect(page.locator("#graph .note")).to_have_text(["b = a + (a + b)", "a = b + (a + b)"])
     page.select_option("#find", label="t1")
     expect(page.locator(".equations dd")).to_contain_text(
-        ["r1 = a from xr2 = a + b from w", "2 of 2", "a = r1b = r1 + r2"]
+        ["2 of 2", "r1 = a from xr2 = a + b from w", "a = r1b = r1 + r2"]
     )
     page.mouse.click(*middle(page, 0))
     expect(page.locator("#inspector dl").first).to_contain_text("Data1.9 MiBControl840.0 KiB")
