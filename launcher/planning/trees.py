@@ -3,6 +3,7 @@
 Parallel links are one *arc* here, and a tree is the set of its arcs.
 """
 
+import itertools
 import math
 import random
 import time
@@ -19,12 +20,10 @@ from ncnode.model.errors import RunError
 Tree = frozenset[int]
 
 _TOLERANCE = 1e-7
-_WORK = 20_000
+_PATIENCE, _WORK = 4, 20_000
 _NEGOTIATIONS = 25
-_BOUNDING_SHARE = 0.3
-_GUESSES = ((0.8, 2), (0.5, 2), (0.0, 10))
-"""A packing's prices jump about. So each guess gives some weight to the best prices so far, and
-has some patience."""
+_GUESSES_PER_PROOF = 20
+_STEADINESS = 0.8
 
 
 class Packer:
@@ -39,9 +38,9 @@ class Packer:
         self._source, self._sinks = multicast.source, multicast.sinks
         self._rng = random.Random(seed)
         self._exact: Purchase | None = None
-        self._bound = self._estimate = math.inf
-        self._centre: Mapping[int, float] | None = None
-        """The prices that seem to give the lowest bound, which is `_estimate`."""
+        self._bound = math.inf
+        self._best_prices: Mapping[int, float] | None = None
+        """Those that have proven the lowest bound."""
 
     def negotiate(self, count: int, deadline: float) -> list[Tree]:
         """Up to `count` link-disjoint trees, and at least one.
@@ -78,47 +77,48 @@ class Packer:
         and prices the arcs. A tree that costs less than 1 then raises the rate. If none costs less
         than c, no rate is above the price of all capacity divided by c.
         """
-        program, self._bound = _Program(self.capacities), ceiling
-        bounding_at = deadline - _BOUNDING_SHARE * (deadline - time.monotonic())
-        while True:
+        program = _Program(self.capacities)
+        for turn in itertools.count(1):
             rates, prices = program.solve(self.trees)
-            if sum(rates.values()) >= self._bound - _TOLERANCE or time.monotonic() >= deadline:
-                return rates, self._bound
-            if self._centre and time.monotonic() >= bounding_at:
-                # Time is running out, and so far the best prices have been tried only by guessing.
-                bounding_at = math.inf
-                self._cheapest_tree(self._centre, deadline)
-            if not self._guess_tree(prices):
-                tree = self._cheapest_tree(prices, deadline)
-                if not (tree and self._adopt(tree, prices)):
-                    return rates, self._bound
+            bound = min(ceiling, self._bound)
+            if sum(rates.values()) >= bound - _TOLERANCE or time.monotonic() >= deadline:
+                break
+            if turn % _GUESSES_PER_PROOF == 0:
+                self._adopt(self._cheapest_tree(self._steadied(prices), deadline), prices)
+            if not (
+                self._guess_tree(prices)
+                or self._adopt(self._cheapest_tree(prices, deadline), prices)
+            ):
+                break
+        return rates, min(ceiling, self._bound)
+
+    def _steadied(self, prices: Mapping[int, float]) -> Mapping[int, float]:
+        """A program's prices jump about, so they are blended with the best ones so far."""
+        best = self._best_prices or prices
+        return {arc: _STEADINESS * best[arc] + (1 - _STEADINESS) * prices[arc] for arc in prices}
 
     def _guess_tree(self, prices: Mapping[int, float]) -> bool:
         """Whether a quick search finds a tree that can raise the rate."""
-        for weight, patience in _GUESSES:
-            old = self._centre or prices
-            blend = {arc: weight * old[arc] + (1 - weight) * prices[arc] for arc in prices}
-            tree = self._cheap_tree(blend, patience)
-            if (cost := _price(tree, blend)) and self._worth(blend) / cost < self._estimate:
-                self._centre, self._estimate = blend, self._worth(blend) / cost
-            if self._adopt(tree, prices):
-                return True
-        return False
+        guesses = (self._cheap_tree(each, _PATIENCE) for each in (self._steadied(prices), prices))
+        return any(self._adopt(tree, prices) for tree in guesses)
 
     def _cheapest_tree(self, prices: Mapping[int, float], deadline: float) -> Tree | None:
-        """The solver's cheapest tree, if it finds one in time. Its proof lowers the bound."""
+        """The solver's cheapest tree, if it finds one in time. Its proof may lower the bound."""
         self._exact = self._exact or Purchase(self.arcs, self._source, self._sinks, 1)
         bought, least = self._exact.solve(prices, deadline)
-        if least:
-            self._bound = min(self._bound, self._worth(prices) / least)
+        if least and (bound := self._worth(prices) / least) < self._bound:
+            self._bound, self._best_prices = bound, prices
+        if not bought:
+            return None
         # The solver buys arcs that cost nothing whether or not it needs them.
-        return self._cheap_tree(dict.fromkeys(bought, 1.0), patience=0) if bought else None
+        return self._cheap_tree(dict.fromkeys(bought, 1.0), patience=0)
 
-    def _adopt(self, tree: Tree, prices: Mapping[int, float]) -> bool:
+    def _adopt(self, tree: Tree | None, prices: Mapping[int, float]) -> bool:
         """Keep `tree` if it can raise the rate."""
-        if helps := tree not in self.trees and _price(tree, prices) < 1 - _TOLERANCE / 100:
-            self.trees[tree] = None
-        return helps
+        if not tree or tree in self.trees or _price(tree, prices) >= 1 - _TOLERANCE / 100:
+            return False
+        self.trees[tree] = None
+        return True
 
     def _worth(self, prices: Mapping[int, float]) -> float:
         return math.fsum(prices[arc] * capacity for arc, capacity in self.capacities.items())

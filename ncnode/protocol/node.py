@@ -240,7 +240,7 @@ class Node:
             urgent = False
         else:
             self._control_messages += 1
-            urgent = kind not in _WAVES
+            urgent = kind not in _WAVES and kind not in _PRICING
         self.links.send(link, epoch, encoded, payload_bytes, urgent, self._now)
 
 
