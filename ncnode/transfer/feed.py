@@ -135,7 +135,7 @@ class Feed:
         oldest = self._carrier.relays[window.flight[0].epoch, window.flight[0].code]
         if not oldest.lost:
             return math.inf
-        doubt_at = window.awaited_since + window.horizon_s + _SPARE_DOUBT_S
+        doubt_at = window.due_at + _SPARE_DOUBT_S
         if now < doubt_at:
             return doubt_at
         if oldest is self.relay:

@@ -105,6 +105,11 @@ class Window:
         return _ROUND_TRIPS * self._round_trip_s + _SLACK_S
 
     @property
+    def due_at(self) -> float:
+        """When the oldest batch that asks for an answer should have it, at the latest pace."""
+        return self.awaited_since + self.horizon_s + _ROUND_TRIPS * self._queued_s
+
+    @property
     def awaited_since(self) -> float:
         """When the oldest batch that asks for an answer left. Infinite if there is none."""
         return self._prompts[0].sent_at if self._prompts else math.inf

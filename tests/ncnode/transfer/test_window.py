@@ -123,6 +123,16 @@ def test_batches_land_in_order_and_abandoned_ones_free_their_room():
     assert (window.settled, window.is_open, window.awaited_since) == (3, True, float("inf"))
 
 
+def test_an_answer_is_due_later_where_the_last_one_was_slow():
+    window = Window()
+    for now in (1.0, 2.0, 3.0):
+        add(window, now)
+    window.acknowledge(1, 1.1)
+    assert window.due_at == pytest.approx(2 + 3 * 0.1 + 0.03)
+    window.acknowledge(2, 3.5)
+    assert window.due_at == pytest.approx(3 + 3 * 1.5 + 0.03)
+
+
 def test_a_short_batch_waits_only_behind_a_lasting_queue_and_never_long():
     window, clock = Window(), itertools.count(5)
 
