@@ -7,8 +7,10 @@ import random
 import statistics
 import time
 
+from launcher.network import link_costs, load_network
 from ncnode.graph import choose_turns, max_flows
 from tests.ncnode.graph.cases import assert_sound, draw_multicast, map_links, rocketfuel_rows
+from tests.support import shared
 
 
 def _rows():
@@ -33,11 +35,11 @@ def _drawn(name, count):
         yield links, *draw_multicast(links, rng)
 
 
-def _measure(title, cases):
+def _measure(title, cases, costs=None):
     times_ms, full = [], 0
     for links, source, sinks, rate in cases:
         start = time.process_time()
-        turns, carried = choose_turns(links, source, sinks, rate)
+        turns, carried = choose_turns(links, source, sinks, rate, costs)
         times_ms.append(1000 * (time.process_time() - start))
         assert_sound(links, turns, source, sinks, carried)
         full += carried == rate
@@ -50,6 +52,10 @@ def _measure(title, cases):
 
 if __name__ == "__main__":
     _measure("listed multicasts", _rows())
+    for isp in (1755, 3967, 1239):
+        name = f"{isp}.weights.intra"
+        costs = link_costs(load_network(shared(f"formats/{name}")))
+        _measure(f"drawn on ISP {isp}, with costs", _drawn(name, 10), costs)
     for isp, count in ((1755, 300), (3967, 300), (1239, 30)):
         _measure(f"drawn on ISP {isp}", _drawn(f"{isp}.weights.intra", count))
     _measure("drawn on Interoute", _drawn("Interoute.graphml", 300))
