@@ -33,7 +33,7 @@ class SavedCode:
     coding_links: int | None
     """As the result claims."""
     spare: int = 0
-    links: Mapping[int | str, int] = field(default_factory=dict)
+    links: Mapping[int | str, int] = field(default_factory=dict, compare=False)
     """The network's link for each id of the result."""
 
 

@@ -10,7 +10,7 @@ from ncnode.graph import Links, has_turn_cycle, prune_turns, reached_links
 from ncnode.graph.routing import Routing, Score
 from ncnode.model.site import Code
 
-_PATIENCE_PER_SINK, _WORK = 6, 100_000
+_PATIENCE_PER_SINK, _WORK = 4, 40_000
 
 
 def economize(
@@ -37,7 +37,7 @@ def economize(
     if routing.may_code:
         # The coding may now move to other links.
         routing.may_code, routing.coding_price = (), routing.cost / len(code)
-        routing.improve(score, rng, patience, _WORK)
+        routing.improve(score, rng, patience, _WORK // 2)
     is_cheaper = score() < (False, 0, used_cost(network, code))
     return without_loops(multicast, routing.code()) if is_cheaper else code
 

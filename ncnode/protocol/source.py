@@ -66,6 +66,7 @@ class _Lead:
         """Those that were assigned."""
         self.planned = False
         self.pricing: PricingLead | None = None
+        self.pricing_steps = 0
         self.is_pricing = False
         """The turns are still to come from pricing, or from the survey that follows its failure."""
         self.leader: Leader | None = None
@@ -227,6 +228,7 @@ class Source:
         if not (lead.is_pricing and pricing and pricing.priced) or lead.is_calling:
             return
         self._home.report(events.SubgraphPriced(epoch.number, *pricing.priced))
+        lead.pricing_steps = pricing.steps
         if pricing.outcome:
             epoch.take_priced_turns()
             self._search(lead, self._paths(lead.order))
@@ -320,7 +322,6 @@ class Source:
         owed = bool(feed.sending and not feed.relay and feed.sending.owes_data)
         feed.use(relay, sinks, now)
         final = relay.code.number not in (GUESSED, SURVEYED)
-        priced_steps = lead.pricing.steps if lead.pricing else 0
         installed = events.CodeInstalled(
             epoch=relay.epoch,
             code=relay.code.number,
@@ -333,7 +334,7 @@ class Source:
             generations=leader.generation if leader else 0,
             seconds=now - lead.opened_at,
             spare=relay.code.spare,
-            round_trips=1 + priced_steps + leader.round_trips if leader else 0,
+            round_trips=1 + lead.pricing_steps + leader.round_trips if leader else 0,
         )
         self._home.report(installed)
 

@@ -8,10 +8,11 @@ from dataclasses import replace
 import pytest
 
 from launcher.network import load_network
-from launcher.planning import check, solve
+from launcher.planning import check, greedy, solve
+from launcher.planning.code import code_cost
 from launcher.views.summary import code_lines, solution_lines
 from ncnode.model.errors import InputError, Note
-from tests.launcher.planning.samples import network_of, small_random
+from tests.launcher.planning.samples import network_of, problem, small_random
 from tests.support import shared
 
 APPROACHES = [
@@ -69,10 +70,11 @@ def test_the_baselines_spend_less_when_told_the_costs(method):
     links = [replace(link, coding_cost=1 + 20 * (link.id % 2)) for link in network.links]
     network = replace(network, links=tuple(links))
 
+    multicast, turns = problem(network)
+
     def total_cost(minimize):
-        codes = (solve(network, method=method, minimize=minimize, seed=seed) for seed in range(8))
-        coding = (link for result in codes for link in result["code"] if link["inputs"][1:])
-        return sum(links[link["id"]].coding_cost for link in coding)
+        codes = (getattr(greedy, method)(multicast, turns, minimize, seed) for seed in range(8))
+        return sum(code_cost(network, code, "cost") for code in codes)
 
     assert total_cost("cost") < total_cost("links")
 

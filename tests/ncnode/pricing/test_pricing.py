@@ -160,6 +160,21 @@ def test_a_cut_is_priced_anew_and_only_stalled_data_brings_a_survey(spare):
     assert (sim.ledger.spare, was_surveyed(seen)) == (spare, not spare)
 
 
+@pytest.mark.parametrize(("fault", "cure"), [("down a b", "up a b"), ("kill b", "restart b")])
+def test_a_fault_in_mid_pricing_starts_it_again(fault, cure):
+    network = network_of(["sa", "sb", "ab", "ba", "at", "bt", "au", "bu"], ["t", "u"], 2)
+    sim, _ = priced_world(network, ["start delay * * 2ms"])
+    sim.rest(0.2)
+    assert not kinds(sim.events, "subgraph_priced")
+    sim.command(fault)
+    assert sim.wait()
+    sim.command(cure)
+    sim.rest(5)
+    assert sim.wait()
+    assert (sim.ledger.rate, sim.result()["link_cost"]) == (2, 6)
+    assert not kinds(sim.events, "message_refused")
+
+
 @pytest.mark.parametrize(
     ("network", "faults", "reason"),
     [
