@@ -243,3 +243,11 @@ def test_the_dissector_may_be_a_plugin_too_and_a_saved_selection_reads_cleanly(
     assert rows == [["1"], ["2"]]
     done = ncnet("trace", saved)
     assert (done.stdout.count("carries=a "), done.stderr) == (2, "")
+
+
+def test_both_name_every_kind_of_wave(path):
+    with Sample(path) as sample:
+        for kind in lines.WAVES:
+            sample.carry(pilot()._replace(kind=kind))
+    named = tshark(path, "ncnode.kind", where='ncnode.verdict == "sent"')
+    assert named == [[name] for name in lines.WAVES.values()]
