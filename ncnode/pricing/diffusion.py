@@ -6,6 +6,7 @@ all its own messages have theirs. So once the source lacks none, nothing is in f
 
 from collections import Counter
 
+from ncnode.model.errors import ProtocolError
 from ncnode.pricing.messages import Done, PricingMessage, Send
 
 
@@ -33,7 +34,7 @@ class Diffusion:
 
     def take(self, link: int, done: Done) -> None:
         if not 0 < done.answers <= self._awaited[link]:
-            raise ValueError("a Done that answers no message")
+            raise ProtocolError("a Done that answers no message")
         self._awaited[link] -= done.answers
         self.add(done)
 

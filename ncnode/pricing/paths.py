@@ -8,6 +8,7 @@ cheapest such path R times over yields the cheapest R disjoint ones.
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
+from ncnode.model.errors import ProtocolError
 from ncnode.pricing.messages import Claim, Quote
 from ncnode.pricing.prices import Tariff
 
@@ -46,7 +47,7 @@ class Paths:
 
     def hear(self, link: int, quote: Quote) -> None:
         if not self.movers.issuperset(quote.sinks) or max(map(abs, quote.prices)) > _MOST:
-            raise ValueError("a Quote that fits no search")
+            raise ProtocolError("a Quote that fits no search")
         if quote.serial != self._serial:
             self._serial, self._best = quote.serial, {}
             self._heard.clear()
@@ -88,7 +89,7 @@ class Paths:
         for sink in sinks:
             # A path passes a node only once, so its quote here is spent.
             if (best := self._best.pop(sink, None)) is None:
-                raise ValueError("a Claim that answers no Quote")
+                raise ProtocolError("a Claim that answers no Quote")
             onward[best[1]].append(sink)
         if link is not None:
             self.users[link].symmetric_difference_update(sinks)

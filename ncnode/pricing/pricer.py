@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from ncnode.model.errors import ProtocolError
 from ncnode.model.site import Turns
 from ncnode.pricing.diffusion import Diffusion
 from ncnode.pricing.messages import Action, Claim, Depth, Done, PricingMessage, Quote, Send, Task
@@ -46,9 +47,9 @@ class Pricer:
         self._is_splitting = False
 
     def handle(self, link: int, message: PricingMessage) -> None:
-        """Raises ValueError if the message is out of place."""
+        """Raises ProtocolError if the message is out of place."""
         if link not in self._paths.users:
-            raise ValueError("pricing on a link that takes no part")
+            raise ProtocolError("pricing on a link that takes no part")
         if isinstance(message, Done):
             self._diffusion.take(link, message)
             return
@@ -79,7 +80,7 @@ class Pricer:
             self._number = task.sinks.index(name) if name in task.sinks else None
             self._diffusion.add(Done(scale=self._scale()))
         elif task.scale < self._scale():
-            raise ValueError("a Task whose scale is too small for the costs here")
+            raise ProtocolError("a Task whose scale is too small for the costs here")
         elif action is Action.CLAIM:
             self._claim(task.serial)
         elif action is Action.TALLY:

@@ -9,6 +9,7 @@ and any link may feed a deeper one.
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
+from ncnode.model.errors import ProtocolError
 from ncnode.model.site import Turns
 from ncnode.pricing.messages import Depth
 
@@ -26,7 +27,7 @@ class Agreement:
 
     def hear(self, link: int, message: Depth) -> None:
         if link not in self.inputs or link in self._depths:
-            raise ValueError("a Depth on a link that awaits none")
+            raise ProtocolError("a Depth on a link that awaits none")
         self._depths[link] = message.depth
 
     def depths(self) -> Iterator[tuple[int, Depth]]:
@@ -44,7 +45,7 @@ class Agreement:
     def turns(self) -> Turns:
         """Each output with the inputs that may feed it. Ids settle the order at equal depth."""
         if self._depths.keys() != {*self.inputs, *self.joined}:
-            raise ValueError("told to agree, while a link in use has no depth")
+            raise ProtocolError("told to agree, while a link in use has no depth")
         place = {link: (depth, link) for link, depth in self._depths.items()}
         return {
             link: tuple(feeder for feeder in self.inputs if place[feeder] < place[link])
