@@ -98,10 +98,7 @@ class Epoch:
     def handle_pricing(self, link: int, message: PricingMessage) -> None:
         self.phase = after(self.phase, Cue.PRICING)
         self.pricer = self.pricer or Pricer(self.place(), self.send)
-        try:
-            self.pricer.handle(link, message)
-        except ValueError as error:
-            raise ProtocolError(str(error)) from error
+        self.pricer.handle(link, message)
 
     def place(self) -> Place:
         """What this node brings to pricing, once the first roll call is over."""
@@ -143,7 +140,7 @@ class Epoch:
         call = self._calls.get(opening.call)
         if call and link is not None:
             if link in call.inputs:
-                # Only a source that has restarted, and drawn this same number, opens a link twice.
+                # Only a node that has restarted, and is in this epoch again, opens a link twice.
                 self.send(link, Echo(False, call=opening.call, latest=self.number))
             else:
                 call.join(link)

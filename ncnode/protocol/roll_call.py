@@ -42,6 +42,8 @@ class RollCall:
             self._answer_briefly(link)
 
     def take(self, link: int, echo: Echo) -> None:
+        if link in self.echoes and (echo.latest or self.echoes[link].latest):
+            return  # This node has restarted, and one answer was to its past life's Open.
         if link not in self._awaited:
             raise ProtocolError("an Echo that answers no Open")
         self._awaited.remove(link)

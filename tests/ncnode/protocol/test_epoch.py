@@ -35,6 +35,15 @@ def test_it_answers_once_its_outputs_have_and_only_its_parent_hears_of_the_sinks
     assert dict(sent[2:]) == {0: Echo(False, useful=True), 1: Echo(True, ("t",), useful=True)}
 
 
+@pytest.mark.parametrize("latest", [(0, 1), (1, 0)])
+def test_after_a_restart_the_answer_to_a_past_life_is_no_breach(epoch, sent, latest):
+    epoch.handle(0, Open(False))
+    for each in latest:
+        epoch.handle(2, Echo(False, latest=each))
+    epoch.handle(3, Echo(False))
+    assert sent[2:] == [(0, Echo(True, latest=latest[0]))]
+
+
 def test_one_alarm_an_epoch_takes_every_way_back(epoch, sent):
     epoch.raise_alarm(ALARM._replace(change="up"))
     epoch.handle(0, Open(False)), epoch.handle(1, Open(False))
