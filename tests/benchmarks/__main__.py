@@ -1,6 +1,7 @@
 """Print each figure of docs/performance.md: `python -m tests.benchmarks [WORD ...]`.
 
-With words, only the figures whose titles hold them all. Run it on Linux, on an idle machine.
+With words, only the figures whose titles hold them all. Run it on an idle Linux machine, and as root
+for the paths, which are network namespaces.
 """
 
 import itertools
@@ -36,7 +37,21 @@ def emulated(fault, over_mbit, **options):
     return {title: (repeated(1, distance.goodput_over, over_mbit * 1e6, fault, options), TIMES)}
 
 
+def stall(network, command, *options):
+    title = f"stall on {network}{' with a spare' * ('--spare' in options)}, {command}"
+    return {title: (repeated(3, distance.stall_ms, network, command, *options), "{:.0f} ms")}
+
+
+LONG_LINKS = "--fault", "start delay * * 25ms"
+SPARE = "down USED link=1", "--spare", 1, "--silence", "1s"
+
 FIGURES = {
+    **stall("butterfly-wide", "down z w link=1", *LONG_LINKS),
+    **stall("butterfly-wide", "optimize", *LONG_LINKS),
+    **stall("ISP 1755", "down USED"),
+    **stall("combination-6-3", *SPARE, "--rate", 2),
+    **stall("random-50-a", *SPARE, "--rate", 4),
+    **stall("ISP 1755", *SPARE),
     **on_path("share of it", distance.share_of_path, (50, 25), (50, 50), (50, 25, 0.01), (200, 25)),
     "path (200, 25): share of it, stock buffers": (
         repeated(3, live.with_stock_buffers, distance.share_of_path, 200, 25),
@@ -110,7 +125,7 @@ def main(words):
         if all(word in title for word in words):
             try:
                 samples = measure()
-            except FileNotFoundError as error:
+            except (FileNotFoundError, PermissionError) as error:
                 print(f"{title:58} skipped: {error}")
                 continue
             figures = statistics.median(samples), min(samples), max(samples)

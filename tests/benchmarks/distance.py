@@ -1,10 +1,14 @@
 """Measurements on links that are long, narrow or lossy. Each returns one sample."""
 
-from tests.benchmarks.live import MIB, started, tool
-from tests.support import NCNODE
+import os
+
+from tests.benchmarks.live import MIB, shared_file, started, tool
+from tests.support import NCNET, NCNODE
 
 
 def _long_path(mbit, delay_ms, *options):
+    if os.geteuid():
+        raise PermissionError("only root can make network namespaces")
     return tool("long_path.py", NCNODE, "--mbit", mbit, "--delay-ms", delay_ms, *options)
 
 
@@ -28,3 +32,17 @@ def goodput_over(bits_per_s, fault, options):
         result = overlay.send(40 * MIB)
     assert not result["repairs"]
     return 8 * result["transmit"]["bytes"] / result["transmit"]["seconds"] / bits_per_s
+
+
+def stall_ms(network, command, *options):
+    """The stall at a console command. With a spare, what it adds to that of a quiet phase."""
+    if network == "ISP 1755":
+        row = shared_file("formats/rocketfuel-multicasts.tsv").read_text().splitlines()[1]
+        name, rate, _, source, sinks = row.split("\t")
+        network = shared_file(f"formats/{name}")
+        options += "--rate", rate, "--source", source
+        options += tuple(word for sink in sinks.split() for word in ("--sink", sink))
+    seen = tool("gaps.py", NCNET, command, "--", network, "--seed", 1, *options)
+    assert not seen["lost"]
+    (_, quiet_s), (_, stall_s) = seen["stalls"]
+    return 1000 * (stall_s - quiet_s * ("--spare" in options))
