@@ -1,7 +1,7 @@
 """Print each figure of docs/performance.md: `python -m tests.benchmarks [WORD ...]`.
 
-With words, only the figures whose titles hold them all. Run it on an idle Linux machine, and as root
-for the paths, which are network namespaces.
+With words, only the figures whose titles hold them all. Run it on an idle Linux machine, and as
+root for the paths, which are network namespaces.
 """
 
 import itertools
