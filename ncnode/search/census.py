@@ -18,7 +18,7 @@ from ncnode.search.state import Junction, NodeState
 from ncnode.search.waves import Programme, SourceState, Wave, total
 
 _MEASURE_DRAWS = 4
-_COUNTS = 4
+_COUNTS = 5
 _MOST = np.iinfo(WHOLE).max
 
 
@@ -27,6 +27,7 @@ class Census(NamedTuple):
 
     links: int
     blocks: int
+    turns: int
     pairs: int
     """The pairs of a turn and a sink behind it."""
     cost: float
@@ -36,12 +37,13 @@ class Census(NamedTuple):
 
 
 class _Behind(NamedTuple):
-    """What lies behind a link. The links, blocks and pairs add up on the way back as costs do."""
+    """What lies behind a link. The four counts add up on the way back as costs do."""
 
     rank: int
     """The least among the sinks."""
     links: int
     blocks: int
+    turns: int
     pairs: int
     sinks: list[int]
 
@@ -50,12 +52,12 @@ def measure(source: SourceState) -> Programme[Census]:
     """Lower the rate to what coding everywhere reaches, and count what a search has to know."""
     received = yield Wave(source.random_pilots(Kind.MEASURE, b"", 16, _MEASURE_DRAWS), _fits)
     behind = list(map(_read, received))
-    whole = _join([_Behind(source.rate, len(source.links), 0, 0, []), *behind])
+    whole = _join([_Behind(source.rate, len(source.links), 0, 0, 0, []), *behind])
     source.rate = max(1, whole.rank)
     cost = float(total([each.costs for each in received], _MEASURE_DRAWS)[0])
     source.note(cost)
     reach = {link: each.sinks for link, each in zip(source.links, behind, strict=True)}
-    return Census(whole.links, whole.blocks, whole.pairs, cost, reach)
+    return Census(whole.links, whole.blocks, whole.turns, whole.pairs, cost, reach)
 
 
 def _fits(link: int, length: int) -> bool:
@@ -64,14 +66,14 @@ def _fits(link: int, length: int) -> bool:
 
 def _read(fitness: Fitness) -> _Behind:
     count = len(fitness.detail) // WHOLE.itemsize
-    rank, links, blocks, pairs, *sinks = unpack_wholes(fitness.detail, count)
-    return _Behind(rank, links, blocks, pairs, sorted(set(sinks)))
+    rank, links, blocks, turns, pairs, *sinks = unpack_wholes(fitness.detail, count)
+    return _Behind(rank, links, blocks, turns, pairs, sorted(set(sinks)))
 
 
 def _join(parts: Iterable[_Behind]) -> _Behind:
     ranks, *counts, sinks = zip(*parts, strict=True)
-    links, blocks, pairs = (min(sum(each), _MOST) for each in counts)
-    return _Behind(min(ranks), links, blocks, pairs, sorted(set().union(*sinks)))
+    links, blocks, turns, pairs = (min(sum(each), _MOST) for each in counts)
+    return _Behind(min(ranks), links, blocks, turns, pairs, sorted(set().union(*sinks)))
 
 
 class Measure(Evaluation):
@@ -95,14 +97,15 @@ class Measure(Evaluation):
         reach, behind = self.node.reach, list(map(_read, received))
         reach.update(zip(junction.outputs, (each.sinks for each in behind), strict=True))
         if behind:
-            pairs = len(junction.inputs) * sum(len(each.sinks) for each in behind)
-            own = _Behind(self.rate, len(behind), len(behind) * junction.merges, pairs, [])
+            links, inputs = len(behind), len(junction.inputs)
+            pairs = inputs * sum(len(each.sinks) for each in behind)
+            own = _Behind(self.rate, links, links * junction.merges, links * inputs, pairs, [])
         else:
-            own = _Behind(self._rank, 0, 0, 0, [junction.inputs[0]])
+            own = _Behind(self._rank, 0, 0, 0, 0, [junction.inputs[0]])
         whole = _join([own, *behind])
         for link in junction.inputs:
             reach[link] = sorted({*reach.get(link, ()), *whole.sinks})
-        other = self._write(b"", whole._replace(links=0, blocks=0, pairs=0))
+        other = self._write(b"", whole._replace(links=0, blocks=0, turns=0, pairs=0))
         first = self._write(self.total_costs(junction, received), whole)
         return [first, *[other] * (len(junction.inputs) - 1)]
 
@@ -110,5 +113,5 @@ class Measure(Evaluation):
         return self._write(kernel.add([each.costs for each in parts]), _join(map(_read, parts)))
 
     def _write(self, costs: bytes, behind: _Behind) -> Fitness:
-        rank, links, blocks, pairs, sinks = behind
-        return self.fitness(costs, pack_wholes(rank, links, blocks, pairs, *sinks))
+        rank, links, blocks, turns, pairs, sinks = behind
+        return self.fitness(costs, pack_wholes(rank, links, blocks, turns, pairs, *sinks))

@@ -22,6 +22,8 @@ from ncnode.search.waves import Programme, SourceState, Wave, total
 FIELD = gf(8)
 _DRAWS = 150
 _MOST_MENDING, _MOST_SIMPLIFYING = 1000, 3
+_WORTH_ANOTHER = 7 / 8
+"""Simplifying goes on while each wave leaves at most this share of what was not plain."""
 _REFUSAL = 2.0**24
 """A sink that cannot decode outweighs all links that are not plain."""
 _FRESH_SHARES = np.array([0, 1, 0, 1 / 2, 0, 1, 1 / 4, 1 / 8, 1 / 16, 1 / 32])
@@ -54,8 +56,9 @@ def find_draw(source: SourceState, used: NDArray[np.bool_]) -> Programme[Element
         raise RunError(
             f"found no coefficients in GF(2^8) that reach rate {source.rate} at every sink"
         )
-    for _ in range(_MOST_SIMPLIFYING):
-        if not score or score == (score := (yield from drawer.wave(Aim.SIMPLIFY))):
+    for _ in range(_MOST_SIMPLIFYING if score else 0):
+        before, score = score, (yield from drawer.wave(Aim.SIMPLIFY))
+        if not 0 < score <= _WORTH_ANOTHER * before:
             break
     # Renaming the symbols changes no rank. They are named in the order of their first links.
     plain = drawer.kept * (np.count_nonzero(drawer.kept, axis=1) == 1)[:, None]

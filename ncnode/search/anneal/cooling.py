@@ -15,8 +15,9 @@ from ncnode.model.errors import ProtocolError
 from ncnode.search.blocks import Reals
 
 _Number = TypeVar("_Number", np.float64, np.int64)
-_FORMAT = struct.Struct("<IIIId")
+_FORMAT = struct.Struct("<IIIIdd")
 COOLING_BYTES = _FORMAT.size
+MOST_CROWDING = 6.0
 
 _COLDNESS = np.array([40.0, 60.0, 90.0])
 """A round starts with a bias to code of e^-COLDNESS, for a link of the usual price."""
@@ -44,6 +45,12 @@ class Cooling(NamedTuple):
     """1 in a round that forbids coding and looks for cheap links, and otherwise 0."""
     unit: float
     """The usual price of a coding link, or in a routing round the usual cost of a link."""
+    crowding: float = 1.0
+    """Above 1 where many sinks lie behind the usual turn.
+
+    Each of them votes for coding and keeps the beliefs stirred, so a crowd takes more coldness,
+    more habit and less temper to settle.
+    """
 
     def pack(self) -> bytes:
         return _FORMAT.pack(*self)
@@ -54,7 +61,8 @@ class Cooling(NamedTuple):
         if len(coordination) < COOLING_BYTES:
             raise ProtocolError("an annealing wave that is too short")
         self = cls(*_FORMAT.unpack_from(coordination))
-        if not (self.replicas and self.elapsed < self.waves and 0 < self.unit < math.inf):
+        in_range = 0 < self.unit < math.inf and 1 <= self.crowding <= MOST_CROWDING
+        if not (self.replicas and self.elapsed < self.waves and in_range):
             raise ProtocolError("an annealing wave that makes no sense")
         return self
 
@@ -64,7 +72,7 @@ class Cooling(NamedTuple):
             return np.full((len(prices), self.replicas), _MOST_COLDNESS)
         flat = self._each(_FLATNESS)
         coldness: Reals = self._each(_COLDNESS) * (flat + (1 - flat) * self._in_units(prices))
-        return np.minimum(coldness, _MOST_COLDNESS)
+        return np.minimum(coldness * ((1 + self.crowding) / 2), _MOST_COLDNESS)
 
     def tolls(self, costs: Reals) -> Reals:
         """[link, replica]: the logarithm of the bias to stay idle, in a routing round."""
@@ -83,7 +91,8 @@ class Cooling(NamedTuple):
         It rises through the round, until every block has settled on an input.
         """
         progress = self.elapsed / self.waves
-        return (0.6 + (15 if self.routing else 6) * progress * progress) / self.waves
+        rise = max(6 * self.crowding * self.crowding, 15 if self.routing else 0)
+        return (0.6 + rise * progress * progress) / self.waves
 
     @property
     def temper(self) -> NDArray[np.int64]:
@@ -95,7 +104,7 @@ class Cooling(NamedTuple):
         """
         left = 0 if self.routing else self.waves - self.elapsed
         tempers: NDArray[np.int64] = self._each(_TEMPERS) * left
-        return tempers // self.waves
+        return tempers // int(self.waves * self.crowding * self.crowding)
 
     def _each(self, values: NDArray[_Number]) -> NDArray[_Number]:
         return values.take(np.arange(self.replicas), mode="wrap")

@@ -78,7 +78,7 @@ class Anneal(Evaluation):
         self._beliefs.bias(prices, cooling, node.rng)
 
     def end(self) -> None:
-        replicas, waves, elapsed, routing, _ = self._cooling
+        replicas, waves, elapsed, routing, *_ = self._cooling
         if routing and elapsed == waves - 1:
             genes = self._genes[:replicas].copy()
             if genes.size:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ncnode.model.site import Site
 from ncnode.search.anneal.beliefs import Beliefs
-from ncnode.search.anneal.cooling import Cooling
+from ncnode.search.anneal.cooling import MOST_CROWDING, Cooling
 from ncnode.search.blocks import Reals
 from ncnode.search.census import Census
 from ncnode.search.messages import Kind, Pilot, make_pilot
@@ -23,9 +23,11 @@ from ncnode.search.trim import Use
 from ncnode.search.waves import Programme, SourceState, Wave, total
 
 _MOST_ODDS_A_LINK = 32_000
-_MOST_ODDS = 5_000_000
+_MOST_ODDS, _MOST_ROUTING_ODDS = 2_500_000, 600_000
 """These bound the replicas, by the size of a message and by the work of all nodes in a wave."""
 _FEWEST_REPLICAS = 4
+_FEW_SINKS = 6.5
+"""Up to this many behind the usual turn are no crowd."""
 _ROUND_WAVES = 3.6
 """Times the root of the number of blocks, since more blocks take longer to agree."""
 _LONGEST_ROUND = 500
@@ -37,7 +39,7 @@ _ROUTING_WAVES, _ROUTING_REPLICAS = 24, 32
 def anneal(source: SourceState, census: Census) -> Programme[None]:
     if not source.searching():
         return
-    settings, replicas = source.settings, _replicas(source, census)
+    settings, replicas = source.settings, _replicas(source, census, _MOST_ODDS)
     unit, length = 1.0, _ROUND_WAVES * math.sqrt(census.blocks)
     if settings.minimize == "cost":
         # Dear links thaw later than cheap ones, so each has less of the round to settle in.
@@ -47,7 +49,9 @@ def anneal(source: SourceState, census: Census) -> Programme[None]:
         # A search that is told to go on tries longer rounds too.
         waves = min(round(length) * ((number + 1) // 2), _LONGEST_ROUND)
         waves = min(waves, settings.generations - source.generation)
-        least = yield from _round(source, Cooling(replicas, waves, 0, 0, unit), census)
+        least = yield from _round(
+            source, Cooling(replicas, waves, 0, 0, unit, _crowding(census)), census
+        )
         outcomes += least.tolist()
         agreeing = sum(math.isclose(each, source.best) for each in outcomes)
         settled = agreeing >= _ENOUGH_AGREEING or number == _MOST_ROUNDS
@@ -55,9 +59,15 @@ def anneal(source: SourceState, census: Census) -> Programme[None]:
             return
 
 
-def _replicas(source: SourceState, census: Census) -> int:
+def _crowding(census: Census) -> float:
+    crowd = max(1.0, census.pairs / max(1, census.turns) / _FEW_SINKS)
+    # That is crowd^0.75, by the one root that every machine rounds alike.
+    return min(math.sqrt(crowd * math.sqrt(crowd)), MOST_CROWDING)
+
+
+def _replicas(source: SourceState, census: Census, most_odds: int) -> int:
     widest = max(map(len, census.reach.values()))
-    affordable = min(_MOST_ODDS_A_LINK // widest, _MOST_ODDS // max(1, census.pairs))
+    affordable = min(_MOST_ODDS_A_LINK // widest, most_odds // max(1, census.pairs))
     return min(max(affordable, _FEWEST_REPLICAS), source.settings.population)
 
 
@@ -79,12 +89,13 @@ def _round(source: SourceState, cooling: Cooling, census: Census) -> Programme[R
 
 
 def reroute(source: SourceState, census: Census, use: Use) -> Programme[Reals | None]:
-    """A round in which no link may code, and each would rather stay idle."""
+    """Run a round in which no link may code, and each would rather stay idle."""
     waves = min(_ROUTING_WAVES, round(2 * math.sqrt(census.blocks)) + 2)
     if source.generation + waves > source.settings.generations:
         return None
-    replicas = min(_replicas(source, census), _ROUTING_REPLICAS)
-    cooling = Cooling(replicas, waves, 0, 1, max(use.cost / use.links, sys.float_info.min))
+    replicas = min(_replicas(source, census, _MOST_ROUTING_ODDS), _ROUTING_REPLICAS)
+    unit = max(use.cost / use.links, sys.float_info.min)
+    cooling = Cooling(replicas, waves, 0, 1, unit, _crowding(census))
     # Here the source's links choose too. Each is fed by an input of its own that is never short.
     links, rng = source.links, source.generator(Stream.SEARCH)
     site = Site("", False, False, tuple(links), {link: (link,) for link in links}, {})

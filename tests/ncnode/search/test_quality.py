@@ -4,7 +4,7 @@ import pytest
 
 from launcher import solve
 from launcher.network import choose_multicast
-from launcher.network.generate import colouring_network, complete_network
+from launcher.network.generate import colouring_network, complete_network, random_network
 from ncnode.search.anneal import rounds
 from tests.ncnode.search.bench import Bench, multicast
 
@@ -48,6 +48,12 @@ def test_a_second_round_follows_only_if_the_replicas_disagree(monkeypatch):
 def test_annealing_finds_the_planted_code_among_hundreds_of_sinks():
     cast = choose_multicast(colouring_network(40, 200, seed=1, odd=8))
     assert len(Bench(cast, generations=1000, population=40).run().coding) <= 8
+
+
+def test_annealing_settles_where_many_sinks_lie_behind_each_link():
+    cast = choose_multicast(random_network(260, 720, 56, 6, seed=4))
+    bench = Bench(cast, generations=70, population=8, sweep=False).run()
+    assert len(bench.coding) < bench.history[0][1] / 20
 
 
 def test_annealing_copes_with_sinks_that_have_inputs_to_spare():
