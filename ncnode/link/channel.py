@@ -38,6 +38,7 @@ from ncnode.wire.greetings import Hello, Knock, Welcome
 from ncnode.wire.keys import Seal
 
 _NO_EPOCH = -1
+_CAUTION = 4
 _FIRST_ROOM_BYTES = DEFAULT_SYMBOL_BYTES + 512
 
 
@@ -70,12 +71,15 @@ class Channel:
         self._latest_epoch = self._broken_epoch = _NO_EPOCH
         self._room_bytes = endpoint.datagram_bytes - OVERHEAD_BYTES
         self._least_room_bytes = min(self._room_bytes, _FIRST_ROOM_BYTES)
+        self._has_failed = False
         self._end_session()
 
     @property
     def data_room_bytes(self) -> int:
         """The longest segment of data. One that held a slow link for long would silence it."""
-        suited_bytes = 2 * self.sender.quick_bytes if self.sender else 0
+        suited_bytes = self.sender.suited_bytes if self.sender else 0
+        if self._has_failed:
+            suited_bytes //= _CAUTION
         return min(max(suited_bytes, self._least_room_bytes), self._room_bytes)
 
     def send(
@@ -265,6 +269,7 @@ class Channel:
                 return
 
     def _fail(self, silent_s: float, now: float) -> None:
+        self._has_failed = True
         self._least_room_bytes = min(self._room_bytes, MTU_DATAGRAM_BYTES - OVERHEAD_BYTES)
         self._end_session()
         if self.outgoing and self.pulse.alive:

@@ -26,6 +26,7 @@ from ncnode.link.path import Delay, RandomLoss, Round, Speed
 MAX_WINDOW_BYTES = 16 << 20
 FIRST_DATAGRAMS = 10
 _FEWEST_DATAGRAMS = 2
+_JUMBO_BYTES, _JUMBO_DATAGRAMS = 32 << 10, 24
 _MIN_ROUND_S = 0.01
 """A round is a round trip, but at least this long, or its speed would be mostly noise."""
 _QUEUE_ALLOWANCE_S = 0.02
@@ -270,3 +271,9 @@ class Congestion:
         self.window_bytes = max(window, fewest_bytes)
         pacer.bytes_per_s = max(gain * speed, self._datagram_bytes / self._round_s, 1.0)
         pacer.catch_up_s = max(_CATCH_UP_S, delay.least_s / 8)
+        if self._datagram_bytes > _JUMBO_BYTES and self._backed_off_at == -math.inf:
+            # Only loopback carries these, and its delays are waits for a core. Until something is
+            # lost, spacing them out and having each acknowledged would only add to that work.
+            roomy_bytes = min(_JUMBO_DATAGRAMS * self._datagram_bytes, self._socket_bytes)
+            self.window_bytes = max(self.window_bytes, roomy_bytes)
+            pacer.bytes_per_s = math.inf

@@ -134,8 +134,9 @@ class Links:
 
     def has_room(self, link: int) -> bool:
         """Whether so little data waits for `link` that it might run dry."""
-        waiting_bytes = self._channels[link].outboxes[1].waiting_bytes
-        return waiting_bytes < max(2 * self.room_bytes, _BACKLOG_S * self.bytes_per_s(link))
+        channel = self._channels[link]
+        backlog_bytes = max(2 * channel.data_room_bytes, _BACKLOG_S * self.bytes_per_s(link))
+        return channel.outboxes[1].waiting_bytes < backlog_bytes
 
     def is_idle(self, link: int) -> bool:
         """Whether no data waits for `link`, or is on its way."""

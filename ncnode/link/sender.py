@@ -19,7 +19,7 @@ from ncnode.wire.keys import Seal
 
 MAX_LOSSES = 20
 """A link that loses one segment this often has failed, whatever else it answers."""
-_QUICK_S = 0.01
+_LONGEST_DATAGRAM_S, _FINEST_S = 0.025, 0.003
 _LOSSY_DATAGRAMS = 256
 """After a sign of loss, this many datagrams each ask for a prompt acknowledgement."""
 _FREE_BYTES = FIRST_DATAGRAMS * MTU_DATAGRAM_BYTES
@@ -31,7 +31,7 @@ class Sender:
 
     __slots__ = (
         "_arrivals", "_ask_s", "_control", "_data", "_epoch", "_free_bytes", "_lossy_until",
-        "_room", "_seal", "_transmit", "congestion", "quick_bytes", "recovery", "sent",
+        "_room", "_seal", "_transmit", "congestion", "recovery", "sent", "suited_bytes",
     )  # fmt: skip
 
     def __init__(
@@ -47,8 +47,8 @@ class Sender:
     ) -> None:
         self.sent = 0
         """The number of the last datagram."""
-        self.quick_bytes = 0
-        """The longest segment that has crossed about as quickly as an empty datagram."""
+        self.suited_bytes = 0
+        """What crosses in a moment, by the quickest segment, which a busy sender cannot lower."""
         self.recovery = recovery
         self.congestion = congestion
         self._seal = seal
@@ -119,9 +119,11 @@ class Sender:
             else:
                 self._free_bytes -= len(segment.encoded)
         if paced_bytes:
-            if now - arrived[0].sent_at < self.congestion.delay.least_s + _QUICK_S:
-                self.quick_bytes = max(self.quick_bytes, len(arrived[0].encoded))
-            self.congestion.on_acked(paced_bytes, arrived[-1].sent_at, now)
+            last = arrived[-1]
+            crossing_s = max(now - last.sent_at - self.congestion.delay.least_s, _FINEST_S)
+            suited_bytes = int(len(last.encoded) * _LONGEST_DATAGRAM_S / crossing_s)
+            self.suited_bytes = max(self.suited_bytes, suited_bytes)
+            self.congestion.on_acked(paced_bytes, last.sent_at, now)
         return bool(
             self.recovery.overtaken or self._control.waiting_bytes or self._data.waiting_bytes
         )

@@ -16,7 +16,7 @@ from ncnode.transfer.carrier import Carrier
 from ncnode.transfer.relay import Relay
 from ncnode.transfer.sending import Sending
 from ncnode.transfer.storage import Content
-from ncnode.transfer.window import Batch
+from ncnode.transfer.window import Batch, Window
 from ncnode.wire.messages import NO_MODE, Close, Digest, Loss, Offer, Symbols
 
 _PROMPT_GAP_S, _SPARE_PROMPT_GAP_S = 0.05, 0.25
@@ -174,15 +174,19 @@ class Feed:
                 relay.announce(None, digest)
             if not (window.is_open and sending.owes_data and relay.outflow.has_room):
                 break
-            shape = shape or choose_shape(
-                relay.code, self._links, window.batch_bytes, self._config.symbol_bytes
-            )
+            shape = shape or self._choose_shape(relay, window)
             step_bytes = relay.code.rate * shape.symbol_bytes
             if sending.awaits_more(step_bytes) and now < window.short_batch_at:
                 return window.short_batch_at
             self._send_batch(relay, sending, shape, now)
             sending.refresh()
         return math.inf
+
+    def _choose_shape(self, relay: Relay, window: Window) -> Shape:
+        links, outputs = self._links, relay.code.outputs
+        if not any(map(links.is_limited, outputs)):
+            window.widen(min(map(links.data_room_bytes, outputs)))
+        return choose_shape(relay.code, links, window.batch_bytes, self._config.symbol_bytes)
 
     def _send_batch(self, relay: Relay, sending: Sending, shape: Shape, now: float) -> None:
         code, window, (symbol_bytes, steps) = relay.code, sending.window, shape

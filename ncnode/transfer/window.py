@@ -18,6 +18,7 @@ _ROUND_TRIPS = 3
 _SLACK_S = 0.03
 """Allows for nodes that wait for a processor, where the links themselves take no time."""
 _PROMPTS_PER_WINDOW = 8
+_LEAST_DATAGRAMS = 24
 _MAX_HOLD_S, _HOLD_DECAY = 0.025, 0.98
 
 
@@ -67,6 +68,7 @@ class Window:
         self.next_number = 0
         self.size_bytes = bounds.first_bytes
         self._bounds = bounds
+        self._least_bytes = 0
         self._prompts: deque[_Prompt] = deque()
         self._prompted_at = -math.inf
         self._prompted_bytes = 0
@@ -165,6 +167,12 @@ class Window:
         self._prompts.clear()
         self._decoded_bytes = self._sent_bytes
 
+    def widen(self, datagram_bytes: int) -> None:
+        """Hold many such datagrams, since a node pays more for a waking than for its bytes."""
+        if self._bounds is ROOMY:
+            self._least_bytes = _LEAST_DATAGRAMS * datagram_bytes
+            self.size_bytes = max(self.size_bytes, self._least_bytes)
+
     def _is_full(self) -> bool:
         return self._draining or self._sent_bytes - self._decoded_bytes >= self.size_bytes
 
@@ -183,7 +191,7 @@ class Window:
         self._rates[1] = max(self._rates[1], rate)
         least_bytes = self._bounds.least_bytes if self._rates[0] else self._bounds.first_bytes
         wanted_bytes = int(max(self._rates) * self.horizon_s)
-        self.size_bytes = min(max(wanted_bytes, least_bytes), MAX_WINDOW_BYTES)
+        self.size_bytes = min(max(wanted_bytes, least_bytes, self._least_bytes), MAX_WINDOW_BYTES)
         self._peak_bytes = max(self._peak_bytes, self.size_bytes)
         if 2 * self.size_bytes <= self._peak_bytes:
             # The rate may have fallen only because the path grew longer. An empty path will tell.

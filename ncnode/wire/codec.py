@@ -22,6 +22,11 @@ def _reader(hint: Any) -> _Reader:
     item, *rest = get_args(hint)
     if rest != [...]:
         return _record_reader(tuple, get_args(hint))
+    if item in _SCALARS:
+        only = {item}
+        return lambda value: (
+            value if type(value) is tuple and only.issuperset(map(type, value)) else _refuse(hint)
+        )
     read = _reader(item)
     return lambda value: tuple(map(read, value)) if type(value) is tuple else _refuse(hint)
 

@@ -187,3 +187,16 @@ def test_parallel_links_share_the_growth_of_one():
 
     assert growth(1) == pytest.approx(4 * 530, rel=0.01)
     assert growth(1 / 4) == pytest.approx(530, rel=0.01)
+
+
+def test_loopback_datagrams_are_not_spaced_out_until_a_queue_overflows():
+    control = congestion.Congestion(60_000, 1 << 22, 1, 0.001, 0.0)
+    control.phase = congestion.Phase.CRUISING
+    control.on_sent(60_000, 0.0)
+    control.on_acked(60_000, 0.0, 0.05)
+    for _ in range(24):
+        assert control.release_at(60_000, 0.05) == 0.05
+        control.on_sent(60_000, 0.05)
+    control.delay.recent_s = 0.05
+    control.on_lost(60_000, 0.05, 0.1)
+    assert control.window_bytes < 3 * 60_000

@@ -153,7 +153,7 @@ def test_a_neighbour_that_never_answers_is_given_the_longest_round_trip():
 
 
 @pytest.mark.parametrize(
-    ("mbit", "false_alarms", "longest"), [(1000, 0, 65_000), (4, 0, 8800), (0.5, 1, 3000)]
+    ("mbit", "false_alarms", "longest"), [(1000, 0, 65_000), (4, 0, 13_000), (0.5, 1, 3000)]
 )
 def test_datagrams_are_only_as_long_as_the_path_carries_in_a_moment(mbit, false_alarms, longest):
     rig = Rig(mbit=mbit, delay_s=0.0001, queue_s=0.05, datagram_bytes=65_000)

@@ -10,6 +10,7 @@ from ncnode.transfer.window import (
     MAX_BATCHES,
     MAX_WINDOW_BYTES,
     ROOMY,
+    TIGHT,
     Batch,
     Window,
 )
@@ -149,3 +150,10 @@ def test_a_short_batch_waits_only_behind_a_lasting_queue_and_never_long():
     assert hold_after(0.5, 0.5) == pytest.approx(0.025)
     assert hold_after(0.1) > 0.02
     assert hold_after(*[0.1] * 200) < 0.001
+
+
+def test_only_a_roomy_window_is_widened_to_hold_many_long_datagrams():
+    roomy, tight = Window(ROOMY), Window(TIGHT)
+    for window in (roomy, tight):
+        window.widen(60_000)
+    assert (roomy.size_bytes, tight.size_bytes) == (24 * 60_000, TIGHT.first_bytes)
