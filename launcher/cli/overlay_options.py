@@ -52,7 +52,7 @@ def conduct_options(timeout: str) -> Callable[[Command], Command]:
             "--symbol-bytes",
             metavar="N",
             callback=quantity(parse_bytes),
-            help="Payload bytes in a symbol. Default: 8K, or what fits a datagram.",
+            help="Payload bytes in a symbol. Default: suited to the links.",
         ),
         click.option(
             "--mtu",

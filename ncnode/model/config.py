@@ -39,7 +39,7 @@ class SourceConfig:
     acyclic: bool = False
     """A promise that the nodes form no cycle, which spares each epoch its survey."""
     symbol_bytes: int | None = None
-    """By default 8 KiB, or as much as fits a datagram."""
+    """By default, suited to the speed of the links and the size of their datagrams."""
     timeout_s: float = 15.0
     """How long to wait for a sink that is cut off."""
     spare: int = 0

@@ -37,10 +37,11 @@ def goodput_over(bits_per_s, fault, options):
 def stall_ms(network, command, *options):
     """The stall at a console command. With a spare, what it adds to that of a quiet phase."""
     if network == "ISP 1755":
-        row = shared_file("formats/rocketfuel-multicasts.tsv").read_text().splitlines()[1]
-        name, rate, _, source, sinks = row.split("\t")
+        rows = shared_file("formats/rocketfuel-multicasts.tsv").read_text().splitlines()
+        paths = str(2 + ("--spare" in options))
+        name, _, _, source, sinks = next(c for row in rows if (c := row.split("\t"))[1] == paths)
         network = shared_file(f"formats/{name}")
-        options += "--rate", rate, "--source", source
+        options += "--rate", 2, "--source", source
         options += tuple(word for sink in sinks.split() for word in ("--sink", sink))
     seen = tool("gaps.py", NCNET, command, "--", network, "--seed", 1, *options)
     assert not seen["lost"]
