@@ -113,15 +113,6 @@ def can_wait(datagram: bytes) -> bool:
     return len(datagram) > FLAGS_AT and datagram[FLAGS_AT] & (PATIENT | PROMPT) == PATIENT
 
 
-def segment_of(datagram: bytes) -> bytes | None:
-    """The message or fragment that a readable datagram carries for the layers above, if any."""
-    header = read_header(datagram)
-    if isinstance(header, Drop) or header.session == NO_SESSION or header.flags & ENCRYPTED:
-        return None
-    segment = datagram[ACKS_AT + datagram[ACKS_AT - 1] : -TAG_BYTES]
-    return None if segment == NO_SEGMENT else segment
-
-
 def why_no_header(datagram: bytes) -> Drop:
     return Drop.FOREIGN if wire_version(datagram) in (None, WIRE_VERSION) else Drop.VERSION
 

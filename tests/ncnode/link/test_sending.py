@@ -4,7 +4,8 @@ import random
 
 import pytest
 
-from ncnode.wire.datagram import PROMPT, Drop, can_wait, read_header, segment_of
+from ncnode.wire.datagram import PROMPT, Drop, can_wait, read_header
+from tests.datagrams import segment_of
 from tests.ncnode.link.rig import LINK, Rig
 from tests.ncnode.link.test_sessions import talking
 

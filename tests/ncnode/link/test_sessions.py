@@ -3,7 +3,8 @@
 import pytest
 
 from ncnode.link import lanes
-from ncnode.wire.datagram import FRAGMENT, NO_SEGMENT, Drop, read_header, segment_of
+from ncnode.wire.datagram import FRAGMENT, NO_SEGMENT, Drop, read_header
+from tests.datagrams import segment_of
 from tests.ncnode.link.rig import HEAD, LINK, TAIL, Rig
 
 ELSEWHERE = ("elsewhere", 9)

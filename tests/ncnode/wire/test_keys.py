@@ -12,9 +12,9 @@ from ncnode.wire.datagram import (
     Drop,
     openings,
     read_header,
-    segment_of,
 )
 from ncnode.wire.keys import ERA_BITS, Seal, open_greeting, sign_greeting
+from tests.datagrams import segment_of
 
 KEY, NONCES = bytes(range(32)), bytes(range(100, 132))
 SEGMENT = msgpack.packb([9, "a secret"])
