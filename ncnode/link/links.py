@@ -14,7 +14,7 @@ from ncnode.link.endpoint import Emit, Endpoint, Listener
 from ncnode.link.liveness import Timers
 from ncnode.link.pacing import RateLimit
 from ncnode.model.config import Address, NodeConfig
-from ncnode.wire.datagram import BACKWARD, OVERHEAD_BYTES, Drop, read_fields, why_no_header
+from ncnode.wire.datagram import BACKWARD, Drop, read_fields, why_no_header
 
 __all__ = ["Emit", "Links"]
 
@@ -43,8 +43,6 @@ class Links:
             key, boot, config.encrypt, timers, config.datagram_bytes, window_bytes, emit, listener
         )
         self.deadline = now
-        self.room_bytes = config.datagram_bytes - OVERHEAD_BYTES
-        """The longest message that needs only one datagram."""
         self._look_ahead_s = timers.reply_s
         self._looked_at = now
         parallel = Counter((link.peer, link.outgoing) for link in config.links)

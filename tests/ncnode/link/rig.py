@@ -9,7 +9,7 @@ from functools import partial
 
 from ncnode.link.links import Links
 from ncnode.model.config import LinkConfig, NodeConfig
-from ncnode.wire.datagram import Drop
+from ncnode.wire.datagram import OVERHEAD_BYTES, Drop
 
 KEY = bytes(range(32))
 LINK = 3
@@ -73,6 +73,7 @@ class End:
         self._path = rig.forward if outgoing else rig.backward
         link = LinkConfig(LINK, "peer", peer_address, outgoing)
         config = NodeConfig("node", self.address, (link,), **{"silence_s": 0.05} | options)
+        self.room_bytes = config.datagram_bytes - OVERHEAD_BYTES
         self.links = Links(
             config, key, self.now, boot=boot, window_bytes=1 << 20, emit=self._emit, listener=self
         )
@@ -175,7 +176,7 @@ class Rig:
 
     def flood(self):
         """Keep the tail supplied with data from now on."""
-        tail, message = self.tail, bytes(self.tail.links.room_bytes)
+        tail, message = self.tail, bytes(self.tail.room_bytes)
         tail.keeps = self.head.keeps = False
 
         def feed():
