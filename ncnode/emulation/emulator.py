@@ -13,10 +13,11 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from ncnode.emulation.path import Bottleneck, Path
+from ncnode.link.channel import Channel
 from ncnode.model.config import Address
 from ncnode.model.impairment import Impairment
 from ncnode.protocol.node import Node
-from ncnode.wire.datagram import DATA, FLAGS_AT, OVERHEAD_BYTES, Drop, openings
+from ncnode.wire.datagram import DATA, FLAGS_AT, OVERHEAD_BYTES, Drop, openings, why_no_header
 
 MAX_DELAYED_BYTES = 64 << 20
 """How much may be on its way to one node: 10 s of 50 Mbit/s, or 2.5 s of 200 Mbit/s."""
@@ -48,6 +49,7 @@ class LinkEnd:
     link: int
     peer: str
     rng: random.Random
+    channel: Channel
     impairment: Impairment = field(default_factory=Impairment)
     path: Path | None = None
     """None while nothing acts on the datagrams that arrive here."""
@@ -65,7 +67,7 @@ class Emulator:
     def __init__(
         self, make_node: Callable[..., Node], transmit: Callable[[bytes, Address], object]
     ) -> None:
-        """`make_node` is `Node` with every argument but `emit`."""
+        """`make_node` is `Node` with every argument but `emit`. `transmit` must not raise."""
         self.node = node = make_node(emit=self._emit)
         self.tap: Tap | None = None
         self.drops: Counter[Drop] = Counter()
@@ -77,7 +79,7 @@ class Emulator:
         config = node.config
         for link in config.links:
             rng = random.Random(f"{config.seed} {link.id} {link.outgoing}")
-            self.ends[link.id] = LinkEnd(link.id, link.peer, rng)
+            self.ends[link.id] = LinkEnd(link.id, link.peer, rng, node.links.channels[link.id])
             self.impair(link.id, link.impairment)
         self._opened_by = {each: end for link, end in self.ends.items() for each in openings(link)}
 
@@ -85,13 +87,15 @@ class Emulator:
         self, datagram: bytes, sender: Address, now: float, arrived_at: float | None = None
     ) -> None:
         """Take in an untrusted datagram. Delays count from when it reached the socket."""
-        end = self._opened_by.get(datagram[:FLAGS_AT]) if len(datagram) > OVERHEAD_BYTES else None
-        if end and (path := end.path):
+        end = self._opened_by.get(datagram[:FLAGS_AT])
+        if end is None or len(datagram) <= OVERHEAD_BYTES:
+            self._account(None, datagram, sender, why_no_header(datagram))
+        elif (path := end.path) is not None:
             at = now if arrived_at is None else arrived_at
             for _ in range(path.copies()):
                 self._send_along(path, end.link, datagram, sender, now, at)
-        elif (drop := self.node.links.handle(datagram, sender, now)) or self.tap or not end:
-            self._account(end.link if end else None, datagram, sender, drop)
+        elif (drop := end.channel.handle(datagram, sender, now)) or self.tap:
+            self._account(end.link, datagram, sender, drop)
         else:
             end.received += 1
 
@@ -181,7 +185,7 @@ class Emulator:
         self._account(link, datagram, sender, drop)
 
     def _emit(self, link: int, datagram: bytes, to: Address) -> None:
-        end = self.ends[link]
+        end, transmit = self.ends[link], self._transmit
         end.sent += 1
         end.sent_bytes += len(datagram)
         if datagram[FLAGS_AT] & DATA:
@@ -189,7 +193,4 @@ class Emulator:
         if self.tap:
             # Before the socket, so that no receipt can be stamped earlier than its sending.
             self.tap.sent(link, datagram, to)
-        try:  # noqa: SIM105 - `suppress` would cost more than the sending
-            self._transmit(datagram, to)
-        except OSError:
-            pass  # No route, no buffer or a firewall: to the link, all of these are loss.
+        transmit(datagram, to)

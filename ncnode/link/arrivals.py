@@ -2,6 +2,7 @@
 
 from bisect import bisect
 
+from ncnode.model.config import Address
 from ncnode.wire.acks import MAX_LENGTH, NEWEST, Run, pack_older
 
 REMEMBERED_RUNS = 256
@@ -11,9 +12,11 @@ _pack_newest = NEWEST.pack
 class Arrivals:
     """Runs of consecutive numbers. Whatever lies below the oldest that is kept counts as seen."""
 
-    __slots__ = ("_first", "_older", "_packed", "highest", "is_owed")
+    __slots__ = ("_first", "_older", "_packed", "highest", "is_owed", "origin")
 
-    def __init__(self) -> None:
+    def __init__(self, origin: Address | None = None) -> None:
+        self.origin = origin
+        """Where the newest came from, and so where the far end is. The caller keeps it."""
         self.highest = 0
         """The caller may raise this by one itself, which is all that most datagrams need."""
         self.is_owed = False

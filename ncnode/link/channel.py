@@ -25,14 +25,16 @@ from ncnode.link.round_trip import RoundTrip
 from ncnode.link.sender import MAX_LOSSES, Sender
 from ncnode.model.config import DEFAULT_SYMBOL_BYTES, MTU_DATAGRAM_BYTES, Address, LinkConfig
 from ncnode.wire.datagram import (
+    BACKWARD,
     DATA,
+    FIELDS,
+    FRAGMENT,
     NO_SEGMENT,
     NO_SESSION,
     OVERHEAD_BYTES,
     PATIENT,
     PROMPT,
     Drop,
-    Fields,
 )
 from ncnode.wire.greetings import Hello, Knock, Welcome
 from ncnode.wire.keys import Seal
@@ -40,6 +42,8 @@ from ncnode.wire.keys import Seal
 _NO_EPOCH = -1
 _CAUTION = 4
 _FIRST_ROOM_BYTES = DEFAULT_SYMBOL_BYTES + 512
+_AT_ONCE = -math.inf
+_read_fields = FIELDS.unpack_from
 
 
 class Channel:
@@ -49,12 +53,37 @@ class Channel:
     without a poll.
     """
 
+    __slots__ = (
+        "_arrivals",
+        "_broken_epoch",
+        "_endpoint",
+        "_handshake",
+        "_has_failed",
+        "_inboxes",
+        "_inward",
+        "_knock_at",
+        "_latest_epoch",
+        "_least_room_bytes",
+        "_listener",
+        "_room_bytes",
+        "_share",
+        "deadline",
+        "limit",
+        "link",
+        "outboxes",
+        "outgoing",
+        "pulse",
+        "resent",
+        "round_trip",
+        "seal",
+        "sender",
+        "watched",
+    )  # fmt: skip
+
     def __init__(self, link: LinkConfig, share: float, endpoint: Endpoint, now: float) -> None:
         """`share` is as in `Congestion`."""
         self.link = link.id
         self.outgoing = link.outgoing
-        self.address = link.address
-        """Where the far end's newest authentic datagram came from."""
         self.deadline = now
         self.pulse = Pulse(endpoint.timers, now)
         self.round_trip = RoundTrip(endpoint.timers.silence_s)
@@ -65,7 +94,10 @@ class Channel:
         self.seal: Seal | None = None
         self.sender: Sender | None = None
         self._endpoint = endpoint
+        self._listener = endpoint.listener
+        self._inward = BACKWARD if link.outgoing else 0
         self._share = share
+        self._arrivals = Arrivals(link.address)
         self._handshake = Handshake(link.id, link.outgoing, endpoint)
         self._knock_at = math.inf if link.outgoing else now
         self._latest_epoch = self._broken_epoch = _NO_EPOCH
@@ -73,6 +105,11 @@ class Channel:
         self._least_room_bytes = min(self._room_bytes, _FIRST_ROOM_BYTES)
         self._has_failed = False
         self._end_session()
+
+    @property
+    def address(self) -> Address | None:
+        """Where the far end's newest authentic datagram came from."""
+        return self._arrivals.origin
 
     @property
     def data_room_bytes(self) -> int:
@@ -98,56 +135,62 @@ class Channel:
             if len(encoded) > self._least_room_bytes:
                 outbox.room_bytes = self.data_room_bytes
             outbox.put(DATA, epoch, encoded, payload_bytes, now)
-            self.deadline = -math.inf
+            self.poll_by(_AT_ONCE)
             return
-        flags, timers = 0 if urgent else PATIENT, self._endpoint.timers
-        if self.sender and self.sender.send_at_once(flags, epoch, encoded, now):
+        flags, sender = 0 if urgent else PATIENT, self.sender
+        if sender is not None and sender.send_at_once(flags, epoch, encoded, now):
+            timers = self._endpoint.timers
             due_at = now + (timers.silence_s / 4 if urgent else timers.reply_s)
             if due_at < self.deadline:
-                self.deadline = due_at
+                self.poll_by(due_at)
         elif self.sender or self.outgoing:
             self.outboxes[0].put(flags, epoch, encoded, 0, now)
             if self.sender:
                 self.sender.flush(self.limit, now)
-                self.deadline = -math.inf
+                self.poll_by(_AT_ONCE)
 
-    def handle(self, header: Fields, datagram: bytes, origin: Address, now: float) -> Drop | None:
-        """Take in an untrusted datagram of this link and direction, or say why it was dropped."""
-        _, flags, session, number, epoch, sequence = header
+    def handle(self, datagram: bytes, origin: Address, now: float) -> Drop | None:
+        """Take in an untrusted datagram with this link's header, or say why it was dropped."""
+        link, flags, session, number, epoch, sequence = _read_fields(datagram)
         seal, sender = self.seal, self.sender
-        if not (seal and sender and session == seal.session):
-            return self._handle_stranger(header, datagram, origin, now)
+        if flags & BACKWARD != self._inward:
+            return Drop.FOREIGN
+        if seal is None or sender is None or session != seal.session:
+            return self._handle_stranger(session, number, datagram, origin, now)
         opened = seal.open(datagram, number)
-        if not opened:
+        if opened is None:
             return Drop.DAMAGED
         acks, segment = opened
-        inbox, arrivals = self._inboxes[flags & DATA > 0], self._arrivals
+        inbox, arrivals = self._inboxes[1 if flags & DATA else 0], self._arrivals
         if inbox.is_full and sequence > inbox.awaited:
             return Drop.OVERFLOW
         if number == arrivals.highest + 1:
-            arrivals.highest, self.address = number, origin
+            arrivals.highest, arrivals.origin = number, origin
         elif arrivals.add(number):
             sender.note_loss()
             if number == arrivals.highest:
-                self.address = origin
+                arrivals.origin = origin
         else:
             return Drop.REPLAYED
         if flags & PROMPT:
-            arrivals.is_owed, self.deadline = True, -math.inf
-        try:
-            if acks:
-                self._take_acks(sender, acks, now)
-            messages = [] if segment == NO_SEGMENT else inbox.take(sequence, flags, epoch, segment)
-        except ValueError:
-            # The far end has broken the link's own rules, and only a new session can mend that.
-            self._restart(now)
-            return Drop.MALFORMED
-        drop, listener = None, self._endpoint.listener
-        if sequence > inbox.awaited and flags & DATA and segment != NO_SEGMENT:
-            inbox.offer_early(sequence, partial(listener.on_early, self.link, now=now))
-        for epoch, encoded in messages:
-            drop = listener.on_message(self.link, epoch, encoded, now) or drop
-        return drop
+            arrivals.is_owed = True
+            self.poll_by(_AT_ONCE)
+        if self.pulse.alive and sender.settle(acks):
+            self.pulse.heard_at = now
+        elif acks and not self._take_acks(sender, acks, now):
+            return self._refuse(now)
+        if segment == NO_SEGMENT:
+            return None
+        if sequence != inbox.awaited or inbox.early_bytes or flags & FRAGMENT:
+            return self._reassemble(inbox, sequence, flags, epoch, segment, now)
+        inbox.awaited += 1
+        return self._listener.on_message(link, epoch, segment, now)
+
+    def poll_by(self, deadline: float) -> None:
+        """Bring the deadline forward, unless it is as early already."""
+        if deadline < self.deadline:
+            self.deadline = deadline
+            self._endpoint.poll_by(deadline)
 
     def poll(self, now: float) -> None:
         """Emit whatever may leave now, and set the next `deadline`."""
@@ -164,27 +207,51 @@ class Channel:
             self._knock(now)
         self.deadline = min(deadline, self._probe_at(), self._knock_at)
 
-    def _take_acks(self, sender: Sender, acks: bytes, now: float) -> None:
+    def _reassemble(
+        self, inbox: Inbox, sequence: int, flags: int, epoch: int, segment: bytes, now: float
+    ) -> Drop | None:
+        """Take a segment that is a fragment, is out of order, or may fill a gap."""
+        try:
+            messages = inbox.take(sequence, flags, epoch, segment)
+        except ValueError:
+            return self._refuse(now)
+        drop, listener = None, self._listener
+        if sequence > inbox.awaited and flags & DATA:
+            inbox.offer_early(sequence, partial(listener.on_early, self.link, now=now))
+        for epoch, encoded in messages:
+            drop = listener.on_message(self.link, epoch, encoded, now) or drop
+        return drop
+
+    def _refuse(self, now: float) -> Drop:
+        """The far end has broken the link's own rules, and only a new session can mend that."""
+        self._restart(now)
+        return Drop.MALFORMED
+
+    def _take_acks(self, sender: Sender, acks: bytes, now: float) -> bool:
+        """False if they make no sense."""
         recovery, pulse = sender.recovery, self.pulse
         acked_before = recovery.acked
-        if sender.take_acks(acks, now):
-            self.deadline = -math.inf
+        try:
+            if sender.take_acks(acks, now):
+                self.poll_by(_AT_ONCE)
+        except ValueError:
+            return False
         # Only a new acknowledgement shows life: a link may fail in one direction alone.
         if recovery.acked > acked_before:
             if pulse.probes or not pulse.alive:
                 self._take_answer(now)
             pulse.heard_at = now
+        return True
 
     def _take_answer(self, now: float) -> None:
-        self.deadline = -math.inf
+        self.poll_by(_AT_ONCE)
         if self.pulse.answer(self.round_trip.mean_s, now):
             self._report("up", self.pulse.slow_s, now)
 
     def _handle_stranger(
-        self, header: Fields, datagram: bytes, origin: Address, now: float
+        self, session: int, number: int, datagram: bytes, origin: Address, now: float
     ) -> Drop | None:
         """A greeting, the first datagram of a session that was offered, or one of none."""
-        _, _, session, number, _, _ = header
         if session != NO_SESSION:
             agreement = self._handshake.offered(session)
             if not agreement:
@@ -194,7 +261,7 @@ class Channel:
             self._handshake.conclude()
             self._end_session()
             self._begin_session(agreement, origin, now)
-            return self.handle(header, datagram, origin, now)
+            return self.handle(datagram, origin, now)
         match greeting := self._handshake.read(datagram):
             case Hello():
                 self._on_hello(greeting, origin, now)
@@ -209,7 +276,8 @@ class Channel:
 
     def _on_hello(self, hello: Hello, origin: Address, now: float) -> None:
         if self.seal and hello.known_session == self.seal.session:
-            self._arrivals.is_owed, self.deadline = True, -math.inf
+            self._arrivals.is_owed = True
+            self.poll_by(_AT_ONCE)
         elif not self._handshake.offered(hello.known_session):
             self._emit(self._handshake.welcome(hello, now), origin)
 
@@ -225,7 +293,7 @@ class Channel:
 
     def _begin_session(self, agreement: Agreement, origin: Address, now: float) -> None:
         endpoint, round_trip_s = self._endpoint, max(0.0, now - agreement.asked_at)
-        self.address, self.seal, self.pulse.heard_at = origin, agreement.seal, now
+        self._arrivals.origin, self.seal, self.pulse.heard_at = origin, agreement.seal, now
         self.round_trip = RoundTrip(endpoint.timers.silence_s)
         self.round_trip.sample(round_trip_s)
         socket_bytes = max(agreement.peer_window_bytes, 1)
@@ -238,19 +306,19 @@ class Channel:
             Congestion(first_bytes, socket_bytes, self._share, round_trip_s, now),
             self._room_bytes,
             endpoint.timers.ask_s,
-            lambda datagram: endpoint.emit(self.link, datagram, self.address or origin),
+            endpoint.emit,
         )
         # This shows the head that its offer was taken up, and gives each end a second sample.
         self.sender.send_bare(PROMPT, now)
-        self.deadline = -math.inf
+        self.poll_by(_AT_ONCE)
 
     def _end_session(self) -> None:
         self.seal = self.sender = None
         self.outboxes = Outbox(self._room_bytes), Outbox(self._least_room_bytes)
         self._inboxes = Inbox(), Inbox()
-        self._arrivals = Arrivals()
+        self._arrivals = Arrivals(self.address)
         self._broken_epoch = self._latest_epoch
-        self.deadline = -math.inf
+        self.poll_by(_AT_ONCE)
 
     def _restart(self, now: float) -> None:
         was_used = self._latest_epoch > self._broken_epoch
@@ -334,4 +402,4 @@ class Channel:
             self._endpoint.emit(self.link, datagram, to)
 
     def _report(self, change: str, silent_s: float, now: float) -> None:
-        self._endpoint.listener.on_link_change(self.link, change, silent_s, now)
+        self._listener.on_link_change(self.link, change, silent_s, now)

@@ -41,3 +41,5 @@ class Endpoint:
     """How much the node's socket can hold for each link."""
     emit: Emit
     listener: Listener
+    poll_by: Callable[[float], None]
+    """Told of a link's deadline whenever that comes closer."""

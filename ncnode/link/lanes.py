@@ -45,13 +45,14 @@ class Segment:
 class Outbox:
     """The sending half of a lane. It splits long messages, and puts resends first."""
 
-    __slots__ = ("_is_mid_message", "_lost", "_next", "_waiting", "room_bytes", "waiting_bytes")
+    __slots__ = ("_is_mid_message", "_lost", "_waiting", "room_bytes", "sequence", "waiting_bytes")
 
     def __init__(self, room_bytes: int) -> None:
         self.waiting_bytes = 0
         self._waiting: deque[Segment] = deque()
         self._lost: list[tuple[int, Segment]] = []
-        self._next = 0
+        self.sequence = 0
+        """That of the next segment to leave. One that passes an empty lane by takes it too."""
         self._is_mid_message = False
         self.room_bytes = room_bytes
 
@@ -71,11 +72,6 @@ class Outbox:
             self.waiting_bytes += len(packed)
         self._waiting[-1].flags |= LAST
 
-    def pass_through(self, flags: int, epoch: int, encoded: bytes, now: float) -> Segment:
-        """`put` and `pop` in one, for a short control message in an empty lane."""
-        self._next += 1
-        return Segment(flags, epoch, encoded, 0, now, self._next - 1)
-
     def peek(self) -> Segment | None:
         """The segment that is to leave next."""
         return self._lost[0][1] if self._lost else self._waiting[0] if self._waiting else None
@@ -85,7 +81,7 @@ class Outbox:
             segment = heapq.heappop(self._lost)[1]
         else:
             segment = self._waiting.popleft()
-            segment.sequence, self._next = self._next, self._next + 1
+            segment.sequence, self.sequence = self.sequence, self.sequence + 1
             self._is_mid_message = segment.flags & (FRAGMENT | LAST) == FRAGMENT
         self.waiting_bytes -= len(segment.encoded)
         return segment
@@ -119,14 +115,15 @@ class Outbox:
 class Inbox:
     """The receiving half of a lane. It gives each message once, whole and in order."""
 
-    __slots__ = ("_early", "_early_bytes", "_pieces", "_pieces_bytes", "awaited", "is_full")
+    __slots__ = ("_early", "_pieces", "_pieces_bytes", "awaited", "early_bytes", "is_full")
 
     def __init__(self) -> None:
         self.awaited = 0
         """The sequence of the next segment, which fits even if the inbox `is_full`."""
         self.is_full = False
         self._early: dict[int, tuple[int, int, bytes]] = {}
-        self._early_bytes = 0
+        self.early_bytes = 0
+        """While this is 0, the caller may take an awaited whole message by raising `awaited`."""
         self._pieces: list[bytes] = []
         self._pieces_bytes = 0
 
@@ -157,8 +154,8 @@ class Inbox:
             self._count_early(-len(encoded))
 
     def _count_early(self, size: int) -> None:
-        self._early_bytes += size
-        self.is_full = self._early_bytes >= MAX_EARLY_BYTES
+        self.early_bytes += size
+        self.is_full = self.early_bytes >= MAX_EARLY_BYTES
 
     def _join(self, fragment: bytes, flags: int) -> bytes | None:
         length = len(fragment) - _BIN.size

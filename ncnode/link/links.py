@@ -14,7 +14,7 @@ from ncnode.link.endpoint import Emit, Endpoint, Listener
 from ncnode.link.liveness import Timers
 from ncnode.link.pacing import RateLimit
 from ncnode.model.config import Address, NodeConfig
-from ncnode.wire.datagram import BACKWARD, Drop, read_fields, why_no_header
+from ncnode.wire.datagram import FLAGS_AT, OVERHEAD_BYTES, Drop, openings, why_no_header
 
 __all__ = ["Emit", "Links"]
 
@@ -40,29 +40,28 @@ class Links:
         """The last four are as in `Endpoint`."""
         timers = Timers.scaled_from(config.silence_s)
         endpoint = Endpoint(
-            key, boot, config.encrypt, timers, config.datagram_bytes, window_bytes, emit, listener
-        )
+            key, boot, config.encrypt, timers, config.datagram_bytes, window_bytes,
+            emit, listener, self._poll_by,
+        )  # fmt: skip
         self.deadline = now
         self._look_ahead_s = timers.reply_s
         self._looked_at = now
         parallel = Counter((link.peer, link.outgoing) for link in config.links)
-        self._channels = {
+        self.channels = {
             link.id: Channel(link, 1 / parallel[link.peer, link.outgoing], endpoint, now)
             for link in config.links
+        }
+        """Who knows a datagram's link, or sends many messages, may go to its channel directly."""
+        self._opened_by = {
+            opening: each for link, each in self.channels.items() for opening in openings(link)
         }
 
     def handle(self, datagram: bytes, sender: Address, now: float) -> Drop | None:
         """Take in an untrusted datagram, or say why it was dropped."""
-        header = read_fields(datagram)
-        if header is None:
+        channel = self._opened_by.get(datagram[:FLAGS_AT])
+        if channel is None or len(datagram) <= OVERHEAD_BYTES:
             return why_no_header(datagram)
-        channel = self._channels.get(header[0])
-        if channel is None or channel.outgoing != header[1] & BACKWARD:
-            return Drop.FOREIGN
-        drop = channel.handle(header, datagram, sender, now)
-        if channel.deadline < self.deadline:
-            self.deadline = channel.deadline
-        return drop
+        return channel.handle(datagram, sender, now)
 
     def send(
         self, link: int, epoch: int, encoded: bytes, payload_bytes: int, urgent: bool, now: float
@@ -71,10 +70,7 @@ class Links:
 
         All but a wave's are `urgent`: data waits on them, so a failure must be noticed quickly.
         """
-        channel = self._channels[link]
-        channel.send(epoch, encoded, payload_bytes, urgent, now)
-        if channel.deadline < self.deadline:
-            self.deadline = channel.deadline
+        self.channels[link].send(epoch, encoded, payload_bytes, urgent, now)
 
     def poll(self, now: float) -> None:
         """Do whatever is due, and set the next `deadline`."""
@@ -82,7 +78,7 @@ class Links:
         if now >= self._looked_at + self._look_ahead_s / 2:
             # Most deadlines prove early. Renewed together, they wake the node once, not once each.
             self._looked_at, horizon = now, now + self._look_ahead_s
-        for channel in self._channels.values():
+        for channel in self.channels.values():
             if channel.deadline <= horizon:
                 channel.poll(now)
             if channel.deadline < self.deadline:
@@ -90,14 +86,14 @@ class Links:
 
     def discard_before(self, epoch: int) -> None:
         """Spare the links whatever earlier epochs have queued and not yet begun to send."""
-        for channel in self._channels.values():
+        for channel in self.channels.values():
             for outbox in channel.outboxes:
                 if outbox.waiting_bytes:
                     outbox.discard_before(epoch)
 
     def live(self) -> list[int]:
         """The outgoing links that are not known to be down."""
-        channels = self._channels.items()
+        channels = self.channels.items()
         return [link for link, each in channels if each.outgoing and each.pulse.alive]
 
     def watch(self, link: int, watched: bool) -> None:
@@ -112,7 +108,7 @@ class Links:
 
     def bytes_per_s(self, link: int) -> float:
         """How fast `link` carries data: as configured, or else as measured so far."""
-        channel = self._channels[link]
+        channel = self.channels[link]
         if channel.limit:
             return channel.limit.bytes_per_s
         measured = channel.sender.congestion.speed.delivered if channel.sender else 0.0
@@ -120,31 +116,31 @@ class Links:
 
     def data_room_bytes(self, link: int) -> int:
         """The longest message of data that `link` would now carry in one datagram."""
-        return self._channels[link].data_room_bytes
+        return self.channels[link].data_room_bytes
 
     def is_limited(self, link: int) -> bool:
         """Whether a rate is configured for `link`."""
-        return self._channels[link].limit is not None
+        return self.channels[link].limit is not None
 
     def round_trip_s(self, link: int) -> float:
         """The smoothed round trip of `link`."""
-        return self._channels[link].round_trip.mean_s
+        return self.channels[link].round_trip.mean_s
 
     def has_room(self, link: int) -> bool:
         """Whether so little data waits for `link` that it might run dry."""
-        channel = self._channels[link]
+        channel = self.channels[link]
         backlog_bytes = max(2 * channel.data_room_bytes, _BACKLOG_S * self.bytes_per_s(link))
         return channel.outboxes[1].waiting_bytes < backlog_bytes
 
     def is_idle(self, link: int) -> bool:
         """Whether no data waits for `link`, or is on its way."""
-        channel = self._channels[link]
+        channel = self.channels[link]
         in_flight = channel.sender is not None and channel.sender.congestion.flight_bytes > 0
         return not (in_flight or channel.outboxes[1].waiting_bytes)
 
     def describe(self, link: int) -> dict[str, Any]:
         """The state of `link`, in plain values."""
-        channel = self._channels[link]
+        channel = self.channels[link]
         return {
             "outgoing": channel.outgoing,
             "alive": channel.pulse.alive,
@@ -152,6 +148,10 @@ class Links:
         }
 
     def _touch(self, link: int) -> Channel:
-        channel = self._channels[link]
-        channel.deadline = self.deadline = -math.inf
+        channel = self.channels[link]
+        channel.poll_by(-math.inf)
         return channel
+
+    def _poll_by(self, deadline: float) -> None:
+        if deadline < self.deadline:
+            self.deadline = deadline

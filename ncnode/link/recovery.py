@@ -21,6 +21,10 @@ _read_newest = NEWEST.unpack_from
 class Recovery:
     """Tell it of each datagram that leaves, and give it each acknowledgement."""
 
+    __slots__ = (
+        "_reorders", "acked", "flight", "last_asked_at", "overtaken", "questions", "round_trip",
+    )  # fmt: skip
+
     def __init__(self, round_trip: RoundTrip) -> None:
         self.acked = 0
         """The highest number that is known to have arrived."""
@@ -29,13 +33,13 @@ class Recovery:
         self.round_trip = round_trip
         self.last_asked_at = -math.inf
         self.overtaken: list[Segment] = []
-        self._questions: deque[tuple[int, float]] = deque(maxlen=_MAX_QUESTIONS)
+        self.questions: deque[tuple[int, float]] = deque(maxlen=_MAX_QUESTIONS)
         self._reorders = False
 
     @property
     def asked_at(self) -> float | None:
         """When the oldest prompt datagram left that is still unanswered."""
-        return self._questions[0][1] if self._questions else None
+        return self.questions[0][1] if self.questions else None
 
     @property
     def is_urgent(self) -> bool:
@@ -44,7 +48,7 @@ class Recovery:
 
     def ask(self, number: int, now: float) -> None:
         """Note that a prompt datagram left."""
-        self._questions.append((number, now))
+        self.questions.append((number, now))
         self.last_asked_at = now
 
     def take(self, acks: bytes, sent: int, now: float) -> tuple[list[Segment], float | None]:
@@ -57,7 +61,7 @@ class Recovery:
             raise ValueError("acknowledgements that are malformed, or of what was never sent")
         if highest < self.acked:
             return [], None
-        self.acked, flight, questions, round_trip_s = highest, self.flight, self._questions, None
+        self.acked, flight, questions, round_trip_s = highest, self.flight, self.questions, None
         while questions and questions[0][0] <= highest:
             number, asked_at = questions.popleft()
             round_trip_s = now - asked_at if number == highest else None

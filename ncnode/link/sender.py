@@ -6,14 +6,15 @@ acknowledges the fitness, and a loss-free wave costs two datagrams a link.
 """
 
 import math
-from collections.abc import Callable
 
 from ncnode.link.arrivals import Arrivals
 from ncnode.link.congestion import FIRST_DATAGRAMS, Congestion
+from ncnode.link.endpoint import Emit
 from ncnode.link.lanes import Outbox, Segment
 from ncnode.link.pacing import RateLimit
 from ncnode.link.recovery import Recovery
 from ncnode.model.config import MTU_DATAGRAM_BYTES
+from ncnode.wire.acks import NEWEST
 from ncnode.wire.datagram import DATA, NO_SEGMENT, OVERHEAD_BYTES, PROMPT
 from ncnode.wire.keys import Seal
 
@@ -24,14 +25,16 @@ _LOSSY_DATAGRAMS = 256
 """After a sign of loss, this many datagrams each ask for a prompt acknowledgement."""
 _FREE_BYTES = FIRST_DATAGRAMS * MTU_DATAGRAM_BYTES
 """So much control, or else one datagram, may be in flight without asking congestion control."""
+_read_newest, _ONE_RUN_BYTES = NEWEST.unpack, NEWEST.size
 
 
 class Sender:
     """Takes segments from two lanes, control first."""
 
     __slots__ = (
-        "_arrivals", "_ask_s", "_control", "_data", "_epoch", "_free_bytes", "_lossy_until",
-        "_room", "_seal", "_transmit", "congestion", "recovery", "sent", "suited_bytes",
+        "_arrivals", "_ask_s", "_control", "_data", "_epoch", "_free_bytes", "_is_light",
+        "_lossy_until", "_room", "_seal", "_transmit", "congestion", "recovery", "sent",
+        "suited_bytes",
     )  # fmt: skip
 
     def __init__(
@@ -43,7 +46,7 @@ class Sender:
         congestion: Congestion,
         room_bytes: int,
         ask_s: float,
-        transmit: Callable[[bytes], None],
+        transmit: Emit,
     ) -> None:
         self.sent = 0
         """The number of the last datagram."""
@@ -60,6 +63,8 @@ class Sender:
         self._epoch = 0
         self._free_bytes = 0
         self._lossy_until = 0
+        self._is_light = False
+        """All that is unacknowledged left by `send_at_once`, and nothing waits to follow it."""
 
     @property
     def is_lossy(self) -> bool:
@@ -71,16 +76,21 @@ class Sender:
 
     def send_at_once(self, flags: int, epoch: int, encoded: bytes, now: float) -> bool:
         """Send a control message if it is short and nothing is in its way, as in most waves."""
-        size = len(encoded)
+        size, control = len(encoded), self._control
         if (
             size > self._room
-            or self._control.waiting_bytes
+            or control.waiting_bytes
             or (self._free_bytes and self._free_bytes + size > _FREE_BYTES)
             or self.sent < self._lossy_until
         ):
             return False
         self._free_bytes += size
-        self._launch(self._control.pass_through(flags, epoch, encoded, now), 0, now)
+        self._epoch, sequence = epoch, control.sequence
+        control.sequence = sequence + 1
+        self.recovery.flight.append(
+            Segment(flags, epoch, encoded, 0, now, sequence, self.sent + 1, now)
+        )
+        self._emit(flags, sequence, encoded, now)
         return True
 
     def flush(self, limit: RateLimit | None, now: float) -> float:
@@ -89,6 +99,8 @@ class Sender:
         release_at = self._fill(burst, self._control, None, now)
         if not self._control.waiting_bytes:
             release_at = self._fill(burst, self._data, limit, now)
+        if burst or self._control.waiting_bytes or self._data.waiting_bytes:
+            self._is_light = False
         if burst:
             last = burst.pop()
             # A first burst may take long to cross a narrow path, which must not seem silent then.
@@ -102,6 +114,18 @@ class Sender:
     def send_bare(self, flags: int, now: float) -> None:
         """Send an acknowledgement, or with PROMPT a probe."""
         self._emit(flags, 0, NO_SEGMENT, now)
+
+    def settle(self, acks: bytes) -> bool:
+        """`take_acks` cut short, if all has arrived and there is nothing else to learn from it."""
+        if self._is_light and len(acks) == _ONE_RUN_BYTES:
+            highest, length = _read_newest(acks)
+            recovery = self.recovery
+            if highest == self.sent and highest - length <= recovery.acked < highest:
+                recovery.acked, self._free_bytes = highest, 0
+                while recovery.flight:  # `clear` would allocate.
+                    recovery.flight.pop()
+                return True
+        return False
 
     def take_acks(self, acks: bytes, now: float) -> bool:
         """Let go of what has arrived. Returns whether anything waits to be sent, or may be lost.
@@ -124,9 +148,12 @@ class Sender:
             suited_bytes = int(len(last.encoded) * _LONGEST_DATAGRAM_S / crossing_s)
             self.suited_bytes = max(self.suited_bytes, suited_bytes)
             self.congestion.on_acked(paced_bytes, last.sent_at, now)
-        return bool(
-            self.recovery.overtaken or self._control.waiting_bytes or self._data.waiting_bytes
+        recovery = self.recovery
+        has_work = bool(
+            recovery.overtaken or self._control.waiting_bytes or self._data.waiting_bytes
         )
+        self._is_light = not (has_work or recovery.flight or recovery.questions)
+        return has_work
 
     def requeue_lost(self, now: float) -> list[Segment]:
         """Queue again what is known to be lost, and return it."""
@@ -196,9 +223,14 @@ class Sender:
         self.sent = number = self.sent + 1
         if flags & PROMPT:
             self.recovery.ask(number, now)
-        acks = self._arrivals.acks()
+            self._is_light = False
+        arrivals = self._arrivals
+        acks = arrivals.acks()
         if len(acks) + len(encoded) <= self._room:
-            self._arrivals.is_owed = False
+            arrivals.is_owed = False
         else:
             acks = b""
-        self._transmit(self._seal.build(flags, number, self._epoch, sequence, acks, encoded))
+        seal, transmit = self._seal, self._transmit
+        datagram = seal.build(flags, number, self._epoch, sequence, acks, encoded)
+        assert arrivals.origin is not None
+        transmit(seal.link, datagram, arrivals.origin)

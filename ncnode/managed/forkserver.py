@@ -33,6 +33,7 @@ from ncnode.managed.records import Record, RecordReader, pack
 from ncnode.model.config import MAX_DATAGRAM_BYTES
 from ncnode.model.errors import describe_os_error
 from ncnode.runtime.udp import bind
+from ncnode.search.state import Stream, generator
 
 _PR_SET_PDEATHSIG = 1
 _MAX_DESCRIPTORS = 1 << 20
@@ -139,10 +140,12 @@ class ForkServer:
             if sys.platform == "linux":
                 # Even a paused node dies if this server is killed.
                 self._libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+                _take_turns()
             _close_all_but(sock.fileno(), control.fileno(), *([] if pipe is None else [pipe]))
             with contextlib.suppress(BlockingIOError):
                 while True:
-                    sock.recv(MAX_DATAGRAM_BYTES)  # These were sent to its last life.
+                    # These were sent to its last life.
+                    sock.recv(MAX_DATAGRAM_BYTES, socket.MSG_DONTWAIT)
             if os.getppid() == parent:
                 status = service.serve(sock, control, pipe)
         finally:
@@ -189,6 +192,16 @@ class ForkServer:
         self._selector.modify(self._launcher, wanted)
 
 
+def _take_turns() -> None:
+    """When this process wakes, let a running node finish first. Its priority stays the same.
+
+    Otherwise a node that sends on several links is put off its core after each, by the receiver.
+    """
+    with contextlib.suppress(OSError):
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
 def _close_all_but(*kept: int) -> None:
     """Close no further than the highest open descriptor: without close_range each costs a call."""
     try:
@@ -206,6 +219,7 @@ def _warm_up() -> None:
     gf(8), gf(16)
     AESGCM(bytes(32)).encrypt(bytes(12), b"", b"")
     hmac.digest(b"", b"", "sha256")
+    generator(0, "", Stream.SEARCH).integers(2, size=1)
 
 
 if __name__ == "__main__":

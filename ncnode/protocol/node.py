@@ -13,7 +13,6 @@ leave through `emit` and events through `report`, from inside any of these calls
 import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import partial
 from typing import Any, get_args
 
 import msgpack
@@ -43,6 +42,7 @@ from ncnode.wire.messages import (
     Message,
     Open,
     Progress,
+    Send,
     Symbols,
     TransferMessage,
 )
@@ -89,7 +89,7 @@ class Node:
         self._refusal = ""
         self.sink = Sink(config.name, open_store, report) if open_store else None
         self.carrier = Carrier(self._heads.keys(), self.links, self._send, self.sink)
-        self.epoch = Epoch(last_epoch, self, partial(self._send, last_epoch))
+        self.epoch = Epoch(last_epoch, self, self._sender(last_epoch))
         self.source = Source(self, config.source) if config.source else None
 
     def optimize(self, order: Order, now: float) -> None:
@@ -115,17 +115,17 @@ class Node:
             self.epoch.pricer.flush()
         if self.source:
             deadline = min(deadline, self.source.poll(now))
-        return min(deadline, self.links.deadline)
+        return deadline if deadline < self.links.deadline else self.links.deadline
 
     def close(self) -> None:
         """Throw away content that is not whole."""
         if self.sink:
             self.sink.close()
 
-    @property
     def awaited(self) -> int:
         """At least this many messages must come before the wave in flight moves on from here."""
-        return self.epoch.waves.awaited if self.epoch.waves else 0
+        waves = self.epoch.waves
+        return 0 if waves is None else waves.awaited
 
     def status(self) -> dict[str, Any]:
         """How far the search and the transfer have come here, in plain values."""
@@ -147,8 +147,13 @@ class Node:
         """
         self._now = now
         try:
-            message = _decode(encoded)
+            message: Any = decode(encoded)
             self._last_message, self._last_encoded = message, encoded
+            waves = self.epoch.waves
+            if type(message) in _WAVES and epoch == self.epoch.number and waves is not None:
+                self._control_messages += 1
+                waves.handle(link, message)
+                return None
             return None if self._dispatch(link, epoch, message) else Drop.STALE
         except ProtocolError as error:
             self._refusal = f"node {self.config.name!r} refused a message: {error}"
@@ -158,7 +163,7 @@ class Node:
     def on_early(self, link: int, epoch: int, encoded: bytes, now: float) -> bool:
         """Symbols need no order, so a loss holds up none but its own, which a spare can replace."""
         with suppress(ProtocolError):
-            if type(message := _decode(encoded)) is Symbols and self.carrier.awaits(epoch, message):
+            if type(message := decode(encoded)) is Symbols and self.carrier.awaits(epoch, message):
                 self.on_message(link, epoch, encoded, now)
                 return True
         return False
@@ -179,7 +184,7 @@ class Node:
     ) -> None:
         """Leave the last epoch's waves behind, and the codes of the epochs before `oldest`."""
         assert number > self.epoch.number
-        self.epoch = Epoch(number, self, partial(self._send, number), to_source)
+        self.epoch = Epoch(number, self, self._sender(number), to_source)
         self._refusal = ""
         self.carrier.retire(oldest)
 
@@ -224,6 +229,21 @@ class Node:
             self.epoch.handle(link, message)
         return True
 
+    def _sender(self, epoch: int) -> Send:
+        """`_send` for one epoch, with a short way for the waves, which are most of its messages."""
+        channels = self.links.channels
+
+        def send(link: int, message: Message) -> None:
+            if type(message) not in _WAVES:
+                self._send(epoch, link, message)
+                return
+            if message is not self._last_message:
+                self._last_message, self._last_encoded = message, encode(message, self._pack)
+            self._control_messages += 1
+            channels[link].send(epoch, self._last_encoded, 0, False, self._now)
+
+        return send
+
     def _send(self, epoch: int, link: int, message: Message) -> None:
         """Queue a message. One that is passed on, or sent on several links, is encoded once."""
         if message is not self._last_message:
@@ -236,19 +256,12 @@ class Node:
             elif kind is not Progress:
                 # What the symbols follow must take their lane, which one byte of payload chooses.
                 payload_bytes = 1
-        elif kind not in _WAVES and _is_later_call(message):
+        elif _is_later_call(message):
             urgent = False
         else:
             self._control_messages += 1
-            urgent = kind not in _WAVES and kind not in _PRICING
+            urgent = kind not in _PRICING
         self.links.send(link, epoch, encoded, payload_bytes, urgent, self._now)
-
-
-def _decode(encoded: bytes) -> Message:
-    try:
-        return decode(encoded)
-    except ValueError as error:
-        raise ProtocolError(str(error)) from error
 
 
 def _is_later_call(message: Message) -> bool:

@@ -21,13 +21,12 @@ from ncnode.model.events import Event, VersionRefused
 from ncnode.protocol.node import Node
 from ncnode.runtime.bell import Bell
 from ncnode.runtime.gather import Gatherer
-from ncnode.runtime.udp import capacity_bytes, kernel_drops
+from ncnode.runtime.udp import capacity_bytes, kernel_drops, transmitter
 from ncnode.transfer.storage import Content, Store
 from ncnode.wire.datagram import WIRE_VERSION, wire_version
 
 _BURST_S, _SOLE_BURST_S = 0.5, 3600.0
 _FLUSH_S = 0.4
-_VERSION_BYTE = bytes([WIRE_VERSION])
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ class Daemon:
             open_store=self._open_store if config.is_sink else None,
             last_epoch=last_epoch,
         )
-        self.emulator = Emulator(node, sock.sendto)
+        self.emulator = Emulator(node, transmitter(sock))
         self.destinations = destinations
         self.gateway: GatewayContent | None = None
         self._socket = sock
@@ -172,17 +171,18 @@ class Daemon:
         end = now + (_SOLE_BURST_S if self._is_sole else min(_BURST_S, (now - self._made_at) / 4))
         wait_s, self._has_news = 0.0, False
         while True:
-            arrivals, is_alone = self._gatherer.gather(emulator.node.awaited, wait_s)
+            arrivals, is_alone = self._gatherer.gather(emulator.node.awaited(), wait_s)
             now = time.monotonic()
             for arrival in arrivals:
                 datagram, sender = arrival[0], arrival[1]
                 emulator.handle(datagram, sender, now, arrival[2] if len(arrival) == 3 else None)
-                if datagram[1:2] != _VERSION_BYTE:
+                if len(datagram) > 1 and datagram[1] != WIRE_VERSION:
                     self._refuse_version(datagram, sender)
+            arrivals.clear()  # Now, while they are still in the cache.
             rest_s = self._poll()
             if not is_alone or self._streams or self._has_news or now >= end:
                 return rest_s
-            wait_s = min(rest_s, end - now)
+            wait_s = rest_s if now + rest_s < end else end - now
 
     def _report(self, event: Event) -> None:
         self._has_news = True

@@ -3,6 +3,9 @@
 A node that shares its core wakes to cold caches, which makes the first datagram that it handles
 several times dearer than the next. So it lets a wave's datagrams pile up. Any other kind ends
 the wait.
+
+While waves run, it *naps*: it waits in the read itself, which halves its system calls. A nap is
+deaf to everything but the socket, so it is short, and the node looks around between naps.
 """
 
 import select
@@ -10,28 +13,35 @@ import socket
 import struct
 import time
 from collections.abc import Callable
-from functools import partial
 
 from ncnode.model.config import MAX_DATAGRAM_BYTES, Address
 from ncnode.wire.datagram import can_wait
 
+NAP_S = 0.04
+"""How long a nap may last, and how soon after a look around one may begin."""
+_NAP_ROOM_S = NAP_S + 0.01
+"""The kernel times a nap by its ticks, of up to 10 ms."""
 _DRAIN_DATAGRAMS = 64
+_DONT_WAIT = int(socket.MSG_DONTWAIT)
 _SO_TIMESTAMPNS = 35
-_TIMESPEC = struct.Struct("ll")
+_TIMESPEC = _TIMEVAL = struct.Struct("ll")
 
 Arrival = tuple[bytes, Address] | tuple[bytes, Address, float]
 """A datagram, its sender and, if asked for, when it reached the socket by `time.monotonic`."""
 
 
 class Gatherer:
-    """Gathers from a non-blocking socket."""
+    """Makes its socket a blocking one, so whoever else uses that must say MSG_DONTWAIT."""
 
     def __init__(self, sock: socket.socket) -> None:
         self._socket = sock
         self._poller = select.poll()
         self._poller.register(sock, select.POLLIN)
         self._alone = [(sock.fileno(), select.POLLIN)]
-        self._receive: Callable[[], Arrival] = partial(sock.recvfrom, MAX_DATAGRAM_BYTES)
+        self._receive: Callable[[int, int], Arrival] = sock.recvfrom
+        self._naps_until = 0.0
+        sock.setblocking(True)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, _TIMEVAL.pack(0, int(NAP_S * 1e6)))
 
     def give_way_to(self, descriptor: int) -> None:
         """Stop waiting whenever `descriptor` is readable."""
@@ -45,28 +55,35 @@ class Gatherer:
     def gather(self, awaited: int, wait_s: float) -> tuple[list[Arrival], bool]:
         """Wait up to `wait_s` for so many of a wave's datagrams.
 
-        Returns what came, and whether the socket is all that calls.
+        Returns what came, and whether the socket is all that is known to call.
         """
         arrivals: list[Arrival] = []
-        poll, receive, alone = self._poller.poll, self._receive, self._alone
-        until = time.monotonic() + wait_s
+        receive, now = self._receive, time.monotonic()
+        until, ready = now + wait_s, self._alone
         try:
-            while (ready := poll(wait_s * 1000)) == alone:
-                arrivals.append(arrival := receive())
+            while True:
+                if now < self._naps_until and now + _NAP_ROOM_S < until:
+                    flags = 0
+                elif (ready := self._poller.poll(max(0.0, until - now) * 1000)) == self._alone:
+                    flags, self._naps_until = _DONT_WAIT, now + NAP_S
+                else:
+                    break
+                arrivals.append(arrival := receive(MAX_DATAGRAM_BYTES, flags))
                 if not can_wait(arrival[0]):
                     break
                 if len(arrivals) >= awaited:
                     return arrivals, True
-                wait_s = max(0.0, until - time.monotonic())
+                now = time.monotonic()
             while ready and len(arrivals) < _DRAIN_DATAGRAMS:
-                arrivals.append(receive())
+                arrivals.append(receive(MAX_DATAGRAM_BYTES, _DONT_WAIT))
         except BlockingIOError:
             pass
-        return arrivals, not ready or ready == alone
+        self._naps_until = 0.0
+        return arrivals, not ready or ready == self._alone
 
-    def _receive_stamped(self) -> Arrival:
+    def _receive_stamped(self, size: int, flags: int) -> Arrival:
         room = socket.CMSG_SPACE(_TIMESPEC.size)
-        datagram, extras, _, sender = self._socket.recvmsg(MAX_DATAGRAM_BYTES, room)
+        datagram, extras, _, sender = self._socket.recvmsg(size, room, flags)
         if not extras:
             return datagram, sender
         seconds, nanoseconds = _TIMESPEC.unpack(extras[0][2])

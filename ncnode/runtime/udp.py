@@ -4,6 +4,7 @@ import contextlib
 import socket
 import struct
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -40,6 +41,19 @@ def bind(address: Address) -> socket.socket:
         error.filename = f"UDP {address[0]} port {address[1]}"
         raise
     return sock
+
+
+def transmitter(sock: socket.socket) -> Callable[[bytes, Address], None]:
+    """Sends from `sock`, and neither waits nor fails."""
+    flags = int(socket.MSG_DONTWAIT)
+
+    def transmit(datagram: bytes, to: Address) -> None:
+        try:  # noqa: SIM105 - `suppress` would cost more than the sending
+            sock.sendto(datagram, flags, to)
+        except OSError:
+            pass  # No route, no buffer or a firewall: to the link, all of these are loss.
+
+    return transmit
 
 
 def open_gateway(address: Address, folder: Path) -> GatewayContent:

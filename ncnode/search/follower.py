@@ -10,11 +10,11 @@ from ncnode.model.errors import ProtocolError
 from ncnode.model.site import LocalCode, Site
 from ncnode.search.census import Measure
 from ncnode.search.draw import Draw
-from ncnode.search.handlers import FitnessShape, Handler
+from ncnode.search.handlers import Handler, check_fitness
 from ncnode.search.install import Install
 from ncnode.search.listing import Listing, Topic
 from ncnode.search.messages import (
-    ELEMENT,
+    ELEMENT_BYTES,
     KEEP_NONE,
     Fitness,
     Kind,
@@ -27,6 +27,17 @@ from ncnode.search.state import Junction, NodeState, junctions
 from ncnode.search.strategy import Strategy, find_strategy
 from ncnode.search.sweep import Sweep
 from ncnode.search.trim import Trim
+
+
+class _Gate:
+    """A junction, and what it still awaits of a wave: pilots first, then fitness vectors."""
+
+    __slots__ = ("fitnesses_due", "junction", "pilots_due", "places")
+
+    def __init__(self, junction: Junction) -> None:
+        self.junction = junction
+        self.places = {link: place for place, link in enumerate(junction.inputs)}
+        self.pilots_due, self.fitnesses_due = len(junction.inputs), len(junction.outputs)
 
 
 class Follower:
@@ -42,49 +53,47 @@ class Follower:
         self._send = send
         self._install = install
         self._junctions = junctions(site)
+        self._gates = gates = [*map(_Gate, self._junctions)]
         self._fed_by = {
-            link: [each for each in self._junctions if link in each.inputs] for link in site.inputs
+            link: [each for each in gates if link in each.places] for link in site.inputs
         }
-        self._feeding = {link: each for each in self._junctions for link in each.outputs}
+        self._feeding = {link: each for each in gates for link in each.junction.outputs}
         self._optimize: Optimize | None = None
         self._optimizing: set[int] = set()
+        self._most_rate = 0
         self._node: NodeState | None = None
         self._handlers: dict[int, Handler] = {}
         self._handler: Handler
         """The handler of the latest wave, which the next wave may tell to keep a candidate."""
 
-        self._first: Pilot | None = None
-        """The first pilot of the wave in flight."""
         self._shape: tuple[object, ...] = ()
         """What all pilots of the wave in flight must have in common."""
-        self._fitness_shape: FitnessShape
         self._pilots: dict[int, Pilot] = {}
+        """In the order in which they came. Empty between waves."""
         self._fitnesses: dict[int, Fitness] = {}
-        self._partial: dict[int, dict[int, Fitness]] = {}
+        self._partial: dict[int, dict[int, Fitness]] = {
+            link: {} for link, fed in self._fed_by.items() if len(fed) > 1
+        }
         """For an input that feeds several junctions, what each has given it so far."""
-        self._links_due = [len(each.inputs) + len(each.outputs) for each in self._junctions]
-        self._due: list[int] = []
-        """The messages that each junction still awaits: pilots first, then fitness vectors."""
-        self._junctions_due = 0
+        self._gates_due = len(gates)
 
     def handle(self, link: int, message: WaveMessage) -> None:
         """Take a message from a neighbour. Raises ProtocolError if it makes no sense."""
-        if isinstance(message, Pilot):
+        if type(message) is Pilot:
             self._handle_pilot(link, message)
-        elif isinstance(message, Fitness):
+        elif type(message) is Fitness:
             self._handle_fitness(link, message)
-        else:
+        elif type(message) is Optimize:
             self._handle_optimize(link, message)
 
     @property
     def awaited(self) -> int:
         """At least this many pilots or fitness vectors must come before this node sends either."""
-        fewest = len(self._fed_by) + len(self._feeding)
-        dues = self._links_due if self._first is None else self._due
-        for junction in self._junctions:
-            due, received = dues[junction.index], len(junction.outputs)
-            if due:
-                fewest = min(fewest, due - received if due > received else due)
+        fewest = 0
+        for gate in self._gates:
+            due = gate.pilots_due or gate.fitnesses_due
+            if due and (due < fewest or not fewest):
+                fewest = due
         return fewest
 
     def blocks(self) -> list[dict[str, object]]:
@@ -113,95 +122,97 @@ class Follower:
             self._node = NodeState(self._site, self._junctions, settings, optimize.rate)
             self._handlers = _handlers(self._node, strategy, self._install)
             self._handler = Handler(self._node)
+            self._most_rate = optimize.rate + settings.spare
         elif optimize != self._optimize:
             raise ProtocolError("two Optimize messages differ")
         self._optimizing.add(link)
 
     def _handle_pilot(self, link: int, pilot: Pilot) -> None:
-        if link not in self._optimizing or link in self._pilots:
+        pilots = self._pilots
+        if link not in self._optimizing or link in pilots:
             raise ProtocolError(f"a pilot out of place on link {link}")
-        if self._first is None:
+        if not pilots:
             self._begin(link, pilot)
-        elif self._shape_of(pilot) != self._shape:
-            raise ProtocolError(f"the pilot on link {link} is not of this wave")
         else:
+            shape = pilot[:5], len(pilot.vectors), pilot.coordination[self._handler.common]
+            if shape != self._shape:
+                raise ProtocolError(f"the pilot on link {link} is not of this wave")
             self._handler.admit(link, pilot)
-        self._pilots[link] = pilot
-        for junction in self._fed_by[link]:
-            self._due[junction.index] -= 1
-            if self._due[junction.index] == len(junction.outputs):
-                self._fire(junction)
-
-    def _shape_of(self, pilot: Pilot) -> tuple[object, ...]:
-        return pilot[:5], len(pilot.vectors), pilot.coordination[self._handler.common]
+        pilots[link] = pilot
+        for gate in self._fed_by[link]:
+            gate.pilots_due -= 1
+            if not gate.pilots_due:
+                self._fire(gate)
 
     def _begin(self, link: int, pilot: Pilot) -> None:
-        assert self._node is not None
-        handler = self._handlers.get(pilot.kind)
-        if (
-            handler is None
-            or not 1 <= pilot.rate <= self._node.data_rate + self._node.settings.spare
-        ):
-            raise ProtocolError(f"a pilot of kind {pilot.kind} and rate {pilot.rate}")
-        if len(pilot.vectors) % (ELEMENT.itemsize * pilot.rate):
+        kind, generation, bits, rate, keep, coordination, vectors = pilot
+        handler = self._handlers.get(kind)
+        if handler is None or not 1 <= rate <= self._most_rate:
+            raise ProtocolError(f"a pilot of kind {kind} and rate {rate}")
+        if len(vectors) % (ELEMENT_BYTES * rate):
             raise ProtocolError("a pilot that ends in part of a vector")
         handler.admit(link, pilot)
-        if pilot.keep != KEEP_NONE:
-            if not 0 <= pilot.keep < self._handler.candidates:
-                raise ProtocolError(f"the last wave had no candidate {pilot.keep}")
-            self._handler.keep(pilot.keep)
+        if keep != KEEP_NONE:
+            if not 0 <= keep < self._handler.candidates:
+                raise ProtocolError(f"the last wave had no candidate {keep}")
+            self._handler.keep(keep)
         try:
             handler.begin(pilot)
         except ValueError as error:
             # This is where a handler reads the coordination vector, with numpy among others.
             handler.candidates = 0
             raise ProtocolError(str(error)) from error
-        self._handler, self._first = handler, pilot
-        self._shape = self._shape_of(pilot)
-        self._fitness_shape = FitnessShape(pilot, handler.detail_size)
-        self._due = self._links_due.copy()
-        self._junctions_due = len(self._junctions)
+        self._handler = handler
+        head = kind, generation, bits, rate, keep
+        self._shape = head, len(vectors), coordination[handler.common]
 
-    def _fire(self, junction: Junction) -> None:
-        pilots = self._handler.forward(junction, [self._pilots[link] for link in junction.inputs])
-        for link, pilot in zip(junction.outputs, pilots, strict=True):
-            self._send(link, pilot)
+    def _fire(self, gate: _Gate) -> None:
+        junction, send, received = gate.junction, self._send, []
+        for link in junction.inputs:
+            received.append(self._pilots[link])
+        for place, pilot in enumerate(self._handler.forward(junction, received)):
+            send(junction.outputs[place], pilot)
         if not junction.outputs:
-            self._send_back(junction)
+            self._send_back(gate)
 
     def _handle_fitness(self, link: int, fitness: Fitness) -> None:
-        junction = self._feeding.get(link)
-        if (
-            junction is None
-            or self._first is None
-            or self._due[junction.index] > len(junction.outputs)
-            or link in self._fitnesses
-        ):
+        gate = self._feeding.get(link)
+        if gate is None or gate.pilots_due or not self._pilots or link in self._fitnesses:
             raise ProtocolError(f"a fitness vector out of place on link {link}")
-        self._fitness_shape.check(link, fitness)
+        handler = self._handler
+        check_fitness(link, fitness, handler.head, handler.candidates, handler.detail_size)
         self._fitnesses[link] = fitness
-        self._due[junction.index] -= 1
-        if not self._due[junction.index]:
-            self._send_back(junction)
+        gate.fitnesses_due -= 1
+        if not gate.fitnesses_due:
+            self._send_back(gate)
 
-    def _send_back(self, junction: Junction) -> None:
-        received = [self._fitnesses[link] for link in junction.outputs]
-        sent = dict(zip(junction.inputs, self._handler.backward(junction, received), strict=True))
+    def _send_back(self, gate: _Gate) -> None:
+        junction, handler, pilots, received = gate.junction, self._handler, self._pilots, []
+        for link in junction.outputs:
+            received.append(self._fitnesses[link])
+        sent, places, send = handler.backward(junction, received), gate.places, self._send
+        self._gates_due -= 1
+        if not self._gates_due:
+            handler.end()
+            self._pilots, self._fitnesses, self._gates_due = {}, {}, len(self._gates)
+            for each in self._gates:
+                each.pilots_due = len(each.places)
+                each.fitnesses_due = len(each.junction.outputs)
         # The input whose pilot came last lies deepest, so its fitness has the longest way to go.
-        deepest_first = filter(sent.__contains__, reversed(self._pilots))
-        self._junctions_due -= 1
-        if not self._junctions_due:
-            self._handler.end()
-            self._first, self._pilots, self._fitnesses = None, {}, {}
-        for link in deepest_first:
-            if len(fed := self._fed_by[link]) == 1:
-                self._send(link, sent[link])
+        for link in reversed(pilots):
+            if link not in places:
                 continue
-            parts = self._partial.setdefault(link, {})
-            parts[junction.index] = sent[link]
-            if len(parts) == len(fed):
-                del self._partial[link]
-                self._send(link, self._handler.merge([parts[each.index] for each in fed]))
+            if link in self._partial:
+                self._add_part(link, junction, sent[places[link]])
+            else:
+                send(link, sent[places[link]])
+
+    def _add_part(self, link: int, junction: Junction, fitness: Fitness) -> None:
+        parts = self._partial[link]
+        parts[junction.index] = fitness
+        if len(parts) == len(self._fed_by[link]):
+            self._partial[link] = {}
+            self._send(link, self._handler.merge([parts[index] for index in sorted(parts)]))
 
 
 def _handlers(

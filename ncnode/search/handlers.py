@@ -17,8 +17,9 @@ from ncnode.model.errors import ProtocolError
 from ncnode.search.blocks import Genes
 from ncnode.search.kernel import kernel
 from ncnode.search.messages import (
-    ELEMENT,
+    ELEMENT_BYTES,
     REAL,
+    REAL_BYTES,
     WHOLE,
     Fitness,
     Kind,
@@ -49,30 +50,23 @@ def unpack_wholes(data: bytes, count: int) -> list[int]:
     return list(struct.unpack(f"<{count}I", data))
 
 
-class FitnessShape:
-    """The shape of every Fitness of one wave."""
-
-    __slots__ = ("_cost_bytes", "_counts", "_detail", "_head")
-
-    def __init__(self, pilot: Pilot, detail: DetailSize) -> None:
-        self._head = pilot[:4]
-        self._cost_bytes = len(pilot.vectors) // (ELEMENT.itemsize * pilot.rate) * REAL.itemsize
-        self._detail = detail
-        self._counts = pilot.kind in _COUNTING
-
-    def check(self, link: int, fitness: Fitness) -> None:
-        """Raise ProtocolError unless the untrusted `fitness` fits."""
-        costs, detail, size = fitness.costs, fitness.detail, self._detail
-        if isinstance(size, int):
-            fits = not detail or len(detail) == size * REAL.itemsize
-        else:
-            fits = size(link, len(detail))
-        if not fits or fitness[:4] != self._head or (costs and len(costs) != self._cost_bytes):
-            raise ProtocolError("a fitness vector that is not of this wave")
-        if self._counts and detail:
-            counts = np.frombuffer(detail, REAL)
-            if not 0 <= counts.min() <= counts.max() <= _MOST_COUNTED:
-                raise ProtocolError("a count out of range")
+def check_fitness(
+    link: int, fitness: Fitness, head: tuple[object, ...], candidates: int, size: DetailSize
+) -> None:
+    """Raise ProtocolError unless the untrusted `fitness` fits a wave, as a Handler describes it."""
+    kind, generation, bits, rate, costs, detail = fitness
+    length = len(detail)
+    fits = length in (0, size * REAL_BYTES) if isinstance(size, int) else size(link, length)
+    if (
+        not fits
+        or (kind, generation, bits, rate) != head
+        or (costs and len(costs) != candidates * REAL_BYTES)
+    ):
+        raise ProtocolError("a fitness vector that is not of this wave")
+    if length and kind in _COUNTING:
+        counts = np.frombuffer(detail, REAL)
+        if not 0 <= counts.min() <= counts.max() <= _MOST_COUNTED:
+            raise ProtocolError("a count out of range")
 
 
 class Handler:
@@ -94,8 +88,9 @@ class Handler:
 
     def begin(self, pilot: Pilot) -> None:
         """Prepare a wave, from the first of its pilots to arrive."""
-        self.candidates = len(pilot.vectors) // (ELEMENT.itemsize * pilot.rate)
-        self.head, self.rate = pilot[:4], pilot.rate
+        kind, generation, bits, rate, _, _, vectors = pilot
+        self.candidates = len(vectors) // (ELEMENT_BYTES * rate)
+        self.head, self.rate = (kind, generation, bits, rate), rate
 
     def keep(self, candidate: int) -> None:
         """Remember a candidate of the wave that has just ended."""
@@ -186,7 +181,10 @@ class Evaluation(Handler):
         return np.ascontiguousarray(self._coefficients[:, junction.turns])
 
     def total_costs(self, junction: Junction, received: Sequence[Fitness]) -> bytes:
-        return kernel.add([self.own_costs[junction.index], *map(_COSTS, received)])
+        terms = [self.own_costs[junction.index]]
+        for fitness in received:
+            terms.append(fitness.costs)
+        return kernel.add(terms)
 
     def backward(self, junction: Junction, received: Sequence[Fitness]) -> Sequence[Fitness]:
         return self.to_first(junction, self.fitness(self.total_costs(junction, received)))

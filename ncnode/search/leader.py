@@ -5,9 +5,9 @@ from collections.abc import Callable
 from ncnode.model.errors import ProtocolError
 from ncnode.model.site import Site
 from ncnode.search.census import measure
-from ncnode.search.handlers import FitnessShape
+from ncnode.search.handlers import check_fitness
 from ncnode.search.install import install
-from ncnode.search.messages import Fitness, Optimize, WaveMessage
+from ncnode.search.messages import ELEMENT_BYTES, Fitness, Optimize, WaveMessage
 from ncnode.search.settings import SearchSettings
 from ncnode.search.strategy import find_strategy
 from ncnode.search.sweep import sweep
@@ -88,7 +88,9 @@ class Leader:
         """
         if self._wave is None or link not in self._awaited or not isinstance(message, Fitness):
             raise ProtocolError(f"a message out of place on link {link}")
-        FitnessShape(self._wave.pilots[0], self._wave.detail_size).check(link, message)
+        pilot = self._wave.pilots[0]
+        candidates = len(pilot.vectors) // (ELEMENT_BYTES * pilot.rate)
+        check_fitness(link, message, pilot[:4], candidates, self._wave.detail_size)
         if message.costs and not message.cost_array().min() >= 0:
             raise ProtocolError("a cost that is negative or not a number")
         self._fitnesses[link] = message

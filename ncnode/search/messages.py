@@ -20,6 +20,7 @@ ELEMENT = np.dtype("<u2")
 """A field element, whatever the field."""
 REAL = np.dtype("<f8")
 WHOLE = np.dtype("<u4")
+ELEMENT_BYTES, REAL_BYTES = ELEMENT.itemsize, REAL.itemsize
 
 KEEP_NONE = -1
 _OPTION_LENGTH = 200

@@ -5,16 +5,17 @@ from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
 
 import msgpack
 
+from ncnode.model.errors import ProtocolError
 from ncnode.wire.messages import MESSAGES, Message
 
 _Message = TypeVar("_Message", bound=tuple[Any, ...])
 _Reader = Callable[[Any], Any]
-_make = tuple.__new__
+_make, _unpack = tuple.__new__, msgpack.unpackb
 _SCALARS = (int, float, bool, str, bytes)
 
 
 def _reader(hint: Any) -> _Reader:
-    """A function that returns an unpacked value as a `hint`, or raises ValueError."""
+    """A function that returns an unpacked value as a `hint`, or raises ProtocolError."""
     if hint in _SCALARS:
         return lambda value: value if type(value) is hint else _refuse(hint)
     if get_origin(hint) is not tuple:
@@ -32,24 +33,22 @@ def _reader(hint: Any) -> _Reader:
 
 
 def _record_reader(record: type[tuple[Any, ...]], hints: tuple[Any, ...]) -> _Reader:
-    # One comparison checks all the scalars, which is all that the busiest messages hold.
     outline = [hint if hint in _SCALARS else tuple for hint in hints]
     nested = [(at, _reader(hint)) for at, hint in enumerate(hints) if hint not in _SCALARS]
 
     def read(value: Any) -> Any:
         if type(value) is not tuple or [*map(type, value)] != outline:
             _refuse(record)
-        if nested:
-            value = list(value)
-            for at, read_field in nested:
-                value[at] = read_field(value[at])
+        value = list(value)
+        for at, read_field in nested:
+            value[at] = read_field(value[at])
         return _make(record, value)
 
     return read
 
 
 def _refuse(hint: Any) -> None:
-    raise ValueError(f"not a well-formed {hint.__name__}")
+    raise ProtocolError(f"not a well-formed {hint.__name__}")
 
 
 class Codec(Generic[_Message]):
@@ -59,18 +58,31 @@ class Codec(Generic[_Message]):
         self.kinds = kinds
         self._codes = {kind: (code,) for code, kind in kinds.items()}
         self._readers = {code: _reader(kind) for code, kind in kinds.items()}
+        self._flat = {
+            code: [int, *hints]
+            for code, kind in kinds.items()
+            if {*(hints := get_type_hints(kind).values())} <= {*_SCALARS}
+        }
+        """The busiest messages hold only scalars, and one comparison checks them all."""
 
     def encode(self, message: _Message, pack: Callable[[object], bytes] = msgpack.packb) -> bytes:
         """A caller with many messages passes its own `Packer.pack`."""
         return pack(self._codes[type(message)] + message)
 
     def decode(self, encoded: bytes) -> _Message:
-        """The message in untrusted bytes. Raises ValueError, and nothing else, if there is none."""
-        value = msgpack.unpackb(encoded, use_list=False, max_map_len=0, max_ext_len=0)
-        if type(value) is tuple and value and type(value[0]) is int and value[0] in self._readers:
-            message: _Message = self._readers[value[0]](value[1:])
-            return message
-        raise ValueError("not a message of any known code")
+        """The message in untrusted bytes. Raises ProtocolError, and nothing else, if none is."""
+        message: _Message
+        try:
+            value = _unpack(encoded, use_list=False, max_map_len=0, max_ext_len=0)
+        except ValueError as error:
+            raise ProtocolError(str(error)) from error
+        if type(value) is tuple and value and type(code := value[0]) is int:
+            if [*map(type, value)] == self._flat.get(code):
+                return _make(self.kinds[code], value[1:])
+            if code in self._readers:
+                message = self._readers[code](value[1:])
+                return message
+        raise ProtocolError("not a message of any known code")
 
 
 _CODEC = Codec[Message](MESSAGES)

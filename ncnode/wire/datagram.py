@@ -36,7 +36,9 @@ ENCRYPTED_START = bytes([0x98, WIRE_VERSION, 0xCE])
 HEADER = struct.Struct(">3sI B BI BQ BI BQ")
 """A start, and then the fields of `Header`, those after the flags each behind its marker."""
 _STARTS = frozenset((PLAIN_START, ENCRYPTED_START))
-_read = struct.Struct(">3xI B xI xQ xI xQ").unpack_from
+FIELDS = struct.Struct(">3xI B xI xQ xI xQ")
+"""Reads those fields alone."""
+_read = FIELDS.unpack_from
 
 FLAGS_AT = 7
 HEADER_BYTES = HEADER.size

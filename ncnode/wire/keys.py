@@ -28,6 +28,7 @@ ERA_BITS = 24
 _MAC_BYTES = 16
 _NONCE = slice(10, 22)
 """The 96 bits that end with the datagram's number."""
+_SIGNED, _MAC = slice(-_MAC_BYTES), slice(-_MAC_BYTES, None)
 _TAG_BIN = b"\xc4\x10"
 _pack_header = HEADER.pack
 _pack_plain_header = struct.Struct(f"{HEADER.format} BB").pack
@@ -50,18 +51,16 @@ def sign_greeting(key: bytes, link: int, flags: int, number: int, encoded: bytes
 
 def open_greeting(key: bytes, datagram: bytes) -> bytes | None:
     """The message in a handshake's datagram, if a holder of `key` made that."""
-    tag = derive(key, b"greeting", datagram[:-_MAC_BYTES])[:_MAC_BYTES]
-    return (
-        datagram[ACKS_AT:-TAG_BYTES] if hmac.compare_digest(tag, datagram[-_MAC_BYTES:]) else None
-    )
+    tag = derive(key, b"greeting", datagram[_SIGNED])[:_MAC_BYTES]
+    return datagram[ACKS_AT:-TAG_BYTES] if hmac.compare_digest(tag, datagram[_MAC]) else None
 
 
 class Seal:
     """One end's keys for one session. It authenticates, and if `encrypts` also hides the body."""
 
     __slots__ = (
-        "_flags", "_link", "_open_era", "_opener", "_seal_era", "_sealer", "_secret",
-        "encrypts", "session",
+        "_flags", "_open_era", "_opener", "_seal_era", "_sealer", "_secret",
+        "encrypts", "link", "session",
     )  # fmt: skip
 
     def __init__(
@@ -71,7 +70,7 @@ class Seal:
         self._secret = derive(key, b"session", link.to_bytes(4), nonces, bytes([encrypts]))
         self.session = int.from_bytes(derive(self._secret, b"name")[:4]) or 1
         self.encrypts = encrypts
-        self._link = link
+        self.link = link
         self._flags = (0 if outgoing else BACKWARD) | (ENCRYPTED if encrypts else 0)
         self._seal_era = self._open_era = 0
         self._sealer = self._cipher(self._flags, 0).encrypt
@@ -84,19 +83,20 @@ class Seal:
         if number >> ERA_BITS != self._seal_era:
             self._seal_era = number >> ERA_BITS
             self._sealer = self._cipher(self._flags, self._seal_era).encrypt
+        sealer = self._sealer
         if self.encrypts:
             header = _pack_header(
-                ENCRYPTED_START, self._link, flags | self._flags,
+                ENCRYPTED_START, self.link, flags | self._flags,
                 0xCE, self.session, 0xCF, number, 0xCE, epoch, 0xCF, sequence,
             ) + _pack_long_bin(0xC5, 1 + len(acks) + len(segment) + _MAC_BYTES)  # fmt: skip
             hidden = b"".join((len(acks).to_bytes(), acks, segment))
-            return header + self._sealer(header[_NONCE], hidden, header)
+            return header + sealer(header[_NONCE], hidden, header)
         header = _pack_plain_header(
-            PLAIN_START, self._link, flags | self._flags,
+            PLAIN_START, self.link, flags | self._flags,
             0xCE, self.session, 0xCF, number, 0xCE, epoch, 0xCF, sequence, 0xC4, len(acks),
         )  # fmt: skip
         body = b"".join((header, acks, segment, _TAG_BIN))
-        return body + self._sealer(header[_NONCE], b"", body)
+        return body + sealer(header[_NONCE], b"", body)
 
     def open(self, datagram: bytes, number: int) -> tuple[bytes, bytes] | None:
         """The acknowledgements and the segment of `datagram`, if the far end made it."""
@@ -108,7 +108,7 @@ class Seal:
                 hidden = opener(datagram[_NONCE], datagram[hidden_at:], datagram[:hidden_at])
                 opened = hidden[1 : 1 + hidden[0]], hidden[1 + hidden[0] :]
             else:
-                opener(datagram[_NONCE], datagram[-_MAC_BYTES:], datagram[:-_MAC_BYTES])
+                opener(datagram[_NONCE], datagram[_MAC], datagram[_SIGNED])
                 segment_at = ACKS_AT + datagram[ACKS_AT - 1]
                 opened = datagram[ACKS_AT:segment_at], datagram[segment_at:-TAG_BYTES]
         except InvalidTag:

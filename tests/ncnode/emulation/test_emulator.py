@@ -23,9 +23,11 @@ def behind(**faults):
         LinkConfig(n, peer, THERE, False, 1, Impairment(**faults)) for n, peer in enumerate("aab")
     ]
     arrived = []
+    links_there = Mock(handle=lambda datagram, _sender, now: arrived.append((datagram[6], now)))
+    links_there.channels = [links_there] * len(links)
     node = SimpleNamespace(
         config=NodeConfig("here", THERE, tuple(links)),
-        links=Mock(handle=lambda datagram, _sender, now: arrived.append((datagram[6], now))),
+        links=links_there,
         poll=lambda _now: math.inf,
     )
     return Emulator(lambda emit: node, None), arrived

@@ -85,7 +85,7 @@ class End:
 
     @property
     def channel(self):
-        return self.links._channels[LINK]
+        return self.links.channels[LINK]
 
     @property
     def story(self):

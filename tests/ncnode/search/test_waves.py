@@ -196,7 +196,7 @@ def test_a_count_out_of_range_is_refused(count):
 def test_a_message_cannot_be_repeated():
     for node, link, message in Bench("butterfly", generations=2).deliveries():
         node.handle(link, message)
-        if isinstance(message, Pilot) and node._first is None:
+        if isinstance(message, Pilot) and not node._pilots:
             continue  # That completed a sink's wave, so a pilot may begin the next.
         with pytest.raises(ProtocolError):
             node.handle(link, message)
