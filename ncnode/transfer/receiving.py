@@ -1,6 +1,7 @@
 """A sink's side of one transfer. It outlives codes, and takes bytes in any order."""
 
 import hashlib
+import math
 from collections.abc import Callable
 
 from ncnode.model.events import DecodingResumed, Event, Received
@@ -9,7 +10,7 @@ from ncnode.transfer.storage import Store
 from ncnode.wire.messages import Digest
 
 MAX_BACKLOG_BYTES = 4 << 20
-"""A sink whose consumer is this far behind reports no progress, which holds the source."""
+"""A sink reports no progress further ahead of its consumer, which holds the source."""
 _CATCH_UP_BYTES = 1 << 20
 
 
@@ -37,13 +38,15 @@ class Receiving:
         return sum(end - start for start, end in self.spans)
 
     @property
-    def congested(self) -> bool:
-        return self._store.backlog > MAX_BACKLOG_BYTES
+    def limit(self) -> float:
+        """The offset up to which the consumer has room. Infinite while it keeps up."""
+        excess = self._store.backlog - MAX_BACKLOG_BYTES
+        return self._hashed - excess if excess > 0 else math.inf
 
     @property
     def has_work(self) -> bool:
         """Whether a gap was filled, and bytes behind it wait to be hashed."""
-        return self._in_order() > self._hashed and not self.congested
+        return self._in_order() > self._hashed and self.limit == math.inf
 
     @property
     def is_busy(self) -> bool:

@@ -1,5 +1,6 @@
 """A sink: which transfer it is receiving, and what it reports of that."""
 
+import math
 from collections.abc import Callable
 
 from ncnode.model.errors import RunError
@@ -20,15 +21,19 @@ class _Count:
     def __init__(self) -> None:
         self.decoded = 0
         self.is_asked_for = False
-        self._ahead: dict[int, bool] = {}
+        self._ahead: dict[int, tuple[int, bool]] = {}
+        """Where the bytes of each batch end, and whether it is prompt."""
 
-    def add(self, symbols: Symbols) -> None:
-        self._ahead[symbols.batch] = symbols.prompt
+    def add(self, symbols: Symbols, end: int) -> None:
+        self._ahead[symbols.batch] = end, symbols.prompt
         if symbols.settled > self.decoded or symbols.batch < self.decoded:
             self.decoded = max(self.decoded, symbols.settled)
             self._ahead = {at: each for at, each in self._ahead.items() if at >= self.decoded}
-        while self.decoded in self._ahead:
-            self.is_asked_for |= self._ahead.pop(self.decoded)
+
+    def advance(self, limit: float) -> None:
+        """Count the batches that are next in turn, as far as their bytes end within `limit`."""
+        while self.decoded in self._ahead and self._ahead[self.decoded][0] <= limit:
+            self.is_asked_for |= self._ahead.pop(self.decoded)[1]
             self.decoded += 1
 
 
@@ -66,7 +71,7 @@ class Sink:
     def deliver(self, relay: Relay, symbols: Symbols, data: bytes, now: float) -> None:
         """Take the bytes of a batch."""
         if self._carries_it(relay):
-            self._count.add(symbols)
+            self._count.add(symbols, symbols.offset + len(data))
             if self.receiving:
                 self.receiving.take(symbols.offset, data, relay.epoch, now)
 
@@ -77,15 +82,14 @@ class Sink:
             return False
         if receiving:
             receiving.work()
-        # A sink whose consumer is slow withholds its count, and so holds the source back.
-        is_free = not (receiving and receiving.congested)
+        # A slow consumer holds the count back, and so the source. Were its batches then counted all
+        # at once, the source would take the wait for a longer path, and widen its window.
+        count.advance(receiving.limit if receiving else math.inf)
         verdict = _VERDICTS[receiving.whole if receiving else None]
-        if self._owes_report or verdict != self._last.verdict or (is_free and count.is_asked_for):
+        if self._owes_report or verdict != self._last.verdict or count.is_asked_for:
             spans = tuple(receiving.spans[:_MAX_SPANS]) if receiving else ((0, ENDLESS),)
-            decoded = count.decoded if is_free else self._last.decoded
-            self._last = Holding(self._name, self._last.serial + 1, decoded, spans, verdict)
-            self._owes_report = False
-            count.is_asked_for &= not is_free
+            self._last = Holding(self._name, self._last.serial + 1, count.decoded, spans, verdict)
+            self._owes_report = count.is_asked_for = False
             relay.feedback.hear([self._last])
         return bool(receiving and receiving.has_work)
 
@@ -102,7 +106,7 @@ class Sink:
         if not self._carries_it(relay):
             self.close()
             self._transfer, self._count = (offer.since, offer.transfer), _Count()
-            self._last, self.receiving = self._last._replace(decoded=0), None
+            self.receiving = None
             if self._name not in offer.finished:
                 store = self._store_for(offer)
                 self.receiving = Receiving(offer.transfer, store, relay.epoch, self._report, now)

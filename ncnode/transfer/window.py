@@ -180,7 +180,10 @@ class Window:
         self._decoded_bytes = prompt.sent_bytes
         round_trip_s = max(now - prompt.sent_at, 1e-6)
         if prompt.is_alone or round_trip_s < self._round_trip_s:
-            self._round_trip_s = round_trip_s
+            horizon_s, self._round_trip_s = self.horizon_s, round_trip_s
+            # A slow consumer looks like a longer path, so old rates may at most double the window.
+            if (trust := 2 * horizon_s / self.horizon_s) < 1:
+                self._rates = [trust * rate for rate in self._rates]
         # One late answer may be a resend. Two in a row are a queue.
         before_s, self._queued_s = self._queued_s, round_trip_s - self._round_trip_s
         self._hold_s = max(min(before_s, self._queued_s, _MAX_HOLD_S), _HOLD_DECAY * self._hold_s)

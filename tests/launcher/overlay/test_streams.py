@@ -64,19 +64,26 @@ def test_a_quiet_stream_is_flushed_without_waiting_for_more(tmp_path):
 
 
 def test_a_slow_reader_holds_back_the_writer(tmp_path):
-    data = payload(48 << 20)
+    def stands_still():
+        status = live.status()
+        assert status["sent_bytes"] < len(taken) + (12 << 20)
+        return status["decoded_bytes"]["t2"] == status["sent_bytes"] > len(taken)
+
+    # The links are paced, since the window would otherwise be as wide as the machine is fast.
+    data, options = payload(48 << 20), {"link_rate": "80Mbit", "trace": "off"}
     with (
         pipe() as (source, feed),
         pipe() as (tap, sink),
-        overlay(tmp_path, stream=source, pipe_out={"t1": sink}, trace="off") as live,
+        overlay(tmp_path, stream=source, pipe_out={"t1": sink}, **options) as live,
     ):
         writer = threading.Thread(target=lambda: (feed.write(data), feed.close()))
         writer.start()
         live.send("-", wait=False)
         taken = bytearray()
-        while len(taken) < len(data):
-            taken += tap.read(1 << 16)
-            assert live.status()["sent_bytes"] < len(taken) + (12 << 20)
+        for end in range(1 << 20, len(data) + 1, 1 << 20):
+            until(stands_still, "the source to wait for the reader")
+            while len(taken) < end:
+                taken += tap.read(end - len(taken))
         writer.join()
         assert taken == data
         assert live.wait()["transmit"]["bytes"] == len(data)

@@ -105,6 +105,17 @@ def test_a_slow_consumer_holds_back_the_count_and_the_verdict():
         assert bench.carrier.is_busy == bool(backlog)
 
 
+def test_the_count_follows_a_slow_consumer_batch_by_batch():
+    bench = Bench()
+    bench.store.backlog = (4 << 20) + len(DATA)
+    for batch in range(4):
+        bench.gets(batch, prompt=True)
+    for _ in DATA:
+        bench.store.backlog -= 1
+        bench.carrier.poll(0.0)
+    assert [report.decoded for report in bench.reports] == [0, 1, 2, 3, 4]
+
+
 def test_two_codes_feed_one_transfer_until_the_older_is_retired():
     bench = Bench()
     bench.gets(0, now=5.0)

@@ -69,6 +69,16 @@ def test_it_follows_a_path_that_narrows_and_one_that_grows_long():
     assert path.run(3)[0] > 0.9
 
 
+def test_one_long_wait_for_a_lone_batch_at_most_doubles_it():
+    path = Path(10e6, 0.01)
+    path.run(1)
+    window, size_bytes = path.window, path.window.size_bytes
+    window.abandon()
+    assert add(window, path.now + 1)
+    window.acknowledge(window.next_number, path.now + 3)
+    assert window.size_bytes == pytest.approx(2 * size_bytes, rel=0.01)
+
+
 def test_the_first_answers_do_not_close_it_although_they_show_a_low_rate():
     window, sizes = Window(), []
     for number in range(64):
