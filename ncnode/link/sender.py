@@ -14,7 +14,7 @@ from ncnode.link.lanes import Outbox, Segment
 from ncnode.link.pacing import RateLimit
 from ncnode.link.recovery import Recovery
 from ncnode.model.config import MTU_DATAGRAM_BYTES
-from ncnode.wire.acks import NEWEST
+from ncnode.wire.acks import NEWEST, WELL_FORMED_LENGTHS
 from ncnode.wire.datagram import DATA, NO_SEGMENT, OVERHEAD_BYTES, PROMPT
 from ncnode.wire.keys import Seal
 
@@ -25,7 +25,7 @@ _LOSSY_DATAGRAMS = 256
 """After a sign of loss, this many datagrams each ask for a prompt acknowledgement."""
 _FREE_BYTES = FIRST_DATAGRAMS * MTU_DATAGRAM_BYTES
 """So much control, or else one datagram, may be in flight without asking congestion control."""
-_read_newest, _ONE_RUN_BYTES = NEWEST.unpack, NEWEST.size
+_read_newest = NEWEST.unpack_from
 
 
 class Sender:
@@ -117,7 +117,7 @@ class Sender:
 
     def settle(self, acks: bytes) -> bool:
         """`take_acks` cut short, if all has arrived and there is nothing else to learn from it."""
-        if self._is_light and len(acks) == _ONE_RUN_BYTES:
+        if self._is_light and len(acks) in WELL_FORMED_LENGTHS:
             highest, length = _read_newest(acks)
             recovery = self.recovery
             if highest == self.sent and highest - length <= recovery.acked < highest:

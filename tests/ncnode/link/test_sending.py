@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from ncnode.link.sender import Sender
 from ncnode.wire.datagram import PROMPT, Drop, can_wait, read_header
 from tests.datagrams import segment_of
 from tests.ncnode.link.rig import LINK, Rig
@@ -46,6 +47,28 @@ def test_a_wave_costs_one_datagram_each_way():
             rig.run(0.02)
     for end, count in zip((rig.tail, rig.head), before, strict=True):
         assert list(map(can_wait, end.sent[count:])) == [True] * 50
+
+
+@pytest.mark.parametrize(("loss", "jitter_s"), [(0, 0), (0.02, 0), (0.02, 0.004)])
+def test_the_short_way_for_acknowledgements_changes_no_datagram(monkeypatch, loss, jitter_s):
+    def converse(settle):
+        monkeypatch.setattr(Sender, "settle", settle)
+        rig, rng = talking(), random.Random(1)
+        for step in range(3000):
+            for path in (rig.forward, rig.backward):
+                path.loss, path.jitter_s = (loss, jitter_s) if step % 1000 < 200 else (0, 0)
+            luck, message = rng.random(), bytes(rng.choice((*[500] * 30, 20_000)))
+            rng.choice((rig.tail, rig.head)).send(message, data=luck < 0.02, urgent=luck < 0.05)
+            rig.run(rng.choice((0, 0.003, 0.02)))
+        return [(read_header(each), len(each)) for each in rig.tail.sent + rig.head.sent]
+
+    def counted(sender, acks, settle=Sender.settle):
+        settled.append(settle(sender, acks))
+        return settled[-1]
+
+    settled = []
+    assert converse(counted) == converse(lambda *_: False)
+    assert sum(settled) > 50
 
 
 def test_a_light_stream_is_acknowledged_only_now_and_then():
