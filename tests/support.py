@@ -1,6 +1,9 @@
 """Helpers that tests of several packages share."""
 
+import contextlib
+import itertools
 import os
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +14,15 @@ ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 NCNET = str(Path(sys.executable).with_name("ncnet"))
 NCNODE = str(Path(sys.executable).with_name("ncnode"))
+_PORTS = itertools.count(20_000 + os.getpid() % 100 * 100)
+
+
+def free_port():
+    """For a program that binds it later. It lies below those that the kernel hands to others."""
+    while True:
+        with socket.socket(type=socket.SOCK_DGRAM) as sock, contextlib.suppress(OSError):
+            sock.bind(("127.0.0.1", port := next(_PORTS)))
+            return port
 
 
 def shared(name):

@@ -12,7 +12,7 @@ from ncnode.standalone.cli import main
 from ncnode.standalone.config_file import read_config
 from ncnode.standalone.files import new_key_text
 from tests.namespaces import Program, until
-from tests.support import NCNODE
+from tests.support import NCNODE, free_port
 
 
 @pytest.fixture
@@ -21,11 +21,7 @@ def start(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "fork.txt").write_text("s t\ns u\n")
     (tmp_path / "data").write_bytes(bytes(range(256)) * 40)
-    with contextlib.ExitStack() as stack, (tmp_path / "hosts").open("w") as hosts:
-        for node in "stu":
-            free = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-            free.bind(("127.0.0.1", 0))
-            print(node, f"localhost:{free.getsockname()[1]}", file=hosts)
+    (tmp_path / "hosts").write_text("".join(f"{node} localhost:{free_port()}\n" for node in "stu"))
     ends = ["--source=s", "--sink=t", "--sink=u"]
     assert (
         ncnet(["deploy", "fork.txt", *ends, "--hosts=hosts", "--out=.", "--link-rate=1Mbit"]) == 0

@@ -10,7 +10,7 @@ import threading
 import pytest
 
 from tests.namespaces import Program
-from tests.support import NCNODE
+from tests.support import NCNODE, free_port
 
 SECRET = b"x" * 200_000
 A_YEAR_EARLIER = """
@@ -30,8 +30,7 @@ def new_socket():
 
 
 def free_address():
-    with new_socket() as sock:
-        return sock.getsockname()
+    return "127.0.0.1", free_port()
 
 
 class Nat(threading.Thread):
