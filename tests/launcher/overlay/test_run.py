@@ -6,6 +6,7 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -63,6 +64,14 @@ def test_large_networks_run_as_one_process_a_node(tmp_path, network, nodes):
     assert len({node["pid"] for node in result["nodes"].values()}) == nodes
     assert len(set(received(tmp_path, result).values())) == 1
     check_code(ROOT / f"topologies/{network}.toml", tmp_path / "out/result.json")
+
+
+def test_nodes_take_turns_on_a_core_at_the_priority_that_they_were_given(tmp_path):
+    require(sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER, "a plain Linux")
+    with overlay(tmp_path) as live:
+        for node in live.nodes.values():
+            assert os.sched_getscheduler(node["pid"]) == os.SCHED_BATCH
+            assert os.getpriority(os.PRIO_PROCESS, node["pid"]) == os.nice(0)
 
 
 def test_every_size_arrives_whole_and_no_file_replaces_another(tmp_path):

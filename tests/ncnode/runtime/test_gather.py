@@ -5,7 +5,7 @@ import time
 import pytest
 
 from ncnode.runtime import udp
-from ncnode.runtime.gather import Gatherer
+from ncnode.runtime.gather import NAP_S, Gatherer
 from ncnode.wire.datagram import PATIENT, PROMPT
 from ncnode.wire.keys import Seal
 from tests.namespaces import until
@@ -90,6 +90,36 @@ def test_it_gives_way_to_another_descriptor(sock):
         assert take(2, FOREVER_S) == ([], False)
         sender = send(sock, PILOT)
         assert take(2, FOREVER_S) == ([(PILOT, sender)], False)
+
+
+@pytest.mark.parametrize("waves", [[], [PILOT]], ids=["silent", "busy"])
+def test_a_node_that_naps_still_gives_way(sock, waves):
+    def gives_way():
+        for each in waves:
+            send(sock, each)
+        return not gatherer.gather(1, FOREVER_S)[1]
+
+    reader, writer = socket.socketpair()
+    with reader, writer:
+        gatherer = Gatherer(sock)
+        gatherer.give_way_to(reader.fileno())
+        send(sock, PILOT)
+        assert gatherer.gather(1, FOREVER_S)[1]
+        writer.send(b"!")
+        until(gives_way, "a look around", 10)
+
+
+def test_no_nap_begins_that_might_outlast_the_wait(sock):
+    sender, take = send(sock, PILOT), Gatherer(sock).gather
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, bytes(16))  # A nap now has no end.
+    assert take(2, NAP_S) == ([(PILOT, sender)], True)
+
+
+def test_a_datagram_that_the_system_refuses_is_only_lost(sock):
+    transmit = udp.transmitter(sock)
+    transmit(bytes(70_000), sock.getsockname())
+    transmit(PILOT, sock.getsockname())
+    assert Gatherer(sock).gather(1, FOREVER_S) == ([(PILOT, sock.getsockname())], True)
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1", "::1"])
