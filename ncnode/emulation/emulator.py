@@ -85,12 +85,16 @@ class Emulator:
 
     def handle(
         self, datagram: bytes, sender: Address, now: float, arrived_at: float | None = None
-    ) -> None:
-        """Take in an untrusted datagram. Delays count from when it reached the socket."""
+    ) -> bool:
+        """Take in an untrusted datagram. Returns whether it names one of the node's links.
+
+        Delays count from when it reached the socket.
+        """
         end = self._opened_by.get(datagram[:FLAGS_AT])
         if end is None or len(datagram) <= OVERHEAD_BYTES:
             self._account(None, datagram, sender, why_no_header(datagram))
-        elif (path := end.path) is not None:
+            return False
+        if (path := end.path) is not None:
             at = now if arrived_at is None else arrived_at
             for _ in range(path.copies()):
                 self._send_along(path, end.link, datagram, sender, now, at)
@@ -98,6 +102,7 @@ class Emulator:
             self._account(end.link, datagram, sender, drop)
         else:
             end.received += 1
+        return True
 
     def impair(self, link: int, impairment: Impairment) -> None:
         """Replace the faults of the datagrams that reach this end of `link`."""

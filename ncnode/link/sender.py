@@ -33,8 +33,8 @@ class Sender:
 
     __slots__ = (
         "_arrivals", "_ask_s", "_control", "_data", "_epoch", "_free_bytes", "_is_light",
-        "_lossy_until", "_room", "_seal", "_transmit", "congestion", "recovery", "sent",
-        "suited_bytes",
+        "_lossy_until", "_room", "_seal", "_settled", "_transmit", "congestion", "recovery",
+        "sent", "suited_bytes",
     )  # fmt: skip
 
     def __init__(
@@ -65,6 +65,8 @@ class Sender:
         self._lossy_until = 0
         self._is_light = False
         """All that is unacknowledged left by `send_at_once`, and nothing waits to follow it."""
+        self._settled: Segment | None = None
+        """One of those that has arrived. Filling it anew is cheaper than making another."""
 
     @property
     def is_lossy(self) -> bool:
@@ -87,9 +89,10 @@ class Sender:
         self._free_bytes += size
         self._epoch, sequence = epoch, control.sequence
         control.sequence = sequence + 1
-        self.recovery.flight.append(
-            Segment(flags, epoch, encoded, 0, now, sequence, self.sent + 1, now)
-        )
+        segment, self._settled = self._settled or Segment(flags, epoch, encoded, 0, now), None
+        segment.flags, segment.epoch, segment.encoded = flags, epoch, encoded
+        segment.sequence, segment.number, segment.sent_at = sequence, self.sent + 1, now
+        self.recovery.flight.append(segment)
         self._emit(flags, sequence, encoded, now)
         return True
 
@@ -122,8 +125,8 @@ class Sender:
             recovery = self.recovery
             if highest == self.sent and highest - length <= recovery.acked < highest:
                 recovery.acked, self._free_bytes = highest, 0
-                while recovery.flight:  # `clear` would allocate.
-                    recovery.flight.pop()
+                while recovery.flight:
+                    self._settled = recovery.flight.pop()
                 return True
         return False
 

@@ -163,7 +163,7 @@ class Daemon:
         """Serve the socket for a while, unless something else calls. Returns as `_poll` does.
 
         A trip through trio's scheduler costs more than a wave's own work in most nodes. So between
-        datagrams this waits in a bare poll, unless another task may need the scheduler: one that
+        datagrams this waits outside trio, unless another task may need the scheduler: one that
         moves a stream, or that was waiting for an event.
         """
         emulator, now = self.emulator, time.monotonic()
@@ -174,10 +174,9 @@ class Daemon:
             arrivals, is_alone = self._gatherer.gather(emulator.node.awaited(), wait_s)
             now = time.monotonic()
             for arrival in arrivals:
-                datagram, sender = arrival[0], arrival[1]
-                emulator.handle(datagram, sender, now, arrival[2] if len(arrival) == 3 else None)
-                if len(datagram) > 1 and datagram[1] != WIRE_VERSION:
-                    self._refuse_version(datagram, sender)
+                arrived_at = arrival[2] if len(arrival) == 3 else None
+                if not emulator.handle(arrival[0], arrival[1], now, arrived_at):
+                    self._refuse_version(arrival[0], arrival[1])
             arrivals.clear()  # Now, while they are still in the cache.
             rest_s = self._poll()
             if not is_alone or self._streams or self._has_news or now >= end:
@@ -190,7 +189,9 @@ class Daemon:
 
     def _refuse_version(self, datagram: bytes, sender: Address) -> None:
         theirs = wire_version(datagram)
-        if theirs is not None and (peer := self._unrefused.pop(sender[:2], None)):
+        if theirs is None or theirs == WIRE_VERSION:
+            return
+        if peer := self._unrefused.pop(sender[:2], None):
             self._report(VersionRefused(peer, theirs, WIRE_VERSION))
 
     def _open_store(

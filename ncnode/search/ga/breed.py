@@ -9,6 +9,7 @@ from ncnode.search.blocks import Genes
 from ncnode.search.census import Census
 from ncnode.search.ga import genetic
 from ncnode.search.handlers import Evaluation
+from ncnode.search.kernel import kernel
 from ncnode.search.messages import Fitness, Kind, Pilot
 from ncnode.search.state import Junction, NodeState, Stream
 from ncnode.search.waves import Programme, SourceState
@@ -40,6 +41,8 @@ class Breed(Evaluation):
         self.detail_size = self._size = node.settings.population
         self._rng = node.rng
         self._masks = self._draw_masks()
+        self._vacant: Genes = np.empty((self._size, node.blocks.turns), np.bool_)
+        """Each generation takes the place of its grandparents."""
 
     def propose(self, pilot: Pilot) -> Genes:
         if self.candidates != self._size:
@@ -49,7 +52,9 @@ class Breed(Evaluation):
             return genetic.initial_population(self.node.blocks, self._size, operators, self._rng)
         if len(self.genes) != self._size:
             raise ProtocolError("a coordination vector ahead of the first generation")
-        return genetic.offspring(self.genes, pilot.coordination, next(self._masks))
+        kernel.breed(self.genes, pilot.coordination, next(self._masks), self._vacant)
+        children, self._vacant = self._vacant, self.genes
+        return children
 
     def backward(self, junction: Junction, received: Sequence[Fitness]) -> Sequence[Fitness]:
         # No node needs the detail. With it, a reader of the trace can check every sum.
@@ -60,4 +65,4 @@ class Breed(Evaluation):
         blocks, settings, rng = self.node.blocks, self.node.settings, self._rng
         ahead = 1 + _MASK_BYTES // (self._size * blocks.turns)
         while True:
-            yield from genetic.draw_masks(blocks, settings, rng, ahead)
+            yield from list(genetic.draw_masks(blocks, settings, rng, ahead))
