@@ -170,7 +170,10 @@ class Follower:
         junction, send, received = gate.junction, self._send, []
         for link in junction.inputs:
             received.append(self._pilots[link])
-        for place, pilot in enumerate(self._handler.forward(junction, received)):
+        sent = self._handler.forward(junction, received)
+        if len(sent) != len(junction.outputs):
+            raise ValueError("a handler must give one pilot for each output")
+        for place, pilot in enumerate(sent):
             send(junction.outputs[place], pilot)
         if not junction.outputs:
             self._send_back(gate)
@@ -191,6 +194,8 @@ class Follower:
         for link in junction.outputs:
             received.append(self._fitnesses[link])
         sent, places, send = handler.backward(junction, received), gate.places, self._send
+        if len(sent) != len(places):
+            raise ValueError("a handler must give one fitness vector for each input")
         self._gates_due -= 1
         if not self._gates_due:
             handler.end()

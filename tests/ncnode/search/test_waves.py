@@ -11,6 +11,7 @@ from launcher.planning.distributed import solve_distributed
 from ncnode.field import gf
 from ncnode.model.errors import ProtocolError, RunError
 from ncnode.search import SearchSettings
+from ncnode.search.ga.breed import Breed
 from ncnode.search.handlers import pack
 from ncnode.search.messages import Fitness, Kind, Optimize, Pilot
 from ncnode.wire.codec import decode, encode
@@ -191,6 +192,15 @@ def test_a_count_out_of_range_is_refused(count):
             refused += 1
         node.handle(link, message)
     assert refused > 3
+
+
+@pytest.mark.parametrize("way", ["forward", "backward"])
+@pytest.mark.parametrize("spoil", [lambda sent: sent[1:], lambda sent: [*sent] * 2])
+def test_a_handler_that_miscounts_its_links_ends_the_node(monkeypatch, way, spoil):
+    right = getattr(Breed, way)
+    monkeypatch.setattr(Breed, way, lambda *arguments: spoil(right(*arguments)))
+    with pytest.raises(ValueError, match="a handler must give one"):
+        Bench("butterfly", search="ga").run()
 
 
 def test_a_message_cannot_be_repeated():
