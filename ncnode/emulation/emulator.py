@@ -181,10 +181,11 @@ class Emulator:
             heapq.heappush(self._delayed, (due, self._arrivals, link, datagram, sender))
 
     def _arrive(self, link: int, datagram: bytes, sender: Address, now: float) -> None:
-        path = self.ends[link].path
+        end = self.ends[link]
+        path = end.path
         drop = path.fate() if path else None
         if not drop:
-            drop = self.node.links.handle(datagram, sender, now)
+            drop = end.channel.handle(datagram, sender, now)
         elif path and drop is Drop.CORRUPT:
             drop = self.node.links.handle(path.flip_a_bit(datagram), sender, now) and drop
         self._account(link, datagram, sender, drop)

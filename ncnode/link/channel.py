@@ -54,30 +54,10 @@ class Channel:
     """
 
     __slots__ = (
-        "_arrivals",
-        "_broken_epoch",
-        "_endpoint",
-        "_handshake",
-        "_has_failed",
-        "_inboxes",
-        "_inward",
-        "_knock_at",
-        "_latest_epoch",
-        "_least_room_bytes",
-        "_listener",
-        "_room_bytes",
-        "_share",
-        "deadline",
-        "limit",
-        "link",
-        "outboxes",
-        "outgoing",
-        "pulse",
-        "resent",
-        "round_trip",
-        "seal",
-        "sender",
-        "watched",
+        "_arrivals", "_broken_epoch", "_endpoint", "_handshake", "_has_failed", "_inboxes",
+        "_inward", "_knock_at", "_latest_epoch", "_least_room_bytes", "_listener", "_room_bytes",
+        "_share", "deadline", "limit", "link", "outboxes", "outgoing", "pulse", "resent",
+        "round_trip", "seal", "sender", "watched",
     )  # fmt: skip
 
     def __init__(self, link: LinkConfig, share: float, endpoint: Endpoint, now: float) -> None:

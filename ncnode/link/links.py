@@ -14,7 +14,7 @@ from ncnode.link.endpoint import Emit, Endpoint, Listener
 from ncnode.link.liveness import Timers
 from ncnode.link.pacing import RateLimit
 from ncnode.model.config import Address, NodeConfig
-from ncnode.wire.datagram import FLAGS_AT, OVERHEAD_BYTES, Drop, openings, why_no_header
+from ncnode.wire.datagram import Drop, read_fields, why_no_header
 
 __all__ = ["Emit", "Links"]
 
@@ -52,16 +52,13 @@ class Links:
             for link in config.links
         }
         """Who knows a datagram's link, or sends many messages, may go to its channel directly."""
-        self._opened_by = {
-            opening: each for link, each in self.channels.items() for opening in openings(link)
-        }
 
     def handle(self, datagram: bytes, sender: Address, now: float) -> Drop | None:
         """Take in an untrusted datagram, or say why it was dropped."""
-        channel = self._opened_by.get(datagram[:FLAGS_AT])
-        if channel is None or len(datagram) <= OVERHEAD_BYTES:
+        header = read_fields(datagram)
+        if header is None or header[0] not in self.channels:
             return why_no_header(datagram)
-        return channel.handle(datagram, sender, now)
+        return self.channels[header[0]].handle(datagram, sender, now)
 
     def send(
         self, link: int, epoch: int, encoded: bytes, payload_bytes: int, urgent: bool, now: float
