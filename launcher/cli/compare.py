@@ -8,7 +8,7 @@ from launcher.cli.network_options import multicast_options
 from launcher.cli.options import was_given
 from launcher.cli.search_options import time_limit_option
 from launcher.network import Multicast
-from launcher.planning.comparison import compare_multicast
+from launcher.planning.gain.comparison import compare_multicast
 from launcher.views.comparison import comparison_lines
 from ncnode.model.errors import note
 

@@ -10,7 +10,7 @@ from launcher.cli.options import link_rate_option, quantity
 from launcher.control.wiring import Tuning, Wiring
 from launcher.deploy import UNIT_FILE, read_hosts, write_bundle
 from launcher.network import Multicast
-from launcher.planning.spare import make_room
+from launcher.planning.paths.spare import make_room
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import printable
 from ncnode.model.units import parse_wait

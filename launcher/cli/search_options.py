@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from launcher.cli.options import add_options, quantity
-from launcher.planning.exact import DEFAULT_TIME_LIMIT_S
 from launcher.planning.instance import SUBGRAPHS
+from launcher.planning.methods.exact import DEFAULT_TIME_LIMIT_S
 from ncnode.model.units import parse_wait
 from ncnode.search.guests import searches_for
 from ncnode.search.settings import OBJECTIVES, OPERATORS, SearchSettings

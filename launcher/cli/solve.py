@@ -13,6 +13,8 @@ from launcher.cli.progress import progress_bar
 from launcher.cli.search_options import search_options
 from launcher.control import folder
 from launcher.network import Multicast
+from launcher.planning.gain.tradeoff import find_front
+from launcher.planning.paths.spare import make_room
 from launcher.planning.solver import (
     EVALUATORS,
     METHODS,
@@ -21,8 +23,6 @@ from launcher.planning.solver import (
     note_idle_options,
     solve_multicast,
 )
-from launcher.planning.spare import make_room
-from launcher.planning.tradeoff import find_front
 from launcher.views.front import PICTURE, code_file, front_lines, plot_front
 from launcher.views.summary import solution_lines
 from ncnode.model.errors import InputError, printable

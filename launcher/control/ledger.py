@@ -13,8 +13,8 @@ from launcher.control.repairs import CODE_KEYS, Repairs
 from launcher.control.searches import Searches
 from launcher.control.transfers import Transfers
 from launcher.network import Multicast
-from launcher.planning.code import RESULT_FORMAT, describe_code, used_cost
-from launcher.planning.vectors import Vector, coding_vectors
+from launcher.planning.codes.code import RESULT_FORMAT, describe_code, used_cost
+from launcher.planning.codes.vectors import Vector, coding_vectors
 from ncnode.managed.records import Record
 from ncnode.model.site import Code, Output
 

@@ -7,12 +7,12 @@ from typing import Any, Literal, TypedDict
 
 from launcher.network import Multicast, link_ends
 from launcher.network.values import is_number, quote
-from launcher.planning.code import SavedCode, read_result
+from launcher.planning.codes.code import SavedCode, read_result
 from launcher.planning.instance import SUBGRAPHS, require_choice
 from launcher.planning.optional import require_or_tools
-from launcher.planning.spare import make_room, widened
-from launcher.planning.subgraph import min_cost_subgraph
-from launcher.planning.turns import best_turns
+from launcher.planning.paths.spare import make_room, widened
+from launcher.planning.paths.turns import best_turns
+from launcher.planning.subgraph.least_cost import min_cost_subgraph
 from ncnode.graph import max_flows, prune_turns
 from ncnode.model.errors import InputError, note, suggest
 from ncnode.protocol.order import Order
@@ -148,7 +148,7 @@ def _on_subgraph(multicast: Multicast, plan: SearchPlan) -> SearchPlan:
 
 def _solved(multicast: Multicast, plan: SearchPlan, time_limit_s: float | None) -> SearchPlan:
     require_or_tools("--search exact")
-    from launcher.planning.exact import DEFAULT_TIME_LIMIT_S, solve_exact
+    from launcher.planning.methods.exact import DEFAULT_TIME_LIMIT_S, solve_exact
 
     order, settings = plan.order, plan.order.settings
     paths = multicast.rate + settings.spare

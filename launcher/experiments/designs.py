@@ -19,7 +19,7 @@ from launcher.network import Network, choose_multicast, load_network
 from launcher.network.generate import complete_network
 from launcher.network.values import located, whole_number
 from launcher.planning.instance import require_choice
-from launcher.planning.own_method import NamedSearch
+from launcher.planning.methods.own_method import NamedSearch
 from ncnode.model.errors import InputError
 from ncnode.search.settings import SearchSettings
 

@@ -20,7 +20,7 @@ from launcher.network import Multicast, Network, NetworkSpec, choose_multicast, 
 from launcher.network.values import is_number, quote
 from launcher.overlay import arguments as check
 from launcher.overlay.api import DEFAULT_BYTES, UNPACED, Overlay
-from launcher.planning.code import load_result
+from launcher.planning.codes.code import load_result
 from ncnode.content.files import sendable_file
 from ncnode.model.errors import InputError, Note, RunError, note
 

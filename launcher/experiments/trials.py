@@ -8,12 +8,12 @@ from itertools import islice
 import launcher
 from launcher.experiments.runner import Row
 from launcher.network import Multicast
-from launcher.planning.centralized import evolve
 from launcher.planning.instance import prepare
-from launcher.planning.own_method import Search
-from launcher.planning.problem import Problem
+from launcher.planning.methods.centralized import evolve
+from launcher.planning.methods.own_method import Search
+from launcher.planning.methods.problem import Problem
 from launcher.planning.solver import Approach, solve_multicast
-from launcher.planning.subgraph import min_cost_subgraph
+from launcher.planning.subgraph.least_cost import min_cost_subgraph
 from ncnode.model.errors import RunError
 from ncnode.search.settings import SearchSettings
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from launcher.explain.letters import MOST_LETTERS, formula, plain_symbol, symbol_names
-from launcher.planning.vectors import Vector
+from launcher.planning.codes.vectors import Vector
 from ncnode.field import gf
 from ncnode.graph import Links, max_flows
 from ncnode.model.errors import printable

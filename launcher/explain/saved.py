@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from launcher.explain.reading import Reading
 from launcher.network import Multicast, Network, choose_ends, link_ends
-from launcher.planning.code import SavedCode, load_result, parse_result
-from launcher.planning.distributed import solve_distributed
-from launcher.planning.vectors import Vector, coding_vectors
+from launcher.planning.codes.code import SavedCode, load_result, parse_result
+from launcher.planning.codes.vectors import Vector, coding_vectors
+from launcher.planning.methods.distributed import solve_distributed
 from ncnode.graph import has_turn_cycle, max_flows, prune_turns
 from ncnode.model.errors import InputError, RunError, note
 from ncnode.search import SearchSettings

@@ -53,7 +53,7 @@ from launcher.overlay.placement import place_here
 from launcher.overlay.remote import ControlServer
 from launcher.overlay.run import Run, RunSetup
 from launcher.overlay.supervisor import Placement
-from launcher.planning.result import Result
+from launcher.planning.codes.result import Result
 from launcher.trace import DEFAULT_LIMIT_BYTES
 from ncnode.content.files import sendable_file
 from ncnode.model.config import NodeConfig

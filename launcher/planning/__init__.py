@@ -1,9 +1,9 @@
 """Planning in one process: the solvers and the checker."""
 
-from launcher.planning.checker import check
-from launcher.planning.comparison import compare
-from launcher.planning.problem import Problem
+from launcher.planning.codes.checker import check
+from launcher.planning.gain.comparison import compare
+from launcher.planning.gain.tradeoff import front
+from launcher.planning.methods.problem import Problem
 from launcher.planning.solver import solve
-from launcher.planning.tradeoff import front
 
 __all__ = ["Problem", "check", "compare", "front", "solve"]

@@ -6,19 +6,19 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from launcher.network import Multicast, choose_multicast, link_ends, load_network
-from launcher.planning.code import (
+from launcher.planning.codes.code import (
     RESULT_FORMAT,
     code_cost,
     count_coding_links,
     describe_code,
     used_cost,
 )
-from launcher.planning.priced import NoSubgraphError, priced_subgraph
-from launcher.planning.result import Result
-from launcher.planning.spare import make_room, widened
-from launcher.planning.subgraph import Subgraph, min_cost_subgraph
-from launcher.planning.thrift import economize
-from launcher.planning.turns import all_turns, permitted_turns
+from launcher.planning.codes.result import Result
+from launcher.planning.codes.thrift import economize
+from launcher.planning.paths.spare import make_room, widened
+from launcher.planning.paths.turns import all_turns, permitted_turns
+from launcher.planning.subgraph.least_cost import Subgraph, min_cost_subgraph
+from launcher.planning.subgraph.priced import NoSubgraphError, priced_subgraph
 from ncnode.graph import has_turn_cycle
 from ncnode.model.errors import InputError, suggest
 from ncnode.model.site import Code, Turns

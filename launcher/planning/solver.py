@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from launcher.network import Multicast
-from launcher.planning import greedy
-from launcher.planning.centralized import Progress, solve_centralized
-from launcher.planning.distributed import solve_distributed
-from launcher.planning.exact import DEFAULT_TIME_LIMIT_S, require_time_limit, solve_exact
 from launcher.planning.instance import Instance, prepare, read_arguments, require_choice
-from launcher.planning.own_method import NamedSearch, Search, name_of, run_own
-from launcher.planning.problem import Problem
+from launcher.planning.methods import greedy
+from launcher.planning.methods.centralized import Progress, solve_centralized
+from launcher.planning.methods.distributed import solve_distributed
+from launcher.planning.methods.exact import DEFAULT_TIME_LIMIT_S, require_time_limit, solve_exact
+from launcher.planning.methods.own_method import NamedSearch, Search, name_of, run_own
+from launcher.planning.methods.problem import Problem
 from ncnode.model.errors import InputError, RunError, note
 from ncnode.model.site import Code
 from ncnode.search.guests import searches_for

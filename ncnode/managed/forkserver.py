@@ -33,7 +33,7 @@ from ncnode.managed.records import Record, RecordReader, pack
 from ncnode.model.config import MAX_DATAGRAM_BYTES
 from ncnode.model.errors import describe_os_error
 from ncnode.runtime.udp import bind
-from ncnode.search.state import Stream, generator
+from ncnode.search.waves.state import Stream, generator
 
 _PR_SET_PDEATHSIG = 1
 _MAX_DESCRIPTORS = 1 << 20

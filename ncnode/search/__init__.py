@@ -7,12 +7,12 @@ Kind, as docs/search.md shows.
 """
 
 from ncnode.search.follower import Follower
-from ncnode.search.handlers import Evaluation
 from ncnode.search.leader import Leader
 from ncnode.search.messages import Kind
 from ncnode.search.settings import STRATEGIES, SearchSettings
 from ncnode.search.strategy import Strategy, find_strategy
-from ncnode.search.waves import Improved, Installed
+from ncnode.search.waves.handlers import Evaluation
+from ncnode.search.waves.programme import Improved, Installed
 
 # Nodes are forked from one process, so what it imports now, none of them has to.
 for _name in STRATEGIES:

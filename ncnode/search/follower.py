@@ -8,11 +8,6 @@ from collections.abc import Callable
 
 from ncnode.model.errors import ProtocolError
 from ncnode.model.site import LocalCode, Site
-from ncnode.search.census import Measure
-from ncnode.search.draw import Draw
-from ncnode.search.handlers import Handler, check_fitness
-from ncnode.search.install import Install
-from ncnode.search.listing import Listing, Topic
 from ncnode.search.messages import (
     ELEMENT_BYTES,
     KEEP_NONE,
@@ -22,11 +17,16 @@ from ncnode.search.messages import (
     Pilot,
     WaveMessage,
 )
-from ncnode.search.spare import Silence, Spread
-from ncnode.search.state import Junction, NodeState, junctions
+from ncnode.search.stages.census import Measure
+from ncnode.search.stages.draw import Draw
+from ncnode.search.stages.install import Install
+from ncnode.search.stages.listing import Listing, Topic
+from ncnode.search.stages.spare import Silence, Spread
+from ncnode.search.stages.sweep import Sweep
+from ncnode.search.stages.trim import Trim
 from ncnode.search.strategy import Strategy, find_strategy
-from ncnode.search.sweep import Sweep
-from ncnode.search.trim import Trim
+from ncnode.search.waves.handlers import Handler, check_fitness
+from ncnode.search.waves.state import Junction, NodeState, junctions
 
 
 class _Gate:

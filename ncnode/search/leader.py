@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 from ncnode.model.errors import ProtocolError
 from ncnode.model.site import Site
-from ncnode.search.census import measure
-from ncnode.search.handlers import check_fitness
-from ncnode.search.install import install
 from ncnode.search.messages import ELEMENT_BYTES, Fitness, Optimize, WaveMessage
 from ncnode.search.settings import SearchSettings
+from ncnode.search.stages.census import measure
+from ncnode.search.stages.install import install
+from ncnode.search.stages.sweep import sweep
+from ncnode.search.stages.trim import economise, trim
 from ncnode.search.strategy import find_strategy
-from ncnode.search.sweep import sweep
-from ncnode.search.trim import economise, trim
-from ncnode.search.waves import Improved, Installed, Programme, SourceState, Wave
+from ncnode.search.waves.handlers import check_fitness
+from ncnode.search.waves.programme import Improved, Installed, Programme, SourceState, Wave
 
 
 def _programme(source: SourceState) -> Programme[None]:

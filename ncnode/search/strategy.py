@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from ncnode.model.errors import InputError
-from ncnode.search.census import Census
 from ncnode.search.guests import guests
-from ncnode.search.handlers import Evaluation
 from ncnode.search.messages import Kind
 from ncnode.search.settings import SEARCHES, STRATEGIES
-from ncnode.search.state import NodeState
-from ncnode.search.trim import Reroute
-from ncnode.search.waves import Programme, SourceState
+from ncnode.search.stages.census import Census
+from ncnode.search.stages.trim import Reroute
+from ncnode.search.waves.handlers import Evaluation
+from ncnode.search.waves.programme import Programme, SourceState
+from ncnode.search.waves.state import NodeState
 
 _COMMON_OPTIONS = frozenset(("generations", "population", "patience", "field_bits", "sweep"))
 """The settings that steer every strategy, and have no effect where there is none."""

@@ -9,7 +9,7 @@ import time
 import warnings
 
 from launcher import Problem, compare, front, solve
-from launcher.planning.centralized import evolve
+from launcher.planning.methods.centralized import evolve
 from tests.ncnode.graph.cases import returning_copies, rocketfuel_keywords, rocketfuel_rows
 
 

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 from launcher.network import bundled_networks, choose_multicast, link_ends, load_network
 from launcher.network.generate import colouring_network, random_network
-from launcher.planning.code import code_cost, used_cost
-from launcher.planning.distributed import solve_distributed
-from launcher.planning.exact import solve_exact
-from launcher.planning.turns import permitted_turns
+from launcher.planning.codes.code import code_cost, used_cost
+from launcher.planning.methods.distributed import solve_distributed
+from launcher.planning.methods.exact import solve_exact
+from launcher.planning.paths.turns import permitted_turns
 from ncnode.search import SearchSettings
 
 FIRST_SEED = 1000

@@ -30,9 +30,9 @@ from numpy.typing import NDArray
 
 from ncnode.model.site import Site
 from ncnode.search.anneal.cooling import Cooling
-from ncnode.search.blocks import Genes, Reals
-from ncnode.search.kernel import kernel
-from ncnode.search.numpy_kernel import BELIEF, BIAS, LEAVE, LIMIT, RIVALS, WANTED, bound
+from ncnode.search.waves.blocks import Genes, Reals
+from ncnode.search.waves.kernel import kernel
+from ncnode.search.waves.numpy_kernel import BELIEF, BIAS, LEAVE, LIMIT, RIVALS, WANTED, bound
 
 _NEED = 1e60
 """A sink's demand on an input that it cannot do without."""

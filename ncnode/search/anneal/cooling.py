@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncnode.model.errors import ProtocolError
-from ncnode.search.blocks import Reals
+from ncnode.search.waves.blocks import Reals
 
 _Number = TypeVar("_Number", np.float64, np.int64)
 _FORMAT = struct.Struct("<IIIIdd")

@@ -9,12 +9,12 @@ import numpy as np
 from ncnode.model.errors import ProtocolError
 from ncnode.search.anneal.beliefs import Beliefs
 from ncnode.search.anneal.cooling import COOLING_BYTES, Cooling
-from ncnode.search.blocks import Genes
-from ncnode.search.handlers import Evaluation, Handler
-from ncnode.search.kernel import kernel
 from ncnode.search.messages import Fitness, Pilot, make_pilot
-from ncnode.search.numpy_kernel import ODDS
-from ncnode.search.state import Junction, NodeState, Routes
+from ncnode.search.waves.blocks import Genes
+from ncnode.search.waves.handlers import Evaluation, Handler
+from ncnode.search.waves.kernel import kernel
+from ncnode.search.waves.numpy_kernel import ODDS
+from ncnode.search.waves.state import Junction, NodeState, Routes
 
 _BOOSTS = np.ldexp(1.0, [2, 1, 3, 8, 2, 0, 4, 16, 2, 1, 5, 32])
 """How far a candidate leans toward coding. Each replica tries these in turn, wave by wave."""

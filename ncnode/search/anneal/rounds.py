@@ -14,13 +14,13 @@ import numpy as np
 from ncnode.model.site import Site
 from ncnode.search.anneal.beliefs import Beliefs
 from ncnode.search.anneal.cooling import MOST_CROWDING, Cooling
-from ncnode.search.blocks import Reals
-from ncnode.search.census import Census
 from ncnode.search.messages import Kind, Pilot, make_pilot
-from ncnode.search.numpy_kernel import narrow
-from ncnode.search.state import Stream
-from ncnode.search.trim import Use
-from ncnode.search.waves import Programme, SourceState, Wave, total
+from ncnode.search.stages.census import Census
+from ncnode.search.stages.trim import Use
+from ncnode.search.waves.blocks import Reals
+from ncnode.search.waves.numpy_kernel import narrow
+from ncnode.search.waves.programme import Programme, SourceState, Wave, total
+from ncnode.search.waves.state import Stream
 
 _MOST_ODDS_A_LINK = 32_000
 _MOST_ODDS, _MOST_ROUTING_ODDS = 2_500_000, 600_000

@@ -363,6 +363,6 @@ static PyMethodDef METHODS[] = {
 };
 
 static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_kernel", .m_methods = METHODS,
-                             .m_doc = "As ncnode.search.numpy_kernel."};
+                             .m_doc = "As ncnode.search.waves.numpy_kernel."};
 
 PyMODINIT_FUNC PyInit__kernel(void) { return PyModule_Create(&MODULE); }

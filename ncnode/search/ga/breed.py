@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ncnode.model.errors import ProtocolError
-from ncnode.search.blocks import Genes
-from ncnode.search.census import Census
 from ncnode.search.ga import genetic
-from ncnode.search.handlers import Evaluation
-from ncnode.search.kernel import kernel
 from ncnode.search.messages import Fitness, Kind, Pilot
-from ncnode.search.state import Junction, NodeState, Stream
-from ncnode.search.waves import Programme, SourceState
+from ncnode.search.stages.census import Census
+from ncnode.search.waves.blocks import Genes
+from ncnode.search.waves.handlers import Evaluation
+from ncnode.search.waves.kernel import kernel
+from ncnode.search.waves.programme import Programme, SourceState
+from ncnode.search.waves.state import Junction, NodeState, Stream
 
 _MASK_BYTES = 32768
 """About how much of each random mask a node draws ahead."""

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ncnode.search.blocks import Blocks, Genes, Reals
-from ncnode.search.kernel import kernel
 from ncnode.search.messages import ELEMENT
 from ncnode.search.settings import SearchSettings
+from ncnode.search.waves.blocks import Blocks, Genes, Reals
+from ncnode.search.waves.kernel import kernel
 
 Coordination = NDArray[np.uint16]
 """[2, candidates]: the selected parent of each new candidate, and its mate.

@@ -4,7 +4,7 @@ import random
 from itertools import combinations
 
 from launcher.network import Link, Network, choose_multicast, link_ends, load_network
-from launcher.planning.turns import permitted_turns
+from launcher.planning.paths.turns import permitted_turns
 from ncnode.graph import max_flows
 
 

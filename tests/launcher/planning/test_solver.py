@@ -8,8 +8,9 @@ from dataclasses import replace
 import pytest
 
 from launcher.network import load_network
-from launcher.planning import check, greedy, solve
-from launcher.planning.code import code_cost
+from launcher.planning import check, solve
+from launcher.planning.codes.code import code_cost
+from launcher.planning.methods import greedy
 from launcher.views.summary import code_lines, solution_lines
 from ncnode.model.errors import InputError, Note
 from tests.launcher.planning.samples import network_of, problem, small_random

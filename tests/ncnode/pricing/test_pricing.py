@@ -9,8 +9,8 @@ import pytest
 
 from launcher import solve
 from launcher.network import choose_multicast, link_ends, load_network
-from launcher.planning.priced import priced_subgraph, pricers
-from launcher.planning.subgraph import min_cost_subgraph
+from launcher.planning.subgraph.least_cost import min_cost_subgraph
+from launcher.planning.subgraph.priced import priced_subgraph, pricers
 from ncnode.graph import reached_links
 from ncnode.pricing import Place, Pricer
 from ncnode.pricing.messages import Action, Claim, Depth, Done, Quote, Task

@@ -10,9 +10,9 @@ from string import ascii_letters
 import numpy as np
 
 from launcher.network import Link, Multicast, Network, choose_multicast, link_ends, load_network
-from launcher.planning.distributed import sites
-from launcher.planning.turns import best_turns
-from launcher.planning.vectors import coding_vectors
+from launcher.planning.codes.vectors import coding_vectors
+from launcher.planning.methods.distributed import sites
+from launcher.planning.paths.turns import best_turns
 from ncnode.field import gf
 from ncnode.search import Follower, Improved, Installed, Leader, SearchSettings
 from ncnode.search.messages import Fitness, Kind

@@ -7,13 +7,13 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from launcher.planning.distributed import solve_distributed
+from launcher.planning.methods.distributed import solve_distributed
 from ncnode.field import gf
 from ncnode.model.errors import ProtocolError, RunError
 from ncnode.search import SearchSettings
 from ncnode.search.ga.breed import Breed
-from ncnode.search.handlers import pack
 from ncnode.search.messages import Fitness, Kind, Optimize, Pilot
+from ncnode.search.waves.handlers import pack
 from ncnode.wire.codec import decode, encode
 from tests.ncnode.search.bench import Bench, multicast, tangle
 

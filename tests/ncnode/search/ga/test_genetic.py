@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ncnode.search.blocks import Blocks
 from ncnode.search.ga import genetic
+from ncnode.search.waves.blocks import Blocks
 
 BLOCKS = Blocks([2, 3, 4])
 

@@ -1,0 +1,1 @@
+"""What coding gains over routing, in rate and in cost."""

@@ -1,0 +1,1 @@
+"""What every wave is made of: the state of a node, its handlers, and the arithmetic."""
