@@ -110,7 +110,7 @@ class Recorder:
 
 
 class Capture:
-    """A `Tap` for the socket at `address`. `level` is full or headers."""
+    """Sees every datagram that crosses the socket at `address`. `level` is full or headers."""
 
     def __init__(
         self,

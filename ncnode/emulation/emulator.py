@@ -1,4 +1,4 @@
-"""A node behind its links' impairments. The daemon and the simulator both drive this.
+"""A station that injects faults around its node, and lets a tap see every datagram.
 
 Faults act where a datagram arrives. So every datagram really crosses the socket, a trace shows
 the very bytes that a fault dropped, and the node cannot tell an injected fault from a real one.
@@ -6,18 +6,17 @@ Each end of a link thus impairs one direction, and a one-way fault is one that o
 """
 
 import heapq
+import math
 import random
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
+from ncnode.emulation.capture import Capture
 from ncnode.emulation.path import Bottleneck, Path
-from ncnode.link.channel import Channel
 from ncnode.model.config import Address
 from ncnode.model.impairment import Impairment
-from ncnode.protocol.node import Node
-from ncnode.wire.datagram import DATA, FLAGS_AT, OVERHEAD_BYTES, Drop, openings, why_no_header
+from ncnode.protocol.station import MakeNode, Station, Transmit
+from ncnode.wire.datagram import Drop
 
 MAX_DELAYED_BYTES = 64 << 20
 """How much may be on its way to one node: 10 s of 50 Mbit/s, or 2.5 s of 200 Mbit/s."""
@@ -25,84 +24,35 @@ _ENTRY_BYTES = 300
 """What it costs to hold a datagram, beyond its own length."""
 
 
-class Tap(Protocol):
-    """Sees every datagram as it crossed the socket."""
-
-    @property
-    def pending(self) -> bool:
-        """Whether it holds anything that `flush` would hand on."""
-
-    def flush(self) -> None: ...
-
-    def sent(self, link: int, datagram: bytes, to: Address) -> None: ...
-
-    def arrived(
-        self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None
-    ) -> None:
-        """The node took `datagram` or dropped it. Any delay is over by now."""
-
-
 @dataclass(slots=True)
 class LinkEnd:
-    """One end of a link: what is wrong with it, and its traffic."""
+    """The faults of the datagrams that arrive at one end of a link."""
 
-    link: int
     peer: str
     rng: random.Random
-    channel: Channel
     impairment: Impairment = field(default_factory=Impairment)
     path: Path | None = None
-    """None while nothing acts on the datagrams that arrive here."""
-    sent: int = 0
-    sent_bytes: int = 0
-    data_bytes: int = 0
-    """Those of the bytes sent that were in datagrams of symbols."""
-    received: int = 0
-    dropped: int = 0
+    """None while no fault acts on those datagrams."""
 
 
-class Emulator:
-    """Call `handle` with each datagram, then `poll`, and `poll` again when that says."""
+class Emulator(Station):
+    """A host drives this exactly as it drives a plain `Station`."""
 
-    def __init__(
-        self, make_node: Callable[..., Node], transmit: Callable[[bytes, Address], object]
-    ) -> None:
-        """`make_node` is `Node` with every argument but `emit`. `transmit` must not raise."""
-        self.node = node = make_node(emit=self._emit)
-        self.tap: Tap | None = None
-        self.drops: Counter[Drop] = Counter()
+    def __init__(self, make_node: MakeNode, transmit: Transmit) -> None:
+        self.tap: Capture | None = None
+        self.flush_s = math.inf
+        """How long the tap may hold a record. If this is infinite, the host flushes the tap."""
         self.ends: dict[int, LinkEnd] = {}
-        self._transmit = transmit
+        self._flush_at = math.inf
         self._delayed: list[tuple[float, int, int, bytes, Address]] = []
         self._delayed_bytes = 0
         self._arrivals = 0
-        config = node.config
+        super().__init__(make_node, transmit)
+        config = self.node.config
         for link in config.links:
             rng = random.Random(f"{config.seed} {link.id} {link.outgoing}")
-            self.ends[link.id] = LinkEnd(link.id, link.peer, rng, node.links.channels[link.id])
+            self.ends[link.id] = LinkEnd(link.peer, rng)
             self.impair(link.id, link.impairment)
-        self._opened_by = {each: end for link, end in self.ends.items() for each in openings(link)}
-
-    def handle(
-        self, datagram: bytes, sender: Address, now: float, arrived_at: float | None = None
-    ) -> bool:
-        """Take in an untrusted datagram. Returns whether it names one of the node's links.
-
-        Delays count from when it reached the socket.
-        """
-        end = self._opened_by.get(datagram[:FLAGS_AT])
-        if end is None or len(datagram) <= OVERHEAD_BYTES:
-            self._account(None, datagram, sender, why_no_header(datagram))
-            return False
-        if (path := end.path) is not None:
-            at = now if arrived_at is None else arrived_at
-            for _ in range(path.copies()):
-                self._send_along(path, end.link, datagram, sender, now, at)
-        elif (drop := end.channel.handle(datagram, sender, now)) or self.tap:
-            self._account(end.link, datagram, sender, drop)
-        else:
-            end.received += 1
-        return True
 
     def impair(self, link: int, impairment: Impairment) -> None:
         """Replace the faults of the datagrams that reach this end of `link`."""
@@ -112,51 +62,28 @@ class Emulator:
         bottleneck = self._bottleneck(end.peer, impairment.bottleneck_bps)
         end.impairment = impairment
         end.path = None if is_clear else Path(impairment, bottleneck, end.rng)
+        self.wants_arrival_times |= not is_clear
         # As on real equipment, a node knows the speed that was configured, and none of the faults.
-        bps = impairment.bandwidth_bps
-        self.node.links.limit(link, bps / 8 if bps else None)
+        self._limit(link, impairment.bandwidth_bps)
 
     def poll(self, now: float) -> float:
-        """Let in the datagrams whose delay is over, and let the node act. Returns when to again."""
+        """Let in the datagrams whose delay is over, and then let the node act."""
         while self._delayed and self._delayed[0][0] <= now:
             _, _, link, datagram, sender = heapq.heappop(self._delayed)
             self._delayed_bytes -= len(datagram) + _ENTRY_BYTES
             self._arrive(link, datagram, sender, now)
         deadline = self.node.poll(now)
+        if self.tap:
+            deadline = min(deadline, self._flush_in_time(self.tap, now))
         return min(deadline, self._delayed[0][0]) if self._delayed else deadline
 
-    def status(self) -> dict[str, Any]:
-        """The node's state and counts, in plain values."""
-        return self.node.status() | {
-            "links": [self._describe(link) for link in self.ends],
-            "drops": {str(reason): count for reason, count in self.drops.items()},
-        }
-
-    def _account(
-        self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None
-    ) -> None:
-        """Count and tap a datagram that has been taken or dropped."""
-        end = None if link is None else self.ends.get(link)
-        if drop:
-            self.drops[drop] += 1
-            if end:
-                end.dropped += 1
-        elif end:
-            end.received += 1
-        if self.tap:
-            self.tap.arrived(link if end else None, datagram, sender, drop)
-
-    def _describe(self, link: int) -> dict[str, Any]:
-        end = self.ends[link]
-        return self.node.links.describe(link) | {
-            "link": link,
-            "impairment": end.impairment.changes(),
-            "sent": end.sent,
-            "sent_bytes": end.sent_bytes,
-            "data_bytes": end.data_bytes,
-            "received": end.received,
-            "dropped": end.dropped,
-        }
+    def _flush_in_time(self, tap: Capture, now: float) -> float:
+        if now >= self._flush_at:
+            self._flush_at = math.inf
+            tap.flush()
+        elif self._flush_at == math.inf and tap.pending:
+            self._flush_at = now + self.flush_s
+        return self._flush_at
 
     def _bottleneck(self, peer: str, bps: float | None) -> Bottleneck | None:
         """Links from one neighbour that have the same bottleneck share its queue."""
@@ -165,38 +92,45 @@ class Emulator:
                 return end.path.bottleneck
         return None if bps is None else Bottleneck(bps / 8)
 
-    def _send_along(
-        self, path: Path, link: int, datagram: bytes, sender: Address, now: float, at: float
+    def _receive(
+        self, link: int, datagram: bytes, sender: Address, now: float, arrived_at: float
     ) -> None:
-        due = path.schedule(len(datagram), at)
-        if isinstance(due, Drop):
-            self._account(link, datagram, sender, due)
-        elif due == at:
-            self._arrive(link, datagram, sender, now)
-        elif self._delayed_bytes >= MAX_DELAYED_BYTES:
-            self._account(link, datagram, sender, Drop.OVERFLOW)
-        else:
-            self._arrivals += 1
-            self._delayed_bytes += len(datagram) + _ENTRY_BYTES
-            heapq.heappush(self._delayed, (due, self._arrivals, link, datagram, sender))
+        """A delay counts from the moment at which the datagram reached the socket."""
+        if (path := self.ends[link].path) is None:
+            super()._receive(link, datagram, sender, now, arrived_at)
+            return
+        for _ in range(path.copies()):
+            due = path.schedule(len(datagram), arrived_at)
+            if isinstance(due, Drop):
+                self._count(link, datagram, sender, due)
+            elif due == arrived_at:
+                self._arrive(link, datagram, sender, now)
+            elif self._delayed_bytes >= MAX_DELAYED_BYTES:
+                self._count(link, datagram, sender, Drop.OVERFLOW)
+            else:
+                self._arrivals += 1
+                self._delayed_bytes += len(datagram) + _ENTRY_BYTES
+                heapq.heappush(self._delayed, (due, self._arrivals, link, datagram, sender))
 
     def _arrive(self, link: int, datagram: bytes, sender: Address, now: float) -> None:
-        end = self.ends[link]
-        path = end.path
+        path, links = self.ends[link].path, self.node.links
         drop = path.fate() if path else None
         if not drop:
-            drop = end.channel.handle(datagram, sender, now)
+            drop = links.channels[link].handle(datagram, sender, now)
         elif path and drop is Drop.CORRUPT:
-            drop = self.node.links.handle(path.flip_a_bit(datagram), sender, now) and drop
-        self._account(link, datagram, sender, drop)
+            drop = links.handle(path.flip_a_bit(datagram), sender, now) and drop
+        self._count(link, datagram, sender, drop)
+
+    def _count(self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None) -> None:
+        super()._count(link, datagram, sender, drop)
+        if self.tap:
+            self.tap.arrived(link, datagram, sender, drop)
 
     def _emit(self, link: int, datagram: bytes, to: Address) -> None:
-        end, transmit = self.ends[link], self._transmit
-        end.sent += 1
-        end.sent_bytes += len(datagram)
-        if datagram[FLAGS_AT] & DATA:
-            end.data_bytes += len(datagram)
         if self.tap:
-            # Before the socket, so that no receipt can be stamped earlier than its sending.
+            # The tap comes before the socket, so that no receipt is stamped before its sending.
             self.tap.sent(link, datagram, to)
-        transmit(datagram, to)
+        super()._emit(link, datagram, to)
+
+    def _describe(self, link: int) -> dict[str, Any]:
+        return super()._describe(link) | {"impairment": self.ends[link].impairment.changes()}

@@ -15,13 +15,18 @@ import trio
 
 from ncnode.content.pipes import PipeContent
 from ncnode.emulation.capture import Capture
+from ncnode.emulation.emulator import Emulator
 from ncnode.managed import requests
 from ncnode.managed.records import Record, RecordReader, pack, send_bulky
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import first_cause
+from ncnode.model.events import Event
 from ncnode.runtime.daemon import Daemon, Destinations
 from ncnode.runtime.udp import capacity_bytes, open_gateway
 from ncnode.transfer.storage import Content
+
+_FLUSH_S = 0.4
+"""How long a node may hold a captured datagram before the launcher gets it."""
 
 
 def serve(sock: socket.socket, control: socket.socket, pipe: int | None) -> int:
@@ -93,17 +98,20 @@ class _ManagedNode:
             Path(request["folder"]), self._pipe if config.is_sink else None, request["gateway"]
         )
         self._daemon = daemon = Daemon(
-            config, request["key"], self._socket, destinations, lambda e: self.tell(e.as_record())
+            config, request["key"], self._socket, destinations, self._report, station=Emulator
         )
+        assert isinstance(daemon.station, Emulator)
+        self._emulator = daemon.station
+        self._emulator.flush_s = _FLUSH_S
         if request["trace"] != "off":
             level, whole_bytes = request["trace"], request["whole_bytes"]
-            daemon.emulator.tap = Capture(config.address, level, self._hand_over, whole_bytes)
+            self._emulator.tap = Capture(config.address, level, self._hand_over, whole_bytes)
         await self._nursery.start(daemon.run)
         daemon.give_way_to(self._control.fileno())
 
     def _act(self, request: Record) -> None:
         daemon = self._daemon
-        requests.act(daemon.emulator, request, time.monotonic())
+        requests.act(self._emulator, request, time.monotonic())
         if request["do"] == "send":
             self._send(request)
         elif request["do"] == "end_gateway" and daemon.gateway:
@@ -127,9 +135,12 @@ class _ManagedNode:
             return
         self._daemon.transmit(content)
 
+    def _report(self, event: Event) -> None:
+        self.tell(event.as_record())
+
     def _hand_over(self, batch: bytes) -> None:
         send_bulky(self._control, {"event": "packets"}, "batch", batch)
 
     def _flush(self) -> None:
-        if self._early is None and (tap := self._daemon.emulator.tap):
+        if self._early is None and (tap := self._emulator.tap):
             tap.flush()

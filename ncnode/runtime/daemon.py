@@ -1,6 +1,5 @@
 """A node on a real socket and the real clock, under trio."""
 
-import math
 import secrets
 import socket
 import time
@@ -15,10 +14,10 @@ import trio
 from ncnode.content.files import FileStore
 from ncnode.content.gateway import DatagramStore, GatewayContent, GatewayOutlet
 from ncnode.content.pipes import PipeContent, PipedStore, PipeOutlet
-from ncnode.emulation.emulator import Emulator
 from ncnode.model.config import Address, NodeConfig
 from ncnode.model.events import Event, VersionRefused
 from ncnode.protocol.node import Node
+from ncnode.protocol.station import Station
 from ncnode.runtime.bell import Bell
 from ncnode.runtime.gather import Gatherer
 from ncnode.runtime.udp import capacity_bytes, kernel_drops, transmitter
@@ -26,7 +25,6 @@ from ncnode.transfer.storage import Content, Store
 from ncnode.wire.datagram import WIRE_VERSION, wire_version
 
 _BURST_S, _SOLE_BURST_S = 0.5, 3600.0
-_FLUSH_S = 0.4
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class Destinations:
 
 
 class Daemon:
-    """Await `run`. Another task may then act on `emulator`, and must call `step` afterwards."""
+    """Await `run`. Another task may then act on `station`, and must call `step` afterwards."""
 
     def __init__(
         self,
@@ -52,6 +50,7 @@ class Daemon:
         destinations: Destinations,
         report: Callable[[Event], None],
         last_epoch: int = 0,
+        station: type[Station] = Station,
     ) -> None:
         incoming = sum(not link.outgoing for link in config.links)
         node = partial(
@@ -65,14 +64,13 @@ class Daemon:
             open_store=self._open_store if config.is_sink else None,
             last_epoch=last_epoch,
         )
-        self.emulator = Emulator(node, transmitter(sock))
+        self.station = station(node, transmitter(sock))
         self.destinations = destinations
         self.gateway: GatewayContent | None = None
         self._socket = sock
         self._listener = report
         self._made_at = time.monotonic()
         self._has_news = False
-        self._flush_at = math.inf
         self._pipe_outlet = None if destinations.pipe is None else PipeOutlet(destinations.pipe)
         self._gateway_outlet = destinations.gateway and GatewayOutlet(destinations.gateway)
         self._streams = 0
@@ -101,7 +99,7 @@ class Daemon:
                     await trio.lowlevel.checkpoint_if_cancelled()
                     rest_s = self._serve_burst()
         finally:
-            self.emulator.node.close()
+            self.station.node.close()
             self._bell.close()
 
     def give_way_to(self, descriptor: int) -> None:
@@ -114,40 +112,31 @@ class Daemon:
 
     def step(self) -> None:
         """Act on a change that did not come from the socket."""
-        if not self._is_stamping and any(end.path for end in self.emulator.ends.values()):
+        if not self._is_stamping and self.station.wants_arrival_times:
             self._is_stamping = True
             self._gatherer.stamp_arrivals()
         self._wait.deadline = self._poll() + trio.current_time()
 
     def transmit(self, content: Content) -> None:
         """At the source, multicast `content`, and keep it filled if it is a stream."""
-        self.emulator.node.transmit(content, time.monotonic())
+        self.station.node.transmit(content, time.monotonic())
         if isinstance(content, GatewayContent):
             self.gateway = content
         if isinstance(content, GatewayContent | PipeContent):
             self._start_pump(content.fill)
 
     def status(self) -> dict[str, Any]:
-        """The emulator's status, and what only a real socket has."""
-        status = self.emulator.status()
+        """The station's status, with the counts that only a real socket has."""
+        status = self.station.status()
         status["drops"]["kernel"] = kernel_drops(self._socket)
         if self.gateway:
             status["gateway"] = {"accepted": self.gateway.accepted, "dropped": self.gateway.dropped}
         return status
 
     def _poll(self) -> float:
-        """Let the emulator act, and flush its tap in time. Returns how long that can rest."""
-        now, tap = time.monotonic(), self.emulator.tap
-        deadline = self.emulator.poll(now)
-        if tap:
-            if now >= self._flush_at:
-                self._flush_at = math.inf
-                tap.flush()
-            elif self._flush_at == math.inf and tap.pending:
-                self._flush_at = now + _FLUSH_S
-            if self._flush_at < deadline:
-                deadline = self._flush_at
-        return deadline - now if deadline > now else 0.0
+        """Let the node act. Returns how long it can then rest."""
+        now = time.monotonic()
+        return max(0.0, self.station.poll(now) - now)
 
     def _start_pump(self, pump: Callable[[Callable[[], None]], Awaitable[None]]) -> None:
         async def run() -> None:
@@ -166,16 +155,16 @@ class Daemon:
         datagrams this waits outside trio, unless another task may need the scheduler: one that
         moves a stream, or that was waiting for an event.
         """
-        emulator, now = self.emulator, time.monotonic()
+        station, now = self.station, time.monotonic()
         # Bursts start short, while the tasks that set the node up are still taking their turns.
         end = now + (_SOLE_BURST_S if self._is_sole else min(_BURST_S, (now - self._made_at) / 4))
         wait_s, self._has_news = 0.0, False
         while True:
-            arrivals, is_alone = self._gatherer.gather(emulator.node.awaited(), wait_s)
+            arrivals, is_alone = self._gatherer.gather(station.node.awaited(), wait_s)
             now = time.monotonic()
             for arrival in arrivals:
                 arrived_at = arrival[2] if len(arrival) == 3 else None
-                if not emulator.handle(arrival[0], arrival[1], now, arrived_at):
+                if not station.handle(arrival[0], arrival[1], now, arrived_at):
                     self._refuse_version(arrival[0], arrival[1])
             arrivals.clear()  # Now, while they are still in the cache.
             rest_s = self._poll()

@@ -69,7 +69,7 @@ class Job:
 
     async def run(self, daemon: Daemon) -> None:
         """RunError names the sinks that fell short."""
-        work, node = self._work, daemon.emulator.node
+        work, node = self._work, daemon.station.node
         log.info("searching by %s with seed %d", work.settings.search, work.settings.seed)
         # The spare of the configuration was checked when that was written.
         rate = await self._make_room(daemon) if work.settings.spare > self._source.spare else None
@@ -91,7 +91,7 @@ class Job:
         """What is left undone if the node stops now."""
         if not self._work.contents:
             return "stopped before every sink had a code"
-        source = daemon.emulator.node.source
+        source = daemon.station.node.source
         sending = source.feed.sending if source else None
         verdicts = sending.verdicts if sending else {}
         missing = [sink for sink in self._sinks if not verdicts.get(sink)]
@@ -107,7 +107,7 @@ class Job:
 
     async def _make_room(self, daemon: Daemon) -> int | None:
         """The highest rate that leaves the spare, on the links that are up once all sinks are."""
-        node, rate, spare = daemon.emulator.node, self._source.rate, self._work.settings.spare
+        node, rate, spare = daemon.station.node, self._source.rate, self._work.settings.spare
         node.optimize(Order(SearchSettings(search="none"), surveys=True), time.monotonic())
         daemon.step()
         await self._until(lambda: not self._cut_off, trio.current_time() + self._work.timeout_s)

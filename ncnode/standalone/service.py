@@ -84,11 +84,11 @@ class _Service:
 
     async def _watch_for_other_keys(self) -> None:
         """Name each neighbour whose datagrams come and never pass. It would only seem down."""
-        emulator = self._daemon.emulator
+        station = self._daemon.station
         unheard = set(self._config.links)
-        while unheard := {link for link in unheard if not emulator.ends[link.id].received}:
-            if emulator.drops[Drop.DAMAGED]:
-                refused = {link.peer for link in unheard if emulator.ends[link.id].dropped}
+        while unheard := {link for link in unheard if not station.traffic[link.id].received}:
+            if station.drops[Drop.DAMAGED]:
+                refused = {link.peer for link in unheard if station.traffic[link.id].dropped}
                 for peer in sorted(refused):
                     log.error(
                         "refused %r: its datagrams fail the check; is its key the same?", peer

@@ -24,7 +24,7 @@ def behind(**faults):
     ]
     arrived = []
     links_there = Mock(handle=lambda datagram, _sender, now: arrived.append((datagram[6], now)))
-    links_there.channels = [links_there] * len(links)
+    links_there.channels = dict.fromkeys(range(len(links)), links_there)
     node = SimpleNamespace(
         config=NodeConfig("here", THERE, tuple(links)),
         links=links_there,

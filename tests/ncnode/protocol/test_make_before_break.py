@@ -86,7 +86,7 @@ def test_a_switch_between_two_sound_codes_sends_no_byte_twice():
         if optimize:
             sim.optimize(search="none")
         assert sim.wait()
-        return sum(end.sent_bytes for end in sim.emulator("s").ends.values())
+        return sum(end.sent_bytes for end in sim.emulator("s").traffic.values())
 
     assert sent_bytes(True) == pytest.approx(sent_bytes(False), rel=0.01)
 

@@ -1,0 +1,106 @@
+"""A node as its socket sees it: datagrams go in and come out, and each one is counted.
+
+This is all that a host needs in order to run a node, on real time or on virtual time. A deployed
+node runs in a plain `Station`. Under a launcher, a subclass injects faults around the node.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ncnode.model.config import Address
+from ncnode.protocol.node import Node
+from ncnode.wire.datagram import DATA, FLAGS_AT, Drop, read_fields, why_no_header
+
+MakeNode = Callable[..., Node]
+"""The constructor of `Node`, with every argument bound except `emit`."""
+Transmit = Callable[[bytes, Address], object]
+"""Puts a datagram on the network. It must neither wait nor raise."""
+
+
+@dataclass(slots=True)
+class Traffic:
+    """The datagrams that one end of a link has seen since its node started."""
+
+    sent: int = 0
+    sent_bytes: int = 0
+    data_bytes: int = 0
+    """The part of `sent_bytes` that was in datagrams of symbols."""
+    received: int = 0
+    dropped: int = 0
+
+
+class Station:
+    """Call `handle` with each datagram, then call `poll`, and poll again at the time it returns."""
+
+    wants_arrival_times = False
+    """Whether `handle` should be told when each datagram reached the socket."""
+
+    def __init__(self, make_node: MakeNode, transmit: Transmit) -> None:
+        self.traffic: defaultdict[int, Traffic] = defaultdict(Traffic)
+        self.drops: Counter[Drop] = Counter()
+        self._transmit = transmit
+        self._shut: set[int] = set()
+        """The links whose bandwidth is 0."""
+        self.node = make_node(emit=self._emit)
+        for link in self.node.config.links:
+            self._limit(link.id, link.impairment.bandwidth_bps)
+
+    def handle(
+        self, datagram: bytes, sender: Address, now: float, arrived_at: float | None = None
+    ) -> bool:
+        """Take in an untrusted datagram. Returns whether it names one of the node's links."""
+        header = read_fields(datagram)
+        if header is None or header[0] not in self.node.links.channels:
+            self._count(None, datagram, sender, why_no_header(datagram))
+            return False
+        self._receive(header[0], datagram, sender, now, now if arrived_at is None else arrived_at)
+        return True
+
+    def poll(self, now: float) -> float:
+        """Let the node do whatever is due. Returns the time at which to poll again."""
+        return self.node.poll(now)
+
+    def status(self) -> dict[str, Any]:
+        """The node's state and counts, in plain values."""
+        return self.node.status() | {
+            "links": [self._describe(link.id) for link in self.node.config.links],
+            "drops": {str(reason): count for reason, count in self.drops.items()},
+        }
+
+    def _limit(self, link: int, bps: float | None) -> None:
+        self.node.links.limit(link, bps / 8 if bps else None)
+        if bps == 0:
+            self._shut.add(link)
+        else:
+            self._shut.discard(link)
+
+    def _receive(
+        self, link: int, datagram: bytes, sender: Address, now: float, arrived_at: float
+    ) -> None:
+        channel = self.node.links.channels[link]
+        drop = Drop.DOWN if link in self._shut else channel.handle(datagram, sender, now)
+        self._count(link, datagram, sender, drop)
+
+    def _count(self, link: int | None, datagram: bytes, sender: Address, drop: Drop | None) -> None:
+        """Count a datagram that was taken or dropped. One of no known link is always dropped."""
+        if drop:
+            self.drops[drop] += 1
+        if link is not None:
+            traffic = self.traffic[link]
+            traffic.dropped += drop is not None
+            traffic.received += drop is None
+
+    def _emit(self, link: int, datagram: bytes, to: Address) -> None:
+        traffic = self.traffic[link]
+        traffic.sent += 1
+        traffic.sent_bytes += len(datagram)
+        if datagram[FLAGS_AT] & DATA:
+            traffic.data_bytes += len(datagram)
+        self._transmit(datagram, to)
+
+    def _describe(self, link: int) -> dict[str, Any]:
+        traffic = self.traffic[link]
+        counts = {name: getattr(traffic, name) for name in Traffic.__dataclass_fields__}
+        return self.node.links.describe(link) | {"link": link} | counts
