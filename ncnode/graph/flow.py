@@ -8,7 +8,10 @@ from ncnode.model.site import Turns
 
 
 class FlowGraph:
-    """Arcs that each carry one unit. Build it once, then ask about any pair of vertices."""
+    """Arcs that each carry one unit. Build it once, then ask about any pair of vertices.
+
+    Parallel arcs may be repeated, or be given as a `Counter`.
+    """
 
     def __init__(self, arcs: Iterable[tuple[Hashable, Hashable]]) -> None:
         self._index: dict[Hashable, int] = {}
