@@ -11,6 +11,7 @@ from launcher.network.multicast import (
     link_ends,
     resolve_node,
 )
+from launcher.network.speeds import with_speeds
 
 __all__ = [
     "Link",
@@ -26,4 +27,5 @@ __all__ = [
     "load_network",
     "resolve_node",
     "with_delays",
+    "with_speeds",
 ]

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from launcher.network.model import Link, Network
-from launcher.network.values import as_number, count_of, is_number, located, quote, some_of
-from ncnode.model.errors import InputError, note
+from launcher.network.model import Link, Network, name_pairs, with_notes
+from launcher.network.values import as_number, count_of, is_number, located, quote
+from ncnode.model.errors import InputError
 
 Place = tuple[float, float]
 """A longitude and a latitude, in degrees."""
@@ -19,43 +19,51 @@ _UNIT = r"(?P<prefix>[nuµμm]|nano|micro|milli|)s(?:ec|econd)?s?"
 _SECONDS = {"": 1.0, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9}
 _MICROSECOND = 1e-6
 _LATENCY_KEY = re.compile(rf"(?:link|prop|propagation)?_?(?:delay|latency)[_ (\[]*({_UNIT})?[)\]]?")
+_JITTER_KEY = re.compile(rf"(?:link)?_?jitter[_ (\[]*({_UNIT})?[)\]]?")
 _LATENCY = re.compile(rf"(?P<number>\d*[.,]?\d+(?:e[-+]?\d+)?)\s*(?:{_UNIT})?")
 _PLACE_KEYS = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
 _KM_KEYS = ("dist", "km", "length_km", "distance_km", "length_(km)", "distance_(km)")
 """`dist` is TopoHub's. A bare `length` is left out: it is as often in pixels or in metres."""
-_MOST_NAMED = 8
 
 
 def with_delays(network: Network) -> tuple[Network, tuple[int, ...]]:
-    """`network` with each link's delay in force, and the ids of the links that have no length."""
-    links, unknown, bare = [], [], None
+    """`network` with delays and jitter in force, and the ids of the links that have no length."""
+    links, unknown = [], []
     for link in network.links:
         with located(f"{network.name}: the link {link.tail} -> {link.head}"):
-            if link.impairment.delay_s:
-                delay_s = link.impairment.delay_s
-            elif latency := network.latencies.get(link.id):
-                delay_s = _seconds(latency)
-                bare = bare or (latency if delay_s and latency[-1].isdigit() else None)
-            elif link.id in network.lengths_km:
-                delay_s = network.lengths_km[link.id] / _FIBRE_KM_PER_S
-            else:
-                delay_s = 0.0
+            if (delay_s := _delay_s(network, link)) is None:
                 unknown.append(link)
-            links.append(replace(link, impairment=replace(link.impairment, delay_s=delay_s)))
+            jitter_s = link.impairment.jitter_s or _seconds(
+                network.jitters.get(link.id, "0"), "jitter"
+            )
+            delayed = replace(link.impairment, delay_s=delay_s or 0.0, jitter_s=jitter_s)
+            links.append(replace(link, impairment=delayed))
+    stated = (*network.latencies.values(), *network.jitters.values())
+    bare = next((text for text in stated if text[-1:].isdigit() and text.strip("0.,")), None)
     notes = [f"Took delays with no unit, such as {bare}, for milliseconds."] if bare else []
     notes += [_describe_unknown(unknown, len(links))] if unknown else []
-    for text in notes:
-        note(text)
-    delayed = replace(network, links=tuple(links), notes=(*network.notes, *notes))
-    return delayed, tuple(link.id for link in unknown)
+    return with_notes(replace(network, links=tuple(links)), notes), tuple(
+        each.id for each in unknown
+    )
 
 
-def latency_key(keys: Iterable[str]) -> tuple[str, str]:
-    """The attribute that holds edges' delays, and the unit that its name states, if any."""
-    for key in keys:
-        if match := _LATENCY_KEY.fullmatch(key):
-            return key, match[1] or ""
-    return "delay", ""
+def latency_keys(keys: Iterable[str]) -> dict[str, str]:
+    """The attributes that hold edges' delays, each with the unit that its name states, if any."""
+    return {match[0]: match[1] or "" for match in filter(None, map(_LATENCY_KEY.fullmatch, keys))}
+
+
+def jitter_keys(keys: Iterable[str]) -> dict[str, str]:
+    """The attributes that hold edges' jitter, each with the unit that its name states, if any."""
+    return {match[0]: match[1] or "" for match in filter(None, map(_JITTER_KEY.fullmatch, keys))}
+
+
+def stated_value(edge: Mapping[str, Any], keys: Mapping[str, str]) -> str | None:
+    """The text under the first of `keys` that an edge has, with the unit that the key implies."""
+    for key, unit in keys.items():
+        if key in edge:
+            text = str(edge[key]).strip()
+            return text + unit * text[-1:].isdigit()
+    return None
 
 
 def places_on_earth(nodes: Mapping[str, Mapping[str, Any]]) -> dict[str, Place]:
@@ -84,9 +92,18 @@ def length_km(tail: Place | None, head: Place | None, edge: Mapping[str, Any]) -
     return None
 
 
-def _seconds(latency: str) -> float:
-    if not (match := _LATENCY.fullmatch(latency.lower())):
-        raise InputError(f"its delay {quote(latency)} is not a time such as 20ms")
+def _delay_s(network: Network, link: Link) -> float | None:
+    if link.impairment.delay_s:
+        return link.impairment.delay_s
+    if latency := network.latencies.get(link.id):
+        return _seconds(latency, "delay")
+    km = network.lengths_km.get(link.id)
+    return None if km is None else km / _FIBRE_KM_PER_S
+
+
+def _seconds(text: str, what: str) -> float:
+    if not (match := _LATENCY.fullmatch(text.lower())):
+        raise InputError(f"its {what} {quote(text)} is not a time such as 20ms")
     prefix = "m" if match["prefix"] is None else match["prefix"]
     return float(match["number"].replace(",", ".")) * _SECONDS.get(prefix, _MICROSECOND)
 
@@ -94,8 +111,5 @@ def _seconds(latency: str) -> float:
 def _describe_unknown(links: list[Link], total: int) -> str:
     if len(links) == total:
         return "No link has a delay or a length, so --delays has no effect."
-    pairs = {
-        frozenset((link.tail, link.head)): f"{link.tail} - {link.head}" for link in links[::-1]
-    }
-    named = some_of(sorted(pairs.values()), _MOST_NAMED)
+    named = name_pairs(links)
     return f"{count_of(len(links), 'unit link')} of {total:,} had no length, so no delay: {named}."

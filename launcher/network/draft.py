@@ -1,13 +1,20 @@
 """What the nodes and edges of other people's formats mean here, said once for all of them."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from launcher.network.delays import latency_key, length_km, places_on_earth
+from launcher.network.delays import (
+    jitter_keys,
+    latency_keys,
+    length_km,
+    places_on_earth,
+    stated_value,
+)
 from launcher.network.limits import MAX_CAPACITY, check_size
 from launcher.network.model import Link, Network
+from launcher.network.speeds import speed_keys, stated_speed
 from launcher.network.values import (
     as_number,
     cost_value,
@@ -110,7 +117,7 @@ class Draft:
         uses = Counter(labels.values())
         aliases = {label: names[node] for node, label in labels.items() if uses[label] == 1} | names
         places = ((names[node], _position(attributes)) for node, attributes in self._nodes.items())
-        links, latencies, lengths_km = self._links(names)
+        links, facts = self._links(names)
         return Network(
             self.name,
             tuple(names.values()),
@@ -120,8 +127,7 @@ class Draft:
                 alias: node for alias, node in aliases.items() if alias and alias not in taken
             },
             notes=tuple(self.notes),
-            latencies=latencies,
-            lengths_km=lengths_km,
+            **facts,
         )
 
     def _names(self, labels: Mapping[str, str]) -> dict[str, str]:
@@ -145,37 +151,47 @@ class Draft:
             self.notes.append("Some labels are also other nodes' ids. A name means the label.")
         return names
 
-    def _links(
-        self, names: Mapping[str, str]
-    ) -> tuple[tuple[Link, ...], dict[int, str], dict[int, float]]:
-        """The unit links, and by their ids the latencies and the lengths that are known."""
+    def _links(self, names: Mapping[str, str]) -> tuple[tuple[Link, ...], dict[str, Any]]:
+        """The unit links, and the fields of `Network` that say more of them by their ids."""
         keys = Counter(key for edge in self._edges for key in edge.attributes)
         cost_key = next((key for key in _COSTS if key in keys), "cost")
         count_key = self._count_key(keys)
-        delay_key, unit = latency_key(keys)
+        delays, jitters = latency_keys(keys), jitter_keys(keys)
+        speeds = speed_keys(key for key in keys if key != count_key)
         on_earth = places_on_earth(self._nodes)
         links: list[Link] = []
-        latencies: dict[int, str] = {}
-        lengths_km: dict[int, float] = {}
+        facts: dict[str, Any] = defaultdict(dict)
         for edge in self._edges:
-            first = len(links)
-            with located(edge.place):
-                for end in (edge.tail, edge.head):
-                    if end not in names:
-                        raise InputError(f"an edge ends at {end!r}, which is no node's id")
-                if edge.tail != edge.head:
-                    taken = edge._replace(directed=False) if self.both_ways else edge
-                    _spell_out(taken, names, cost_key, count_key, links)
-            added = range(first, len(links))
-            if delay_key in edge.attributes:
-                latency = str(edge.attributes[delay_key]).strip()
-                latencies |= dict.fromkeys(added, latency + unit * latency[-1:].isdigit())
-            km = length_km(on_earth.get(edge.tail), on_earth.get(edge.head), edge.attributes)
-            if km is not None:
-                lengths_km |= dict.fromkeys(added, km)
+            first, values = len(links), edge.attributes
+            self._add_links(edge, names, cost_key, count_key, links)
+            for name, fact in (
+                ("latencies", stated_value(values, delays)),
+                ("jitters", stated_value(values, jitters)),
+                ("speeds", stated_speed(values, speeds)),
+                ("lengths_km", length_km(on_earth.get(edge.tail), on_earth.get(edge.head), values)),
+            ):
+                if fact is not None:
+                    facts[name] |= dict.fromkeys(range(first, len(links)), fact)
         self._note_directions()
-        self._note_attributes(keys, cost_key, delay_key)
-        return tuple(links), latencies, lengths_km
+        speeds = speeds if "speeds" in facts else {}
+        self._note_attributes(keys, cost_key, {"--delays": delays | jitters, "--speeds": speeds})
+        return tuple(links), facts
+
+    def _add_links(
+        self,
+        edge: _Edge,
+        names: Mapping[str, str],
+        cost_key: str,
+        count_key: str,
+        links: list[Link],
+    ) -> None:
+        with located(edge.place):
+            for end in (edge.tail, edge.head):
+                if end not in names:
+                    raise InputError(f"an edge ends at {end!r}, which is no node's id")
+            if edge.tail != edge.head:
+                taken = edge._replace(directed=False) if self.both_ways else edge
+                _spell_out(taken, names, cost_key, count_key, links)
 
     def _count_key(self, keys: Mapping[str, int]) -> str:
         """The attribute that counts an edge's unit links."""
@@ -212,14 +228,21 @@ class Draft:
                 "that the file already joins both ways."
             )
 
-    def _note_attributes(self, keys: Mapping[str, int], cost_key: str, delay_key: str) -> None:
+    def _note_attributes(
+        self, keys: Mapping[str, int], cost_key: str, optional: Mapping[str, Mapping[str, str]]
+    ) -> None:
+        """`optional` has, for each option, the keys that only that option puts in force."""
         if cost_key != "cost":
             self.notes.append(f"Took each edge's {cost_key} for its cost.")
         if cost_key in keys and (costless := len(self._edges) - keys[cost_key]):
             self.notes.append(f"Gave a cost of 1 to {count_of(costless, 'edge')} with none.")
-        if delay_key in keys:
-            self.notes.append(f"Each edge's {delay_key} applies only with --delays.")
-        understood = _UNDERSTOOD | {cost_key, delay_key}
+        for option, its_keys in optional.items():
+            if its_keys:
+                verb = "apply" if len(its_keys) > 1 else "applies"
+                self.notes.append(
+                    f"Each edge's {' and '.join(its_keys)} {verb} only with {option}."
+                )
+        understood = _UNDERSTOOD.union([cost_key], *optional.values())
         if ignored := [key for key in keys if key not in understood]:
             listed = ", ".join(map(quote, ignored[:8])) + (", ..." if ignored[8:] else "")
             self.notes.append(f"Ignored on edges: {listed}.")

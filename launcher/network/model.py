@@ -1,11 +1,14 @@
 """A network as read, and a multicast on it. Describing is separate from running."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from launcher.network import notebook
-from launcher.network.values import count_of
+from launcher.network.values import count_of, some_of
+from ncnode.model.errors import note
 from ncnode.model.impairment import Impairment
+
+_MOST_NAMED = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +46,10 @@ class Network:
     """By link id, where the file places both ends on Earth or states the length."""
     terminals: bool = False
     """The source and the sinks are one group, and any of them may be the source."""
+    jitters: Mapping[int, str] = field(default_factory=dict)
+    """Links' jitter as the file spells it, by link id. `with_delays` puts it in force."""
+    speeds: Mapping[int, str] = field(default_factory=dict)
+    """Links' speeds as the file spells them, by link id. `with_speeds` puts them in force."""
 
     def __repr__(self) -> str:
         facts = [count_of(len(self.nodes), "node"), count_of(len(self.links), "unit link")]
@@ -63,3 +70,18 @@ class Multicast:
     source: str
     sinks: tuple[str, ...]
     rate: int
+
+
+def with_notes(network: Network, notes: Sequence[str]) -> Network:
+    """`network` with more notes, each of which is also given as a warning."""
+    for text in notes:
+        note(text)
+    return replace(network, notes=(*network.notes, *notes))
+
+
+def name_pairs(links: Sequence[Link]) -> str:
+    """The first few pairs of nodes that `links` join, for a note."""
+    pairs = {
+        frozenset((each.tail, each.head)): f"{each.tail} - {each.head}" for each in links[::-1]
+    }
+    return some_of(sorted(pairs.values()), _MOST_NAMED)

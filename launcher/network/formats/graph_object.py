@@ -53,6 +53,8 @@ class _Faults:
         """Remove those keys from `attributes`. A value that cannot be read is noted."""
         entry = {}
         for key in [key for key in IMPAIRMENT_KEYS if key in attributes]:
+            if key == "bandwidth" and is_number(attributes[key]) and attributes[key]:
+                continue  # With no unit it is a map's speed, which only `with_speeds` guesses at.
             value = self._with_unit(key, attributes.pop(key))
             try:
                 read_impairment({key: value})

@@ -32,6 +32,30 @@ def test_a_files_delay_applies_only_when_asked_for(load, name, text):
     assert delays(network) == [pytest.approx(0.0025)]
 
 
+@pytest.mark.parametrize(
+    ("label", "stated", "seconds"),
+    [
+        ("edge_", (1913, 55), (0.001913, 0.000055)),
+        ("edge_", (120, 55), (0.00012, 0.000055)),
+        ("edge_", (10, 10), (0.01, 0.01)),
+        ("Link_", (29, 2), (0.029, 0.002)),
+        ("Link_", (2900, 200), (0.0029, 0.0002)),
+    ],
+)
+def test_repetita_counts_microseconds_and_defo_milliseconds(load, label, stated, seconds):
+    edges = f"{label}0 0 1 1 1000 {stated[0]}\n{label}1 1 0 1 1000 {stated[1]}"
+    text = f"NODES 2\nlabel x y\na 0 0\nb 0 0\nEDGES 2\nlabel src dest weight bw delay\n{edges}"
+    assert delays(load("n.graph", text)) == pytest.approx(seconds)
+
+
+def test_an_edges_jitter_comes_with_its_delay(load):
+    edge = 'edge [ source 0 target 1 latency "10 ms" jitter "1500 us" ]'
+    network = load("n.gml", f"graph [ node [ id 0 ] node [ id 1 ] {edge} ]")
+    assert network.links[0].impairment == Impairment()
+    for link in with_delays(network)[0].links:
+        assert link.impairment == Impairment(delay_s=0.01, jitter_s=0.0015)
+
+
 def test_a_link_with_no_length_is_named(load):
     text = "graph { a [Longitude=170 Latitude=0]; b [Longitude=-100 Latitude=0]; a -- b -- c }"
     with pytest.warns(Note, match="2 unit links of 4 had no length, so no delay: b - c"):

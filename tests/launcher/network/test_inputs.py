@@ -197,7 +197,7 @@ def test_a_graphs_faults_are_honoured_and_its_nodes_are_names():
         Impairment(delay_s=0.02, loss=0.01),
         Impairment(delay_s=0.005, loss=0.25),
     ]
-    for words in ("delay of 5 for '5ms'", "loss of 0.25 for '25%'", "Ignored on edges, bandwidth"):
+    for words in ("delay of 5 for '5ms'", "loss of 0.25 for '25%'", "only with --speeds"):
         assert any(words in note for note in network.notes)
     for sinks in ([(1, 1)], (1, 1)):
         multicast = choose_multicast(network, source=(0, 0), sinks=sinks)
