@@ -9,7 +9,7 @@ import subprocess
 import sys
 
 from launcher import Overlay
-from launcher.control.wiring import Tuning
+from launcher.control.tuning import Tuning
 from launcher.network import choose_multicast, load_network
 from launcher.simulator.world import World
 from ncnode.protocol.node import Node

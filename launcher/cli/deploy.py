@@ -2,18 +2,19 @@
 
 import shlex
 from pathlib import Path
+from typing import Any
 
 import click
 
 from launcher.cli.network_options import multicast_options
-from launcher.cli.options import link_rate_option, quantity
-from launcher.control.wiring import Tuning, Wiring
+from launcher.cli.tuning_options import given_tuning, tuning_options
+from launcher.control.tuning import Tuning
+from launcher.control.wiring import Wiring
 from launcher.deploy import UNIT_FILE, read_hosts, write_bundle
 from launcher.network import Multicast
 from launcher.planning.paths.spare import make_room
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import printable
-from ncnode.model.units import parse_wait
 from ncnode.standalone.config_file import DEFAULT_MTU, MAX_MTU, MIN_MTU
 
 
@@ -41,16 +42,7 @@ from ncnode.standalone.config_file import DEFAULT_MTU, MAX_MTU, MIN_MTU
     metavar="K",
     help="Every sink keeps the rate with any K unit links gone.",
 )
-@link_rate_option
-@click.option(
-    "--silence",
-    "silence_s",
-    metavar="TIME",
-    default=f"{NodeConfig.silence_s * 1000:g}ms",
-    show_default=True,
-    callback=quantity(parse_wait),
-    help="Silence on a busy link that means failure.",
-)
+@tuning_options("link_rate", "silence_s", silence_s=f"{NodeConfig.silence_s * 1000:g}ms")
 @click.option(
     "--mtu",
     type=click.IntRange(MIN_MTU, MAX_MTU),
@@ -71,15 +63,14 @@ def command(
     hosts: Path,
     out: Path,
     spare: int,
-    link_rate: float | None,
-    silence_s: float,
     mtu: int,
     encrypt: bool,
+    **tuning: Any,
 ) -> int:
     """Write standalone nodes' configurations, key and systemd unit."""
     rate_is_given = click.get_current_context().params["rate"] is not None
     multicast = make_room(multicast, spare, rate_is_given)
-    wiring = Wiring(multicast, Tuning(seed, silence_s, link_rate))
+    wiring = Wiring(multicast, Tuning.from_keywords(seed, given_tuning(tuning)))
     linked = [node for node, links in wiring.links_at.items() if links]
     addresses, notes = read_hosts(hosts, multicast.network, linked)
     if any(

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ncnode.model.errors import InputError
-from ncnode.model.units import parse_bit_rate, parse_bytes
+from ncnode.model.units import parse_bytes
 
 Command = Callable[..., Any]
 
@@ -36,12 +36,6 @@ def was_given(name: str) -> bool:
     return source is click.core.ParameterSource.COMMANDLINE
 
 
-link_rate_option = click.option(
-    "--link-rate",
-    metavar="RATE",
-    callback=quantity(parse_bit_rate),
-    help="Each unit link's payload rate, such as 8Mbit. Default: unpaced.",
-)
 bytes_option = click.option(
     "--bytes",
     "size",

@@ -17,8 +17,9 @@ import click
 from launcher.cli.cluster_options import cluster_options
 from launcher.cli.help import names_or_files
 from launcher.cli.network_options import multicast_options
-from launcher.cli.options import Command, add_options, link_rate_option, quantity, was_given
+from launcher.cli.options import Command, add_options, quantity, was_given
 from launcher.cli.search_options import SearchName, search_options
+from launcher.cli.tuning_options import given_tuning, tuning_options
 from launcher.control.commands import bundled_scenarios
 from launcher.control.folder import shown
 from launcher.control.plan import OVERLAY_SEARCHES, SearchOptions
@@ -29,7 +30,7 @@ from launcher.views.outcome import summary_lines
 from launcher.views.progress import narrate
 from launcher.views.web import serve, write_report
 from ncnode.model.errors import InputError, describe_os_error, note, printable
-from ncnode.model.units import parse_bytes, parse_wait
+from ncnode.model.units import parse_bytes
 
 _INSISTING_S = 1.0
 
@@ -47,19 +48,7 @@ def conduct_options(timeout: str) -> Callable[[Command], Command]:
         ),
         click.option("--code", metavar="RESULT", help="Install a saved code, and do not search."),
         search_options,
-        link_rate_option,
-        click.option(
-            "--symbol-bytes",
-            metavar="N",
-            callback=quantity(parse_bytes),
-            help="Payload bytes in a symbol. Default: suited to the links.",
-        ),
-        click.option(
-            "--mtu",
-            metavar="N",
-            callback=quantity(parse_bytes),
-            help="Size datagrams for this MTU, such as 1500. Default: as long as loopback allows.",
-        ),
+        tuning_options(timeout_s=timeout),
         click.option(
             "--delays",
             is_flag=True,
@@ -77,22 +66,6 @@ def conduct_options(timeout: str) -> Callable[[Command], Command]:
             metavar="FILE",
             shell_complete=names_or_files(bundled_scenarios),
             help="Such faults, one a line; or a bundled scenario (see ncnet list).",
-        ),
-        click.option(
-            "--timeout",
-            "timeout_s",
-            metavar="TIME",
-            default=timeout,
-            show_default=True,
-            callback=quantity(parse_wait),
-            help="How long to wait for a sink that is cut off.",
-        ),
-        click.option(
-            "--silence",
-            "silence_s",
-            metavar="TIME",
-            callback=quantity(parse_wait),
-            help="Silence on a busy link that means failure. Default: grows with the network.",
         ),
     )
     return partial(add_options, options)
@@ -139,7 +112,8 @@ def make_overlay(multicast: Multicast, **options: Any) -> Overlay:
     }
     if options["trace"] == "off" and was_given("trace_limit_bytes"):
         note("--trace-limit has no effect under --trace off.")
-    overlay = Overlay(multicast, rate=multicast.rate if was_given("rate") else None, **options)
+    rate = multicast.rate if was_given("rate") else None
+    overlay = Overlay(multicast, rate=rate, **given_tuning(options))
     overlay.plan(**{key: value for key, value in search.items() if was_given(key)})
     return overlay
 

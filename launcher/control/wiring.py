@@ -2,22 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from launcher.control.commands import Command, Fault
 from launcher.control.resources import usable_cores
+from launcher.control.tuning import Tuning
 from launcher.network import Link, Multicast, Network, has_cycle
 from ncnode.model.config import (
-    MAX_SYMBOL_BYTES,
     MTU_DATAGRAM_BYTES,
     Address,
     LinkConfig,
     NodeConfig,
     SourceConfig,
 )
-from ncnode.model.errors import InputError
-from ncnode.model.impairment import MAX_MTU_BYTES, MIN_BANDWIDTH_BPS, Impairment
+from ncnode.model.impairment import Impairment
 from ncnode.runtime.udp import LOOPBACK_DATAGRAM_BYTES
 
 DEFAULT_TIMEOUT_S = SourceConfig.timeout_s
@@ -30,32 +29,6 @@ _SILENCE_PER_LINK_S = 0.0005
 _MAX_CROWDING = 4
 _DATAGRAMS_PER_LINK = 2
 _HEADER_BYTES = 1500 - MTU_DATAGRAM_BYTES
-_MIN_MTU = 576
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """The settings that all the nodes of an overlay share."""
-
-    seed: int
-    silence_s: float
-    link_rate_bps: float | None = None
-    symbol_bytes: int | None = None
-    timeout_s: float = DEFAULT_TIMEOUT_S
-    mtu: int | None = None
-    """Datagrams are sized so that, with their IP and UDP headers, they are no longer than this."""
-
-    def __post_init__(self) -> None:
-        if self.link_rate_bps is not None and not self.link_rate_bps >= MIN_BANDWIDTH_BPS:
-            raise InputError("the link rate must be 1kbit or more")
-        if self.symbol_bytes is not None and not 1 <= self.symbol_bytes <= MAX_SYMBOL_BYTES:
-            raise InputError(f"a symbol must hold from 1 to {MAX_SYMBOL_BYTES:,} bytes")
-        if not 0.01 <= self.silence_s <= 600:
-            raise InputError("the silence must be from 10ms to 600s")
-        if not self.timeout_s >= 0:
-            raise InputError("the timeout must be 0 or more")
-        if self.mtu is not None and not _MIN_MTU <= self.mtu <= MAX_MTU_BYTES:
-            raise InputError(f"the MTU must be from {_MIN_MTU} to {MAX_MTU_BYTES:,} bytes")
 
 
 def default_silence_s(network: Network) -> float:
@@ -138,7 +111,7 @@ class Wiring:
                 )
             )
         source = SourceConfig(
-            multicast.sinks, multicast.rate, self._acyclic, tuning.symbol_bytes, tuning.timeout_s
+            multicast.sinks, multicast.rate, self._acyclic, **tuning.shared_with(SourceConfig)
         )
         return NodeConfig(
             name=node,
@@ -146,9 +119,8 @@ class Wiring:
             links=tuple(links),
             source=source if node == multicast.source else None,
             is_sink=node in multicast.sinks,
-            silence_s=tuning.silence_s,
             datagram_bytes=datagram_bytes,
-            seed=tuning.seed,
+            **tuning.shared_with(NodeConfig),
         )
 
     def impair(self, command: Command) -> dict[str, dict[int, Impairment]]:

@@ -11,21 +11,22 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from launcher.control import arguments as check
 from launcher.control.commands import read_scenario
 from launcher.control.options import SEARCH_KEYWORDS, check_search_options, keyword_for, read_value
+from launcher.control.tuning import TUNING_OPTIONS
 from launcher.experiments.runner import Progress, Row, Trial, local_pool, run_trials
 from launcher.experiments.tables import make_folder, write_csv
 from launcher.hosts.cluster import Cluster
 from launcher.network import Multicast, Network, NetworkSpec, choose_multicast, load_network
 from launcher.network.values import is_number, quote
-from launcher.overlay import arguments as check
 from launcher.overlay.api import DEFAULT_BYTES, UNPACED, Overlay
 from launcher.planning.codes.code import load_result
 from ncnode.content.files import sendable_file
 from ncnode.model.errors import InputError, Note, RunError, note
 
 _CHOOSING = ("source", "sinks", "rate", "random_sinks")
-_RUNNING = ("delays", "link_rate", "symbol_bytes", "mtu", "faults", "timeout_s", "silence_s")
+_RUNNING = ("delays", "faults", *TUNING_OPTIONS)
 _KEYWORDS = ("both_ways", "bytes", "send", "scenario", *_CHOOSING, *_RUNNING, *SEARCH_KEYWORDS)
 _PLACEHOLDER = re.compile(r"\{([\w-]+)\}")
 _MOST_RUNS = 100_000
@@ -200,6 +201,8 @@ def _combine(fixed: Mapping[str, Any], labels: Mapping[str, Any]) -> dict[str, A
 
 def _read_option(name: str, value: object) -> tuple[str, Any]:
     keyword = keyword_for(name, _KEYWORDS)
+    if keyword in TUNING_OPTIONS and isinstance(value, str):
+        return keyword, TUNING_OPTIONS[keyword].kind.read(value)
     return keyword, read_value(keyword, value)
 
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Literal, Self, Unpack
 
+from launcher.control import arguments as check
 from launcher.control import folder as files
 from launcher.control.clock import Clock, RealClock
 from launcher.control.commands import (
@@ -25,13 +26,8 @@ from launcher.control.journal import Event
 from launcher.control.options import amended
 from launcher.control.plan import SearchOptions, SearchPlan, make_plan
 from launcher.control.schedule import FaultSchedule
-from launcher.control.wiring import (
-    DEFAULT_TIMEOUT_S,
-    VIRTUAL_SILENCE_S,
-    Tuning,
-    Wiring,
-    default_silence_s,
-)
+from launcher.control.tuning import Tuning, with_tuning_keywords
+from launcher.control.wiring import VIRTUAL_SILENCE_S, Wiring, default_silence_s
 from launcher.hosts.capacity import check_disk, check_machine
 from launcher.hosts.cluster import Cluster
 from launcher.hosts.local import LOOPBACK
@@ -46,7 +42,6 @@ from launcher.network import (
     with_delays,
 )
 from launcher.network.values import is_number
-from launcher.overlay import arguments as check
 from launcher.overlay import readings
 from launcher.overlay.orders import Orders
 from launcher.overlay.placement import place_here
@@ -76,6 +71,7 @@ class Overlay:
     in this process, on a clock that moves only while a method waits.
     """
 
+    @with_tuning_keywords
     def __init__(
         self,
         network: NetworkSpec | Multicast,
@@ -90,13 +86,8 @@ class Overlay:
         spare: int | None = None,
         seed: int | None = None,
         out: _Path | None = None,
-        link_rate: str | float | None = None,
-        symbol_bytes: int | None = None,
-        mtu: int | None = None,
         faults: Iterable[str] = (),
         scenario: _Path | None = None,
-        timeout_s: float = DEFAULT_TIMEOUT_S,
-        silence_s: float | None = None,
         trace: Literal["full", "headers", "off"] = "headers",
         trace_limit_bytes: int = DEFAULT_LIMIT_BYTES,
         stream: IO[bytes] | None = None,
@@ -104,6 +95,7 @@ class Overlay:
         gateway_out: Mapping[str, int] | None = None,
         cluster: Cluster | None = None,
         virtual: bool = False,
+        **tuning: Any,
     ) -> None:
         self.seed = secrets.randbelow(2**32) if seed is None else check.count(seed, "seed")
         if not isinstance(network, Multicast):
@@ -121,7 +113,7 @@ class Overlay:
         self._rate_is_given = rate is not None
         self._usual: SearchOptions = {} if spare is None else {"spare": spare}
         self._cluster = cluster and check.of_kind(cluster, Cluster, "cluster", "a Cluster")
-        self.virtual = check.of_kind(virtual, bool, "virtual", "True or False")
+        self.virtual = check.switch(virtual, "virtual")
         self._clock: Clock = VirtualClock() if virtual else RealClock()
         if virtual and cluster:
             raise InputError("a virtual run is one process; a sweep can spread many over a cluster")
@@ -129,22 +121,14 @@ class Overlay:
             self._check_streams()
         if trace not in TRACE_LEVELS:
             raise InputError(f"the trace level is full, headers or off, not {trace!r}")
-        if silence_s is None:
+        if tuning.get("silence_s") is None:
             silence_s = VIRTUAL_SILENCE_S if virtual else default_silence_s(network.network)
-            silence_s = max(silence_s, NodeConfig.silence_s) if cluster else silence_s
-        tuning = Tuning(
-            self.seed,
-            check.number(silence_s, "silence_s", "seconds"),
-            None if link_rate is None else check.bit_rate(link_rate, "link_rate"),
-            None if symbol_bytes is None else check.count(symbol_bytes, "symbol_bytes"),
-            check.number(timeout_s, "timeout_s", "seconds"),
-            None if mtu is None else check.count(mtu, "mtu"),
-        )
+            tuning["silence_s"] = max(silence_s, NodeConfig.silence_s) if cluster else silence_s
         scheduled = (
             [] if scenario is None else read_scenario(check.path(scenario, "scenario"), network)
         )
         scheduled += [parse_fault(text, network) for text in check.texts(faults, "faults")]
-        self._wiring = Wiring(network, tuning, scheduled)
+        self._wiring = Wiring(network, Tuning.from_keywords(self.seed, tuning), scheduled)
         self.unpaced = not self._wiring.has_speeds
         self._schedule = FaultSchedule(self._clock, scheduled, self._give_fault, self._proceed)
         self._streams = {

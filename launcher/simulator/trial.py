@@ -4,7 +4,7 @@ import random
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from launcher.control.wiring import Tuning
+from launcher.control.tuning import Tuning
 from launcher.network import Link, Multicast, choose_multicast, link_ends, load_network
 from launcher.network.generate import random_network
 from launcher.simulator.storm import STORM_S, failure, storm, weather

@@ -11,7 +11,8 @@ from typing import Any, Unpack
 from launcher.control.commands import LINK_VERBS, Command, parse_command, parse_fault
 from launcher.control.ledger import Ledger
 from launcher.control.plan import SearchOptions, make_plan
-from launcher.control.wiring import Tuning, Wiring
+from launcher.control.tuning import Tuning
+from launcher.control.wiring import Wiring
 from launcher.hosts.virtual.clock import VirtualClock
 from launcher.hosts.virtual.machine import Machine
 from launcher.network import Multicast

@@ -9,7 +9,7 @@ two or more, 100 random sets of so many links are cut.
 import random
 import sys
 
-from launcher.control.wiring import Tuning
+from launcher.control.tuning import Tuning
 from launcher.network import choose_multicast, load_network
 from launcher.simulator.world import World
 from ncnode.model.impairment import Impairment

@@ -5,7 +5,8 @@ import pytest
 from launcher.control import wiring
 from launcher.control.commands import bundled_scenarios, parse_command, parse_fault, read_scenario
 from launcher.control.folder import file_names
-from launcher.control.wiring import Tuning, Wiring
+from launcher.control.tuning import Tuning
+from launcher.control.wiring import Wiring
 from launcher.network import choose_multicast, load_network
 from ncnode.model.errors import InputError
 from ncnode.model.impairment import Impairment

@@ -4,7 +4,8 @@ import subprocess
 import pytest
 
 from launcher.cli import main
-from launcher.control.wiring import Tuning, Wiring
+from launcher.control.tuning import Tuning
+from launcher.control.wiring import Wiring
 from launcher.deploy import read_hosts
 from launcher.network import choose_multicast, load_network
 from ncnode.model.errors import InputError

@@ -12,12 +12,23 @@ from ncnode.model.units import parse_bit_rate
 
 _Kind = TypeVar("_Kind")
 _MOST = 2**63 - 1
+_YES, _NO = ("yes", "true", "on", "1"), ("no", "false", "off", "0")
 
 
 def of_kind(value: object, kind: type[_Kind], name: str, expected: str) -> _Kind:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be {expected}, not {quote(value)}")
     return value
+
+
+def switch(value: object, name: str) -> bool:
+    return of_kind(value, bool, name, "True or False")
+
+
+def read_switch(text: str) -> bool:
+    if text.lower() not in _YES + _NO:
+        raise InputError(f"{text!r} is not yes or no")
+    return text.lower() in _YES
 
 
 def count(value: object, name: str) -> int:
