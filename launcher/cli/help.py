@@ -8,19 +8,25 @@ from collections.abc import Callable
 import click
 from click.shell_completion import CompletionItem
 
+from ncnode.search.settings import OPTIONS, Scope, flag
+
+
+def _flags(scope: Scope) -> str:
+    return " ".join(flag(name) for name, option in OPTIONS.items() if option.scope == scope)
+
+
 _SECTIONS = {
     "The network and the multicast": "--source --sink --rate --random-sinks --both-ways --format",
     "What to send": "--send --bytes --stdout --gateway-in --gateway-out --gateway-lag",
-    "The code": "--search --method --code --minimize --spare --subgraph",
-    "The effort of the search": "--generations --population --patience --time-limit --sweep "
-    "--field-bits",
-    "The GA": "--evaluator --operators --crossover --mutation --tournament",
+    "The code": f"--search --method --code --subgraph {_flags('code')}",
+    "The effort of the search": f"--time-limit {_flags('effort')}",
+    "The GA": f"--evaluator {_flags('ga')}",
     "Links and faults": "--link-rate --symbol-bytes --mtu --delays --fault --scenario --timeout "
     "--silence",
     "Output": "--out --json --web --trace --trace-limit",
     "A Dask cluster": "--cluster --tls-ca-file --tls-cert --tls-key",
 }
-_SECTION_OF = {flag: title for title, flags in _SECTIONS.items() for flag in flags.split()}
+_SECTION_OF = {each: title for title, flags in _SECTIONS.items() for each in flags.split()}
 _OWN = "Options"
 _MOST_UNSORTED = 15
 _NETWORK = (

@@ -10,9 +10,7 @@ from launcher.planning.instance import SUBGRAPHS
 from launcher.planning.methods.exact import DEFAULT_TIME_LIMIT_S
 from ncnode.model.units import parse_wait
 from ncnode.search.guests import searches_for
-from ncnode.search.settings import OBJECTIVES, OPERATORS, SearchSettings
-
-_DEFAULTS = SearchSettings()
+from ncnode.search.settings import OPTIONS, Option, flag
 
 
 class SearchName(click.Choice):  # type: ignore[type-arg, unused-ignore]
@@ -22,11 +20,15 @@ class SearchName(click.Choice):  # type: ignore[type-arg, unused-ignore]
         return click.Choice(searches_for(value, tuple(self.choices))).convert(value, param, ctx)
 
 
-def _setting(flag: str, kind: Any, metavar: str | None, text: str) -> Callable[[Any], Any]:
-    """An option for the field of `SearchSettings` that has its name, which checks the range."""
-    default = getattr(_DEFAULTS, flag.removeprefix("--").replace("-", "_"))
+def _setting(name: str, option: Option) -> Callable[[Any], Any]:
+    """The command-line option for one field of `SearchSettings`, which checks its range."""
     return click.option(
-        flag, type=kind, metavar=metavar, default=default, show_default=True, help=text
+        f"{flag(name)}/{flag('no_' + name)}" if option.type is bool else flag(name),
+        type=click.Choice(option.values) if isinstance(option.values, tuple) else option.type,
+        metavar=option.metavar,
+        default=option.default,
+        show_default=True,
+        help=option.help,
     )
 
 
@@ -40,32 +42,7 @@ time_limit_option = click.option(
     help="How long a solver may take to prove its answer, such as 30s or 5min.",
 )
 _OPTIONS = (
-    _setting(
-        "--minimize",
-        click.Choice(OBJECTIVES),
-        None,
-        "Coding links, coding nodes, or the coding links' total coding_cost.",
-    ),
-    _setting("--spare", int, "K", "Every sink keeps the rate with any K unit links gone."),
-    _setting("--generations", int, "N", "At most N waves of the search itself."),
-    _setting("--population", int, "N", "Candidates in a wave."),
-    _setting(
-        "--patience",
-        int,
-        "N",
-        "Stop after N generations without gain; 0 for never. Default: anneal stops by itself.",
-    ),
-    _setting("--field-bits", int, "M", "Pilots are in GF(2^M), for M from 1 to 16."),
-    _setting("--operators", click.Choice(OPERATORS), None, "The GA's representation."),
-    _setting("--crossover", float, "P", "The chance that the GA crosses a pair over."),
-    _setting("--mutation", float, "P", "The GA's mutation rate. Default: 0.012 block, 0.006 bit."),
-    _setting("--tournament", int, "N", "The GA's tournament size. Default: 100 block, 10 bit."),
-    click.option(
-        "--sweep/--no-sweep",
-        default=_DEFAULTS.sweep,
-        show_default=True,
-        help="End the search with the greedy sweep.",
-    ),
+    *(_setting(name, option) for name, option in OPTIONS.items()),
     time_limit_option,
     click.option(
         "--subgraph",

@@ -2,13 +2,12 @@
 
 import contextlib
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 from launcher.control.plan import SearchOptions, check_options
 from ncnode.model.errors import InputError, suggest
 from ncnode.model.units import parse_bytes, parse_wait
-from ncnode.search.settings import SearchSettings
+from ncnode.search.settings import OPTIONS, SearchSettings
 
 SEARCH_KEYWORDS = tuple(SearchOptions.__annotations__)
 
@@ -79,8 +78,7 @@ def read_search_options(words: Sequence[str]) -> dict[str, Any]:
 def check_search_options(options: Mapping[str, Any]) -> None:
     """Raise InputError for as much as can be told without a network or a solver."""
     check_options(options)
-    settings = {each.name for each in fields(SearchSettings)} & options.keys()
-    SearchSettings(**{key: options[key] for key in settings if options[key] != "exact"})
+    SearchSettings(**{name: options[name] for name in OPTIONS if name in options})
 
 
 def amended(options: SearchOptions, changes: Mapping[str, Any]) -> SearchOptions:

@@ -17,7 +17,7 @@ from ncnode.graph import max_flows, prune_turns
 from ncnode.model.errors import InputError, note, suggest
 from ncnode.protocol.order import Order
 from ncnode.search.guests import searches_for
-from ncnode.search.settings import SEARCHES, SearchSettings
+from ncnode.search.settings import SEARCHES, SearchSettings, flag
 from ncnode.search.strategy import idle_options
 
 OVERLAY_SEARCHES = (*SEARCHES, "exact")
@@ -26,7 +26,10 @@ _SOLVED_HERE = ("time_limit_s", "subgraph", "code")
 
 
 class SearchOptions(TypedDict, total=False):
-    """How to find a code. Each key is the `ncnet run` option of the same name."""
+    """How to find a code. Each key is the `ncnet run` option of the same name.
+
+    Type checkers need the keys spelt out. `SearchSettings` has the defaults, limits and help.
+    """
 
     search: str
     """One of `OVERLAY_SEARCHES`, or a search that another package has installed."""
@@ -117,14 +120,10 @@ def _note_idle(options: SearchOptions, settings: SearchSettings, is_fixed: bool)
     if "time_limit_s" in given and search != "exact":
         idle.append("time_limit")
     for key in idle:
-        note(f"{_flag(key)} has no effect under --search {search}.")
+        note(f"{flag(key)} has no effect under --search {search}.")
     for key in idle_options("none", given) if is_fixed else ():
         if key not in idle:
-            note(f"{_flag(key)} has no effect until a failure breaks the code that is installed.")
-
-
-def _flag(key: str) -> str:
-    return "--" + key.replace("_", "-")
+            note(f"{flag(key)} has no effect until a failure breaks the code that is installed.")
 
 
 def _saved_order(multicast: Multicast, order: Order, saved: SavedCode) -> Order:

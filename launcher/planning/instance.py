@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from launcher.network import Multicast, choose_multicast, link_ends, load_network
@@ -22,13 +22,10 @@ from launcher.planning.subgraph.priced import NoSubgraphError, priced_subgraph
 from ncnode.graph import has_turn_cycle
 from ncnode.model.errors import InputError, suggest
 from ncnode.model.site import Code, Turns
-from ncnode.search.settings import SearchSettings
+from ncnode.search.settings import OPTIONS, SearchSettings
 
 SUBGRAPHS = {"min-cost": min_cost_subgraph, "priced": priced_subgraph}
 
-_SETTINGS = tuple(
-    each.name for each in fields(SearchSettings) if each.name not in ("search", "seed")
-)
 _READING = ("both_ways", "format")
 _CHOOSING = ("source", "sinks", "rate", "random_sinks")
 
@@ -112,7 +109,7 @@ def read_arguments(
     seed: int | None,
     keywords: Mapping[str, Any],
     others: Collection[str],
-    search_options: Collection[str] = _SETTINGS,
+    search_options: Collection[str] = OPTIONS,
 ) -> tuple[Multicast, SearchSettings]:
     """The multicast and the settings that a caller's `keywords` name.
 
@@ -127,7 +124,7 @@ def read_arguments(
         return {name: keywords[name] for name in names if name in keywords}
 
     seed = secrets.randbelow(2**32) if seed is None else seed
-    settings = SearchSettings(seed=seed, **among(_SETTINGS))
+    settings = SearchSettings(seed=seed, **among(OPTIONS))
     loaded = load_network(network, **among(_READING))
     multicast = choose_multicast(loaded, seed=seed, **among(_CHOOSING))
     return make_room(multicast, settings.spare, keywords.get("rate") is not None), settings

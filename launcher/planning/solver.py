@@ -79,8 +79,7 @@ def solve(
 
     `network` is a path, a bundled network's name, a `Network` or a networkx graph. `method` is a
     method's name, or a function that takes a `Problem` and returns a candidate. The other
-    arguments are the command's options; `settings` are minimize, generations, population,
-    patience, field_bits, operators, crossover, mutation, tournament, sweep and spare.
+    arguments are the command's options, and `settings` holds those that steer the search.
     """
     approach = Approach(find_method(method), evaluator, subgraph, time_limit_s)
     keywords = dict(settings, source=source, sinks=sinks, rate=rate, random_sinks=random_sinks)

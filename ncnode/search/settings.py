@@ -1,6 +1,11 @@
-"""What a search is asked to do. The Optimize message carries all of it to every node."""
+"""What a search is asked to do. The Optimize message carries all of it to every node.
 
-from dataclasses import dataclass
+Each setting is declared once, as a field of `SearchSettings`. Its check, its flag in `ncnet` and
+`ncnode`, and its line of help all follow from that declaration.
+"""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, NamedTuple
 
 from ncnode.model.errors import InputError, suggest
 from ncnode.search.guests import searches_for
@@ -9,8 +14,6 @@ STRATEGIES = ("anneal", "ga")
 """Each is a package of `ncnode.search`. The first is the default."""
 SEARCHES = (*STRATEGIES, "none")
 OBJECTIVES = ("links", "nodes", "cost")
-OPERATORS = ("block", "bit")
-MAX_SEED = 2**63 - 1
 MAX_GENERATIONS = 10**9
 MAX_POPULATION = 4096
 MAX_SPARE = 16
@@ -19,56 +22,86 @@ _PAPER_MUTATION = {"block": 0.012, "bit": 0.006}
 _PAPER_TOURNAMENT = {"block": 100, "bit": 10}
 _PAPER_POPULATION = 150
 
+Scope = Literal["code", "effort", "ga"]
+"""What an option steers: the code that any method must find, every search, or the GA alone."""
+Values = range | tuple[str, ...] | type[float] | type[bool]
+"""What an option may be: a whole number in a range, one of some words, a chance, or a switch."""
+
+
+class Option(NamedTuple):
+    """A setting that users can give."""
+
+    default: Any
+    values: Values
+    scope: Scope
+    help: str
+
+    @property
+    def type(self) -> type:
+        """What reads the option's value from a command line."""
+        if isinstance(self.values, range):
+            return int
+        return str if isinstance(self.values, tuple) else self.values
+
+    @property
+    def metavar(self) -> str | None:
+        return {int: "N", float: "P"}.get(self.type)
+
+
+def _option(default: Any, values: Values, scope: Scope, help: str) -> Any:
+    return field(default=default, metadata={Option: Option(default, values, scope, help)})
+
 
 @dataclass(frozen=True, slots=True)
 class SearchSettings:
     """The same sites, settings and rate always give the same code."""
 
     search: str = STRATEGIES[0]
-    """One of STRATEGIES, a guest, or `none` to code on every permitted turn."""
+    """One of STRATEGIES, a user's own search, or `none` to code on every permitted turn."""
     seed: int = 0
-    """0 to 2^63 - 1."""
-    generations: int = 1000
-    """At most this many search waves: 0 to 10^9."""
-    population: int = 150
-    """Candidates in a wave: 2 to 4,096."""
-    patience: int | None = None
-    """Stop after this many generations without gain; 0 for never. None leaves it to the search."""
-    field_bits: int = 16
-    """The search's pilots are in GF(2^field_bits): 1 to 16."""
-    minimize: str = "links"
-    """Coding `links`, coding `nodes`, or the coding links' total `cost`."""
-    operators: str = "block"
-    """The GA's representation and operators: `block` or `bit`."""
-    crossover: float = 0.8
-    """The chance that the GA crosses a pair over."""
-    mutation: float | None = None
-    """The chance that the GA mutates a block or a bit; None for the paper's."""
-    tournament: int | None = None
-    """Entrants in each of the GA's tournaments: 1 to 4,096; None for the paper's."""
-    sweep: bool = True
-    """Whether the greedy sweep follows the search."""
-    spare: int = 0
-    """Every sink keeps the rate with any this many unit links gone."""
+    generations: int = _option(
+        1000, range(MAX_GENERATIONS + 1), "effort", "At most N waves of the search itself."
+    )
+    population: int = _option(
+        _PAPER_POPULATION, range(2, MAX_POPULATION + 1), "effort", "Candidates in a wave."
+    )
+    patience: int | None = _option(
+        None,
+        range(MAX_GENERATIONS + 1),
+        "effort",
+        "Stop after N generations without gain; 0 for never. Default: anneal stops by itself.",
+    )
+    field_bits: int = _option(
+        16, range(1, 17), "effort", "Pilots are in GF(2^N), for N from 1 to 16."
+    )
+    minimize: str = _option(
+        "links",
+        OBJECTIVES,
+        "code",
+        "Coding links, coding nodes, or the coding links' total coding_cost.",
+    )
+    operators: str = _option("block", ("block", "bit"), "ga", "The GA's representation.")
+    crossover: float = _option(0.8, float, "ga", "The chance that the GA crosses a pair over.")
+    mutation: float | None = _option(
+        None, float, "ga", "The GA's mutation rate. Default: 0.012 block, 0.006 bit."
+    )
+    tournament: int | None = _option(
+        None,
+        range(1, MAX_POPULATION + 1),
+        "ga",
+        "The GA's tournament size. Default: 100 block, 10 bit.",
+    )
+    sweep: bool = _option(True, bool, "effort", "End the search with the greedy sweep.")
+    spare: int = _option(
+        0, range(MAX_SPARE + 1), "code", "Every sink keeps the rate with any N unit links gone."
+    )
 
     def __post_init__(self) -> None:
-        _check_choice("search", self.search, searches_for(self.search, SEARCHES))
-        _check_choice("minimize", self.minimize, OBJECTIVES)
-        _check_choice("operators", self.operators, OPERATORS)
-        _check_whole("seed", self.seed, 0, MAX_SEED)
-        _check_whole("generations", self.generations, 0, MAX_GENERATIONS)
-        _check_whole("population", self.population, 2, MAX_POPULATION)
-        if self.patience is not None:
-            _check_whole("patience", self.patience, 0, MAX_GENERATIONS)
-        _check_whole("field bits", self.field_bits, 1, 16)
-        _check_whole("spare", self.spare, 0, MAX_SPARE)
-        _check_chance("crossover", self.crossover)
-        if self.mutation is not None:
-            _check_chance("mutation", self.mutation)
-        if self.tournament is not None:
-            _check_whole("tournament", self.tournament, 1, MAX_POPULATION)
-        if not isinstance(self.sweep, bool):
-            raise InputError(f"sweep must be true or false, not {self.sweep!r}")
+        _check("search", self.search, searches_for(self.search, SEARCHES))
+        _check("seed", self.seed, range(2**63))
+        for name, option in OPTIONS.items():
+            if (value := getattr(self, name)) is not None or option.default is not None:
+                _check(name.replace("_", " "), value, option.values)
 
     @property
     def mutation_rate(self) -> float:
@@ -84,17 +117,28 @@ class SearchSettings:
         return max(2, round(_PAPER_TOURNAMENT[self.operators] * share))
 
 
-def _check_choice(name: str, value: object, known: tuple[str, ...]) -> None:
-    if value not in known:
-        hint = suggest(str(value), known)
-        raise InputError(f"{name} must be one of {', '.join(known)}, not {value!r}{hint}")
+OPTIONS: dict[str, Option] = {
+    each.name: each.metadata[Option] for each in fields(SearchSettings) if each.metadata
+}
+"""Every setting but `search` and `seed`, which each command offers in its own way."""
 
 
-def _check_whole(name: str, value: object, least: int, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+def flag(name: str) -> str:
+    """What the setting `name` is called on a command line."""
+    return "--" + name.replace("_", "-")
 
 
-def _check_chance(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
-        raise InputError(f"{name} must be a number from 0 to 1, not {value!r}")
+def _check(name: str, value: Any, values: Values) -> None:
+    is_number, hint = isinstance(value, int | float) and not isinstance(value, bool), ""
+    if isinstance(values, range):
+        fits = is_number and isinstance(value, int) and values[0] <= value <= values[-1]
+        wanted = f"a whole number from {values[0]} to {values[-1]:,}"
+    elif isinstance(values, tuple):
+        fits, wanted = value in values, f"one of {', '.join(values)}"
+        hint = "" if fits else suggest(str(value), values)
+    elif values is float:
+        fits, wanted = is_number and 0 <= value <= 1, "a number from 0 to 1"
+    else:
+        fits, wanted = isinstance(value, bool), "true or false"
+    if not fits:
+        raise InputError(f"{name} must be {wanted}, not {value!r}{hint}")

@@ -7,15 +7,12 @@ from importlib import import_module
 from ncnode.model.errors import InputError
 from ncnode.search.guests import guests
 from ncnode.search.messages import Kind
-from ncnode.search.settings import SEARCHES, STRATEGIES
+from ncnode.search.settings import OPTIONS, SEARCHES, STRATEGIES
 from ncnode.search.stages.census import Census
 from ncnode.search.stages.trim import Reroute
 from ncnode.search.waves.handlers import Evaluation
 from ncnode.search.waves.programme import Programme, SourceState
 from ncnode.search.waves.state import NodeState
-
-_COMMON_OPTIONS = frozenset(("generations", "population", "patience", "field_bits", "sweep"))
-"""The settings that steer every strategy, and have no effect where there is none."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +26,7 @@ class Strategy:
     follow: Callable[[NodeState], Evaluation]
     """Makes the handler of its waves for any other node."""
     options: frozenset[str] = frozenset()
-    """The settings that only this strategy reads."""
+    """Those of the GA's settings that this strategy reads too."""
     reroute: Reroute | None = None
     """The source's side of a search for cheap links, which the trim may ask for."""
 
@@ -59,9 +56,7 @@ def _load_guest(search: str) -> Strategy:
 
 def idle_options(search: str, given: Iterable[str]) -> list[str]:
     """Those of the `given` settings, by name, that have no effect under `search`."""
-    idle = set(_COMMON_OPTIONS)
-    for strategy in filter(None, map(find_strategy, STRATEGIES)):
-        idle |= strategy.options
-    if chosen := find_strategy(search):
-        idle -= _COMMON_OPTIONS | chosen.options
-    return [name for name in given if name in idle]
+    chosen = find_strategy(search)
+    scopes = ("code", "effort", search) if chosen else ("code",)
+    idle = {name for name, option in OPTIONS.items() if option.scope not in scopes}
+    return [name for name in given if name in idle and not (chosen and name in chosen.options)]

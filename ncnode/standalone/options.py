@@ -5,7 +5,7 @@ import secrets
 import sys
 import tempfile
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ncnode import __version__
 from ncnode.content.files import FileContent, sendable_file
@@ -15,14 +15,14 @@ from ncnode.field import KERNEL
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import InputError, describe_os_error, note
 from ncnode.model.units import parse_wait
-from ncnode.search.settings import OBJECTIVES, SEARCHES, SearchSettings
+from ncnode.search.settings import OPTIONS, SEARCHES, Option, SearchSettings, flag
 from ncnode.search.strategy import idle_options
 from ncnode.standalone.job import Work
 from ncnode.transfer.storage import Content
 from ncnode.wire.datagram import WIRE_VERSION
 
 _DEFAULT_TIMEOUT = "5min"
-_SETTINGS = ("search", "minimize", "generations", "population", "patience", "seed", "spare")
+_SETTINGS = ("search", "seed", *OPTIONS)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,10 +34,10 @@ class _Once(argparse.Action):
     """Stores an option's value, and says so if that drops an earlier one."""
 
     def __call__(
-        self, parser: object, options: argparse.Namespace, value: object, flag: str | None = None
+        self, parser: object, options: argparse.Namespace, value: object, given: str | None = None
     ) -> None:
         if getattr(options, self.dest) is not None:
-            note(f"{flag} is given more than once; only the last counts.")
+            note(f"{given} is given more than once; only the last counts.")
         setattr(options, self.dest, value)
 
 
@@ -58,29 +58,29 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
         "at the source",
         "With --optimize or --send it exits when done: with 0 if every sink was served, or else 1.",
     ).add_argument
-    default = SearchSettings()
     add("--optimize", action="store_true", help="find a code, before anything is sent")
     add("--send", metavar="FILE", action="append", help="multicast this, or - for stdin; repeat")
     add("--timeout", metavar="TIME", help=f"wait so long for a sink (default: {_DEFAULT_TIMEOUT})")
     add(
         "--search",
         metavar="NAME",
-        help=f"{', '.join(SEARCHES)}, or an installed one (default: {default.search})",
+        help=f"{', '.join(SEARCHES)}, or an installed one (default: {SEARCHES[0]})",
     )
     add("--subgraph", choices=["priced"], help="search only cheap links, which the nodes find")
-    add("--minimize", choices=OBJECTIVES, help=f"default: {default.minimize}")
-    for flag, text in (
-        ("--generations", f"at most N waves (default: {default.generations})"),
-        ("--population", f"candidates in a wave (default: {default.population})"),
-        ("--patience", "stop after N generations without gain (default: up to the search)"),
-        ("--seed", "fixes the search (default: drawn, and logged)"),
-        (
-            "--spare",
-            "every sink keeps the rate with any N unit links gone (default: as configured)",
-        ),
-    ):
-        add(flag, metavar="N", type=int, help=text)
+    add("--seed", metavar="N", type=int, help="fixes the search (default: drawn, and logged)")
+    for name, option in OPTIONS.items():
+        add(flag(name), **_describe(name, option))
     return parser.parse_args(arguments)
+
+
+def _describe(name: str, option: Option) -> dict[str, Any]:
+    """What argparse must know of a search's option. An option that is not given stays None."""
+    default = "as configured" if name == "spare" else option.default
+    text = option.help if default is None else f"{option.help} Default: {default}."
+    if option.type is bool:
+        return {"action": argparse.BooleanOptionalAction, "help": option.help}
+    choices = option.values if isinstance(option.values, tuple) else None
+    return {"type": option.type, "choices": choices, "metavar": option.metavar, "help": text}
 
 
 def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
@@ -89,13 +89,13 @@ def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
     if not options.optimize and options.send is None:
         for key in (*_SETTINGS, "subgraph", "timeout"):
             if getattr(options, key) is not None:
-                raise InputError(f"--{key} needs --optimize or --send")
+                raise InputError(f"{flag(key)} needs --optimize or --send")
         return None
     if not config.source:
         raise InputError(f"only the source can optimize or send, and {config.name!r} is not it")
     search = SearchSettings(**given).search
     for idle in idle_options(search, given):
-        note(f"--{idle} has no effect with --search {search}.")
+        note(f"{flag(idle)} has no effect with --search {search}.")
     given.setdefault("seed", secrets.randbelow(2**32))
     given.setdefault("spare", config.source.spare)
     settings = SearchSettings(**given)

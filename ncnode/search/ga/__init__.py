@@ -4,6 +4,4 @@ from ncnode.search.ga.breed import Breed, evolve
 from ncnode.search.messages import Kind
 from ncnode.search.strategy import Strategy
 
-STRATEGY = Strategy(
-    Kind.GA, evolve, Breed, frozenset(("operators", "crossover", "mutation", "tournament"))
-)
+STRATEGY = Strategy(Kind.GA, evolve, Breed)

@@ -1,8 +1,10 @@
 import pytest
 
+from launcher import SearchOptions
 from ncnode.model.errors import InputError
 from ncnode.search import SearchSettings
 from ncnode.search.messages import Optimize
+from ncnode.search.settings import OPTIONS
 from ncnode.search.strategy import idle_options
 
 
@@ -55,3 +57,7 @@ def test_an_option_that_makes_no_sense_is_refused(options):
 )
 def test_options_with_no_effect_are_named(search, idle):
     assert idle_options(search, ["seed", "patience", "spare", "mutation"]) == idle
+
+
+def test_type_checkers_know_every_option():
+    assert OPTIONS.keys() <= SearchOptions.__optional_keys__
