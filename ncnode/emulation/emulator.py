@@ -3,6 +3,8 @@
 Faults act where a datagram arrives. So every datagram really crosses the socket, a trace shows
 the very bytes that a fault dropped, and the node cannot tell an injected fault from a real one.
 Each end of a link thus impairs one direction, and a one-way fault is one that only one end has.
+
+An uplink is the exception. Its datagrams go to several nodes, so only their sender can queue them.
 """
 
 import heapq
@@ -12,7 +14,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ncnode.emulation.capture import Capture
-from ncnode.emulation.path import Bottleneck, Path
+from ncnode.emulation.path import Path
+from ncnode.emulation.queues import Bottleneck, Departure, Uplink, make_bottleneck
 from ncnode.model.config import Address
 from ncnode.model.impairment import Impairment
 from ncnode.protocol.station import MakeNode, Station, Transmit
@@ -22,6 +25,7 @@ MAX_DELAYED_BYTES = 64 << 20
 """How much may be on its way to one node: 10 s of 50 Mbit/s, or 2.5 s of 200 Mbit/s."""
 _ENTRY_BYTES = 300
 """What it costs to hold a datagram, beyond its own length."""
+_ACT_ON_SENDING = {"bandwidth_bps", "uplink_bps", "uplink_queue_s"}
 
 
 @dataclass(slots=True)
@@ -47,6 +51,9 @@ class Emulator(Station):
         self._delayed: list[tuple[float, int, int, bytes, Address]] = []
         self._delayed_bytes = 0
         self._arrivals = 0
+        self._uplink = Uplink()
+        self._for_uplink: list[Departure] = []
+        """What the node has emitted since the last poll. Only a poll knows the time."""
         super().__init__(make_node, transmit)
         config = self.node.config
         for link in config.links:
@@ -57,9 +64,8 @@ class Emulator(Station):
     def impair(self, link: int, impairment: Impairment) -> None:
         """Replace the faults of the datagrams that reach this end of `link`."""
         end = self.ends[link]
-        # A node keeps to a configured bandwidth by itself.
-        is_clear = not impairment.blocks and impairment.changes().keys() <= {"bandwidth_bps"}
-        bottleneck = self._bottleneck(end.peer, impairment.bottleneck_bps)
+        is_clear = not impairment.blocks and impairment.changes().keys() <= _ACT_ON_SENDING
+        bottleneck = self._bottleneck(end.peer, impairment)
         end.impairment = impairment
         end.path = None if is_clear else Path(impairment, bottleneck, end.rng)
         self.wants_arrival_times |= not is_clear
@@ -73,9 +79,20 @@ class Emulator(Station):
             self._delayed_bytes -= len(datagram) + _ENTRY_BYTES
             self._arrive(link, datagram, sender, now)
         deadline = self.node.poll(now)
+        if self._for_uplink or self._uplink.due_at < math.inf:
+            deadline = min(deadline, self._serve_uplink(now))
         if self.tap:
             deadline = min(deadline, self._flush_in_time(self.tap, now))
         return min(deadline, self._delayed[0][0]) if self._delayed else deadline
+
+    def _serve_uplink(self, now: float) -> float:
+        for departure in self._for_uplink:
+            if not self._uplink.offer(departure, self.ends[departure.link].impairment, now):
+                self.drops[Drop.OVERFLOW] += 1
+        self._for_uplink.clear()
+        for departure in self._uplink.drain(now):
+            self._depart(*departure)
+        return self._uplink.due_at
 
     def _flush_in_time(self, tap: Capture, now: float) -> float:
         if now >= self._flush_at:
@@ -85,12 +102,14 @@ class Emulator(Station):
             self._flush_at = now + self.flush_s
         return self._flush_at
 
-    def _bottleneck(self, peer: str, bps: float | None) -> Bottleneck | None:
+    def _bottleneck(self, peer: str, faults: Impairment) -> Bottleneck | None:
         """Links from one neighbour that have the same bottleneck share its queue."""
+        wanted = faults.bottleneck_bps, faults.packed_trace
         for end in self.ends.values():
-            if end.peer == peer and end.path and end.impairment.bottleneck_bps == bps:
+            has_it = (end.impairment.bottleneck_bps, end.impairment.packed_trace) == wanted
+            if end.peer == peer and end.path and has_it:
                 return end.path.bottleneck
-        return None if bps is None else Bottleneck(bps / 8)
+        return make_bottleneck(faults)
 
     def _receive(
         self, link: int, datagram: bytes, sender: Address, now: float, arrived_at: float
@@ -127,10 +146,16 @@ class Emulator(Station):
             self.tap.arrived(link, datagram, sender, drop)
 
     def _emit(self, link: int, datagram: bytes, to: Address) -> None:
+        if self.ends[link].impairment.uplink_bps:
+            self._for_uplink.append(Departure(link, datagram, to))
+        else:
+            self._depart(link, datagram, to)
+
+    def _depart(self, link: int, datagram: bytes, to: Address) -> None:
         if self.tap:
             # The tap comes before the socket, so that no receipt is stamped before its sending.
             self.tap.sent(link, datagram, to)
         super()._emit(link, datagram, to)
 
     def _describe(self, link: int) -> dict[str, Any]:
-        return super()._describe(link) | {"impairment": self.ends[link].impairment.changes()}
+        return super()._describe(link) | {"impairment": self.ends[link].impairment.describe()}

@@ -1,25 +1,10 @@
 """One direction of an impaired link: how long each datagram takes, and whether it is lost."""
 
 import random
-from dataclasses import dataclass
 
+from ncnode.emulation.queues import Bottleneck
 from ncnode.model.impairment import Impairment
 from ncnode.wire.datagram import Drop
-
-
-@dataclass(slots=True)
-class Bottleneck:
-    """A drop-tail queue. It holds no datagrams, only the time at which it will be empty."""
-
-    bytes_per_s: float
-    empty_at: float = 0.0
-
-    def admit(self, size: int, at: float, queue_s: float) -> float | None:
-        """When a datagram that comes `at` has got through, or None if the queue is full."""
-        if self.empty_at > at + queue_s:
-            return None
-        self.empty_at = max(self.empty_at, at) + size / self.bytes_per_s
-        return self.empty_at
 
 
 class Path:

@@ -1,6 +1,6 @@
 """What is wrong with a link, whether a network file or a console command says so."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ncnode.model.errors import InputError
@@ -33,6 +33,13 @@ class Impairment:
     """The longest that a datagram may wait for its turn at the bottleneck."""
     mtu_bytes: int | None = None
     """Longer datagrams are lost."""
+    trace: str | None = None
+    """The name of a recording that the bottleneck follows. `bottleneck_bps` is then its mean."""
+    packed_trace: bytes | None = field(default=None, repr=False)
+    """That recording, from `pack_trace`. It travels by value, since a node may lack the file."""
+    uplink_bps: float | None = None
+    """The rate of one queue through which this end sends on all its links. It is not told it."""
+    uplink_queue_s: float = DEFAULT_QUEUE_S
 
     def __post_init__(self) -> None:
         if not all(0 <= share <= 1 for share in (self.loss, self.duplicate, self.corrupt)):
@@ -43,17 +50,22 @@ class Impairment:
             raise InputError("a bandwidth must be 0, or 1kbit or more")
         if self.burst is not None and not 1 <= self.burst <= MAX_BURST:
             raise InputError(f"a burst must be from 1 to {MAX_BURST:,} datagrams")
-        if self.bottleneck_bps is not None and not self.bottleneck_bps >= MIN_BANDWIDTH_BPS:
-            raise InputError("a bottleneck must be 1kbit or more")
-        if not 0 <= self.queue_s <= MAX_DELAY_S:
+        for name, bps in (("a bottleneck", self.bottleneck_bps), ("an uplink", self.uplink_bps)):
+            if bps is not None and not bps >= MIN_BANDWIDTH_BPS:
+                raise InputError(f"{name} must be 1kbit or more")
+        if not all(0 <= wait <= MAX_DELAY_S for wait in (self.queue_s, self.uplink_queue_s)):
             raise InputError(f"a queue must be from 0 to {MAX_DELAY_S:g}s")
         if self.mtu_bytes is not None and not MIN_MTU_BYTES <= self.mtu_bytes <= MAX_MTU_BYTES:
             raise InputError(f"an MTU must be from {MIN_MTU_BYTES} to {MAX_MTU_BYTES:,} bytes")
 
     def changes(self) -> dict[str, Any]:
         """The fields that differ from a perfect link's."""
-        values = ((field, getattr(self, field.name)) for field in fields(self))
-        return {field.name: value for field, value in values if value != field.default}
+        values = ((each, getattr(self, each.name)) for each in fields(self))
+        return {each.name: value for each, value in values if value != each.default}
+
+    def describe(self) -> dict[str, Any]:
+        """The changes that are fit to show: all but the content of a trace."""
+        return {name: value for name, value in self.changes().items() if name != "packed_trace"}
 
     @property
     def blocks(self) -> bool:
