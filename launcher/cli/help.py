@@ -21,8 +21,8 @@ _SECTIONS = {
     "The code": f"--search --method --code --subgraph {_flags('code')}",
     "The effort of the search": f"--time-limit {_flags('effort')}",
     "The GA": f"--evaluator {_flags('ga')}",
-    "Links and faults": "--link-rate --symbol-bytes --mtu --delays --fault --scenario --timeout "
-    "--silence",
+    "Links and faults": "--link-rate --symbol-bytes --mtu --delays --speeds --speeds-scale "
+    "--fault --scenario --timeout --silence",
     "Output": "--out --json --web --trace --trace-limit",
     "A Dask cluster": "--cluster --tls-ca-file --tls-cert --tls-key",
 }

@@ -64,6 +64,20 @@ def reading_options(command: Command) -> Command:
     return add_options((both_ways_option, format_option), command)
 
 
+def speeds_options(command: Command) -> Command:
+    """Add --speeds and --speeds-scale."""
+    speeds = click.option(
+        "--speeds", is_flag=True, help="Give each link the speed that its map states."
+    )
+    scale = click.option(
+        "--speeds-scale",
+        type=float,
+        metavar="X",
+        help="Multiply those speeds by X, such as 0.001. It implies --speeds.",
+    )
+    return add_options((speeds, scale), command)
+
+
 def network_argument(command: Command) -> Command:
     """Add NETWORK and how to read it, and call `command` with the `network` that was read."""
 

@@ -16,7 +16,7 @@ import click
 
 from launcher.cli.cluster_options import cluster_options
 from launcher.cli.help import names_or_files
-from launcher.cli.network_options import multicast_options
+from launcher.cli.network_options import multicast_options, speeds_options
 from launcher.cli.options import Command, add_options, quantity, was_given
 from launcher.cli.search_options import SearchName, search_options
 from launcher.cli.tuning_options import given_tuning, tuning_options
@@ -54,6 +54,7 @@ def conduct_options(timeout: str) -> Callable[[Command], Command]:
             is_flag=True,
             help="Delay each link by its latency, or by its length on a map.",
         ),
+        speeds_options,
         click.option(
             "--fault",
             "faults",

@@ -36,7 +36,7 @@ def _switch(text: str) -> bool:
 _READERS: Mapping[str, Callable[[str], object]] = {
     **dict.fromkeys(("bytes", "symbol_bytes", "mtu"), parse_bytes),
     **dict.fromkeys(("time_limit_s", "timeout_s", "silence_s"), parse_wait),
-    **dict.fromkeys(("sweep", "delays", "both_ways"), _switch),
+    **dict.fromkeys(("sweep", "delays", "speeds", "both_ways"), _switch),
     **dict.fromkeys(("source", "scenario", "code", "send", "link_rate"), str),
     **dict.fromkeys(("sinks", "faults"), lambda text: [text]),
 }

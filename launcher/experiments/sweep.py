@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from launcher.control import arguments as check
-from launcher.control.commands import read_scenario
+from launcher.control.commands import Fault, parse_fault, read_scenario
 from launcher.control.options import SEARCH_KEYWORDS, check_search_options, keyword_for, read_value
 from launcher.control.tuning import TUNING_OPTIONS
 from launcher.experiments.runner import Progress, Row, Trial, local_pool, run_trials
@@ -26,7 +26,7 @@ from ncnode.content.files import sendable_file
 from ncnode.model.errors import InputError, Note, RunError, note
 
 _CHOOSING = ("source", "sinks", "rate", "random_sinks")
-_RUNNING = ("delays", "faults", *TUNING_OPTIONS)
+_RUNNING = ("delays", "speeds", "speeds_scale", "faults", *TUNING_OPTIONS)
 _KEYWORDS = ("both_ways", "bytes", "send", "scenario", *_CHOOSING, *_RUNNING, *SEARCH_KEYWORDS)
 _PLACEHOLDER = re.compile(r"\{([\w-]+)\}")
 _MOST_RUNS = 100_000
@@ -142,11 +142,9 @@ def _trials(
         loaded = load(options.pop("both_ways", False))
         choice = _among(options, _CHOOSING)
         multicast = choose_multicast(loaded, seed=seeds[0], **choice)
-        if scenario := options.pop("scenario", None):
-            lines = [
-                each.text for each in read_scenario(check.path(scenario, "scenario"), multicast)
-            ]
-            options["faults"] = lines + options["faults"]
+        scenario = options.pop("scenario", None)
+        scheduled = read_scenario(check.path(scenario, "scenario"), multicast) if scenario else []
+        options["faults"] = _by_value(scheduled, options["faults"], multicast)
         if "send" in options:
             if "bytes" in options:
                 raise InputError("give only one of send and bytes")
@@ -162,6 +160,13 @@ def _trials(
                 multicast = choose_multicast(loaded, seed=seed, **choice)
             arguments = multicast, seed, dict(sorted(options.items()))
             yield Trial(labels | {"seed": seed}, run_virtually, arguments)
+
+
+def _by_value(scheduled: list[Fault], typed: list[str], multicast: Multicast) -> list[Fault | str]:
+    """The faults of a run, as text. One that replays a trace stays parsed, to hold that trace."""
+    faults = [(each, each.text) for each in scheduled]
+    faults += [(parse_fault(text, multicast), text) for text in typed]
+    return [fault if fault.command.changes.get("trace") else text for fault, text in faults]
 
 
 def _check(multicast: Multicast, seed: int, options: Mapping[str, Any]) -> None:

@@ -40,6 +40,7 @@ from launcher.network import (
     load_network,
     resolve_node,
     with_delays,
+    with_speeds,
 )
 from launcher.network.values import is_number
 from launcher.overlay import readings
@@ -83,6 +84,8 @@ class Overlay:
         both_ways: bool = False,
         format: str | None = None,
         delays: bool = False,
+        speeds: bool = False,
+        speeds_scale: float | None = None,
         spare: int | None = None,
         seed: int | None = None,
         out: _Path | None = None,
@@ -109,6 +112,9 @@ class Overlay:
             )
         if delays:
             network = replace(network, network=with_delays(network.network)[0])
+        if speeds or speeds_scale is not None:
+            scale = 1 if speeds_scale is None else speeds_scale
+            network = replace(network, network=with_speeds(network.network, scale))
         self.multicast = network
         self._rate_is_given = rate is not None
         self._usual: SearchOptions = {} if spare is None else {"spare": spare}
@@ -127,7 +133,7 @@ class Overlay:
         scheduled = (
             [] if scenario is None else read_scenario(check.path(scenario, "scenario"), network)
         )
-        scheduled += [parse_fault(text, network) for text in check.texts(faults, "faults")]
+        scheduled += _read_faults(faults, network)
         self._wiring = Wiring(network, Tuning.from_keywords(self.seed, tuning), scheduled)
         self.unpaced = not self._wiring.has_speeds
         self._schedule = FaultSchedule(self._clock, scheduled, self._give_fault, self._proceed)
@@ -423,3 +429,14 @@ class Overlay:
         else:
             self._orders.quit()
         return reply
+
+
+def _read_faults(faults: object, multicast: Multicast) -> list[Fault]:
+    """Users give faults as text. A sweep has already parsed those that name a file."""
+    listed = faults if isinstance(faults, list) else check.texts(faults, "faults")
+    return [
+        each
+        if isinstance(each, Fault)
+        else parse_fault(check.of_kind(each, str, "each of faults", "text"), multicast)
+        for each in listed
+    ]

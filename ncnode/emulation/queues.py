@@ -31,7 +31,7 @@ class TracedBottleneck:
     """A queue that drains as Mahimahi's does, by a trace that begins with the first datagram.
 
     Datagrams share an opportunity or span several, and bytes that find the queue empty are wasted.
-    The queue holds `queue_s` of the mean rate. Like a real buffer, it stays that large in an outage.
+    The queue holds `queue_s` of the mean rate. Like a real buffer, it keeps that size in an outage.
     """
 
     def __init__(self, packed_trace: bytes, mean_bytes_per_s: float) -> None:
