@@ -18,11 +18,11 @@ from launcher.hosts.virtual.machine import Machine
 from launcher.network import Multicast
 from launcher.simulator.memory import MemoryContent, MemoryStore, MemoryStream
 from ncnode.emulation.emulator import Emulator
+from ncnode.emulation.marks import Marks
 from ncnode.managed.records import Record
 from ncnode.model.config import MTU_DATAGRAM_BYTES, Address
 from ncnode.model.events import Event
 from ncnode.protocol.node import Node
-from ncnode.protocol.source import Source
 from ncnode.transfer.storage import Content
 from ncnode.wire.datagram import KEY_BYTES
 
@@ -62,8 +62,8 @@ class World:
         for node in nodes:
             self._boot(node)
         for fault in self._marked:
-            if fault.unit in self._source.marks.at:
-                self._source.marks.at[fault.unit].append(fault.at)
+            if fault.unit in self._marks.at:
+                self._marks.at[fault.unit].append(fault.at)
             else:
                 self._clock.schedule(fault.at, partial(self._obey, fault.command))
 
@@ -127,10 +127,8 @@ class World:
         return self.ledger.result(self._transfers)
 
     @property
-    def _source(self) -> Source:
-        node = self.emulator(self.multicast.source).node
-        assert node.source is not None
-        return node.source
+    def _marks(self) -> Marks:
+        return self.emulator(self.multicast.source).marks
 
     def _boot(self, name: str) -> None:
         def open_store(*_offered: object) -> MemoryStore:
@@ -158,7 +156,7 @@ class World:
         for fault in [each for each in self._marked if (each.unit, each.at) == (unit, mark)]:
             self._marked.remove(fault)
             self._obey(fault.command)
-        self._source.marks.proceed()
+        self._marks.proceed()
         self.machine.poll(self.multicast.source)
 
     def _obey(self, command: Command) -> None:

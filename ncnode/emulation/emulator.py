@@ -11,9 +11,11 @@ import heapq
 import math
 import random
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from ncnode.emulation.capture import Capture
+from ncnode.emulation.marks import Marks
 from ncnode.emulation.path import Path
 from ncnode.emulation.queues import Bottleneck, Departure, Uplink, make_bottleneck
 from ncnode.model.config import Address
@@ -60,6 +62,11 @@ class Emulator(Station):
             rng = random.Random(f"{config.seed} {link.id} {link.outgoing}")
             self.ends[link.id] = LinkEnd(link.peer, rng)
             self.impair(link.id, link.impairment)
+
+    @cached_property
+    def marks(self) -> Marks:
+        """The points at which the source waits for a fault. The first use installs them."""
+        return Marks(self.node)
 
     def impair(self, link: int, impairment: Impairment) -> None:
         """Replace the faults of the datagrams that reach this end of `link`."""

@@ -16,7 +16,6 @@ from ncnode.transfer.storage import Content
 
 def act(emulator: Emulator, request: Record, now: float) -> None:
     """Obey as much of `request` as needs no file and no socket."""
-    source = emulator.node.source
     match request["do"]:
         case "impair":
             for link, changes in request["links"].items():
@@ -25,10 +24,10 @@ def act(emulator: Emulator, request: Record, now: float) -> None:
             emulator.tap.flush()
         case "stop_capture":
             emulator.tap = None
-        case "mark" if source:
-            source.marks.at = {unit: list(at) for unit, at in request["marks"].items()}
-        case "proceed" if source:
-            source.marks.proceed()
+        case "mark":
+            emulator.marks.at = {unit: list(at) for unit, at in request["marks"].items()}
+        case "proceed":
+            emulator.marks.proceed()
         case "optimize" | "send" if order := request["order"]:
             settings = SearchSettings(**order["settings"])
             emulator.node.optimize(replace(Order(**order), settings=settings), now)

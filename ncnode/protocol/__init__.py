@@ -1,5 +1,12 @@
 """The protocol, with no sockets, no clock and no global randomness.
 
-at every node   node -> epoch -> phases, roll_call
-at the source   source -> cover (-> stopgap), marks, watchdog, survey
+Every node runs `node`, which keeps one `epoch` with its `phases` and each `roll_call`.
+
+The source also runs `source`, which shares its work among three parts:
+
+    lead       takes one epoch from its opening to a searched code, with a `turn_choice`
+    cover      sees that data has a code meanwhile, by building a `stopgap`
+    watchdog   notices when the source waits for something that will never come
+
+The lead and the cover both work on the `Terrain` that `survey` makes of the nodes' answers.
 """

@@ -12,11 +12,11 @@ class Order:
 
     settings: SearchSettings = field(default_factory=SearchSettings)
     rate: int | None = None
-    """In place of the configured rate."""
+    """The target rate, if it is not the one in the source's configuration."""
     turns: Turns | None = None
     """The turns to permit for as long as all of their links are alive."""
     turns_are_code: bool = False
-    """Install those turns as they are, and search only once they have failed."""
+    """Install `turns` as they are, and search only once one of their links has failed."""
     priced: bool = False
     """The nodes choose a cheap subgraph and its turns among themselves, with no survey."""
     surveys: bool = False

@@ -21,13 +21,13 @@ class Phase(Enum):
     OPENING = auto()
     """Some Open that this node passed on is unanswered."""
     READY = auto()
-    """It has answered, and every turn is permitted."""
+    """The node has answered, and every turn is permitted."""
     UNASSIGNED = auto()
-    """It has answered, and awaits its turns."""
+    """The node has answered, and awaits its turns."""
     SEARCHING = auto()
-    """It takes part in the waves, up to the last."""
+    """The node has its turns, and takes part in the waves."""
     ASIDE = auto()
-    """It was assigned no turns."""
+    """The node was assigned no turns."""
 
 
 class Cue(Enum):
@@ -35,10 +35,13 @@ class Cue(Enum):
 
     OPEN = auto()
     ECHOED = auto()
+    """Every Open has been answered, in an epoch that permits all turns."""
     SURVEYED = auto()
-    """Like ECHOED, where the source will assign the turns."""
+    """Every Open has been answered, in an epoch whose turns are still to be chosen."""
     POSTED = auto()
+    """The node has been given its turns."""
     PASSED_OVER = auto()
+    """An Assign has come that gives this node no turns."""
     PRICING = auto()
     WAVE = auto()
 

@@ -16,7 +16,7 @@ class RollCall:
     def __init__(
         self, opening: Open, parent: int | None, own: Echo, send: Send, end: Callable[[Echo], None]
     ) -> None:
-        """`own` is this node's share of the answer. `end` takes the sum, after the parent has."""
+        """`own` is this node's share of the answer. `end` gets the sum once that is sent."""
         self.opening = opening
         self.inputs = [] if parent is None else [parent]
         self.echoes: dict[int, Echo] = {}
@@ -26,7 +26,8 @@ class RollCall:
         self._end = end
         self._awaited: set[int] = set()
         self._useful = False
-        # Where no cycle can hold it up for ever, an answer waits until it can say `useful`.
+        # If the nodes form no cycle, every Open can wait for its answer until this node knows
+        # whether it leads to a sink. Around a cycle, such answers would wait for each other.
         self._is_patient = not (opening.call or opening.assigned)
 
     def start(self, outputs: Iterable[int]) -> None:

@@ -94,7 +94,7 @@ def _draw(
 
     for _ in range(_MOST_ATTEMPTS):
         draws = rng.integers(1, field.order, (_DRAWS, len(terms)), np.uint16)
-        # A symbol as it is comes first, then a plain sum, and only then something random.
+        # Plain symbols and plain sums cost least to decode, so they are tried before random draws.
         plain = [*np.eye(len(terms), dtype=np.uint16)[: _DRAWS // 2 * at_source], 1]
         for row, each in zip(draws, plain, strict=False):
             row[:] = each

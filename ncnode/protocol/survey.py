@@ -1,53 +1,58 @@
-"""The source's use of a survey: from what the nodes sighted to the turns that each is posted."""
+"""What the source learns from a roll call, and what of that a code may use."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
 
-from ncnode.graph import Links, choose_turns, max_flows
-from ncnode.model.config import MAX_COST
-from ncnode.model.site import Turns
-from ncnode.wire.messages import Posting, Sighting
-
-
-def surveyed_links(sightings: Sequence[Sighting]) -> Links:
-    """The live links that the source reaches, each with its tail and head."""
-    heads = {link: sighting.node for sighting in sightings for link in sighting.incoming}
-    return {
-        link: (sighting.node, heads[link])
-        for sighting in sightings
-        for link in sighting.outgoing
-        if link in heads
-    }
+from ncnode.graph import Links
+from ncnode.model.config import MAX_COST, NodeConfig
+from ncnode.protocol.order import Order
+from ncnode.wire.messages import Echo
 
 
-def surveyed_costs(sightings: Sequence[Sighting]) -> dict[int, float]:
-    """What each live link costs: 1, unless its tail has named a possible cost."""
-    costs = {link: 1.0 for sighting in sightings for link in sighting.outgoing}
-    for sighting in sightings:
-        named = zip(sighting.outgoing, sighting.costs, strict=False)
-        costs |= {link: cost for link, cost in named if 0 <= cost <= MAX_COST}
-    return costs
+@dataclass(frozen=True)
+class Survey:
+    """The part of the network that the source reached with one roll call."""
+
+    sinks: tuple[str, ...]
+    links: Links
+    """The live links. There are none if the roll call did not ask the nodes for them."""
+    costs: Mapping[int, float]
+
+    @classmethod
+    def of(cls, echo: Echo) -> Self:
+        """Read the sum of a roll call. A link costs 1, unless its tail named a possible cost."""
+        heads = {link: each.node for each in echo.sightings for link in each.incoming}
+        links, costs = {}, {}
+        for each in echo.sightings:
+            named = dict(zip(each.outgoing, each.costs, strict=False))
+            for link in filter(heads.__contains__, each.outgoing):
+                links[link] = each.node, heads[link]
+                costs[link] = named[link] if 0 <= named.get(link, -1) <= MAX_COST else 1.0
+        return cls(tuple(sorted(echo.sinks)), links, costs)
 
 
-def permit_turns(
-    links: Links, costs: Mapping[int, float], source: str, sinks: Sequence[str], paths: int
-) -> tuple[Turns, int, int]:
-    """Cycle-free turns, how many of `paths` they bring each sink, and how many max-flow allows."""
-    turns, found = choose_turns(links, source, sinks, paths, costs)
-    if found == paths:
-        return turns, found, found
-    return turns, found, min(max_flows(links, source, sinks, limit=paths).values())
+@dataclass(frozen=True)
+class Terrain:
+    """The links that a code may use, and what the code should bring to which sinks."""
+
+    source: str
+    sinks: tuple[str, ...]
+    links: Links
+    costs: Mapping[int, float]
+    rate: int
+    spare: int
+
+    @property
+    def paths(self) -> int:
+        """How many disjoint paths each sink should get."""
+        return self.rate + self.spare
 
 
-def postings(links: Links, turns: Turns) -> tuple[Posting, ...]:
-    """`turns`, sorted by the node that each concerns."""
-    inputs: dict[str, list[int]] = defaultdict(list)
-    outputs: dict[str, list[tuple[int, tuple[int, ...]]]] = defaultdict(list)
-    for link in sorted(turns):
-        tail, head = links[link]
-        outputs[tail].append((link, tuple(turns[link])))
-        inputs[head].append(link)
-    return tuple(
-        Posting(node, tuple(inputs[node]), tuple(outputs[node]))
-        for node in sorted(inputs.keys() | outputs.keys())
+def terrain_of(survey: Survey, order: Order, config: NodeConfig) -> Terrain:
+    """Decide what to make of a survey. Every stopgap and every search starts from this."""
+    assert config.source
+    rate = order.rate or config.source.rate
+    return Terrain(
+        config.name, survey.sinks, survey.links, survey.costs, rate, order.settings.spare
     )

@@ -9,6 +9,9 @@ calls in a row give the same sum, nothing was on its way, and nothing will ever 
 import math
 from typing import NamedTuple
 
+from ncnode.model import events
+from ncnode.protocol.lead import Home, Lead, Stage
+from ncnode.transfer.feed import Feed
 from ncnode.wire.messages import Activity
 
 _LOOK_GAP_S = 2.0
@@ -20,43 +23,70 @@ class Awaited(NamedTuple):
     """What the source is waiting for."""
 
     control: bool
-    """The end of an epoch's opening, or of a wave."""
+    """The source waits for the end of an epoch's set-up, or of a wave."""
     data: bool
-    """A report from a sink."""
+    """The source waits for a report from a sink."""
 
 
 class Watchdog:
-    """Watches one epoch. Let it `look` at its `deadline`, and `judge` the roll calls."""
+    """Let it `look` at its `deadline`, and `judge` the sums of the roll calls that it holds.
 
-    def __init__(self, now: float) -> None:
+    Both return the cause for a new epoch, if some work is stuck and a new epoch is worth trying.
+    """
+
+    def __init__(self, home: Home, feed: Feed) -> None:
+        self.searches_ended = 0
+        """The source counts these, and they measure how far its control work has come."""
+        self.stuck_at: dict[str, object] = {}
+        """For each kind of work that was found stuck, how far it had come."""
+        self._home = home
+        self._feed = feed
+        self.watch_epoch(math.inf)
+
+    def watch_epoch(self, now: float) -> None:
+        """Begin to watch an epoch that has just been opened."""
         self.deadline = now + _LOOK_GAP_S
-        self._own = Activity(-1, -1)
-        """The source's own activity at the last look."""
-        self._total = Activity(-1, -1)
+        self._own = self._total = Activity(-1, -1)
         self._unanswered_looks = 0
 
-    @property
-    def is_unanswered(self) -> bool:
-        return self._unanswered_looks >= _LOOKS_PER_CALL
-
-    def look(self, awaited: Awaited, own: Activity, is_calling: bool, now: float) -> bool:
-        """Whether to hold a roll call."""
+    def look(self, lead: Lead, now: float) -> str | None:
+        """Hold a roll call if the source has done nothing about its work since the last look."""
         self.deadline = now + _LOOK_GAP_S
-        self._unanswered_looks = self._unanswered_looks + 1 if is_calling else 0
-        if is_calling:
-            return False
-        before, self._own = self._own, own
-        return any(_unchanged(awaited, before, own))
+        self._unanswered_looks = self._unanswered_looks + 1 if lead.is_calling else 0
+        if self._unanswered_looks >= _LOOKS_PER_CALL:
+            return self._on_stuck("a roll call", "some node never answers", self.searches_ended)
+        if not lead.is_calling:
+            before, self._own = self._own, self._home.activity()
+            if any(_unchanged(self._awaited(lead), before, self._own)):
+                lead.call()
+        return None
 
-    def judge(self, awaited: Awaited, own: Activity, total: Activity) -> Awaited:
-        """What will never come, given the sum of a roll call."""
+    def judge(self, lead: Lead, total: Activity) -> str | None:
+        """Compare the sum of a roll call with that of the call before it."""
         before, self._total = self._total, total
         # The sum does not cover what the source has begun since it made the call.
-        stuck = _unchanged(_unchanged(awaited, self._own, own), before, total)
-        return Awaited(stuck.control, stuck.data and not (before.busy or total.busy))
+        awaited = _unchanged(self._awaited(lead), self._own, self._home.activity())
+        stuck = _unchanged(awaited, before, total)
+        why = total.refusal or "no node has anything left to do"
+        if stuck.control:
+            what = "the set-up" if lead.stage is Stage.OPENING else "the search"
+            return self._on_stuck(what, why, self.searches_ended)
+        if stuck.data and not (before.busy or total.busy) and (sending := self._feed.sending):
+            self._feed.give_up()
+            return self._on_stuck("the transfer", why, (sending.transfer, sending.confirmed))
+        return None
 
-    def rest(self) -> None:
+    def _awaited(self, lead: Lead) -> Awaited:
+        return Awaited(lead.awaits_nodes, self._feed.awaits_sinks)
+
+    def _on_stuck(self, what: str, why: str, place: object) -> str | None:
+        """Ask for a new epoch, or tell the user if the last one got no further than `place`."""
+        if place != self.stuck_at.get(what):
+            self.stuck_at[what] = place
+            return f"{what} was stuck"
         self.deadline = math.inf
+        self._home.report(events.Stuck(f"{what} is stuck: {why}"))
+        return None
 
 
 def _unchanged(awaited: Awaited, before: Activity, after: Activity) -> Awaited:

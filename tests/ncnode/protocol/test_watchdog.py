@@ -92,7 +92,7 @@ def test_a_slow_consumer_is_not_stuck(monkeypatch):
 @pytest.mark.parametrize("unit", ["gen", "sent"])
 def test_a_source_that_waits_at_a_mark_is_not_stuck(unit, monkeypatch):
     sim = world()
-    marks = sim.emulator("s").node.source.marks
+    marks = sim.emulator("s").marks
     marks.at[unit].append(0.5)
     monkeypatch.setattr(marks, "proceed", lambda: None)
     sim.optimize(generations=3)

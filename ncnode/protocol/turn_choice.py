@@ -1,0 +1,134 @@
+"""The ways in which the source comes by cycle-free turns, for a search or for a stopgap."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+from ncnode.graph import Links, choose_turns, max_flows
+from ncnode.model import events
+from ncnode.model.site import Turns
+from ncnode.pricing import PricingLead
+from ncnode.protocol.epoch import Epoch
+from ncnode.protocol.survey import Terrain
+from ncnode.wire.messages import Alarm, Assign, Posting
+
+Report = Callable[[events.Event], None]
+
+
+class Chosen(NamedTuple):
+    """The outcome of a choice of turns."""
+
+    paths: int
+    """How many disjoint paths the turns may bring each sink. It is 0 if the choice has failed."""
+    turns: Turns | None = None
+    """The turns, or None if each node has worked out its own."""
+    is_planned: bool = False
+    round_trips: int = 0
+
+
+class TurnChoice(Protocol):
+    def choose(self, terrain: Terrain) -> Chosen | None:
+        """Choose turns. None means that the nodes are still at work, so ask again later."""
+
+
+@dataclass
+class AllTurns:
+    """Every turn is permitted, because the nodes are known to form no cycle."""
+
+    epoch: Epoch
+
+    def choose(self, terrain: Terrain) -> Chosen:
+        self.epoch.permit_all_turns()
+        return Chosen(terrain.paths)
+
+
+@dataclass
+class SurveyedTurns:
+    """The source chooses turns from this epoch's survey, and keeps cheap routes open."""
+
+    epoch: int
+    report: Report
+
+    def choose(self, terrain: Terrain) -> Chosen:
+        links, source, sinks = terrain.links, terrain.source, terrain.sinks
+        turns, paths = choose_turns(links, source, sinks, terrain.paths, terrain.costs)
+        if paths < terrain.paths:
+            possible = min(max_flows(links, source, sinks, limit=terrain.paths).values())
+            if paths < possible:
+                self.report(events.TurnsFellShort(self.epoch, possible, paths))
+        return Chosen(paths, turns)
+
+
+@dataclass
+class PlannedTurns:
+    """The turns that came with the order hold for as long as all of their links are usable."""
+
+    turns: Turns
+    otherwise: TurnChoice
+
+    def choose(self, terrain: Terrain) -> Chosen | None:
+        if self.turns.keys() <= terrain.links.keys():
+            return Chosen(terrain.paths, self.turns, is_planned=True)
+        return self.otherwise.choose(terrain)
+
+
+@dataclass
+class PricedTurns:
+    """The nodes agree on a cheap subgraph among themselves, and the source sees no topology."""
+
+    epoch: Epoch
+    report: Report
+    _pricing: PricingLead | None = None
+
+    def choose(self, terrain: Terrain) -> Chosen | None:
+        epoch = self.epoch
+        if not (pricing := self._pricing):
+            pricing = PricingLead(epoch.place(), epoch.send, terrain.sinks, terrain.paths)
+            epoch.pricer = self._pricing = pricing
+        if not pricing.priced:
+            return None
+        self.report(events.SubgraphPriced(epoch.number, *pricing.priced))
+        epoch.take_priced_turns()
+        return Chosen(terrain.paths if pricing.outcome else 0, round_trips=pricing.steps)
+
+
+@dataclass
+class GuessedTurns:
+    """Turns from a survey that is older than a fault, and so may hold other failed links.
+
+    The fault may have taken the whole head of the link, or every link between its two nodes. The
+    turns avoid as much of that as they can without losing a sink or a path.
+    """
+
+    alarm: Alarm
+
+    def choose(self, terrain: Terrain) -> Chosen:
+        links, tail, head = terrain.links, self.alarm.tail, self.alarm.head
+        choices = (
+            {link: ends for link, ends in links.items() if head not in ends},
+            {link: ends for link, ends in links.items() if {*ends} != {tail, head}},
+        )
+        best = _worth(terrain)
+        links = next((at for at in choices if _worth(replace(terrain, links=at)) == best), links)
+        turns, paths = choose_turns(links, terrain.source, terrain.sinks, terrain.paths)
+        return Chosen(paths, turns)
+
+
+def _worth(terrain: Terrain) -> tuple[int, int]:
+    """How many sinks the links reach, and how many paths the weakest of those has."""
+    flows = max_flows(terrain.links, terrain.source, terrain.sinks, limit=terrain.paths)
+    reached = [flow for flow in flows.values() if flow]
+    return len(reached), min(reached, default=0)
+
+
+def assignment(links: Links, turns: Turns) -> Assign:
+    """The message that tells each node its share of `turns`."""
+    inputs: dict[str, list[int]] = defaultdict(list)
+    outputs: dict[str, list[tuple[int, tuple[int, ...]]]] = defaultdict(list)
+    for link in sorted(turns):
+        tail, head = links[link]
+        outputs[tail].append((link, tuple(turns[link])))
+        inputs[head].append(link)
+    nodes = sorted(inputs.keys() | outputs.keys())
+    return Assign(tuple(Posting(at, tuple(inputs[at]), tuple(outputs[at])) for at in nodes))
