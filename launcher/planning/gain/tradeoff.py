@@ -18,8 +18,7 @@ from launcher.planning.instance import prepare, read_arguments
 from launcher.planning.methods.exact import DEFAULT_TIME_LIMIT_S, require_time_limit, solve_exact
 from launcher.planning.optional import require_or_tools
 from launcher.planning.paths.flows import Turn
-from launcher.planning.subgraph.least_cost import MAX_FLOW_VARIABLES
-from launcher.planning.subgraph.purchase import Purchase
+from launcher.planning.subgraph.purchase import MAX_FLOW_VARIABLES, Purchase
 from ncnode.graph import has_turn_cycle, prune_turns, reached_links
 from ncnode.graph.routing import Score
 from ncnode.model.errors import InputError
@@ -31,7 +30,8 @@ _FEWEST_SHARE = 0.4
 _CODING_PRICES = (8, 4, 2, 1, 0.5, 0.25, 0)
 """For the sketch, in the mean cost of a link in use."""
 _PATIENCE, _WORK = 40, 60_000
-_TOLERANCE = 1e-9
+_ROUNDING = 1e-15
+"""Equal sums of decimal costs, such as 0.1 + 0.2 and 0.3, differ by at most this share."""
 
 
 def front(
@@ -156,9 +156,9 @@ class _Front:
         multicast, costs = self._multicast, link_costs(self._multicast.network)
         self._bounds[limit] = 0.0
         while not self.is_settled(limit):
-            turns, bound = model.solve(costs, deadline, limit)
+            _, turns, bound, _ = model.solve(costs, deadline, limit)
             self._bounds[limit] = max(self._bounds[limit], bound)
-            if turns is None:
+            if not turns:
                 return
             turns = prune_turns(self._links, turns, multicast.source, multicast.sinks)
             if (code := search(multicast, turns, "links", self._seed, deadline, False)[0]) is None:
@@ -173,7 +173,7 @@ class _Front:
 
 
 def _is_below(cost: float, other: float) -> bool:
-    return cost < other and not math.isclose(cost, other, rel_tol=_TOLERANCE)
+    return cost < other and not math.isclose(cost, other, rel_tol=_ROUNDING)
 
 
 def _find_cycle(code: Code) -> list[Turn]:

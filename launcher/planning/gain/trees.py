@@ -105,7 +105,7 @@ class Packer:
     def _cheapest_tree(self, prices: Mapping[int, float], deadline: float) -> Tree | None:
         """The solver's cheapest tree, if it finds one in time. Its proof may lower the bound."""
         self._exact = self._exact or Purchase(self.arcs, self._source, self._sinks, 1)
-        bought, least = self._exact.solve(prices, deadline)
+        bought, _, least, _ = self._exact.solve(prices, deadline, exactly=False)
         if least and (bound := self._worth(prices) / least) < self._bound:
             self._bound, self._best_prices = bound, prices
         if not bought:

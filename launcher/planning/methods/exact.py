@@ -28,6 +28,8 @@ _PROVING_SHARE = 0.75
 """CP-SAT works upward from the bound, so when cut short it has no good code. The rest of the time
 then goes to annealing."""
 _ANNEALING_GENERATIONS = (12, 36, 110, 330, 1000)
+_ROUNDING = 1e-11
+"""CP-SAT gets each cost rounded down to 12 digits, so its bound may fall short by this share."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,7 +92,7 @@ def require_time_limit(seconds: object) -> None:
 
 
 def _meets(cost: float, bound: float) -> bool:
-    return cost <= bound or math.isclose(cost, bound, rel_tol=1e-9)
+    return cost <= bound or math.isclose(cost, bound, rel_tol=_ROUNDING)
 
 
 class _Search:

@@ -1,37 +1,21 @@
-"""The first stage of the paper's two-stage method: the least-cost links that carry the rate.
+"""The first stage of the paper's two-stage method: the least-cost links that carry the rate."""
 
-With coding, sinks share a link without competing for it. So the model buys whole links, and asks
-for one flow for each sink within what was bought. SCIP solves it, through OR-Tools. Where costs lie
-too far apart for floating point, CP-SAT then checks it in integers.
-"""
-
-import contextlib
-import queue
-import threading
+import time
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from math import ceil, fsum, gcd, log10
-from typing import Any, NamedTuple
+from math import fsum
+from typing import NamedTuple
 
 from launcher.network import Multicast, link_ends
 from launcher.planning.optional import require_or_tools
 from launcher.planning.paths.turns import best_turns
+from launcher.planning.subgraph.purchase import MAX_FLOW_VARIABLES, Purchase
 from ncnode.graph import Links, prune_turns, reachable, reached_links
 from ncnode.model.errors import InputError, RunError
 from ncnode.model.site import Turns
 
 TIME_LIMIT_S = 120
-PROOF_LIMIT_S = 20
-MAX_FLOW_VARIABLES = 1_000_000
-
-MAX_SPREAD = 1e6
-_INTEGER_DIGITS = 15
-"""Of the sum of all costs. A float holds so many exactly."""
-_CP_SAT_PARAMETERS = (
-    "num_workers: 1 linearization_level: 2 catch_sigint_signal: false "
-    "absolute_gap_limit: 0 mip_max_valid_magnitude: 1e16"
-)
 
 
 @dataclass(frozen=True)
@@ -136,113 +120,14 @@ def _buy(arcs: Sequence[_Arc], multicast: Multicast) -> tuple[list[int], str | N
             f"too large for a least-cost subgraph: {len(arcs):,} links times "
             f"{len(multicast.sinks):,} sinks is over the limit of {MAX_FLOW_VARIABLES:,}"
         )
-    bought, caveat = _buy_once(arcs, multicast)
-    while not caveat and _is_too_fine(arcs):
-        # A link that costs more than a whole subgraph is of no use, and blurs the cheap ones.
-        cost = _cost(multicast, bought)
-        useful = [arc for arc in arcs if arc.cost <= cost]
-        if len(useful) == len(arcs):
-            return _prove(arcs, multicast, bought)
-        arcs = useful
-        bought, caveat = _buy_once(arcs, multicast)
-    return bought, caveat
-
-
-def _prove(
-    arcs: Sequence[_Arc], multicast: Multicast, bought: list[int]
-) -> tuple[list[int], str | None]:
-    """Solve again in integers, which is slower but has no tolerances."""
-    with contextlib.suppress(RunError):
-        exact, unproven = _buy_once(arcs, multicast, in_integers=True)
-        bought = min(bought, exact, key=lambda links: _cost(multicast, links))
-        if not unproven:
-            return bought, None
-    return bought, (
-        f"The costs are so far apart that {PROOF_LIMIT_S} s did not prove these links the "
-        "cheapest; the least cost may differ in its last digits."
-    )
-
-
-def _is_too_fine(arcs: Sequence[_Arc]) -> bool:
-    """Whether a floating-point solver could miss a difference between the costs."""
-    return max(arc.cost for arc in arcs) / _grain(arcs) > MAX_SPREAD
-
-
-def _grain(arcs: Sequence[_Arc]) -> float:
-    """A difference in cost that must not be missed."""
-    costs = [arc.cost for arc in arcs if arc.cost]
-    if all(cost.is_integer() for cost in costs):
-        return gcd(*map(int, costs)) or 1
-    return min(1.0, *costs)
-
-
-def _buy_once(
-    arcs: Sequence[_Arc], multicast: Multicast, in_integers: bool = False
-) -> tuple[list[int], str | None]:
     require_or_tools("--subgraph min-cost")
-    from ortools.linear_solver import pywraplp
-
-    if in_integers:
-        solver = pywraplp.Solver.CreateSolver("CP_SAT")
-        solver.SetSolverSpecificParametersAsString(_CP_SAT_PARAMETERS)
-        total = fsum(arc.cost * len(arc.links) for arc in arcs)
-        unit = 10.0 ** (ceil(log10(total)) - _INTEGER_DIGITS)
-    else:
-        solver = pywraplp.Solver.CreateSolver("SCIP")
-        solver.SetSolverSpecificParametersAsString("misc/catchctrlc = FALSE")
-        unit = max(_grain(arcs), max(arc.cost for arc in arcs) / MAX_SPREAD)
-    counts = {}
-    for index, arc in enumerate(arcs):
-        if arc.links:
-            counts[index] = solver.IntVar(0, min(len(arc.links), multicast.rate), "")
-            cost = arc.cost / unit
-            solver.Objective().SetCoefficient(counts[index], round(cost) if in_integers else cost)
-    flows = [_add_flow(solver, arcs, counts, multicast, sink) for sink in multicast.sinks]
-
-    parameters = pywraplp.MPSolverParameters()
-    parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, 0.0)
-    solver.SetTimeLimit(round(1000 * (PROOF_LIMIT_S if in_integers else TIME_LIMIT_S)))
-    status = solve_interruptibly(solver, parameters)
-    if status not in (solver.OPTIMAL, solver.FEASIBLE):
+    ends = {index: (arc.tail, arc.head) for index, arc in enumerate(arcs)}
+    parallel = {index: len(arc.links) or multicast.rate for index, arc in enumerate(arcs)}
+    purchase = Purchase(ends, multicast.source, multicast.sinks, multicast.rate, parallel)
+    costs = {index: arc.cost for index, arc in enumerate(arcs)}
+    bought = purchase.solve(costs, time.monotonic() + TIME_LIMIT_S)
+    if not bought.counts:
         raise RunError(f"found no subgraph for rate {multicast.rate} within {TIME_LIMIT_S} s")
-    bought: list[int] = []
-    for index, count in counts.items():
-        # The solver may buy a link that costs nothing, and then not use it.
-        if any(flow[index].solution_value() > 1e-9 for flow in flows):
-            bought += arcs[index].links[: round(count.solution_value())]
-    if status == solver.OPTIMAL:
-        return bought, None
-    bound = solver.Objective().BestBound() * unit
-    return (
-        bought,
-        f"The solver stopped after {TIME_LIMIT_S} s; the least cost is at least {bound:g}.",
-    )
-
-
-def _add_flow(
-    solver: Any, arcs: Sequence[_Arc], counts: Mapping[int, Any], multicast: Multicast, sink: str
-) -> list[Any]:
-    """One sink's flow on each arc. It may be fractional: whole capacities imply a whole flow."""
-    balance: defaultdict[Hashable, Any] = defaultdict(lambda: solver.Constraint(0, 0))
-    balance[sink].SetBounds(multicast.rate, multicast.rate)
-    flows = [solver.NumVar(0, multicast.rate, "") for _ in arcs]
-    for arc, flow in zip(arcs, flows, strict=True):
-        balance[arc.head].SetCoefficient(flow, 1)
-        if arc.tail != multicast.source:
-            balance[arc.tail].SetCoefficient(flow, -1)
-    for index, count in counts.items():
-        room = solver.Constraint(0, solver.infinity())
-        room.SetCoefficient(count, 1)
-        room.SetCoefficient(flows[index], -1)
-    return flows
-
-
-def solve_interruptibly(solver: Any, parameters: Any) -> int:
-    """Solve in a thread, since Python cannot take Ctrl-C while its own thread is in a solver."""
-    status: queue.SimpleQueue[int] = queue.SimpleQueue()
-    threading.Thread(target=lambda: status.put(solver.Solve(parameters)), daemon=True).start()
-    try:
-        return status.get()
-    except KeyboardInterrupt:
-        solver.InterruptSolve()
-        raise
+    links = [link for index, count in bought.counts.items() for link in arcs[index].links[:count]]
+    caveat = f"The solver ran out of time; the least cost is at least {bought.bound:.12g}."
+    return links, None if bought.proven else caveat

@@ -1,45 +1,64 @@
-"""A mixed-integer model of the links to buy for a multicast, which can be tightened bit by bit.
+"""The mixed-integer program that chooses which links to buy for a multicast.
 
-At first any link may feed any other. To model every node's turns would make it too slow on a real
-map, so only the nodes that are *watched* have theirs. Its bound holds for the full model too.
+With coding, sinks share a link without competing for it. So the program buys whole links, and asks
+for one flow for each sink within what was bought.
+
+At first any link may feed any other. A caller can then have the coding links counted at some nodes,
+which are called *watched*. To watch every node would be too slow on a real map. A bound that holds
+with few nodes watched also holds with all of them watched.
 """
 
 import math
-import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from launcher.planning.paths.flows import Turn
-from launcher.planning.subgraph.least_cost import MAX_SPREAD, solve_interruptibly
-from ncnode.graph import Links
+from launcher.planning.subgraph.integer_program import IntegerProgram
 from ncnode.model.site import Turns
+
+MAX_FLOW_VARIABLES = 1_000_000
 
 
 class Bought(NamedTuple):
-    turns: Turns | None
-    """The links of the best solution found, if any, and the turns that it leaves open."""
+    """The best solution found. Both mappings are empty if none was."""
+
+    counts: Mapping[int, int]
+    """How many of each link it takes."""
+    turns: Turns
+    """The turns that it leaves open among those links."""
     bound: float
     """No solution costs less."""
+    proven: bool = False
+    """This solution meets that bound."""
 
 
 class Purchase:
-    """Links that give each sink `rate` disjoint paths. None may lead into the source."""
+    """Links that give each sink `rate` disjoint paths. None may lead into the source.
 
-    def __init__(self, links: Links, source: str, sinks: Sequence[str], rate: int) -> None:
-        from ortools.linear_solver import pywraplp
+    A link may stand for several parallel ones, as `parallel` says, unless its ends are watched.
+    """
 
-        self._solver = solver = pywraplp.Solver.CreateSolver("SCIP")
-        solver.SetSolverSpecificParametersAsString("misc/catchctrlc = FALSE")
-        self._parameters = pywraplp.MPSolverParameters()
-        self._parameters.SetDoubleParam(self._parameters.RELATIVE_MIP_GAP, 0.0)
+    def __init__(
+        self,
+        links: Mapping[int, tuple[Hashable, Hashable]],
+        source: str,
+        sinks: Sequence[str],
+        rate: int,
+        parallel: Mapping[int, int] | None = None,
+    ) -> None:
+        self._program = IntegerProgram()
+        self._solver = solver = self._program.solver
         self._links = links
-        self._into: defaultdict[str, list[int]] = defaultdict(list)
-        self._out: defaultdict[str, list[int]] = defaultdict(list)
+        self._into: defaultdict[Hashable, list[int]] = defaultdict(list)
+        self._out: defaultdict[Hashable, list[int]] = defaultdict(list)
         for link, (tail, head) in links.items():
             self._out[tail].append(link)
             self._into[head].append(link)
-        self._bought = {link: solver.BoolVar("") for link in links}
+        self._bought = {
+            link: solver.IntVar(0, min(parallel[link], rate) if parallel else 1, "")
+            for link in links
+        }
         self._flows = {sink: self._add_flow(source, sink, rate) for sink in sinks}
         self._coding = solver.Constraint(0, math.inf)
         self._coded: dict[int, Any] = {}
@@ -47,9 +66,9 @@ class Purchase:
         self._taken: defaultdict[Turn, list[Any]] = defaultdict(list)
         """Each sink's flow through each turn of a watched node."""
         self._open: dict[Turn, Any] = {}
-        """For the turns that lie on a forbidden cycle."""
+        """Whether each turn that lies on a forbidden cycle is open."""
 
-    def watch(self, node: str) -> None:
+    def watch(self, node: Hashable) -> None:
         """Count the links that code at `node` from now on."""
         solver, inputs, outputs = self._solver, self._into[node], self._out[node]
         if not self._coded.keys().isdisjoint(outputs):
@@ -75,28 +94,34 @@ class Purchase:
         self._add_row([self._open[turn] for turn in cycle], [], most=len(cycle) - 1)
 
     def solve(
-        self, costs: Mapping[int, float], deadline: float, most_coding: float = math.inf
+        self,
+        costs: Mapping[int, float],
+        deadline: float,
+        most_coding: float = math.inf,
+        exactly: bool = True,
     ) -> Bought:
-        """The cheapest links, with at most so many that code at the watched nodes."""
-        solver, positive = self._solver, [costs[link] for link in self._links if costs[link]]
-        unit = max(min(positive), max(positive) / MAX_SPREAD) if positive else 1.0
-        for link, bought in self._bought.items():
-            solver.Objective().SetCoefficient(bought, costs[link] / unit)
+        """The cheapest links, of which at most `most_coding` code at the watched nodes.
+
+        Without `exactly`, the solution and its bound may be off by the solver's tolerance.
+        """
         self._coding.SetUb(most_coding)
-        if (left_ms := 1000 * (deadline - time.monotonic())) < 1:
-            return Bought(None, 0)
-        solver.SetTimeLimit(round(min(left_ms, 2**53)))
-        status = solve_interruptibly(solver, self._parameters)
-        if status == solver.INFEASIBLE:
-            return Bought(None, math.inf)
-        if status not in (solver.OPTIMAL, solver.FEASIBLE):
-            return Bought(None, 0)
-        return Bought(self._read_turns(), max(0.0, solver.Objective().BestBound() * unit))
+        prices = {bought.index(): costs[link] for link, bought in self._bought.items()}
+        values, bound, proven = self._program.minimize(prices, deadline, exactly)
+        if not values:
+            return Bought({}, {}, bound)
+        # The solver may buy a link that costs nothing, and then not use it.
+        counts = {
+            link: count
+            for link, bought in self._bought.items()
+            if (count := round(values[bought.index()]))
+            and any(values[flow[link].index()] > 1e-9 for flow in self._flows.values())
+        }
+        return Bought(counts, self._read_turns(counts, values), bound, proven)
 
     def _add_flow(self, source: str, sink: str, rate: int) -> dict[int, Any]:
-        """It may be fractional, since whole capacities imply a whole flow."""
+        """One sink's flow. It may be fractional, since whole capacities imply a whole flow."""
         flow = {
-            link: self._solver.NumVar(0, float(tail != sink), "")
+            link: self._solver.NumVar(0, self._bought[link].ub() * (tail != sink), "")
             for link, (tail, _) in self._links.items()
         }
         for link, bought in self._bought.items():
@@ -126,9 +151,9 @@ class Purchase:
             for variable in variables:
                 row.SetCoefficient(variable, sign)
 
-    def _read_turns(self) -> Turns:
+    def _read_turns(self, bought: Mapping[int, int], values: Sequence[float]) -> Turns:
         def is_set(variable: Any) -> bool:
-            return bool(variable.solution_value() > 0.5)
+            return bool(values[variable.index()] > 0.5)
 
         def is_open(turn: Turn) -> bool:
             if turn not in self._copies:
@@ -136,8 +161,8 @@ class Purchase:
             is_closed = turn in self._open and not is_set(self._open[turn])
             return not is_closed and (is_set(self._copies[turn]) or is_set(self._coded[turn[1]]))
 
-        bought = {link: ends for link, ends in self._links.items() if is_set(self._bought[link])}
+        feeders = {link: self._into[self._links[link][0]] for link in bought}
         return {
-            link: tuple(f for f in self._into[tail] if f in bought and is_open((f, link)))
-            for link, (tail, _) in bought.items()
+            link: tuple(each for each in feeders[link] if each in bought and is_open((each, link)))
+            for link in bought
         }

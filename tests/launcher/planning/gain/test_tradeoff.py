@@ -94,6 +94,17 @@ def test_on_small_networks_it_equals_brute_force_with_or_without_its_sketch(monk
     assert sum(length > 1 for length in lengths) >= 3
 
 
+@pytest.mark.parametrize(("base", "step"), [(1e8, 1), (1e11, 1), (1, 2**-32)])
+def test_a_proven_point_is_right_to_the_last_digit(base, step):
+    for seed in range(1, 7):
+        network, rng = with_shortcuts(seed), random.Random(seed)
+        links = [replace(each, cost=base + step * rng.randint(0, 3)) for each in network.links]
+        network = replace(network, links=tuple(links))
+        found = front(network, seed=seed)
+        assert points(found) == brute_force(network), seed
+        assert found["complete"]
+
+
 def test_on_an_isp_map_it_ends_at_the_least_cost():
     row = rocketfuel_rows()[5]
     last = front(**rocketfuel_keywords(row))["front"][-1]
