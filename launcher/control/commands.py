@@ -28,8 +28,8 @@ USAGE: Mapping[str, tuple[str, str]] = {
     "duplicate": ("A B 5%", "Deliver that share twice"),
     "corrupt": ("A B 1%", "Flip a bit in that share"),
     "bandwidth": ("A B 2Mbit", "Limit each link's payload rate"),
-    "bottleneck": ("A B 10Mbit [queue=50ms]", "Queue datagrams, unknown to the nodes; or off"),
-    "mtu": ("A B 1200", "Lose longer datagrams; or off"),
+    "bottleneck": ("A B 10Mbit [queue=50ms]", "Queue datagrams, unknown to the nodes"),
+    "mtu": ("A B 1200", "Lose longer datagrams"),
     "clear": ("A B", "Remove every fault from them"),
     "kill": ("N", "Kill a node's process"),
     "restart": ("N", "Start it afresh, on the same port"),
@@ -53,21 +53,17 @@ def _parse_burst(text: str) -> float:
         raise InputError(f"{text!r} is not a number of datagrams, such as 8") from None
 
 
-def _or_off(parse: Callable[[str], float]) -> Callable[[str], float | None]:
-    return lambda text: None if text.lower() == "off" else parse(text)
-
-
-_VALUES: Mapping[str, tuple[str, Callable[[str], float | None]]] = {
+_VALUES: Mapping[str, tuple[str, Callable[[str], float]]] = {
     "loss": ("loss", parse_share),
-    "burst": ("burst", _or_off(_parse_burst)),
+    "burst": ("burst", _parse_burst),
     "delay": ("delay_s", parse_seconds),
     "jitter": ("jitter_s", parse_seconds),
     "duplicate": ("duplicate", parse_share),
     "corrupt": ("corrupt", parse_share),
     "bandwidth": ("bandwidth_bps", parse_bit_rate),
-    "bottleneck": ("bottleneck_bps", _or_off(parse_bit_rate)),
+    "bottleneck": ("bottleneck_bps", parse_bit_rate),
     "queue": ("queue_s", parse_seconds),
-    "mtu": ("mtu_bytes", _or_off(parse_bytes)),
+    "mtu": ("mtu_bytes", parse_bytes),
 }
 """For each verb or option that takes a value, the field of `Impairment` and how to read it."""
 LINK_OPTIONS = {"loss": "burst", "delay": "jitter", "bottleneck": "queue"}
@@ -251,8 +247,16 @@ def _nodes(verb: str, name: str, multicast: Multicast) -> tuple[str, ...]:
     return (node,)
 
 
-def _link_command(verb: str, text: str, arguments: list[str], network: Network) -> Command:
-    count = 3 if verb in _VALUES else 2
+def read_changes(verb: str, arguments: list[str]) -> dict[str, Any]:
+    """The fields of `Impairment` that a link command sets. `arguments` follow its two nodes."""
+    return _read_link_arguments(verb, arguments)[0]
+
+
+def _read_link_arguments(
+    verb: str, arguments: list[str]
+) -> tuple[dict[str, Any], str | None, bool]:
+    """A link command's changes, its `link=`, and whether it acts one way."""
+    count = int(verb in _VALUES)
     rest = [word for word in arguments[count:] if word.lower() != "oneway"]
     oneway = len(rest) < len(arguments[count:])
     values = dict(word.partition("=")[::2] for word in rest)
@@ -261,11 +265,26 @@ def _link_command(verb: str, text: str, arguments: list[str], network: Network) 
         raise _usage_error(verb)
     which = values.pop("link", None)
     if verb in _VALUES:
-        values = {verb: arguments[2]} | values
-    changes: dict[str, Any] = {_VALUES[key][0]: _VALUES[key][1](values[key]) for key in values}
+        values = {verb: arguments[0]} | values
+        if arguments[0].lower() == "off" and verb in LINK_OPTIONS:
+            values.setdefault(LINK_OPTIONS[verb], "off")
+    changes = dict(_read_change(name, text) for name, text in values.items())
     if verb in ("down", "up"):
         changes["down"] = verb == "down"
     Impairment(**changes)
+    return changes, which, oneway
+
+
+def _read_change(name: str, text: str) -> tuple[str, Any]:
+    """`off` stands for what a perfect link has."""
+    key, parse = _VALUES[name]
+    return key, getattr(Impairment(), key) if text.lower() == "off" else parse(text)
+
+
+def _link_command(verb: str, text: str, arguments: list[str], network: Network) -> Command:
+    if len(arguments) < 2:
+        raise _usage_error(verb)
+    changes, which, oneway = _read_link_arguments(verb, arguments[2:])
     towards = _links(network, arguments[0], arguments[1], which, oneway)
     return Command(verb, text, tuple(sorted(towards)), changes, only_at=towards if oneway else {})
 

@@ -126,11 +126,14 @@ class Wiring:
     def impair(self, command: Command) -> dict[str, dict[int, Impairment]]:
         """Apply a link command. Returns the new impairments that each node must be told."""
         news: dict[str, dict[int, Impairment]] = {}
+        changes = dict(command.changes)
+        if changes.get("bandwidth_bps", 0) is None:
+            changes["bandwidth_bps"] = self._perfect.bandwidth_bps
         for link in (self.multicast.network.links[each] for each in command.links):
             for node, before in (faults := self._faults.get(link.id, {})).items():
                 if command.only_at.get(link.id, node) == node:
                     before = self._perfect if command.verb == "clear" else before
-                    faults[node] = replace(before, **command.changes)
+                    faults[node] = replace(before, **changes)
             for node in faults:
                 news.setdefault(node, {})[link.id] = self._told(link, node)
         return news

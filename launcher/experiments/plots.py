@@ -1,7 +1,6 @@
 """Each experiment's plot. Importing this loads matplotlib."""
 
 import statistics
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from launcher.experiments.runner import Row
+from launcher.explain.fonts import save_figure
 from ncnode.model.errors import printable
 
 _STYLE: Any = {
@@ -37,11 +37,10 @@ def plot(experiment: str, rows: Sequence[Row], path: Path) -> None:
 @contextmanager
 def figure_at(path: Path) -> Iterator[Figure]:
     """A figure in the style of all the plots, which is saved when the block ends."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(_STYLE):
         figure = Figure(layout="constrained")
         yield figure
-        figure.savefig(path, dpi=130)
+        save_figure(figure, path, dpi=130)
 
 
 def _grouped(rows: Sequence[Row], column: str) -> dict[Any, list[Row]]:

@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -10,6 +9,7 @@ from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from launcher.explain.colours import CODED, FAINT, INK, LINE, MUTED, colour_of
+from launcher.explain.fonts import save_figure, use_installed_fonts
 from launcher.explain.reading import Reading
 from launcher.explain.saved import ResultSpec, read_saved
 from launcher.explain.sheet import Curve, Sheet, curve, inches
@@ -57,9 +57,8 @@ def render(figure: "Figure", kind: str) -> bytes:
     from matplotlib import rc_context
 
     file = io.BytesIO()
-    with rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(file, format=kind, bbox_inches="tight")
+    with rc_context({"svg.fonttype": "none"}):
+        save_figure(figure, file, format=kind, bbox_inches="tight")
     return file.getvalue()
 
 
@@ -77,6 +76,7 @@ def make_figure(
         picture.draw_nodes(network.nodes)
         picture.draw_names(network.nodes)
     picture.finish(f"{printable(network.name)[:80]}: {counts}")
+    use_installed_fonts(picture.sheet.figure)
     return picture.sheet.figure
 
 

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count
+from itertools import accumulate, count, pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,14 +12,14 @@ import numpy as np
 from launcher.explain.letters import MOST_LETTERS, formula, plain_symbol, symbol_names
 from launcher.planning.codes.vectors import Vector
 from ncnode.field import gf
-from ncnode.graph import Links, max_flows
+from ncnode.graph import Links, disjoint_paths, max_flows
 from ncnode.model.errors import printable
 from ncnode.model.site import Code
 
 _LONGEST_LABEL = 9
 _LONGEST_NOTE = 34
-_MOST_EXPLAINED_TURNS = 32
-"""Each turn of a coding link costs a max-flow to every sink."""
+_MOST_EXPLAINED_TURNS = 300
+"""Each turn into a coding link costs a max-flow to every sink whose paths it would cut."""
 
 
 class Tree(NamedTuple):
@@ -154,22 +154,22 @@ class Reading:
     def starved_by_copying(self) -> dict[int, dict[int, list[str]]]:
         """For each coding link and each input, the sinks that fall short if it copies that one.
 
-        The rest of the code stays as it is. It is empty if too many links code.
+        The rest of the code stays as it is. If very many links code, only the first are covered.
         """
-        if sum(len(self.code[link]) for link in self.coding_links) > _MOST_EXPLAINED_TURNS:
-            return {}
-        paths = self.rate + self.spare
-
-        def served(code: Code) -> list[str]:
-            flows = max_flows(self.ends, self.source, self.sinks, turns=code, limit=paths)
-            return [sink for sink, flow in flows.items() if flow == paths]
+        ends, source, needed = self.ends, self.source, self.rate + self.spare
+        turns = accumulate(len(self.code[link]) for link in self.coding_links)
+        covered = self.coding_links[: sum(total <= _MOST_EXPLAINED_TURNS for total in turns)]
+        paths = disjoint_paths(ends, self.code, source, self.sinks, needed) if covered else {}
+        feeders = {
+            sink: {link: feeder for path in own for feeder, link in pairwise(path)}
+            for sink, own in paths.items()
+            if len(own) == needed
+        }
 
         def starved(link: int, feeder: int) -> list[str]:
-            still = set(served({**self.code, link: (feeder,)}))
-            return [sink for sink in now if sink not in still]
+            at_risk = [sink for sink in feeders if feeders[sink].get(link, feeder) != feeder]
+            code = {**self.code, link: (feeder,)}
+            flows = max_flows(ends, source, at_risk, turns=code, limit=needed) if at_risk else {}
+            return [sink for sink, flow in flows.items() if flow < needed]
 
-        now = served(self.code) if self.coding_links else []
-        return {
-            link: {feeder: starved(link, feeder) for feeder in self.code[link]}
-            for link in self.coding_links
-        }
+        return {link: {each: starved(link, each) for each in self.code[link]} for link in covered}

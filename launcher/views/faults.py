@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
+_QUALIFIES = {"burst": "loss", "queue_s": "bottleneck_bps"}
+"""These fields have no effect without the fault that they qualify."""
+
 
 def fault_words(impairment: Mapping[str, Any], backward: Mapping[str, Any]) -> list[str]:
     """A link's faults, from the fields of `Impairment` that are set in each direction."""
-    return mark_directions(_impairment_words(impairment), _impairment_words(backward))
+    return _mark_directions(_impairment_words(impairment), _impairment_words(backward))
 
 
-def mark_directions(forward: list[str], backward: list[str]) -> list[str]:
+def _mark_directions(forward: list[str], backward: list[str]) -> list[str]:
     """The faults of a link's two directions as one list."""
     marked = [fault + " (forward)" * (fault not in backward) for fault in forward]
     return marked + [f"{fault} (backward)" for fault in backward if fault not in forward]
@@ -19,6 +22,8 @@ def _impairment_words(impairment: Mapping[str, Any]) -> list[str]:
     words = []
     for key, value in impairment.items():
         name, _, unit = key.partition("_")
+        if key in _QUALIFIES and _QUALIFIES[key] not in impairment:
+            continue
         if key == "down":
             words.append(name)
         elif unit == "bps":

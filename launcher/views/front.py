@@ -1,10 +1,10 @@
 """The front of coding links against link cost, as a table and as a plot."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from launcher.explain.fonts import save_figure
 from launcher.views.summary import table_lines
 from ncnode.model.errors import printable
 
@@ -56,6 +56,4 @@ def plot_front(found: Mapping[str, Any], title: str, path: Path) -> None:
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(path, dpi=130)
+    save_figure(figure, path, dpi=130)

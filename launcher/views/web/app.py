@@ -1,6 +1,7 @@
 """The page's routes, behind a guard that admits only the holder of the printed URL."""
 
 import asyncio
+import itertools
 import json
 import re
 import secrets
@@ -36,18 +37,24 @@ HEADERS = [
 # Any port, since a tunnel such as `ssh -L` may bring the page to another.
 _LOOPBACK_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?")
 _UPDATE_S = 0.2
+_UPDATES_A_HEARTBEAT = 5
+"""An update is sent this often even if nothing is new, so that silence means lost contact."""
+_MOST_STREAMS = 3
+"""A browser keeps six connections to a server for all its tabs, and orders need some of them."""
 _LONGEST_ORDER_BYTES = 4096
 
 
 def make_app(live: Live, token: str) -> ASGIApp:
     page = render(live.recording.network["name"])
+    streams = _Streams(live)
 
     async def order(request: Request) -> Response:
         return JSONResponse(await run_in_threadpool(live.obey, await _read_json(request)))
 
     routes = [
         Route("/", lambda _: HTMLResponse(page)),
-        Route("/updates", lambda _: StreamingResponse(_stream(live), 200, {}, "text/event-stream")),
+        Route("/updates", streams.respond),
+        Route("/deadline", lambda _: JSONResponse(live.deadline())),
         Route("/link/{id:int}", lambda request: JSONResponse(live.link(request.path_params["id"]))),
         Route("/node/{id:int}", lambda request: JSONResponse(live.node(request.path_params["id"]))),
         Route("/candidates", lambda _: JSONResponse(live.candidates())),
@@ -76,16 +83,31 @@ def _refusal(request: Request, token: str) -> str | None:
     return None
 
 
-async def _stream(live: Live) -> AsyncIterator[str]:
+class _Streams:
     """Server-sent events, so that a run's last state reaches the page before the server goes."""
-    feed = Feed(live.recording)
-    while True:
-        update = await run_in_threadpool(live.update, feed)
-        if update["tracks"] or update["stopped"]:
-            yield f"data: {json.dumps(update, separators=(',', ':'))}\n\n"
-        if update["stopped"]:
-            return
-        await asyncio.sleep(_UPDATE_S)
+
+    def __init__(self, live: Live) -> None:
+        self._live = live
+        self._open = 0
+
+    async def respond(self, _request: Request) -> Response:
+        return StreamingResponse(self._updates(), media_type="text/event-stream")
+
+    async def _updates(self) -> AsyncIterator[str]:
+        """One viewer too many gets a single update, and its browser asks again in a second."""
+        feed, may_stay = Feed(self._live.recording), self._open < _MOST_STREAMS
+        self._open += may_stay
+        try:
+            for count in itertools.count():
+                update = await run_in_threadpool(self._live.update, feed)
+                if update["tracks"] or update["stopped"] or not count % _UPDATES_A_HEARTBEAT:
+                    yield f"data: {json.dumps(update, separators=(',', ':'))}\n\n"
+                if update["stopped"] or not may_stay:
+                    yield "retry: 1000\n\n" * (not may_stay)
+                    return
+                await asyncio.sleep(_UPDATE_S)
+        finally:
+            self._open -= may_stay
 
 
 async def _read_json(request: Request) -> dict[str, object]:

@@ -12,6 +12,7 @@ from ncnode.managed.records import Record
 
 _Entries = tuple[tuple[int, tuple[int, ...], tuple[int, ...]], ...]
 """Each link of a code, with its inputs and its vector."""
+_NOT_WORKED_OUT = "So many links code that the reason for this one was not worked out."
 
 
 class Codes:
@@ -38,9 +39,11 @@ class Codes:
         code = {"rate": rate, "coding": installed["coding_links"]}
         if wanted := installed.get("spare_wanted"):
             code |= {"spare": spare, "spareWanted": int(wanted)}
-        return code | self._explain(entries, rate, spare)
+        return code | self._explain(entries, rate, spare, bool(installed["final"]))
 
-    def _explain_afresh(self, entries: _Entries, rate: int, spare: int) -> dict[str, Any]:
+    def _explain_afresh(
+        self, entries: _Entries, rate: int, spare: int, final: bool
+    ) -> dict[str, Any]:
         inputs = {link: feeders for link, feeders, _ in entries}
         vectors = {link: vector for link, _, vector in entries if vector}
         reading = Reading(self._ends, inputs, vectors, rate, self._sinks, spare)
@@ -50,8 +53,9 @@ class Codes:
             "symbols": symbols_of_a_step(rate),
             "trees": [tree._asdict() for tree in reading.trees],
             "why": {
-                link: with_arrows(why_it_codes(reading, link))
-                for link in reading.starved_by_copying
+                link: with_arrows(why_it_codes(reading, link)) or _NOT_WORKED_OUT
+                for link in reading.coding_links * final
             },
+            "stopgap": not final,
             "sinks": {self._numbers[sink]: reading.decoding(sink)._asdict() for sink in served},
         }

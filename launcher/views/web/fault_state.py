@@ -2,32 +2,41 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from launcher.control.commands import LINK_VERBS
-from launcher.views.faults import mark_directions
+from launcher.control.commands import LINK_VERBS, read_changes
+from launcher.views.faults import fault_words
 from ncnode.managed.records import Record
+from ncnode.model.impairment import Impairment
+
+_PROPERTIES = ("delay_s", "bandwidth_bps")
+"""Where a network gives one of these to most of its links, it describes them and is no fault."""
 
 
 class FaultState:
     """A link that a command cuts is only impaired, until its tail finds it silent."""
 
-    def __init__(self, links: Sequence[Record], numbers: Mapping[str, int]) -> None:
+    def __init__(
+        self, started: Record, links: Sequence[Record], numbers: Mapping[str, int]
+    ) -> None:
         self._links = links
         self._numbers = numbers
         self._silent: set[int] = set()
-        self._faults: dict[int, tuple[dict[str, str], dict[str, str]]] = {}
-        """For each link, by verb, what was last said of it forward and backward."""
         self._halted: dict[int, str] = {}
         self._replaced: set[int] = set()
-        """Nodes that were restarted while they lived: their next exit is the old process's."""
+        """Nodes that were restarted while they lived. Their next exit is the old process's."""
+        given = dict(started.get("impairments", ()))
+        usual = [k for k in _PROPERTIES if 2 * sum(k in c for c in given.values()) > len(links)]
+        self._own = {link: {k: each.get(k) for k in usual} for link, each in given.items()}
+        self._impairments: dict[int, list[Impairment]] = {}
+        """Each link's impairment forward and backward."""
+        self._faults: dict[int, list[str]] = {}
+        for number, changes in given.items():
+            self._set(number, [Impairment(**changes)] * 2)
 
     def describe(self) -> dict[str, Any]:
-        faults = {
-            link: mark_directions(list(forward.values()), list(backward.values()))
-            for link, (forward, backward) in self._faults.items()
-            if forward or backward
-        }
+        faults = {link: words for link, words in self._faults.items() if words}
         return {"silent": sorted(self._silent), "faults": faults, "halted": dict(self._halted)}
 
     def take(self, event: Record) -> None:
@@ -46,15 +55,24 @@ class FaultState:
                     self._act_on(self._numbers[name], event["verb"])
 
     def _impair_links(self, event: Record) -> None:
-        words = shlex.split(event["command"])[3:]
-        values = [word for word in words if "link=" not in word and word.lower() != "oneway"]
+        changes = read_changes(event["verb"], shlex.split(event["command"])[3:])
         only_at = {link: self._numbers[node] for link, node in event.get("only_at", ())}
         for number in event["links"]:
-            if (link := self._links[number])["usable"]:
-                ways = self._faults.setdefault(number, ({}, {}))
-                for faults, end in zip(ways, (link["head"], link["tail"]), strict=True):
-                    if only_at.get(number, end) == end:
-                        _impair(faults, event["verb"], values)
+            link, ways = self._links[number], self._impairments.get(number, [Impairment()] * 2)
+            for way, end in enumerate((link["head"], link["tail"])):
+                if only_at.get(number, end) == end:
+                    before = Impairment() if event["verb"] == "clear" else ways[way]
+                    ways[way] = replace(before, **changes)
+            self._set(number, ways)
+
+    def _set(self, number: int, ways: list[Impairment]) -> None:
+        if self._links[number]["usable"]:
+            own = self._own.get(number, {})
+            forward, backward = (
+                {key: value for key, value in way.changes().items() if own.get(key) != value}
+                for way in ways
+            )
+            self._impairments[number], self._faults[number] = ways, fault_words(forward, backward)
 
     def _act_on(self, node: int, verb: str) -> None:
         if verb == "restart":
@@ -66,16 +84,3 @@ class FaultState:
             self._halted.setdefault(node, "paused")
         elif verb == "resume" and self._halted.get(node) == "paused":
             del self._halted[node]
-
-
-def _impair(faults: dict[str, str], verb: str, values: list[str]) -> None:
-    amounts = [word for word in values if not word.startswith(("burst=", "queue="))]
-    is_zero = set("".join(amounts)).isdisjoint("123456789")
-    if verb == "clear":
-        faults.clear()
-    elif verb == "up":
-        faults.pop("down", None)
-    elif is_zero and verb not in ("down", "bandwidth"):
-        faults.pop(verb, None)
-    else:
-        faults[verb] = " ".join([verb, *values])

@@ -29,7 +29,7 @@ class Feed:
             "tracks": changes,
             "end": recording.end_s,
             "stopped": recording.stopped,
-            "failure": recording.failure,
+            "failure": recording.verdict.failure,
             "notesLeftOut": notes.added - len(notes.entries),
         }
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from launcher.control.commands import LINK_OPTIONS, LINK_VERBS, NODE_VERBS
+from launcher.control.commands import LINK_VERBS, NODE_VERBS, USAGE, read_changes
 from launcher.overlay.api import Overlay
 from launcher.views.faults import fault_words
 from launcher.views.outcome import describe_outcome
@@ -16,10 +16,14 @@ from launcher.views.web.candidates import describe_candidates
 from launcher.views.web.feed import Feed
 from launcher.views.web.folder_reader import FolderReader
 from ncnode.managed.records import Record
-from ncnode.model.errors import InputError, printable
+from ncnode.model.errors import InputError, RunError, printable
 from ncnode.model.units import parse_bytes
 
-_OPTION = re.compile("|".join([*LINK_OPTIONS.values(), "oneway"]))
+_SPACE_IN_AMOUNT = re.compile(
+    r"(?<=[0-9])\s+(?=%|(?:[mu]?s|min|[kmg]?(?:bit|bps))\b)|\s*(=)\s*", re.I
+)
+"""People type "20 ms" and "burst = 8"."""
+_ORDER_LIFE_S = 2.0
 _PACKETS_SHOWN = 12
 _MIN_POLL_S = 0.5
 _POLL_PER_NODE_S = 0.02
@@ -90,9 +94,15 @@ class Live:
         """Some candidates of the first search, once the trace holds them."""
         return describe_candidates(self._overlay.folder, self.recording.network)
 
+    def deadline(self) -> Record:
+        """The page asks for this just before each order, and sends it back with the order."""
+        return {"deadline": time.time() + _ORDER_LIFE_S}
+
     def obey(self, order: Record) -> dict[str, Any]:
         """Do what a button asks. No order names a file, so the token is no key to the disk."""
         match order:
+            case {"deadline": float(deadline) | int(deadline)} if time.time() > deadline:
+                raise RunError("the order reached the overlay too late, so it was not given")
             case {"verb": "send", "value": str(size)}:
                 self._overlay.send(parse_bytes(size), wait=False)
                 return {}
@@ -113,12 +123,23 @@ class Live:
     def _link_words(self, verb: str, number: int, value: str, whole: bool) -> list[str]:
         link = self._network.links[_index(number, len(self._network.links), "link")]
         narrowing = [] if whole else [f"link={self.recording.network['links'][number]['nth']}"]
-        # People type "20 ms", and only an option is a word of its own.
-        amounts = _OPTION.sub(r" \g<0>", "".join(value.split())).split()
-        return [verb, link.tail, link.head, *amounts, *narrowing]
+        return [verb, link.tail, link.head, *_amount_words(verb, value), *narrowing]
 
     def _name(self, number: int) -> str:
         return self._network.nodes[_index(number, len(self._network.nodes), "node")]
+
+
+def _amount_words(verb: str, typed: str) -> list[str]:
+    """The words of an amount. An error speaks of what was typed, and not of the command."""
+    words = _SPACE_IN_AMOUNT.sub(r"\1", typed).split()
+    try:
+        read_changes(verb, words)
+    except InputError as error:
+        example = USAGE[verb][0].removeprefix("A B").strip()
+        hint = f"type an amount such as {example}, or off" if example else "it takes no amount"
+        reason = hint if str(error).startswith("usage") else error
+        raise InputError(f"cannot set {verb} to {typed!r}: {reason}") from None
+    return words
 
 
 def _index(number: int, count: int, noun: str) -> int:

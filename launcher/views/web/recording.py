@@ -14,6 +14,7 @@ from launcher.views.web.codes import Codes
 from launcher.views.web.drawing import describe_network
 from launcher.views.web.fault_state import FaultState
 from launcher.views.web.track import Track
+from launcher.views.web.verdict import Verdict
 from ncnode.managed.records import Record
 from ncnode.model.errors import printable
 
@@ -50,7 +51,11 @@ class _Total:
 
 
 class _Sink:
-    """The bytes that a sink has decoded, over all transfers."""
+    """What a sink has decoded.
+
+    `bytes` is all its work, from which the page takes its rate. `held` is what it has of the
+    latest transfer, which starts again when the sink does.
+    """
 
     def __init__(self, track: Track) -> None:
         self.track = track
@@ -60,16 +65,16 @@ class _Sink:
 
     def begin(self, time: float, transfer: int) -> None:
         self._awaited, self._bytes.last = transfer, 0
-        self.track.add(time, bytes=self._bytes.total)
-        if self._receipt:  # That of a short transfer may be logged before its start is.
+        self.hold(time, transfer, 0)
+        if self._receipt:  # The receipt of a short transfer may be logged before its start is.
             self.finish(*self._receipt)
 
-    def hold(self, time: float, transfer: int, held_bytes: int) -> None:
+    def hold(self, time: float, transfer: int, held_bytes: int, **more: bool) -> None:
         if transfer == self._awaited:
-            self.track.add(time, bytes=self._bytes.reach(held_bytes))
+            self.track.add(time, bytes=self._bytes.reach(held_bytes), held=held_bytes, **more)
 
     def finish(self, time: float, transfer: int, held_bytes: int) -> None:
-        self.hold(time, transfer, held_bytes)
+        self.hold(time, transfer, held_bytes, done=True)
         self._receipt = time, transfer, held_bytes
         if transfer == self._awaited:
             self._awaited = None
@@ -83,7 +88,7 @@ class Recording:
         self.network = describe_network(started, self._numbers)
         self.end_s = 0.0
         self.stopped = False
-        self.failure: str | None = None
+        self.verdict = Verdict(started["sinks"])
         links, sinks = len(started["links"]), started["sinks"]
         self._sinks = {name: _Sink(_track(4 * len(sinks))) for name in sinks}
         self.tracks = {
@@ -96,7 +101,7 @@ class Recording:
         self._carried = [_Total() for _ in range(links)]
         self._data = [_Total() for _ in range(links)]
         self._codes = Codes(started, self._numbers)
-        self._faults = FaultState(self.network["links"], self._numbers)
+        self._faults = FaultState(started, self.network["links"], self._numbers)
         self._best: float | None = None
         self._generation = 0
         self._state: dict[str, Any] = {
@@ -120,6 +125,7 @@ class Recording:
             return
         self._take_event(time, record)
         self._faults.take(record)
+        self.verdict.take(record)
         self._note(time, record)
         if (state := self._state | self._faults.describe()) != self._last_state:
             self._last_state = state
@@ -169,7 +175,7 @@ class Recording:
             case "stopped":
                 self._end_search(time)
                 state |= {"searching": False, "repairing": False, "sending": False}
-                self.stopped, self.failure = True, event["failure"] and printable(event["failure"])
+                self.stopped = True
 
     def _continues(self, opened: Record) -> bool:
         """Whether an epoch is part of the last repair. Older runs leave that to be inferred."""

@@ -29,7 +29,10 @@ WIDE = choose_multicast(load_network("butterfly-wide"))
         ("bandwidth 's' \"x\" 2Mbit", (0,), {"bandwidth_bps": 2e6}),
         ("loss s x 5% burst=8 oneway", (0,), {"loss": 0.05, "burst": 8}),
         ("bottleneck s x 1Mbit queue=1s", (0,), {"bottleneck_bps": 1e6, "queue_s": 1}),
-        ("bottleneck s x off", (0,), {"bottleneck_bps": None}),
+        ("bottleneck s x off", (0,), {"bottleneck_bps": None, "queue_s": 0.05}),
+        ("delay s x OFF", (0,), {"delay_s": 0, "jitter_s": 0}),
+        ("loss s x off", (0,), {"loss": 0, "burst": None}),
+        ("corrupt s x off", (0,), {"corrupt": 0}),
         ("mtu w z 1200 oneway link=2", (7,), {"mtu_bytes": 1200}),
     ],
 )
@@ -172,3 +175,11 @@ def test_the_default_silence_allows_for_other_programs(monkeypatch):
         monkeypatch.setattr(wiring, "running_elsewhere", lambda running=running: running)
         silences.append(wiring.default_silence_s(WIDE.network))
     assert silences[0] < silences[1] < silences[2] == 4 * silences[0]
+
+
+def test_a_bandwidth_that_is_turned_off_returns_to_the_link_rate():
+    multicast = choose_multicast(load_network("butterfly"))
+    wiring = Wiring(multicast, Tuning(1, 0.05, link_rate_bps=8e6))
+    for amount, rate_bps in (("1Mbit", 1e6), ("off", 8e6)):
+        told = wiring.impair(parse_command(f"bandwidth s x {amount}", multicast))
+        assert told["s"][0].bandwidth_bps == rate_bps

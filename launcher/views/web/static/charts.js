@@ -82,7 +82,7 @@ function spanOf(run, transfer) {
   return [from, Math.max(over?.time ?? run.end, from + 0.001)];
 }
 
-/** A sink's rate as `{from, time, rate, bytes}`, over steps of at least `leastSeconds`. */
+/** A sink's rate as `{from, time, rate}`, over steps of at least `leastSeconds`. */
 function goodputSteps(track, [from, to], leastSeconds) {
   const entries = track.slice(Math.max(0, indexAt(track, from)), indexAt(track, to) + 1);
   const steps = [];
@@ -93,12 +93,7 @@ function goodputSteps(track, [from, to], leastSeconds) {
     if (!seconds || (entry !== entries.at(-1) && Math.min(seconds, 2 * rest) < leastSeconds))
       continue;
     const rate = (8 * (entry.bytes - start.bytes)) / seconds;
-    steps.push({
-      from: Math.max(start.time, from),
-      time: entry.time,
-      rate,
-      bytes: entry.bytes - entries[0].bytes,
-    });
+    steps.push({ from: Math.max(start.time, from), time: entry.time, rate });
     start = entry;
   }
   return steps;
@@ -131,7 +126,8 @@ function drawGoodput(chart, note, run, moment) {
       return svg("path", { class: kind, d: `M${left} ${base}${outline.join("")}V${base}Z` });
     };
     const now = steps.findLast((step) => step.from <= moment.time);
-    const amount = flowing ? formatRate(now?.rate ?? 0) : formatBytes(now?.bytes ?? 0);
+    const { held = 0, done } = entryAt(run.tracks[`sink${run.sinks[row].id}`], moment.time) ?? {};
+    const amount = flowing && !done ? formatRate(now?.rate ?? 0) : formatBytes(held);
     return svg(
       "g",
       { class: "sink" },

@@ -5,6 +5,9 @@ const MOST_EXPLAINED_LINKS = 3;
 const MOST_LISTED_TREES = 12;
 const MOST_ANNOTATED_SINKS = 4;
 const FEWEST_LINKS_TO_FADE = 40;
+const STOPGAP =
+  "This code is a stopgap. Its links code wherever paths meet, so that data can flow " +
+  "while the search finds out which of them need to.";
 
 /** A `data-colour`: that of what the source sent, the one for all that is coded, or none. */
 const tint = (colour) => (colour === null ? "coded" : colour >= 0 ? colour % COLOURS : "none");
@@ -64,6 +67,8 @@ function drawCode(element, run, moment, onSelect) {
     .slice(0, MOST_LISTED_TREES)
     .map((tree) => letters(tree, { title: tree.formula, ...choose(tree.links[0]) }));
   const rest = code.trees.length - trees.length;
+  const explained = coding.slice(0, coding.length > MOST_EXPLAINED_LINKS ? 1 : undefined);
+  const unexplained = coding.length - explained.length;
   refill(element, [code.time, code.inputs], () => [
     html(
       "p",
@@ -72,7 +77,10 @@ function drawCode(element, run, moment, onSelect) {
       code.rate > 1 && `Every sink needs ${code.rate > 2 ? "them all" : "both"}. `,
       !coding.length && "Copying is enough: no link codes.",
     ),
-    coding.length <= MOST_EXPLAINED_LINKS && coding.map(explain),
+    code.stopgap && coding.length ? html("p", {}, STOPGAP) : explained.map(explain),
+    !code.stopgap &&
+      unexplained > 0 &&
+      html("p", { class: "hint" }, `${unexplained} more code. Select one to see why.`),
     code.trees.some((tree) => tree.symbol === null) &&
       html(
         "p",

@@ -1,6 +1,8 @@
 // The live page's half: the stream of updates, and the buttons that act on the overlay.
 
 const DETAILS_MS = 700;
+const ANSWER_MS = 2000;
+const SILENCE_MS = 3500;
 const TOAST_MS = 6000;
 const IMPAIRMENTS = {
   loss: "10%",
@@ -13,23 +15,37 @@ const IMPAIRMENTS = {
 };
 
 /** Every request repeats the query of the page's own URL, which holds the token. */
-async function ask(path, order) {
+async function ask(path, { order, waitMs } = {}) {
   const options = order && { method: "POST", body: JSON.stringify(order) };
-  const response = await fetch(path + location.search, options).catch(() => {
-    throw new Error("The overlay does not answer.");
+  const signal = waitMs && AbortSignal.timeout(waitMs);
+  const response = await fetch(path + location.search, { ...options, signal }).catch(() => {
+    throw new Error("the overlay does not answer");
   });
   const reply = await response.json().catch(() => ({ error: response.statusText }));
   if (!response.ok) throw new Error(reply.error);
   return reply;
 }
 
-/** `onLost` is called when the stream breaks. The browser tries again, and all is sent afresh. */
+/**
+ * A request to a suspended overlay waits in a queue, and would be obeyed whenever that wakes.
+ * So an order leaves only once the overlay has answered, and carries the deadline that it named.
+ */
+async function give(order) {
+  const deadline = await ask("deadline", { waitMs: ANSWER_MS }).catch((error) => {
+    throw new Error(`${error.message}, so the order was not given`);
+  });
+  return ask("order", { order: { ...order, ...deadline } });
+}
+
+/** The overlay sends an update each second. `onLost` is called when several have failed to come. */
 function listen(onUpdate, onLost) {
   const stream = new EventSource(`updates${location.search}`);
-  stream.onerror = onLost;
+  let watchdog = setTimeout(onLost, SILENCE_MS);
   stream.onmessage = ({ data }) => {
     const update = JSON.parse(data);
+    clearTimeout(watchdog);
     if (update.stopped) stream.close();
+    else watchdog = setTimeout(onLost, SILENCE_MS);
     onUpdate(update);
   };
 }
@@ -80,10 +96,12 @@ class Controls {
   }
 
   #linkPanel(id) {
-    const { bundle } = this.run.links[id];
+    const { bundle, given } = this.run.links[id];
     const [whole, oneway] = [this.#whole, this.#oneway];
-    const scope = () => ({ link: id, bundle: whole.checked, oneway: oneway.checked });
-    const order = (verb, value = "") => ({ verb, value, ...scope() });
+    const order = (verb, value = "") => {
+      const mends = verb === "up" || verb === "clear";
+      return { verb, value, link: id, bundle: whole.checked, oneway: oneway.checked && !mends };
+    };
     const cut = html("button", { click: () => this.#order(order(cut.value)) });
     const clear = html("button", { click: () => this.#order(order("clear")) }, "Clear faults");
     const amount = html("input", {
@@ -106,7 +124,8 @@ class Controls {
         clear,
         html("form", { class: "joined", submit }, kind, amount, html("button", {}, "Impair")),
         bundle.length > 1 && html("label", {}, whole, `Act on ${all} between these nodes`),
-        html("label", {}, oneway, "One way: only along the arrow"),
+        html("label", {}, oneway, "Cut or impair one way only, along the arrow"),
+        given && html("p", { class: "hint" }, `Clear also removes the network's own ${given}.`),
       ],
       draw: (moment) => {
         const isCut = moment.links[id].faults.some((fault) => fault.startsWith("down"));
@@ -151,11 +170,11 @@ class Controls {
   async #order(order) {
     this.#toast("");
     try {
-      const { unconfirmed } = await ask("order", order);
+      const { unconfirmed } = await give(order);
       if (unconfirmed?.length) this.#toast(`Not confirmed by ${unconfirmed.join(", ")}.`);
       this.#refresh();
     } catch (error) {
-      this.#toast(error.message);
+      this.#toast(asSentence(error.message));
     }
   }
 

@@ -13,8 +13,24 @@ function set(element, attributes) {
   return element;
 }
 
+const RIGHT_TO_LEFT = /[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\u{10800}-\u{10fff}\u{1e800}-\u{1efff}]/u;
+let namesToIsolate = null;
+
+/** Two right-to-left names would swap places across an arrow, so each is shown in isolation. */
+function isolateNames(names) {
+  const patterns = names
+    .filter((name) => RIGHT_TO_LEFT.test(name))
+    .toSorted((a, b) => b.length - a.length)
+    .map((name) => name.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"));
+  namesToIsolate = patterns.length ? new RegExp(patterns.join("|"), "g") : null;
+}
+
+const isolated = (text) =>
+  namesToIsolate && typeof text === "string" ? text.replace(namesToIsolate, "\u2068$&\u2069") : text;
+
 function fill(element, ...children) {
-  element.replaceChildren(...children.flat(Infinity).filter((child) => child || child === 0));
+  const shown = children.flat(Infinity).filter((child) => child || child === 0);
+  element.replaceChildren(...shown.map(isolated));
   return element;
 }
 
@@ -28,7 +44,7 @@ function svg(tag, attributes = {}, ...children) {
 }
 
 function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text;
+  if (element.textContent !== isolated(text)) element.textContent = isolated(text);
 }
 
 const shownIn = new WeakMap();

@@ -33,8 +33,13 @@ function shortened(text, most) {
   return [...letters.slice(0, most - 4), "…", ...letters.slice(-3)].join("");
 }
 
-/** Keeps a right-to-left name from swapping places with its neighbour across an arrow. */
-const isolated = (name) => (/[\u0590-\u08ff]/.test(name) ? `\u2068${name}\u2069` : name);
+/** A long vector loses whole elements from its end, and says how many. */
+function formatVector(elements, most = 6) {
+  const rest = elements.length - most;
+  return `(${(rest > 1 ? [...elements.slice(0, most), `and ${rest} more`] : elements).join(", ")})`;
+}
+
+const asSentence = (clause) => `${clause[0].toUpperCase()}${clause.slice(1).replace(/\.$/, "")}.`;
 
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = "600 12px system-ui, sans-serif";

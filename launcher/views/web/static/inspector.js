@@ -59,7 +59,7 @@ class Inspector {
     this.#heading(name(link), state);
     describe(this.facts, [
       tree && ["Carries", definition(tree)],
-      moment.code.why[link.id] && ["Why", moment.code.why[link.id]],
+      inputs.length > 1 && ["Why", moment.code.why[link.id] ?? STOPGAP],
       ...(data === undefined
         ? [["Traffic", `${amount(rate, bytes)}, the search's included`]]
         : [
@@ -68,9 +68,8 @@ class Inspector {
           ]),
       details && ["Datagrams", ["sent", "dropped", "resent"].map(tally).join(", ")],
       !link.usable && ["Note", "It leads into the source, so it carries nothing."],
-      faultText
-        ? ["Impairment", faultText]
-        : !details && link.given && ["At the start", link.given],
+      faultText && ["Impairment", faultText],
+      link.given && link.given !== faults.join(" ") && ["At the start", link.given],
     ]);
     this.#list([
       [inputs.length > 1 ? "Combines" : "Copies", inputs.map((id) => run.links[id]), name],

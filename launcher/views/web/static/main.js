@@ -17,6 +17,7 @@ class Page {
 
   constructor(update, isLive) {
     const run = (this.run = new Run(update.network));
+    isolateNames(run.nodes.map((node) => node.label));
     run.update(update);
     const [redraw, onSelect] = [() => this.redraw(), (selection) => this.select(selection)];
     this.controls = isLive ? new Controls(run, redraw) : null;
@@ -126,6 +127,8 @@ class Page {
     const { spare, spareWanted, inputs } = moment.code;
     setText(set(byId("phase"), { class: tone }), phase);
     setText(set(byId("banner"), { hidden: !notice }), notice);
+    setText(set(byId("failure"), { hidden: !run.failure }), this.#failure());
+    document.body.classList.toggle("lost", this.lost);
     setText(byId("hint"), this.selection ? "" : this.#hint(moment));
     describe(byId("figures"), [
       ["Coding links", moment.code === NO_CODE ? "–" : moment.code.coding, MEANINGS.coding],
@@ -138,7 +141,7 @@ class Page {
   }
 
   #phase({ over, searching, sending, repairing, cutOff, code }) {
-    if (over) return [this.run.failure ? "bad" : "over", "Stopped"];
+    if (over) return this.run.failure ? ["bad", "Failed"] : ["over", "Stopped"];
     if (this.lost) return ["bad", "No contact"];
     if (repairing) return ["bad", "Repairing"];
     if (cutOff.length) return ["bad", `${counted(cutOff.length, "sink")} cut off`];
@@ -154,15 +157,21 @@ class Page {
       : "Optimize or Send to find a code";
   }
 
-  #notice() {
+  #failure() {
     const { stopped, failure } = this.run;
-    if (failure) return `The overlay has stopped: ${failure}.`;
+    if (!failure) return "";
+    return stopped ? `The run failed: ${failure}.` : asSentence(failure);
+  }
+
+  #notice() {
+    const { stopped } = this.run;
     if (this.timeline)
       return stopped ? "" : "The record ends early: the run was killed, or was still going.";
     if (stopped)
       return "The overlay has stopped. This is its last state; report.html in the run's folder replays it.";
     return this.lost
-      ? "The overlay has stopped, or cannot be reached. This is its last known state."
+      ? "This page has lost contact with the overlay, which is suspended, has stopped, " +
+          "or cannot be reached. This is its last known state."
       : "";
   }
 }
@@ -172,8 +181,8 @@ function showLive() {
   const onUpdate = (update) => {
     page ??= new Page(update, true);
     page.run.update(update);
+    if (page.lost || update.stopped || Object.keys(update.tracks).length) page.changed();
     page.lost = false;
-    page.changed();
   };
   listen(onUpdate, () => {
     if (!page) return setText(byId("phase"), "No contact");

@@ -56,7 +56,7 @@ class Run {
   }
 
   linkName(link) {
-    const ends = [link.tail, link.head].map((id) => isolated(this.nodes[id].label));
+    const ends = [link.tail, link.head].map((id) => this.nodes[id].label);
     return ends.join(" → ") + this.ordinal(link);
   }
 

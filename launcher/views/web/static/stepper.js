@@ -3,11 +3,13 @@
 class Stepper {
   #stages = null;
   #at = 0;
+  /** When the code was installed that a symbol is being followed through, if one is. */
+  #codeTime = null;
 
   /** `findCandidates` gives or promises those that candidates.py describes. */
   constructor(run, findCandidates, onChange) {
     Object.assign(this, { run, findCandidates, onChange });
-    set(byId("walk-symbol"), { click: () => this.#begin(symbolStages(run, this.moment)) });
+    set(byId("walk-symbol"), { click: () => this.#beginSymbol() });
     set(byId("walk-candidate"), { click: () => this.#offerCandidates() });
     set(byId("walk-back"), { click: () => this.#go(this.#at - 1) });
     set(byId("walk-on"), { click: () => this.#go(this.#at + 1) });
@@ -26,8 +28,10 @@ class Stepper {
   }
 
   draw(moment) {
-    const stages = this.#stages;
     this.moment = moment;
+    if (this.#stages && this.#codeTime !== null && this.#codeTime !== moment.code.time)
+      this.#followNewCode();
+    const stages = this.#stages;
     byId("walk-symbol").disabled = !moment.code.trees.length;
     byId("walk-candidate").disabled = !moment.epoch;
     byId("walks").hidden = byId("legend").hidden = Boolean(stages);
@@ -37,6 +41,18 @@ class Stepper {
     setText(byId("walk-place"), `${this.#at + 1} of ${stages.length}`);
     set(byId("walk-back"), { "aria-disabled": !this.#at && "true" });
     set(byId("walk-on"), { "aria-disabled": this.#at === stages.length - 1 && "true" });
+  }
+
+  #beginSymbol() {
+    this.#begin(symbolStages(this.run, this.moment));
+    this.#codeTime = this.moment.code.time;
+  }
+
+  #followNewCode() {
+    const { code } = this.moment;
+    this.#stages = code.trees.length ? symbolStages(this.run, this.moment) : null;
+    [this.#codeTime, this.#at] = [code.time, 0];
+    if (this.scene) this.scene.text = `The code has changed, so we begin again. ${this.scene.text}`;
   }
 
   async #offerCandidates() {
@@ -58,7 +74,7 @@ class Stepper {
   }
 
   #begin(stages) {
-    this.#stages = stages;
+    [this.#stages, this.#codeTime] = [stages, null];
     byId("walk-which").hidden = true;
     this.#go(0);
     requestAnimationFrame(() => {

@@ -89,15 +89,11 @@ function namePilots(run, { forward, pilots }) {
   const names = new Map();
   const marks = [];
   for (const { id, tail } of byHop(run, forward).flat()) {
-    const formula = `(${pilots[id].join(", ")})`;
+    const [key, formula] = [String(pilots[id]), formatVector(pilots[id])];
     const colour = tail === run.source.id ? names.size : null;
     if (!pilots[id].some(Boolean)) marks[id] = { label: "0", silent: true };
-    else if (names.has(formula)) marks[id] = { ...names.get(formula), made: false };
-    else
-      names.set(
-        formula,
-        (marks[id] = { label: `p${names.size + 1}`, formula, colour, made: true }),
-      );
+    else if (names.has(key)) marks[id] = { ...names.get(key), made: false };
+    else names.set(key, (marks[id] = { label: `p${names.size + 1}`, formula, colour, made: true }));
   }
   return marks;
 }
@@ -109,7 +105,7 @@ function candidateStages(run, candidate) {
   const tell = (_, { label, formula, colour, made, silent }) => {
     if (silent) return "sends zeros";
     if (!made) return `copies ${label}`;
-    const value = `${label} = ${shortened(formula, 30)}`;
+    const value = `${label} = ${formula}`;
     return colour === null ? `codes: it mixes its inputs, and sends ${value}` : `sends ${value}`;
   };
   const notes = {};

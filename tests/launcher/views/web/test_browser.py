@@ -1,6 +1,5 @@
 """The live page and the report, used as a person would, in headless Chromium."""
 
-import contextlib
 import itertools
 import re
 import shutil
@@ -10,110 +9,26 @@ import pytest
 
 from launcher.views.web import serve, write_report
 from ncnode.model.errors import printable
-from tests.launcher.views.web.samples import HOSTILE, repair_story, started, write_folder
+from tests.launcher.views.web.browsing import (
+    LAPTOP,
+    PHONE,
+    centre,
+    expect,
+    expect_figure,
+    expect_selected,
+    link,
+    middle,
+    node,
+    press,
+    settle,
+)
+from tests.launcher.views.web.samples import HOSTILE, started, write_folder
 from tests.overlays import CALM, QUICK, kinds, overlay, write_network
-from tests.support import NCNET, ROOT, ncnet, require
+from tests.support import NCNET, ROOT, ncnet
 
-try:
-    from playwright.sync_api import expect, sync_playwright
-except ImportError:
-    sync_playwright = None
-
-QUIET_FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 STORED = ROOT / "tests/stored/v1/run"
-PATIENCE_MS = 60_000
-LAPTOP = {"viewport": {"width": 1280, "height": 720}}
-PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
-MIDDLE = """line => {
-  const {x, y} = line.getPointAtLength(line.getTotalLength() / 2)
-    .matrixTransform(line.getScreenCTM());
-  return [x, y];
-}"""
 BOXES = """all => all.map(each => each.getBoundingClientRect())
   .filter(box => box.width).map(box => [box.left, box.top, box.right, box.bottom])"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    require(chromium, "chromium on PATH")
-    require(sync_playwright, "playwright")
-    expect.set_options(timeout=PATIENCE_MS)
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=chromium, args=QUIET_FLAGS) as browser,
-    ):
-        yield browser
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a URL. The test fails if the page throws, breaks its policy or asks anyone else."""
-    complaints = []
-
-    def open_page(url, device=LAPTOP):
-        page = contexts.enter_context(
-            browser.new_context(reduced_motion="reduce", **device)
-        ).new_page()
-        home = url.partition("?")[0]
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("pageerror", complaints.append)
-        page.on("console", lambda said: "Policy" in said.text and complaints.append(said.text))
-        page.on("request", lambda asked: asked.url.startswith(home) or complaints.append(asked.url))
-        page.goto(url)
-        expect(page.locator("#figures")).to_contain_text("Epoch")
-        return page
-
-    open_page.complaints = complaints
-    with contextlib.ExitStack() as contexts:
-        yield open_page
-    assert complaints == []
-
-
-@pytest.fixture
-def story(tmp_path):
-    return write_report(write_folder(tmp_path, *repair_story())).as_uri()
-
-
-def link(page, number):
-    return page.locator(f'[data-link="{number}"]')
-
-
-def node(page, number):
-    return page.locator(f'[data-node="{number}"]')
-
-
-def middle(page, number):
-    return link(page, number).locator(".line").evaluate(MIDDLE)
-
-
-def centre(page, number):
-    return node(page, number).evaluate(
-        "node => { const m = node.getScreenCTM(); return [m.e, m.f] }"
-    )
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def settle(page):
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
-
-
-def expect_figure(page, name, value):
-    expect(page.locator("#figures div", has_text=name).locator("dd")).to_have_text(value)
-
-
-def expect_selected(page, name):
-    expect(page.locator("#inspector h2")).to_have_text(name)
 
 
 def test_clicking_a_link_cuts_it_and_the_page_shows_the_repair(visit, tmp_path):
@@ -213,7 +128,7 @@ def test_the_page_of_a_killed_launcher_keeps_its_last_state(visit, tmp_path):
             expect_figure(page, "Coding links", "1")
         finally:
             process.kill()
-    expect(page.locator("#banner")).to_contain_text("has stopped, or cannot be reached")
+    expect(page.locator("#banner")).to_contain_text("has lost contact")
     expect(page.locator("#optimize")).to_be_disabled()
     expect(page.locator("#graph .link.coding")).to_have_count(1)
     report = visit(write_report(tmp_path / "out").as_uri())

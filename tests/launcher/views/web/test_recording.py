@@ -61,11 +61,13 @@ def test_updates_rebuild_the_tracks_whatever_is_thinned():
 @pytest.mark.parametrize(
     ("texts", "faults"),
     [
-        (["down z w link=2", "loss z w 10%"], ["down", "loss 10%"]),
+        (["down z w link=2", "loss z w 10%"], ["down", "loss=10%"]),
         (["mtu z w 1200", "loss z w 5% burst=8", "loss z w 0 burst=8", "mtu z w off"], None),
-        (["down z w", "delay z w 20ms jitter=5ms", "up z w"], ["delay 20ms jitter=5ms"]),
+        (["down z w", "delay z w 20ms jitter=5ms", "up z w"], ["delay=20ms", "jitter=5ms"]),
+        (["delay z w 20ms jitter=5ms", "delay z w 0ms"], ["jitter=5ms"]),
+        (["delay z w 20ms jitter=5ms", "delay z w off"], None),
         (["loss z w 10%", "loss z w 0.0%"], None),
-        (["bandwidth z w 0"], ["bandwidth 0"]),
+        (["bandwidth z w 0"], ["bandwidth=0Mbit"]),
         (["down z w", "corrupt z w 1%", "clear z w"], None),
     ],
 )

@@ -101,7 +101,7 @@ def test_a_long_runs_report_is_bounded_and_ends_in_the_true_state(tmp_path):
     report = write_report(write_folder(tmp_path, events, counts))
     data = data_of(report)
     assert report.stat().st_size < 1 << 20
-    assert track(data, "states")[-1]["faults"] == {"6": ["loss 50%"], "7": ["loss 50%"]}
+    assert track(data, "states")[-1]["faults"] == {"6": ["loss=50%"], "7": ["loss=50%"]}
     assert track(data, "sink4")[-1]["bytes"] == 14_999 * 10**5
     assert data["notesLeftOut"] > 0
 
