@@ -19,7 +19,8 @@ from ncnode.search.settings import SearchSettings
 ELEMENT = np.dtype("<u2")
 """A field element, whatever the field."""
 REAL = np.dtype("<f8")
-WHOLE = np.dtype("<u4")
+WHOLE = np.dtype("<u8")
+"""A count, or a link's id. The ids of a link's further units need more than 32 bits."""
 ELEMENT_BYTES, REAL_BYTES = ELEMENT.itemsize, REAL.itemsize
 
 KEEP_NONE = -1

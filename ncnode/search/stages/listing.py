@@ -26,7 +26,7 @@ def is_list(link: int, length: int) -> bool:
     return not length % WHOLE.itemsize
 
 
-def gather(source: SourceState, topic: Topic) -> Programme[NDArray[np.uint32]]:
+def gather(source: SourceState, topic: Topic) -> Programme[NDArray[np.uint64]]:
     """What all the nodes list, one after another."""
     received = yield Wave(source.pilots(Kind.LIST, pack_wholes(topic)), is_list)
     return np.frombuffer(b"".join(each.detail for each in received), WHOLE)

@@ -71,7 +71,7 @@ def _find_spread(source: SourceState, rng: np.random.Generator) -> Programme[tup
     return min(tried, key=lambda each: each[1])
 
 
-def _cuts(links: NDArray[np.uint32], spare: int, rng: np.random.Generator) -> NDArray[np.uint32]:
+def _cuts(links: NDArray[np.uint64], spare: int, rng: np.random.Generator) -> NDArray[np.uint64]:
     """[cuts, spare]: sets of up to `spare` links. A smaller set repeats its first link."""
     cuts: list[tuple[int, ...]] = []
     for size in range(1, spare + 1):

@@ -41,13 +41,13 @@ def pack(reals: ArrayLike) -> bytes:
 
 
 def pack_wholes(*numbers: int) -> bytes:
-    return struct.pack(f"<{len(numbers)}I", *numbers)
+    return struct.pack(f"<{len(numbers)}Q", *numbers)
 
 
 def unpack_wholes(data: bytes, count: int) -> list[int]:
     if len(data) != count * WHOLE.itemsize:
         raise ProtocolError(f"a coordination vector of {len(data)} bytes, not {count} numbers")
-    return list(struct.unpack(f"<{count}I", data))
+    return list(struct.unpack(f"<{count}Q", data))
 
 
 def check_fitness(
