@@ -8,12 +8,14 @@ import select
 import subprocess
 import sys
 
+import msgpack
+
 from launcher import Overlay
 from launcher.control.tuning import Tuning
 from launcher.network import choose_multicast, load_network
 from launcher.simulator.world import World
 from ncnode.protocol.node import Node
-from ncnode.wire.codec import decode
+from ncnode.wire.envelope import unwrap
 from tests.support import NCNET, SHARED, ncnet
 
 # Other tests share the cores. Unless a test is about false alarms, it must not depend on them.
@@ -37,9 +39,9 @@ def messages_of(sim):
         node = sim.emulator(name).node
         peers = {link.id: link.peer for link in node.config.links}
 
-        def note(link, epoch, encoded, now, name=name, peers=peers, take=node.on_message):
-            seen.append((peers[link], name, decode(encoded)))
-            return take(link, epoch, encoded, now)
+        def note(link, encoded, now, name=name, peers=peers, take=node.on_message):
+            seen.append((peers[link], name, unwrap(encoded).message))
+            return take(link, encoded, now)
 
         node.on_message = note
     return seen
@@ -49,10 +51,12 @@ def spoil(sim, name, is_spoilt, replacement=None):
     """Have one node lose some messages after its link has delivered them, or get others."""
     node = sim.emulator(name).node
 
-    def on_message(link, epoch, encoded, now):
-        if is_spoilt(epoch, decode(encoded)):
-            return replacement and Node.on_message(node, link, epoch, replacement, now)
-        return Node.on_message(node, link, epoch, encoded, now)
+    def on_message(link, encoded, now):
+        epoch, _, message = unwrap(encoded)
+        if is_spoilt(epoch, message):
+            envelope = b"\x93" + msgpack.packb(epoch) + b"\0"
+            return replacement and Node.on_message(node, link, envelope + replacement, now)
+        return Node.on_message(node, link, encoded, now)
 
     node.on_message = on_message
 

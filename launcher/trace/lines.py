@@ -15,11 +15,12 @@ from ncnode.pricing.messages import Action
 from ncnode.search.messages import KEEP_NONE, Kind
 from ncnode.wire.datagram import BACKWARD, FRAGMENT, LAST
 from ncnode.wire.greetings import GREETINGS
+from ncnode.wire.signals import SIGNALS
 
 WAVES = dict(enumerate(version1.WAVES)) | {kind.value: kind.name.lower() for kind in Kind}
 """No version reuses the number of a kind that it has dropped."""
 _ACTIONS = {action.value: action.name.lower() for action in Action}
-_NO_SEQUENCE = ("ack", "probe", *(kind.__name__.lower() for kind in GREETINGS.values()))
+_NO_SEQUENCE = ("ack", "probe", *(kind.__name__.lower() for kind in (GREETINGS | SIGNALS).values()))
 _VECTORS = ("coordination", "detail", "options", "padding")
 """Like the pilot and fitness vectors, these are too long for a packet's line."""
 _QUIET = ("field_bits", "rate")
@@ -106,7 +107,8 @@ def record(
         "receiver": _address(packet.receiver),
         "bytes": packet.length,
         "type": content.type,
-        "epoch": header and header.epoch,
+        "epoch": content.epoch,
+        "unit": content.unit,
         "number": header and header.number,
         "acked": header and header.acked,
         "sequence": None if content.type in _NO_SEQUENCE else header and header.sequence,
@@ -174,11 +176,16 @@ def _words(content: Content) -> Iterator[str]:
         return
     if header.is_greeting:
         return
-    yield f"epoch={header.epoch} number={header.number}"
+    if content.epoch is not None:
+        yield f"epoch={content.epoch}"
+    if content.unit:
+        yield f"unit={content.unit}"
+    yield f"number={header.number}"
     if content.type in ("ack", "probe"):
         yield f"acked={header.acked}"
         return
-    yield f"sequence={header.sequence}"
+    if content.type not in _NO_SEQUENCE:
+        yield f"sequence={header.sequence}"
     if header.flags & FRAGMENT:
         yield f"part={content.part or '?'}{',last' if header.flags & LAST else ''}"
     values = _message_values(content, vectors=False)

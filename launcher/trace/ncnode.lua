@@ -1,4 +1,4 @@
--- Wireshark dissector for ncnode's datagrams, wire versions 1 and 2. For Lua 5.2 to 5.4.
+-- Wireshark dissector for ncnode's datagrams, wire versions 1 to 3. For Lua 5.2 to 5.4.
 --
 --   wireshark -X lua_script:ncnode.lua -r trace.pcapng
 --
@@ -8,15 +8,16 @@
 -- Wireshark loads its plugins before any script that -X names, and a protocol only once.
 local is_first, ncnode = pcall(Proto, "ncnode", "ncnode network coding")
 if not is_first then
-  if rawget(_G, "NCNODE_WIRE_VERSION") ~= 2 then
+  if rawget(_G, "NCNODE_WIRE_VERSION") ~= 3 then
     report_failure("Another version of ncnode.lua is in Wireshark's plugins folder. Replace it.")
   end
   return
 end
-rawset(_G, "NCNODE_WIRE_VERSION", 2)
+rawset(_G, "NCNODE_WIRE_VERSION", 3)
 
 local TAG_BYTES = 18
 local BACKWARD, PROMPT, DATA, FRAGMENT, LAST, ENCRYPTED, PATIENT = 1, 2, 4, 8, 16, 32, 64
+local SIGNAL = 128
 local MAX_NESTING = 8
 local FORGED = { foreign = true, version = true, damaged = true }
 
@@ -26,7 +27,7 @@ local WAVES = {
 }
 
 -- Each message's code, name and fields in order. A field with no form is a whole number.
-local MESSAGES = {
+local MESSAGES_2 = {
   [1] = "open survey:bool call assigned:bool oldest",
   [2] = "echo child:bool sinks:list sightings:list call useful:bool latest losses:list"
     .. " activity:list",
@@ -54,6 +55,16 @@ local MESSAGES = {
   [66] = "knock",
 }
 
+-- Version 3 has the messages of version 2, but for these. Any message may gain further fields.
+local MESSAGES_3 = {
+  [64] = MESSAGES_2[64] .. " features:list",
+  [65] = MESSAGES_2[65] .. " features:list",
+  [72] = "goodbye",
+}
+for code, description in pairs(MESSAGES_2) do
+  MESSAGES_3[code] = MESSAGES_3[code] or description
+end
+
 local MESSAGES_1 = {
   [1] = "open survey:bool",
   [2] = "echo child:bool sinks:list sightings:list",
@@ -75,18 +86,23 @@ local MESSAGES_1 = {
 }
 
 -- By a datagram's first three bytes: the length of its header, and each number's place in it.
+local VERSION_3 = {
+  bytes = 32, flags_at = 8, messages = MESSAGES_3,
+  numbers = { { "session", 10, 4 }, { "number", 15, 8 }, { "sequence", 24, 8 } },
+}
 local VERSION_2 = {
-  bytes = 36,
+  bytes = 36, flags_at = 7, messages = MESSAGES_2,
   numbers = { { "session", 9, 4 }, { "number", 14, 8 }, { "epoch", 23, 4 }, { "sequence", 28, 8 } },
 }
 local VERSION_1 = {
-  bytes = 76,
+  bytes = 76, flags_at = 7, messages = MESSAGES_1,
   numbers = {
     { "boot", 9, 8 }, { "number", 18, 8 }, { "peer_boot", 27, 8 }, { "epoch", 36, 8 },
     { "acked", 45, 8 }, { "acked_bits", 54, 8 }, { "window_bytes", 63, 4 }, { "sequence", 68, 8 },
   },
 }
 local LAYOUTS = {
+  ["\x99\x03\xce"] = VERSION_3, ["\x97\x03\xce"] = VERSION_3,
   ["\x9a\x02\xce"] = VERSION_2, ["\x98\x02\xce"] = VERSION_2, ["\x9d\x01\xce"] = VERSION_1,
 }
 
@@ -109,12 +125,14 @@ local fields = {
   last = ProtoField.bool("ncnode.last", "Last fragment", 8, nil, LAST),
   encrypted = ProtoField.bool("ncnode.encrypted", "Encrypted", 8, nil, ENCRYPTED),
   patient = ProtoField.bool("ncnode.patient", "May wait for the rest of its wave", 8, nil, PATIENT),
+  signal = ProtoField.bool("ncnode.signal", "A signal of the link itself", 8, nil, SIGNAL),
   session = ProtoField.uint32("ncnode.session", "Session", base.HEX),
   acked_run = ProtoField.string("ncnode.acked_run", "Numbers received"),
   boot = ProtoField.uint64("ncnode.boot", "Sender's boot"),
   number = ProtoField.uint64("ncnode.number", "Datagram number"),
   peer_boot = ProtoField.uint64("ncnode.peer_boot", "Receiver's boot"),
   epoch = ProtoField.uint64("ncnode.epoch", "Epoch"),
+  unit = ProtoField.uint64("ncnode.unit", "Unit of the link"),
   acked = ProtoField.uint64("ncnode.acked", "Highest number received"),
   acked_bits = ProtoField.uint64("ncnode.acked_bits", "Numbers received", base.HEX),
   window_bytes = ProtoField.uint32("ncnode.window_bytes", "Window"),
@@ -130,7 +148,7 @@ local fields = {
   best = ProtoField.double("ncnode.best", "Best fitness"),
   payload = ProtoField.bytes("ncnode.payload", "Payload"),
 }
-local FLAGS = { "backward", "prompt", "data", "fragment", "last", "encrypted", "patient" }
+local FLAGS = { "backward", "prompt", "data", "fragment", "last", "encrypted", "patient", "signal" }
 local SHARED = { kind = true, generation = true, transfer = true, vector = true }
 local IN_SUMMARY = { kind = true, generation = true, transfer = true, offset = true }
 
@@ -154,9 +172,9 @@ local function make_schema(description)
   return schema
 end
 
-for layout, messages in pairs({ [VERSION_1] = MESSAGES_1, [VERSION_2] = MESSAGES }) do
+for _, layout in ipairs({ VERSION_1, VERSION_2, VERSION_3 }) do
   layout.schemas = {}
-  for code, description in pairs(messages) do
+  for code, description in pairs(layout.messages) do
     layout.schemas[code] = make_schema(description)
   end
 end
@@ -369,11 +387,11 @@ local function show_message(tree, tvb, at, stop, layout)
   if form ~= "list" then return "junk", {} end
   local code_form, code, offset = read_start(tvb, after, stop)
   local schema = code_form == "whole" and layout.schemas[code:tonumber()]
-  if not schema or count ~= #schema + 1 then return "junk", {} end
+  if not schema or count < 1 then return "junk", {} end
   local subtree = tree:add(tvb(at, stop - at), "Message: " .. schema.name)
   local values, words = {}, {}
-  for _, entry in ipairs(schema) do
-    local item
+  for place = 1, math.min(#schema, count - 1) do
+    local entry, item = schema[place], nil
     item, offset = read_value(tvb, offset, stop, 1)
     if not item or item.cut and entry.name ~= "payloads" then break end
     if item.form ~= entry.form and (item.form ~= "whole" or entry.form ~= "signed") then break end
@@ -387,6 +405,25 @@ local function show_message(tree, tvb, at, stop, layout)
     end
   end
   return schema.name, words
+end
+
+-- The same for what a lane carries. From version 3 on, that is [epoch, unit, message].
+local function show_envelope(tree, tvb, at, stop, layout)
+  if layout ~= VERSION_3 then return show_message(tree, tvb, at, stop, layout) end
+  local form, count, offset = read_start(tvb, at, stop)
+  if form ~= "list" or count < 3 then return "junk", {} end
+  local numbers = {}
+  for _, name in ipairs({ "epoch", "unit" }) do
+    local item
+    item, offset = read_value(tvb, offset, stop, 1)
+    if not item or item.form ~= "whole" then return "junk", {} end
+    tree:add(fields[name], item.range, item.value)
+    numbers[name] = tostring(item.value)
+  end
+  local name, words = show_message(tree, tvb, offset, stop, layout)
+  if numbers.unit ~= "0" then table.insert(words, 1, "unit=" .. numbers.unit) end
+  table.insert(words, 1, "epoch=" .. numbers.epoch)
+  return name, words
 end
 
 ---------------------------------------------------------------------------------------------------
@@ -435,7 +472,7 @@ local function show_fragment(tree, message, sequence, is_last, layout)
     :tvb(whole and "Whole message" or "First fragment")
   local part = sequence - message.first + 1
   tree:add(fields.part, part):set_generated()
-  local name, words = show_message(tree, tvb, 0, tvb:len(), layout)
+  local name, words = show_envelope(tree, tvb, 0, tvb:len(), layout)
   words[#words + 1] = "part=" .. digits(part) .. (is_last and ",last" or "")
   return name, words
 end
@@ -448,9 +485,9 @@ local function show_header(tree, tvb, layout)
   local header, numbers = tree:add(tvb(0, layout.bytes), "Header"), {}
   header:add(fields.version, tvb(1, 1))
   header:add(fields.link, tvb(3, 4))
-  local flags = header:add(fields.flags, tvb(7, 1))
+  local flags = header:add(fields.flags, tvb(layout.flags_at, 1))
   for _, name in ipairs(FLAGS) do
-    flags:add(fields[name], tvb(7, 1))
+    flags:add(fields[name], tvb(layout.flags_at, 1))
   end
   for _, place in ipairs(layout.numbers) do
     local range = tvb(place[2], place[3])
@@ -465,9 +502,9 @@ local function show_header(tree, tvb, layout)
   return header, numbers
 end
 
--- Version 2 puts its acknowledgements behind the header. Returns the offset after them.
-local function show_acks(header, tvb, numbers)
-  local at = VERSION_2.bytes + 2
+-- From version 2 on, acknowledgements follow the header. Returns the offset after them.
+local function show_acks(header, tvb, layout, numbers)
+  local at = layout.bytes + 2
   local after = at + tvb(at - 1, 1):uint()
   if after < at + 10 or after > tvb:len() then return after end
   numbers.acked = tvb(at, 8):uint64()
@@ -482,26 +519,26 @@ local function show_acks(header, tvb, numbers)
 end
 
 local function show_segment(tree, tvb, pinfo, reason, layout, header, numbers)
-  local flags, is_old = tvb(7, 1):uint(), layout == VERSION_1
+  local flags, is_old = tvb(layout.flags_at, 1):uint(), layout == VERSION_1
   if has(flags, ENCRYPTED) and not is_old then return "encrypted", {} end
-  local at = is_old and layout.bytes or show_acks(header, tvb, numbers)
+  local at = is_old and layout.bytes or show_acks(header, tvb, layout, numbers)
   local tag_at = tvb:reported_len() - TAG_BYTES
   local stop = math.min(tvb:len(), tag_at)
   if at >= stop then return "junk", {} end
   if tag_at == at + 1 and tvb(at, 1):uint() == 0xc0 then
     return has(flags, PROMPT) and "probe" or "ack", { "acked=" .. tostring(numbers.acked) }
   end
-  if not is_old and numbers.session:tonumber() == 0 then
+  if not is_old and (numbers.session:tonumber() == 0 or has(flags, SIGNAL)) then
     return show_message(tree, tvb, at, stop, layout)
   end
   header:add(fields.sequence, numbers.sequence_at)
   local sequence, is_last = numbers.sequence:tonumber(), has(flags, LAST)
   -- Lanes last a session. In version 1 they lasted an epoch of one life.
-  local life = is_old and tvb:raw(9, 8) .. tvb:raw(36, 8) or tvb:raw(9, 4)
+  local life = is_old and tvb:raw(9, 8) .. tvb:raw(36, 8) or tvb:raw(layout.flags_at + 2, 4)
   local lane = not pinfo.visited and find_lane(tvb:raw(3, 4) .. life, flags, reason)
   if not has(flags, FRAGMENT) then
     if lane then end_message(lane, sequence) end
-    return show_message(tree, tvb, at, stop, layout)
+    return show_envelope(tree, tvb, at, stop, layout)
   end
   local form, _, piece_at = read_start(tvb, at, stop)
   if form ~= "bytes" or piece_at >= stop then return "junk", {} end
@@ -525,15 +562,15 @@ local function read_record()
   return direction.value == 2 and "sent" or "received", nil, ends
 end
 
-local function name_link(tvb, ends)
-  local direction = has(tvb(7, 1):uint(), BACKWARD) and " back" or ""
+local function name_link(tvb, layout, ends)
+  local direction = has(tvb(layout.flags_at, 1):uint(), BACKWARD) and " back" or ""
   return "link " .. digits(tvb(3, 4):uint()) .. (ends and " (" .. ends .. ")" or "") .. direction
 end
 
 local function dissect(tvb, pinfo, root)
   local verdict, reason, ends = read_record()
   local layout = tvb:len() > 3 and LAYOUTS[tvb:raw(0, 3)]
-  local is_ours = layout and tvb:len() > layout.bytes + TAG_BYTES + (layout == VERSION_2 and 2 or 0)
+  local is_ours = layout and tvb:len() > layout.bytes + TAG_BYTES + (layout == VERSION_1 and 0 or 2)
   -- In a trace, junk is ours too: another dissector would only call it malformed.
   if not (is_ours or verdict) then return false end
   local tree = root:add(ncnode, tvb())
@@ -546,8 +583,8 @@ local function dissect(tvb, pinfo, root)
     local header, numbers = show_header(tree, tvb, layout)
     local words
     name, words = show_segment(tree, tvb, pinfo, reason, layout, header, numbers)
-    table.insert(words, 1, name .. " epoch=" .. tostring(numbers.epoch))
-    summary = name_link(tvb, ends) .. " " .. table.concat(words, " ")
+    table.insert(words, 1, numbers.epoch and name .. " epoch=" .. tostring(numbers.epoch) or name)
+    summary = name_link(tvb, layout, ends) .. " " .. table.concat(words, " ")
   end
   tree:add(fields.type, name):set_generated()
   if verdict then summary = verdict .. (reason and ":" .. reason or "") .. " " .. summary end

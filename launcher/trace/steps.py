@@ -24,12 +24,12 @@ class StepCounter:
         self._firsts: dict[Hashable, int] = {}
         self._counted: Counter[int] = Counter()
 
-    def count(self, epoch: int, fields: Mapping[str, Any], start: bytes) -> Steps | None:
-        """Those of the message that begins with `start`, unless too little of it was kept."""
+    def count(self, epoch: int | None, fields: Mapping[str, Any], start: bytes) -> Steps | None:
+        """The steps of the message that begins with `start`, unless too little of it was kept."""
         if "payloads" in fields:
             count = len(fields["payloads"])
             samples = tuple(each[:_SAMPLE_BYTES] for each in fields["payloads"])
-        elif "vector" in fields and (found := _read_first_payload(start)):
+        elif "vector" in fields and (found := _read_first_payload(start, len(fields))):
             count, samples = found
         else:
             return None
@@ -41,12 +41,13 @@ class StepCounter:
         return Steps(range(first, first + count), samples)
 
 
-def _read_first_payload(start: bytes) -> tuple[int, tuple[bytes, ...]] | None:
-    """The payloads are a message's last field."""
+def _read_first_payload(start: bytes, leading: int) -> tuple[int, tuple[bytes, ...]] | None:
+    """The payloads follow the message's code and so many `leading` fields."""
     unpacker = msgpack.Unpacker(max_buffer_size=len(start) + 1)
     unpacker.feed(start)
     try:
-        for _ in range(unpacker.read_array_header() - 1):
+        unpacker.read_array_header()
+        for _ in range(1 + leading):
             unpacker.skip()
         count, at = unpacker.read_array_header(), unpacker.tell()
         at += _BIN_HEADER_BYTES[start[at]]

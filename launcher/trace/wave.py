@@ -57,19 +57,20 @@ class Wave:
 
 def first_waves(path: Path) -> Iterator[Wave]:
     """The waves that judge candidates, from the start of a trace until its first transfer ends."""
-    waves: dict[tuple[int, int, int], Wave] = {}
+    waves: dict[tuple[int | None, int, int], Wave] = {}
     with TraceReader(path) as trace:
         decoder = Decoder(from_start=False)
         for packet in islice(trace, _MOST_PACKETS):
             if packet.verdict != SENT or packet.link is None:
                 continue
-            header, name, fields, *_ = decoder.decode(packet)
+            content = decoder.decode(packet)
+            name, fields = content.type, content.fields
             if name == "digest":
                 return
             is_news = "costs" in fields or ("vectors" in fields and count_candidates(fields))
-            if not (header and is_news and fields["kind"] in _JUDGING):
+            if not (is_news and fields["kind"] in _JUDGING):
                 continue
-            key = header.epoch, fields["kind"], fields["generation"]
+            key = content.epoch, fields["kind"], fields["generation"]
             wave = waves.setdefault(key, Wave(fields["generation"], fields["field_bits"]))
             if name == "pilot":
                 wave.pilots.setdefault(packet.link, fields)

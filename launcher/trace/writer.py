@@ -19,12 +19,15 @@ from launcher.trace.backlog import Backlog
 from launcher.trace.latest import KEPT, Latest
 from launcher.trace.stubs import Stubs
 from ncnode.emulation.capture import SENT, read_batch
+from ncnode.wire import acks
+from ncnode.wire.datagram import OVERHEAD_BYTES
 
 DEFAULT_LIMIT_BYTES = 256 << 20
 
 _WAIT_NS = 700_000_000
 """How long a record waits for earlier ones. Nodes flush every 0.4 s, or later when busy."""
-_PROBE_BYTES = 80
+_PROBE_BYTES = OVERHEAD_BYTES + acks.NEWEST.size + 8
+"""A datagram that is no longer than this is taken for a probe or an acknowledgement."""
 _WAITING_BYTES = 64 << 20
 """Beyond this the oldest stop waiting, as when another host's clock runs ahead."""
 _WRITE_BYTES = 1 << 18

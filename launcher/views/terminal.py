@@ -30,7 +30,7 @@ def event_text(event: Record) -> str | None:
             return f"note: {event['text']}"
         case "epoch_opened" if event["repair"]:
             return _repair_text(event)
-        case "link_changed" if event["change"] == "down" and event.get("silent_seconds") == 0:
+        case "link_changed" if event.get("reason") == "mtu":
             link = f"{node} -> {event['head']}"
             return f"warning: {link} answers, but loses long datagrams; is its MTU too small?"
         case "stuck":

@@ -23,7 +23,7 @@ RECEIVED = "received"
 
 CUT_BYTES = 384
 """What `headers` keeps of a data datagram or a stranger's: enough for the longest vector."""
-HEAD_BYTES = 23
+HEAD_BYTES = 31
 """What it keeps of a long wave message far into a search, for its kind and generation. The header
 and the acknowledgements before it are of even length, so that the whole is never a stub's."""
 STUB_BYTES = 128

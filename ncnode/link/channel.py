@@ -15,31 +15,33 @@ from functools import partial
 
 from ncnode.link.arrivals import Arrivals
 from ncnode.link.congestion import Congestion
-from ncnode.link.endpoint import Endpoint
+from ncnode.link.counts import Hold, LinkCounts, SendTally
+from ncnode.link.endpoint import Endpoint, LinkChange
 from ncnode.link.handshake import Agreement, Handshake
-from ncnode.link.lanes import Inbox, Outbox
+from ncnode.link.lanes import Inbox, Lane, Outbox
 from ncnode.link.liveness import Pulse
 from ncnode.link.pacing import RateLimit
 from ncnode.link.recovery import Recovery
 from ncnode.link.round_trip import RoundTrip
 from ncnode.link.sender import MAX_LOSSES, Sender
 from ncnode.model.config import DEFAULT_SYMBOL_BYTES, MTU_DATAGRAM_BYTES, Address, LinkConfig
+from ncnode.wire.codec import Codec
 from ncnode.wire.datagram import (
     BACKWARD,
     DATA,
     FIELDS,
-    FRAGMENT,
     NO_SEGMENT,
     NO_SESSION,
     OVERHEAD_BYTES,
-    PATIENT,
     PROMPT,
+    SIGNAL,
     Drop,
 )
 from ncnode.wire.greetings import Hello, Knock, Welcome
 from ncnode.wire.keys import Seal
+from ncnode.wire.signals import SIGNALS, Goodbye, Signal
 
-_NO_EPOCH = -1
+_SIGNALS = Codec[Signal](SIGNALS)
 _CAUTION = 4
 _FIRST_ROOM_BYTES = DEFAULT_SYMBOL_BYTES + 512
 _AT_ONCE = -math.inf
@@ -53,13 +55,6 @@ class Channel:
     without a poll.
     """
 
-    __slots__ = (
-        "_arrivals", "_broken_epoch", "_endpoint", "_handshake", "_has_failed", "_inboxes",
-        "_inward", "_knock_at", "_latest_epoch", "_least_room_bytes", "_listener", "_room_bytes",
-        "_share", "deadline", "limit", "link", "outboxes", "outgoing", "pulse", "resent",
-        "round_trip", "seal", "sender", "watched",
-    )  # fmt: skip
-
     def __init__(self, link: LinkConfig, share: float, endpoint: Endpoint, now: float) -> None:
         """`share` is as in `Congestion`."""
         self.link = link.id
@@ -70,7 +65,8 @@ class Channel:
         self.limit: RateLimit | None = None
         self.watched = False
         """Keep probing, because feedback that data depends on must cross this link."""
-        self.resent = 0
+        self.tally = SendTally()
+        self.peer_features: tuple[str, ...] = ()
         self.seal: Seal | None = None
         self.sender: Sender | None = None
         self._endpoint = endpoint
@@ -80,11 +76,10 @@ class Channel:
         self._arrivals = Arrivals(link.address)
         self._handshake = Handshake(link.id, link.outgoing, endpoint)
         self._knock_at = math.inf if link.outgoing else now
-        self._latest_epoch = self._broken_epoch = _NO_EPOCH
         self._room_bytes = endpoint.datagram_bytes - OVERHEAD_BYTES
         self._least_room_bytes = min(self._room_bytes, _FIRST_ROOM_BYTES)
         self._has_failed = False
-        self._end_session()
+        self._end_session(now)
 
     @property
     def address(self) -> Address | None:
@@ -99,39 +94,43 @@ class Channel:
             suited_bytes //= _CAUTION
         return min(max(suited_bytes, self._least_room_bytes), self._room_bytes)
 
-    def send(
-        self, epoch: int, encoded: bytes, payload_bytes: int, urgent: bool, now: float
-    ) -> None:
-        """Queue a message. One with a payload takes the data lane, and leaves at the next poll."""
-        if self.outgoing:
-            if epoch > self._latest_epoch:
-                self._latest_epoch = epoch
-            if not self.pulse.alive:
-                self._broken_epoch = self._latest_epoch
-            if epoch <= self._broken_epoch:
-                return  # Some of this epoch was lost, and the head would make no sense of the rest.
-        if payload_bytes:
-            outbox = self.outboxes[1]
-            if len(encoded) > self._least_room_bytes:
-                outbox.room_bytes = self.data_room_bytes
-            outbox.put(DATA, epoch, encoded, payload_bytes, now)
+    @property
+    def deserted_at(self) -> float:
+        """A tail probes even an idle link. By this time, the head has missed two such probes."""
+        return self.pulse.heard_at + 2 * (self._endpoint.timers.calm_s + self.round_trip.timeout_s)
+
+    def send(self, lane: Lane, encoded: bytes, payload_bytes: int, now: float) -> None:
+        """Queue a message, which leaves at the next poll. A link that is down drops it."""
+        if self.pulse.alive if self.outgoing else self.sender:
+            self.outboxes[lane is Lane.DATA].put(lane, encoded, payload_bytes, now)
             self.poll_by(_AT_ONCE)
-            return
-        flags, sender = 0 if urgent else PATIENT, self.sender
-        if sender is not None and sender.send_at_once(flags, epoch, encoded, now):
-            timers = self._endpoint.timers
-            due_at = now + (timers.silence_s / 4 if urgent else timers.reply_s)
-            if due_at < self.deadline:
-                self.poll_by(due_at)
-        elif self.sender or self.outgoing:
-            self.outboxes[0].put(flags, epoch, encoded, 0, now)
-            if self.sender:
-                self.sender.flush(self.limit, now)
-                self.poll_by(_AT_ONCE)
+
+    def say_goodbye(self, now: float) -> None:
+        """End the session, and tell the far end so."""
+        if self.sender and "goodbye" in self.peer_features:
+            self.sender.signal(_SIGNALS.encode(Goodbye()), now)
+        self._end_session(now)
+
+    def set_address(self, address: Address | None) -> None:
+        self._arrivals.origin = address or self.address
+
+    def counts(self, now: float) -> LinkCounts:
+        tally = self.tally
+        return LinkCounts(
+            acked_bytes=tally.acked_bytes,
+            sent=tally.sent,
+            lost=tally.lost,
+            resent=tally.resent,
+            waiting_bytes=self.outboxes[1].waiting_bytes,
+            congested_s=tally.held_s(Hold.CONGESTION, now),
+            rate_limited_s=tally.held_s(Hold.RATE_LIMIT, now),
+            smoothed_rtt_s=self.round_trip.mean_s,
+            min_rtt_s=self.sender.congestion.delay.least_s if self.sender else 0.0,
+        )
 
     def handle(self, datagram: bytes, origin: Address, now: float) -> Drop | None:
         """Take in an untrusted datagram with this link's header, or say why it was dropped."""
-        link, flags, session, number, epoch, sequence = _read_fields(datagram)
+        _, flags, session, number, sequence = _read_fields(datagram)
         seal, sender = self.seal, self.sender
         if flags & BACKWARD != self._inward:
             return Drop.FOREIGN
@@ -155,16 +154,13 @@ class Channel:
         if flags & PROMPT:
             arrivals.is_owed = True
             self.poll_by(_AT_ONCE)
-        if self.pulse.alive and sender.settle(acks):
-            self.pulse.heard_at = now
-        elif acks and not self._take_acks(sender, acks, now):
+        if acks and not self._take_acks(sender, acks, now):
             return self._refuse(now)
+        if flags & SIGNAL:
+            return self._on_signal(segment, now)
         if segment == NO_SEGMENT:
             return None
-        if sequence != inbox.awaited or inbox.early_bytes or flags & FRAGMENT:
-            return self._reassemble(inbox, sequence, flags, epoch, segment, now)
-        inbox.awaited += 1
-        return self._listener.on_message(link, epoch, segment, now)
+        return self._deliver(inbox, sequence, flags, segment, now)
 
     def poll_by(self, deadline: float) -> None:
         """Bring the deadline forward, unless it is as early already."""
@@ -180,6 +176,7 @@ class Channel:
             self._probe(now)
         deadline = math.inf
         if sender := self.sender:
+            self.outboxes[1].room_bytes = self.data_room_bytes
             deadline = min(sender.flush(self.limit, now), sender.recovery.next_loss_at)
             if self._arrivals.is_owed:
                 sender.send_bare(0, now)
@@ -187,19 +184,27 @@ class Channel:
             self._knock(now)
         self.deadline = min(deadline, self._probe_at(), self._knock_at)
 
-    def _reassemble(
-        self, inbox: Inbox, sequence: int, flags: int, epoch: int, segment: bytes, now: float
-    ) -> Drop | None:
-        """Take a segment that is a fragment, is out of order, or may fill a gap."""
+    def _on_signal(self, encoded: bytes, now: float) -> Drop | None:
         try:
-            messages = inbox.take(sequence, flags, epoch, segment)
+            _SIGNALS.decode(encoded)
+        except ValueError:
+            return Drop.MALFORMED
+        self._fail("goodbye", 0.0, now)
+        return None
+
+    def _deliver(
+        self, inbox: Inbox, sequence: int, flags: int, segment: bytes, now: float
+    ) -> Drop | None:
+        """Give the layer above the messages that a segment completes."""
+        try:
+            messages = inbox.take(sequence, flags, segment)
         except ValueError:
             return self._refuse(now)
         drop, listener = None, self._listener
         if sequence > inbox.awaited and flags & DATA:
             inbox.offer_early(sequence, partial(listener.on_early, self.link, now=now))
-        for epoch, encoded in messages:
-            drop = listener.on_message(self.link, epoch, encoded, now) or drop
+        for encoded in messages:
+            drop = listener.on_message(self.link, encoded, now) or drop
         return drop
 
     def _refuse(self, now: float) -> Drop:
@@ -239,7 +244,8 @@ class Channel:
             if not agreement.seal.open(datagram, number):
                 return Drop.DAMAGED
             self._handshake.conclude()
-            self._end_session()
+            if self.seal:
+                self._restart(now)
             self._begin_session(agreement, origin, now)
             return self.handle(datagram, origin, now)
         match greeting := self._handshake.read(datagram):
@@ -276,6 +282,7 @@ class Channel:
         self._arrivals.origin, self.seal, self.pulse.heard_at = origin, agreement.seal, now
         self.round_trip = RoundTrip(endpoint.timers.silence_s)
         self.round_trip.sample(round_trip_s)
+        self.peer_features = agreement.peer_features
         socket_bytes = max(agreement.peer_window_bytes, 1)
         first_bytes = self._least_room_bytes + OVERHEAD_BYTES
         self.sender = Sender(
@@ -287,49 +294,49 @@ class Channel:
             self._room_bytes,
             endpoint.timers.ask_s,
             endpoint.emit,
+            self.tally,
         )
         # This shows the head that its offer was taken up, and gives each end a second sample.
         self.sender.send_bare(PROMPT, now)
         self.poll_by(_AT_ONCE)
 
-    def _end_session(self) -> None:
+    def _end_session(self, now: float) -> None:
+        self.tally.hold(Hold.APP_LIMITED, now)
         self.seal = self.sender = None
         self.outboxes = Outbox(self._room_bytes), Outbox(self._least_room_bytes)
         self._inboxes = Inbox(), Inbox()
         self._arrivals = Arrivals(self.address)
-        self._broken_epoch = self._latest_epoch
         self.poll_by(_AT_ONCE)
 
     def _restart(self, now: float) -> None:
-        was_used = self._latest_epoch > self._broken_epoch
-        self._end_session()
-        if was_used and self.pulse.alive:
+        self._end_session(now)
+        if self.pulse.alive:
             self._report("restarted", 0.0, now)
 
     def _requeue_lost(self, sender: Sender, now: float) -> None:
-        lost = sender.requeue_lost(now)
-        self.resent += len(lost)
-        for segment in lost:
+        for segment in sender.requeue_lost(now):
             if segment.losses >= MAX_LOSSES:
                 # Probes get through and this never does, as when an MTU is too small.
                 self._handshake.padded_bytes = len(segment.encoded) + OVERHEAD_BYTES
-                self._fail(0.0, now)
+                self._fail("mtu", 0.0, now)
                 return
 
-    def _fail(self, silent_s: float, now: float) -> None:
-        self._has_failed = True
-        self._least_room_bytes = min(self._room_bytes, MTU_DATAGRAM_BYTES - OVERHEAD_BYTES)
-        self._end_session()
-        if self.outgoing and self.pulse.alive:
-            self.pulse.fail(now)
-            self._report("down", silent_s, now)
+    def _fail(self, reason: str, silent_s: float, now: float) -> None:
+        if reason != "goodbye":
+            self._has_failed = True
+            self._least_room_bytes = min(self._room_bytes, MTU_DATAGRAM_BYTES - OVERHEAD_BYTES)
+        self._end_session(now)
+        if self.pulse.alive:
+            if self.outgoing:
+                self.pulse.fail(now)
+            self._listener.on_link_change(LinkChange(self.link, "down", silent_s, reason), now)
 
     def _probe(self, now: float) -> None:
         pulse = self.pulse
         if self.outgoing and pulse.alive and pulse.has_expired(self._patience_s(), now):
-            self._fail(now - pulse.heard_at, now)
+            self._fail("silence", now - pulse.heard_at, now)
         if sender := self.sender:
-            self.resent += len(sender.requeue_overdue(now))
+            sender.requeue_overdue(now)
             sender.flush(self.limit, now)
             sender.send_bare(PROMPT, now)
         if self.outgoing and (pulse.probes or not sender):
@@ -367,12 +374,11 @@ class Channel:
         return timers.silence_s if is_urgent else timers.calm_s
 
     def _knock(self, now: float) -> None:
-        """A tail probes even an idle link. If none of that comes, it may not know the way."""
-        calm_s = self._endpoint.timers.calm_s
-        self._knock_at = self.pulse.heard_at + 2 * (calm_s + self.round_trip.timeout_s)
+        """A tail that is not heard from may not know where its head is."""
+        self._knock_at = self.deserted_at
         if now >= self._knock_at or not self.sender:
             self._emit(self._handshake.knock(), self.address)
-            self._knock_at = now + calm_s
+            self._knock_at = now + self._endpoint.timers.calm_s
 
     def _hello(self, now: float) -> bytes:
         return self._handshake.hello(self.seal.session if self.seal else NO_SESSION, now)
@@ -382,4 +388,4 @@ class Channel:
             self._endpoint.emit(self.link, datagram, to)
 
     def _report(self, change: str, silent_s: float, now: float) -> None:
-        self._listener.on_link_change(self.link, change, silent_s, now)
+        self._listener.on_link_change(LinkChange(self.link, change, silent_s), now)

@@ -1,8 +1,9 @@
 """What all the links of one node share."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 from ncnode.link.liveness import Timers
 from ncnode.model.config import Address
@@ -12,21 +13,29 @@ Emit = Callable[[int, bytes, Address], None]
 """Takes a link, a datagram to put on it, and where its far end is."""
 
 
+class LinkChange(NamedTuple):
+    """A session has ended, or a link that was down carries messages again."""
+
+    link: int
+    change: str
+    """`down`, `restarted` or `up`. After the first two, recent messages may not have arrived."""
+    silent_s: float = 0.0
+    """How long the far end was silent. With `up`, the link never failed but was this slow."""
+    reason: str = ""
+    """Why the link is down: `silence`, `goodbye`, `loss` or `mtu`."""
+
+
 class Listener(Protocol):
     """The layer above."""
 
-    def on_message(self, link: int, epoch: int, encoded: bytes, now: float) -> Drop | None:
+    def on_message(self, link: int, encoded: bytes, now: float) -> Drop | None:
         """Take the next message of a lane, or say why it was of no use."""
 
-    def on_early(self, link: int, epoch: int, encoded: bytes, now: float) -> bool:
+    def on_early(self, link: int, encoded: bytes, now: float) -> bool:
         """Take a message that has overtaken others in a data lane, or leave it for its turn."""
 
-    def on_link_change(self, link: int, change: str, silent_s: float, now: float) -> None:
-        """Learn that an outgoing link went `down`, came `up` or was `restarted`.
-
-        A link that is down with no silence answers, but keeps losing long datagrams. One that is up
-        after a silence never failed: its answer took that long.
-        """
+    def on_link_change(self, news: LinkChange, now: float) -> None:
+        """Learn of a change. Both ends hear that a session has ended, and only the tail of `up`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,3 +52,5 @@ class Endpoint:
     listener: Listener
     poll_by: Callable[[float], None]
     """Told of a link's deadline whenever that comes closer."""
+    nonce_counts: Iterator[int] = field(default_factory=itertools.count)
+    """Shared, so that a link which is removed and added again never repeats a nonce."""

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from ncnode.link.endpoint import Endpoint
 from ncnode.wire.codec import Codec
 from ncnode.wire.datagram import BACKWARD, OVERHEAD_BYTES, Drop
-from ncnode.wire.greetings import GREETINGS, NONCE_BYTES, Greeting, Hello, Knock, Welcome
+from ncnode.wire.greetings import FEATURES, GREETINGS, NONCE_BYTES, Greeting, Hello, Knock, Welcome
 from ncnode.wire.keys import Seal, derive, open_greeting, sign_greeting
 
 _CODEC = Codec[Greeting](GREETINGS)
@@ -29,6 +29,7 @@ class Agreement(NamedTuple):
 
     seal: Seal
     peer_window_bytes: int
+    peer_features: tuple[str, ...]
     asked_at: float
     """When the greeting left that the far end answered."""
 
@@ -61,9 +62,7 @@ class Handshake:
     def hello(self, known_session: int, now: float) -> bytes:
         endpoint, clock_us = self._endpoint, int(now * 1e6)
         return self._sign(
-            Hello(
-                self._nonce, known_session, clock_us, endpoint.window_bytes, endpoint.encrypt, b""
-            )
+            Hello(self._nonce, known_session, clock_us, endpoint.window_bytes, endpoint.encrypt)
         )
 
     def take_welcome(self, welcome: Welcome) -> Agreement | None:
@@ -73,7 +72,7 @@ class Handshake:
         encrypts = welcome.encrypt or self._endpoint.encrypt
         seal = self._seal(self._nonce + welcome.nonce, encrypts)
         self._nonce, self.padded_bytes = self._new_nonce(), 0
-        return Agreement(seal, welcome.window_bytes, welcome.clock_us / 1e6)
+        return Agreement(seal, welcome.window_bytes, welcome.features, welcome.clock_us / 1e6)
 
     def knock(self) -> bytes:
         return self._sign(Knock())
@@ -87,10 +86,13 @@ class Handshake:
                 del self._offers[next(iter(self._offers))]
             nonce = self._new_nonce()
             seal = self._seal(hello.nonce + nonce, encrypts)
-            self._offers[hello.nonce] = nonce, Agreement(seal, hello.window_bytes, now)
+            self._offers[hello.nonce] = (
+                nonce,
+                Agreement(seal, hello.window_bytes, hello.features, now),
+            )
         nonce = self._offers[hello.nonce][0]
         return self._sign(
-            Welcome(hello.nonce, nonce, hello.clock_us, endpoint.window_bytes, encrypts, b"")
+            Welcome(hello.nonce, nonce, hello.clock_us, endpoint.window_bytes, encrypts)
         )
 
     def offered(self, session: int) -> Agreement | None:
@@ -103,7 +105,7 @@ class Handshake:
         self.padded_bytes = 0
 
     def _new_nonce(self) -> bytes:
-        endpoint, count = self._endpoint, next(self._numbers)
+        endpoint, count = self._endpoint, next(self._endpoint.nonce_counts)
         parts = endpoint.boot.to_bytes(_BOOT_BYTES), self._link.to_bytes(4), count.to_bytes(8)
         return derive(endpoint.key, b"nonce", *parts)[:NONCE_BYTES]
 
@@ -111,6 +113,8 @@ class Handshake:
         return Seal(self._endpoint.key, self._link, self._outgoing, nonces, encrypts)
 
     def _sign(self, greeting: Greeting) -> bytes:
+        if not isinstance(greeting, Knock):
+            greeting = greeting._replace(features=FEATURES)
         encoded = _CODEC.encode(greeting)
         missing = self.padded_bytes - OVERHEAD_BYTES - len(encoded)
         if missing > 0 and not isinstance(greeting, Knock):

@@ -4,13 +4,14 @@ A link has two lanes each way, control and data, so that control never waits beh
 as long as the session does.
 """
 
+import enum
 import heapq
 import struct
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ncnode.wire.datagram import FRAGMENT, LAST, PATIENT
+from ncnode.wire.datagram import DATA, FRAGMENT, LAST, PATIENT
 
 MAX_MESSAGE_BYTES = 64 << 20
 MAX_EARLY_BYTES = 48 << 20
@@ -22,12 +23,22 @@ _ENTRY_BYTES = 200
 """Counted for each early segment beside its bytes, so that empty ones fill the room too."""
 
 
+class Lane(enum.IntEnum):
+    """How a message travels. The value is the flags of its datagrams."""
+
+    CONTROL = 0
+    """Ahead of all data. Something waits for the message, so a failure must be noticed quickly."""
+    PATIENT = PATIENT
+    """In order with CONTROL, but in no hurry: the reply to the message will acknowledge it."""
+    DATA = DATA
+    """As fast as congestion control and the configured rate allow."""
+
+
 @dataclass(slots=True)
 class Segment:
     """A message, or a fragment of one, from when it is queued until it is acknowledged."""
 
     flags: int
-    epoch: int
     encoded: bytes
     payload_bytes: float
     """What it counts against a configured rate."""
@@ -45,44 +56,37 @@ class Segment:
 class Outbox:
     """The sending half of a lane. It splits long messages, and puts resends first."""
 
-    __slots__ = ("_is_mid_message", "_lost", "_waiting", "room_bytes", "sequence", "waiting_bytes")
-
     def __init__(self, room_bytes: int) -> None:
-        self.waiting_bytes = 0
-        self._waiting: deque[Segment] = deque()
-        self._lost: list[tuple[int, Segment]] = []
-        self.sequence = 0
-        """That of the next segment to leave. One that passes an empty lane by takes it too."""
-        self._is_mid_message = False
         self.room_bytes = room_bytes
+        self.waiting_bytes = 0
+        self._messages: deque[Segment] = deque()
+        self._fragments: deque[Segment] = deque()
+        """The rest of a long message whose turn has come."""
+        self._lost: list[tuple[int, Segment]] = []
+        self._sequence = 0
 
-    def put(self, flags: int, epoch: int, encoded: bytes, payload_bytes: int, now: float) -> None:
+    def put(self, lane: Lane, encoded: bytes, payload_bytes: int, now: float) -> None:
         """Queue a message."""
-        size = len(encoded)
-        if size <= self.room_bytes:
-            self._waiting.append(Segment(flags, epoch, encoded, payload_bytes, now))
-            self.waiting_bytes += size
-            return
-        stride = self.room_bytes - _BIN.size
-        for start in range(0, size, stride):
-            piece = encoded[start : start + stride]
-            packed = _BIN.pack(_BIN_16, len(piece)) + piece
-            share = payload_bytes * len(piece) / size
-            self._waiting.append(Segment(flags | FRAGMENT, epoch, packed, share, now))
-            self.waiting_bytes += len(packed)
-        self._waiting[-1].flags |= LAST
+        self._messages.append(Segment(lane.value, encoded, payload_bytes, now))
+        self.waiting_bytes += len(encoded)
 
     def peek(self) -> Segment | None:
         """The segment that is to leave next."""
-        return self._lost[0][1] if self._lost else self._waiting[0] if self._waiting else None
+        if self._lost:
+            return self._lost[0][1]
+        if not self._fragments and self._messages:
+            if len(self._messages[0].encoded) <= self.room_bytes:
+                return self._messages[0]
+            self._split(self._messages.popleft())
+        return self._fragments[0] if self._fragments else None
 
     def pop(self) -> Segment:
+        """Remove the segment that `peek` has just shown."""
         if self._lost:
             segment = heapq.heappop(self._lost)[1]
         else:
-            segment = self._waiting.popleft()
-            segment.sequence, self.sequence = self.sequence, self.sequence + 1
-            self._is_mid_message = segment.flags & (FRAGMENT | LAST) == FRAGMENT
+            segment = (self._fragments or self._messages).popleft()
+            segment.sequence, self._sequence = self._sequence, self._sequence + 1
         self.waiting_bytes -= len(segment.encoded)
         return segment
 
@@ -93,23 +97,30 @@ class Outbox:
         heapq.heappush(self._lost, (segment.sequence, segment))
         self.waiting_bytes += len(segment.encoded)
 
-    def discard_before(self, epoch: int) -> None:
-        """Drop the messages of earlier epochs, except one that has begun to leave."""
-        kept: deque[Segment] = deque()
-        has_begun = self._is_mid_message
-        for segment in self._waiting:
-            if has_begun or segment.epoch >= epoch:
-                kept.append(segment)
+    def withdraw(self, is_obsolete: Callable[[bytes], bool]) -> None:
+        """Drop the obsolete messages, except one whose turn has come."""
+        messages, self._messages = self._messages, deque()
+        for message in messages:
+            if is_obsolete(message.encoded):
+                self.waiting_bytes -= len(message.encoded)
             else:
-                self.waiting_bytes -= len(segment.encoded)
-            has_begun &= not segment.flags & LAST
-        self._waiting = kept
+                self._messages.append(message)
 
     @property
     def is_urgent(self) -> bool:
-        """Whether what is to leave next is anything but a wave."""
+        """Whether what is to leave next is in a hurry."""
         first = self.peek()
         return first is not None and not first.flags & PATIENT
+
+    def _split(self, message: Segment) -> None:
+        size, stride = len(message.encoded), self.room_bytes - _BIN.size
+        for start in range(0, size, stride):
+            piece = message.encoded[start : start + stride]
+            packed = _BIN.pack(_BIN_16, len(piece)) + piece
+            flags = message.flags | FRAGMENT | (LAST if start + stride >= size else 0)
+            share = message.payload_bytes * len(piece) / size
+            self._fragments.append(Segment(flags, packed, share, message.queued_at))
+            self.waiting_bytes += _BIN.size
 
 
 class Inbox:
@@ -121,36 +132,33 @@ class Inbox:
         self.awaited = 0
         """The sequence of the next segment, which fits even if the inbox `is_full`."""
         self.is_full = False
-        self._early: dict[int, tuple[int, int, bytes]] = {}
+        self._early: dict[int, tuple[int, bytes]] = {}
         self.early_bytes = 0
-        """While this is 0, the caller may take an awaited whole message by raising `awaited`."""
         self._pieces: list[bytes] = []
         self._pieces_bytes = 0
 
-    def take(
-        self, sequence: int, flags: int, epoch: int, encoded: bytes
-    ) -> list[tuple[int, bytes]]:
-        """The messages that a segment completes, with their epochs. ValueError for a bad one."""
+    def take(self, sequence: int, flags: int, encoded: bytes) -> list[bytes]:
+        """The messages that a segment completes. Raises ValueError if it is malformed."""
         if sequence != self.awaited:
             if sequence > self.awaited and sequence not in self._early:
-                self._early[sequence] = flags, epoch, encoded
+                self._early[sequence] = flags, encoded
                 self._count_early(_ENTRY_BYTES + len(encoded))
             return []
         messages = []
         while True:
             self.awaited += 1
             if whole := self._join(encoded, flags) if flags & FRAGMENT else encoded:
-                messages.append((epoch, whole))
+                messages.append(whole)
             if self.awaited not in self._early:
                 return messages
-            flags, epoch, encoded = self._early.pop(self.awaited)
+            flags, encoded = self._early.pop(self.awaited)
             self._count_early(-_ENTRY_BYTES - len(encoded))
 
-    def offer_early(self, sequence: int, take: Callable[[int, bytes], bool]) -> None:
-        """Show a whole message behind a gap, and its epoch. Once taken, it is not given again."""
-        flags, epoch, encoded = self._early[sequence]
-        if encoded and not flags & FRAGMENT and take(epoch, encoded):
-            self._early[sequence] = flags, epoch, b""
+    def offer_early(self, sequence: int, take: Callable[[bytes], bool]) -> None:
+        """Show a whole message behind a gap. Once taken, it is not given again."""
+        flags, encoded = self._early[sequence]
+        if encoded and not flags & FRAGMENT and take(encoded):
+            self._early[sequence] = flags, b""
             self._count_early(-len(encoded))
 
     def _count_early(self, size: int) -> None:

@@ -1,22 +1,23 @@
 """All the links of one node: what the protocol above sees of this layer.
 
-Each direction of a link has a control lane and a data lane. Each gives its messages once and in
-order, and loses none unless the link's tail reports it `down` or `restarted`. The layer above
-may choose to take data out of order.
+A link promises one thing. Within a session, every message arrives once and in the order of its
+lane. When a session ends, the listener is told. A link never looks inside a message.
 """
 
 import math
-from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from ncnode.link.channel import Channel
-from ncnode.link.endpoint import Emit, Endpoint, Listener
+from ncnode.link.counts import LinkCounts
+from ncnode.link.endpoint import Emit, Endpoint, LinkChange, Listener
+from ncnode.link.lanes import Lane
 from ncnode.link.liveness import Timers
 from ncnode.link.pacing import RateLimit
-from ncnode.model.config import Address, NodeConfig
+from ncnode.model.config import Address, LinkConfig, NodeConfig
 from ncnode.wire.datagram import Drop, read_fields, why_no_header
 
-__all__ = ["Emit", "Links"]
+__all__ = ["Emit", "Lane", "LinkChange", "LinkCounts", "Links"]
 
 _BACKLOG_S = 0.01
 """So much data should wait for a link, to cover the burst of a sender that was woken late."""
@@ -39,19 +40,38 @@ class Links:
     ) -> None:
         """The last four are as in `Endpoint`."""
         timers = Timers.scaled_from(config.silence_s)
-        endpoint = Endpoint(
+        self._endpoint = Endpoint(
             key, boot, config.encrypt, timers, config.datagram_bytes, window_bytes,
             emit, listener, self._poll_by,
         )  # fmt: skip
         self.deadline = now
         self._look_ahead_s = timers.reply_s
         self._looked_at = now
-        parallel = Counter((link.peer, link.outgoing) for link in config.links)
-        self.channels = {
-            link.id: Channel(link, 1 / parallel[link.peer, link.outgoing], endpoint, now)
-            for link in config.links
-        }
-        """Who knows a datagram's link, or sends many messages, may go to its channel directly."""
+        self._configs = {link.id: link for link in config.links}
+        self.channels: dict[int, Channel] = {}
+        for link in config.links:
+            self._start(link, now)
+
+    def add(self, link: LinkConfig, now: float) -> None:
+        """Start a further link. If it is outgoing, it is down until it is reported `up`."""
+        self._start(link, now).pulse.alive = not link.outgoing
+
+    def remove(self, link: int, now: float) -> None:
+        """Say goodbye on `link`, and forget it."""
+        self.channels.pop(link).say_goodbye(now)
+        del self._configs[link]
+
+    def say_goodbye(self, now: float) -> None:
+        """Tell each neighbour that this node is stopping, so that it need not wait for a silence.
+
+        The goodbyes are emitted during this call. A later `poll` would start new sessions.
+        """
+        for channel in self.channels.values():
+            channel.say_goodbye(now)
+
+    def set_address(self, link: int, address: Address | None) -> None:
+        """Change the address that is configured for the far end of `link`. The session goes on."""
+        self._touch(link).set_address(address)
 
     def handle(self, datagram: bytes, sender: Address, now: float) -> Drop | None:
         """Take in an untrusted datagram, or say why it was dropped."""
@@ -61,13 +81,10 @@ class Links:
         return self.channels[header[0]].handle(datagram, sender, now)
 
     def send(
-        self, link: int, epoch: int, encoded: bytes, payload_bytes: int, urgent: bool, now: float
+        self, link: int, lane: Lane, encoded: bytes, now: float, payload_bytes: int = 0
     ) -> None:
-        """Queue a message. One with a payload takes the data lane.
-
-        All but a wave's are `urgent`: data waits on them, so a failure must be noticed quickly.
-        """
-        self.channels[link].send(epoch, encoded, payload_bytes, urgent, now)
+        """Queue a message. Its `payload_bytes` count against the link's configured rate."""
+        self.channels[link].send(lane, encoded, payload_bytes, now)
 
     def poll(self, now: float) -> None:
         """Do whatever is due, and set the next `deadline`."""
@@ -75,18 +92,21 @@ class Links:
         if now >= self._looked_at + self._look_ahead_s / 2:
             # Most deadlines prove early. Renewed together, they wake the node once, not once each.
             self._looked_at, horizon = now, now + self._look_ahead_s
-        for channel in self.channels.values():
+        for channel in [*self.channels.values()]:
             if channel.deadline <= horizon:
                 channel.poll(now)
             if channel.deadline < self.deadline:
                 self.deadline = channel.deadline
 
-    def discard_before(self, epoch: int) -> None:
-        """Spare the links whatever earlier epochs have queued and not yet begun to send."""
+    def withdraw(self, is_obsolete: Callable[[bytes], bool]) -> None:
+        """Take back those queued messages that are obsolete and have not begun to leave."""
         for channel in self.channels.values():
             for outbox in channel.outboxes:
-                if outbox.waiting_bytes:
-                    outbox.discard_before(epoch)
+                outbox.withdraw(is_obsolete)
+
+    def counts(self, link: int, now: float) -> LinkCounts:
+        """What this end of `link` has sent so far, and what has held it back."""
+        return self.channels[link].counts(now)
 
     def live(self) -> list[int]:
         """The outgoing links that are not known to be down."""
@@ -135,14 +155,26 @@ class Links:
         in_flight = channel.sender is not None and channel.sender.congestion.flight_bytes > 0
         return not (in_flight or channel.outboxes[1].waiting_bytes)
 
+    def is_deserted(self, link: int, now: float) -> bool:
+        """Whether the tail of an incoming link has said goodbye, or has stopped probing it."""
+        channel = self.channels[link]
+        return not channel.sender or now >= channel.deserted_at
+
     def describe(self, link: int) -> dict[str, Any]:
         """The state of `link`, in plain values."""
         channel = self.channels[link]
         return {
             "outgoing": channel.outgoing,
             "alive": channel.pulse.alive,
-            "resent": channel.resent,
+            "resent": channel.tally.resent,
         }
+
+    def _start(self, link: LinkConfig, now: float) -> Channel:
+        self._configs[link.id] = link
+        way = link.peer, link.outgoing
+        parallel = sum((each.peer, each.outgoing) == way for each in self._configs.values())
+        self.channels[link.id] = channel = Channel(link, 1 / parallel, self._endpoint, now)
+        return channel
 
     def _touch(self, link: int) -> Channel:
         channel = self.channels[link]

@@ -9,13 +9,13 @@ import math
 
 from ncnode.link.arrivals import Arrivals
 from ncnode.link.congestion import FIRST_DATAGRAMS, Congestion
+from ncnode.link.counts import Hold, SendTally
 from ncnode.link.endpoint import Emit
 from ncnode.link.lanes import Outbox, Segment
 from ncnode.link.pacing import RateLimit
 from ncnode.link.recovery import Recovery
 from ncnode.model.config import MTU_DATAGRAM_BYTES
-from ncnode.wire.acks import NEWEST, WELL_FORMED_LENGTHS
-from ncnode.wire.datagram import DATA, NO_SEGMENT, OVERHEAD_BYTES, PROMPT
+from ncnode.wire.datagram import DATA, NO_SEGMENT, OVERHEAD_BYTES, PROMPT, SIGNAL
 from ncnode.wire.keys import Seal
 
 MAX_LOSSES = 20
@@ -25,17 +25,10 @@ _LOSSY_DATAGRAMS = 256
 """After a sign of loss, this many datagrams each ask for a prompt acknowledgement."""
 _FREE_BYTES = FIRST_DATAGRAMS * MTU_DATAGRAM_BYTES
 """So much control, or else one datagram, may be in flight without asking congestion control."""
-_read_newest = NEWEST.unpack_from
 
 
 class Sender:
     """Takes segments from two lanes, control first."""
-
-    __slots__ = (
-        "_arrivals", "_ask_s", "_control", "_data", "_epoch", "_free_bytes", "_is_light",
-        "_lossy_until", "_room", "_seal", "_settled", "_transmit", "congestion", "recovery",
-        "sent", "suited_bytes",
-    )  # fmt: skip
 
     def __init__(
         self,
@@ -47,6 +40,7 @@ class Sender:
         room_bytes: int,
         ask_s: float,
         transmit: Emit,
+        tally: SendTally,
     ) -> None:
         self.sent = 0
         """The number of the last datagram."""
@@ -60,13 +54,9 @@ class Sender:
         self._room = room_bytes
         self._ask_s = ask_s
         self._transmit = transmit
-        self._epoch = 0
+        self._tally = tally
         self._free_bytes = 0
         self._lossy_until = 0
-        self._is_light = False
-        """All that is unacknowledged left by `send_at_once`, and nothing waits to follow it."""
-        self._settled: Segment | None = None
-        """One of those that has arrived. Filling it anew is cheaper than making another."""
 
     @property
     def is_lossy(self) -> bool:
@@ -76,34 +66,12 @@ class Sender:
         """Learn that the link has lost or reordered something, in either direction."""
         self._lossy_until = self.sent + _LOSSY_DATAGRAMS
 
-    def send_at_once(self, flags: int, epoch: int, encoded: bytes, now: float) -> bool:
-        """Send a control message if it is short and nothing is in its way, as in most waves."""
-        size, control = len(encoded), self._control
-        if (
-            size > self._room
-            or control.waiting_bytes
-            or (self._free_bytes and self._free_bytes + size > _FREE_BYTES)
-            or self.sent < self._lossy_until
-        ):
-            return False
-        self._free_bytes += size
-        self._epoch, sequence = epoch, control.sequence
-        control.sequence = sequence + 1
-        segment, self._settled = self._settled or Segment(flags, epoch, encoded, 0, now), None
-        segment.flags, segment.epoch, segment.encoded = flags, epoch, encoded
-        segment.sequence, segment.number, segment.sent_at = sequence, self.sent + 1, now
-        self.recovery.flight.append(segment)
-        self._emit(flags, sequence, encoded, now)
-        return True
-
     def flush(self, limit: RateLimit | None, now: float) -> float:
         """Send all that may go now. Returns when more may, if no acknowledgement comes first."""
         burst: list[Segment] = []
         release_at = self._fill(burst, self._control, None, now)
         if not self._control.waiting_bytes:
             release_at = self._fill(burst, self._data, limit, now)
-        if burst or self._control.waiting_bytes or self._data.waiting_bytes:
-            self._is_light = False
         if burst:
             last = burst.pop()
             # A first burst may take long to cross a narrow path, which must not seem silent then.
@@ -118,17 +86,8 @@ class Sender:
         """Send an acknowledgement, or with PROMPT a probe."""
         self._emit(flags, 0, NO_SEGMENT, now)
 
-    def settle(self, acks: bytes) -> bool:
-        """`take_acks` cut short, if all has arrived and there is nothing else to learn from it."""
-        if self._is_light and len(acks) in WELL_FORMED_LENGTHS:
-            highest, length = _read_newest(acks)
-            recovery = self.recovery
-            if highest == self.sent and highest - length <= recovery.acked < highest:
-                recovery.acked, self._free_bytes = highest, 0
-                while recovery.flight:
-                    self._settled = recovery.flight.pop()
-                return True
-        return False
+    def signal(self, encoded: bytes, now: float) -> None:
+        self._emit(SIGNAL, 0, encoded, now)
 
     def take_acks(self, acks: bytes, now: float) -> bool:
         """Let go of what has arrived. Returns whether anything waits to be sent, or may be lost.
@@ -141,6 +100,8 @@ class Sender:
             self.congestion.on_round_trip(round_trip_s, now)
         paced_bytes = 0
         for segment in arrived:
+            if segment.flags & DATA:
+                self._tally.acked_bytes += len(segment.encoded)
             if segment.is_paced:
                 paced_bytes += len(segment.encoded) + OVERHEAD_BYTES
             else:
@@ -151,18 +112,15 @@ class Sender:
             suited_bytes = int(len(last.encoded) * _LONGEST_DATAGRAM_S / crossing_s)
             self.suited_bytes = max(self.suited_bytes, suited_bytes)
             self.congestion.on_acked(paced_bytes, last.sent_at, now)
-        recovery = self.recovery
-        has_work = bool(
-            recovery.overtaken or self._control.waiting_bytes or self._data.waiting_bytes
-        )
-        self._is_light = not (has_work or recovery.flight or recovery.questions)
-        return has_work
+        waiting_bytes = self._control.waiting_bytes + self._data.waiting_bytes
+        return bool(self.recovery.overtaken or waiting_bytes)
 
     def requeue_lost(self, now: float) -> list[Segment]:
         """Queue again what is known to be lost, and return it."""
         lost = self.recovery.take_lost(now)
         for segment in lost:
             segment.losses += 1
+            self._tally.lost += 1
             if segment.is_paced:
                 size = len(segment.encoded) + OVERHEAD_BYTES
                 self.congestion.on_lost(size, segment.sent_at, now)
@@ -188,6 +146,7 @@ class Sender:
         )
 
     def _requeue(self, segment: Segment, now: float) -> None:
+        self._tally.resent += 1
         if not segment.is_paced:
             self._free_bytes -= len(segment.encoded)
         (self._data if segment.flags & DATA else self._control).resend(segment, now)
@@ -201,10 +160,13 @@ class Sender:
             size = len(segment.encoded)
             if limit and (release_at := limit.release_at(segment)) > now:
                 congestion.on_idle(now)
+                self._tally.hold(Hold.RATE_LIMIT, now)
                 return release_at
             segment.is_paced = is_data or 0 < self._free_bytes > _FREE_BYTES - size
             if segment.is_paced:
                 if (release_at := congestion.release_at(size + OVERHEAD_BYTES, now)) > now:
+                    if self._data.waiting_bytes:
+                        self._tally.hold(Hold.CONGESTION, now)
                     return release_at
                 congestion.on_sent(size + OVERHEAD_BYTES, now)
             else:
@@ -214,19 +176,19 @@ class Sender:
             burst.append(outbox.pop())
         if is_data:
             congestion.on_idle(now)
+            self._tally.hold(Hold.APP_LIMITED, now)
         return math.inf
 
     def _launch(self, segment: Segment, prompt: int, now: float) -> None:
-        self._epoch = segment.epoch
         segment.number, segment.sent_at = self.sent + 1, now
         self.recovery.flight.append(segment)
         self._emit(segment.flags | prompt, segment.sequence, segment.encoded, now)
 
     def _emit(self, flags: int, sequence: int, encoded: bytes, now: float) -> None:
         self.sent = number = self.sent + 1
+        self._tally.sent += 1
         if flags & PROMPT:
             self.recovery.ask(number, now)
-            self._is_light = False
         arrivals = self._arrivals
         acks = arrivals.acks()
         if len(acks) + len(encoded) <= self._room:
@@ -234,6 +196,6 @@ class Sender:
         else:
             acks = b""
         seal, transmit = self._seal, self._transmit
-        datagram = seal.build(flags, number, self._epoch, sequence, acks, encoded)
+        datagram = seal.build(flags, number, sequence, acks, encoded)
         assert arrivals.origin is not None
         transmit(seal.link, datagram, arrivals.origin)

@@ -26,6 +26,8 @@ class LinkChanged(Event):
     head: str
     change: str
     silent_seconds: float
+    reason: str = ""
+    """Why it is down: `silence`, `goodbye`, `loss` or `mtu`."""
 
 
 @dataclass(frozen=True)

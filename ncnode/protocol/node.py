@@ -13,11 +13,10 @@ leave through `emit` and events through `report`, from inside any of these calls
 import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any, get_args
 
-import msgpack
-
-from ncnode.link.links import Emit, Links
+from ncnode.link.links import Emit, Lane, LinkChange, Links
 from ncnode.model import events
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import ProtocolError
@@ -32,8 +31,8 @@ from ncnode.transfer.carrier import Carrier
 from ncnode.transfer.relay import Relay
 from ncnode.transfer.sink import Sink
 from ncnode.transfer.storage import Content, OpenStore
-from ncnode.wire.codec import decode, encode
 from ncnode.wire.datagram import Drop
+from ncnode.wire.envelope import unwrap, wrap
 from ncnode.wire.messages import (
     Activity,
     Alarm,
@@ -42,12 +41,10 @@ from ncnode.wire.messages import (
     Message,
     Open,
     Progress,
-    Send,
     Symbols,
     TransferMessage,
 )
 
-_PACKER_BYTES = 1 << 14
 _WAVES = frozenset(WAVE_MESSAGES.values())
 _PRICING = frozenset(PRICING_MESSAGES.values())
 _TRANSFERS = frozenset(get_args(TransferMessage))
@@ -82,14 +79,13 @@ class Node:
         self._now = now
         """The time of the call that is in progress, for what it sends."""
         self._heads = {link.id: link.peer for link in config.links if link.outgoing}
-        self._pack = msgpack.Packer(buf_size=_PACKER_BYTES).pack
-        self._last_message: Message | None = None
-        self._last_encoded = b""
+        self._failed_in: dict[int, int] = {}
+        """For each outgoing link that has lost a session, this node's epoch when it last did."""
         self._control_messages = self._data_messages = 0
         self._refusal = ""
         self.sink = Sink(config.name, open_store, report) if open_store else None
         self.carrier = Carrier(self._heads.keys(), self.links, self._send, self.sink)
-        self.epoch = Epoch(last_epoch, self, self._sender(last_epoch))
+        self.epoch = Epoch(last_epoch, self, partial(self._send, last_epoch))
         self.source = Source(self, config.source) if config.source else None
 
     def optimize(self, order: Order, now: float) -> None:
@@ -140,39 +136,40 @@ class Node:
 
     # What the links call.
 
-    def on_message(self, link: int, epoch: int, encoded: bytes, now: float) -> Drop | None:
+    def on_message(self, link: int, encoded: bytes, now: float) -> Drop | None:
         """Act on an authentic message, or say why it was dropped.
 
         Only a breach of the protocol is the message's fault. Any other error ends the node.
         """
         self._now = now
         try:
-            message: Any = decode(encoded)
-            self._last_message, self._last_encoded = message, encoded
-            waves = self.epoch.waves
-            if type(message) in _WAVES and epoch == self.epoch.number and waves is not None:
-                self._control_messages += 1
-                waves.handle(link, message)
-                return None
+            epoch, unit, message = unwrap(encoded)
+            if unit:
+                raise ProtocolError(f"a message on unit {unit}, which the link does not have")
             return None if self._dispatch(link, epoch, message) else Drop.STALE
         except ProtocolError as error:
             self._refusal = f"node {self.config.name!r} refused a message: {error}"
             self.report(events.MessageRefused(link, str(error)))
             return Drop.MALFORMED
 
-    def on_early(self, link: int, epoch: int, encoded: bytes, now: float) -> bool:
+    def on_early(self, link: int, encoded: bytes, now: float) -> bool:
         """Symbols need no order, so a loss holds up none but its own, which a spare can replace."""
         with suppress(ProtocolError):
-            if type(message := decode(encoded)) is Symbols and self.carrier.awaits(epoch, message):
-                self.on_message(link, epoch, encoded, now)
+            epoch, _, message = unwrap(encoded)
+            if type(message) is Symbols and self.carrier.awaits(epoch, message):
+                self.on_message(link, encoded, now)
                 return True
         return False
 
-    def on_link_change(self, link: int, change: str, silent_s: float, now: float) -> None:
+    def on_link_change(self, news: LinkChange, now: float) -> None:
         """Tell the source that an outgoing link is no longer as this epoch found it."""
+        link, change, silent_s, reason = news
+        if link not in self._heads:
+            return  # The link's tail notices as well, and raises the alarm.
         self._now, head = now, self._heads[link]
-        self.report(events.LinkChanged(link, head, change, silent_s))
+        self.report(events.LinkChanged(link, head, change, silent_s, reason))
         if change != "up":
+            self._failed_in[link] = self.epoch.number
             self.carrier.lose(link, self.epoch.number)
         alarm = Alarm(link, self.config.name, head, change, silent_s, self.carrier.losses)
         self.epoch.raise_alarm(alarm)
@@ -184,7 +181,7 @@ class Node:
     ) -> None:
         """Leave the last epoch's waves behind, and the codes of the epochs before `oldest`."""
         assert number > self.epoch.number
-        self.epoch = Epoch(number, self, self._sender(number), to_source)
+        self.epoch = Epoch(number, self, partial(self._send, number), to_source)
         self._refusal = ""
         self.carrier.retire(oldest)
 
@@ -229,39 +226,24 @@ class Node:
             self.epoch.handle(link, message)
         return True
 
-    def _sender(self, epoch: int) -> Send:
-        """`_send` for one epoch, with a short way for the waves, which are most of its messages."""
-        channels = self.links.channels
-
-        def send(link: int, message: Message) -> None:
-            if type(message) not in _WAVES:
-                self._send(epoch, link, message)
-                return
-            if message is not self._last_message:
-                self._last_message, self._last_encoded = message, encode(message, self._pack)
-            self._control_messages += 1
-            channels[link].send(epoch, self._last_encoded, 0, False, self._now)
-
-        return send
-
     def _send(self, epoch: int, link: int, message: Message) -> None:
-        """Queue a message. One that is passed on, or sent on several links, is encoded once."""
-        if message is not self._last_message:
-            self._last_message, self._last_encoded = message, encode(message, self._pack)
-        kind, encoded, payload_bytes, urgent = type(message), self._last_encoded, 0, True
-        if kind in _TRANSFERS:
+        if type(message) in _TRANSFERS:
             self._data_messages += 1
-            if type(message) is Symbols:
-                payload_bytes = sum(map(len, message.payloads))
-            elif kind is not Progress:
-                # What the symbols follow must take their lane, which one byte of payload chooses.
-                payload_bytes = 1
-        elif _is_later_call(message):
-            urgent = False
         else:
-            self._control_messages += 1
-            urgent = kind not in _PRICING
-        self.links.send(link, epoch, encoded, payload_bytes, urgent, self._now)
+            self._control_messages += not _is_later_call(message)
+            if epoch <= self._failed_in.get(link, -1):
+                return  # After a gap, the head could make no sense of the rest of this epoch.
+        payload_bytes = sum(map(len, message.payloads)) if type(message) is Symbols else 0
+        self.links.send(link, _lane_of(message), wrap(epoch, 0, message), self._now, payload_bytes)
+
+
+def _lane_of(message: Message) -> Lane:
+    kind = type(message)
+    if kind in _TRANSFERS:
+        # Symbols must not overtake the notices that precede them, so those share their lane.
+        return Lane.CONTROL if kind is Progress else Lane.DATA
+    is_patient = kind in _WAVES or kind in _PRICING or _is_later_call(message)
+    return Lane.PATIENT if is_patient else Lane.CONTROL
 
 
 def _is_later_call(message: Message) -> bool:

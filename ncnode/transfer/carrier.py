@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator
-from functools import partial
 
 from ncnode.graph import reachable
 from ncnode.link.links import Links
@@ -10,6 +9,7 @@ from ncnode.model.errors import ProtocolError
 from ncnode.model.site import LocalCode, Output
 from ncnode.transfer.relay import Relay
 from ncnode.transfer.sink import Sink
+from ncnode.wire.envelope import epoch_of
 from ncnode.wire.messages import (
     Close,
     Loss,
@@ -62,7 +62,13 @@ class Carrier:
 
     def install(self, epoch: int, code: LocalCode) -> Relay:
         """Get ready for the symbols of `code`."""
-        relay = Relay(epoch, code, self._links, partial(self._send, epoch), self._deliver)
+
+        def send(link: int, message: Message) -> None:
+            # After a gap, the head could make no sense of the code's further messages.
+            if link not in relay.lost:
+                self._send(epoch, link, message)
+
+        relay = Relay(epoch, code, self._links, send, self._deliver)
         assert relay.id not in self.relays
         self.relays[relay.id] = relay
         sound = {link for link in self._links.live() if self._failed_in.get(link, -1) < epoch}
@@ -99,7 +105,7 @@ class Carrier:
         if oldest > self._oldest:
             self._oldest = oldest
             self.relays = {at: each for at, each in self.relays.items() if each.epoch >= oldest}
-            self._links.discard_before(oldest)
+            self._links.withdraw(lambda encoded: epoch_of(encoded) < oldest)
             self.watch_links()
 
     def awaits(self, epoch: int, symbols: Symbols) -> bool:

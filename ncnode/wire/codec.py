@@ -1,6 +1,10 @@
-"""Messages to msgpack and back. A message's annotations are its schema."""
+"""Messages to msgpack and back. A message's annotations are its schema.
 
-from collections.abc import Callable, Mapping
+A message, or a record within one, can grow by a last field that has a default. An older node
+ignores that field, and a newer node fills it in when an older one leaves it out.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
 
 import msgpack
@@ -10,8 +14,22 @@ from ncnode.wire.messages import MESSAGES, Message
 
 _Message = TypeVar("_Message", bound=tuple[Any, ...])
 _Reader = Callable[[Any], Any]
-_make, _unpack = tuple.__new__, msgpack.unpackb
 _SCALARS = (int, float, bool, str, bytes)
+_PACKER_BYTES = 1 << 12
+"""A packer's buffer starts at this size and grows. msgpack's default is 256 KiB for each packer."""
+
+
+def pack(value: object) -> bytes:
+    packed: bytes = msgpack.Packer(buf_size=_PACKER_BYTES).pack(value)
+    return packed
+
+
+def unpack(encoded: bytes) -> Any:
+    """The msgpack value in untrusted bytes, with tuples for its arrays, or else ProtocolError."""
+    try:
+        return msgpack.unpackb(encoded, use_list=False, max_map_len=0, max_ext_len=0)
+    except ValueError as error:
+        raise ProtocolError(str(error)) from error
 
 
 def _reader(hint: Any) -> _Reader:
@@ -19,10 +37,10 @@ def _reader(hint: Any) -> _Reader:
     if hint in _SCALARS:
         return lambda value: value if type(value) is hint else _refuse(hint)
     if get_origin(hint) is not tuple:
-        return _record_reader(hint, tuple(get_type_hints(hint).values()))
+        return _record_reader(hint, [*get_type_hints(hint).values()], hint._field_defaults)
     item, *rest = get_args(hint)
     if rest != [...]:
-        return _record_reader(tuple, get_args(hint))
+        return _record_reader(tuple, get_args(hint), {})
     if item in _SCALARS:
         only = {item}
         return lambda value: (
@@ -32,17 +50,23 @@ def _reader(hint: Any) -> _Reader:
     return lambda value: tuple(map(read, value)) if type(value) is tuple else _refuse(hint)
 
 
-def _record_reader(record: type[tuple[Any, ...]], hints: tuple[Any, ...]) -> _Reader:
+def _record_reader(
+    record: type[tuple[Any, ...]], hints: Sequence[Any], defaults: Mapping[str, Any]
+) -> _Reader:
     outline = [hint if hint in _SCALARS else tuple for hint in hints]
     nested = [(at, _reader(hint)) for at, hint in enumerate(hints) if hint not in _SCALARS]
+    # The defaults take the same way as what arrives, so they are given the form that it has.
+    optional, required = unpack(pack([*defaults.values()])), len(hints) - len(defaults)
 
     def read(value: Any) -> Any:
-        if type(value) is not tuple or [*map(type, value)] != outline:
+        if type(value) is not tuple or len(value) < required:
             _refuse(record)
-        value = list(value)
+        fields = [*value[: len(hints)], *optional[len(value) - required :]]
+        if [*map(type, fields)] != outline:
+            _refuse(record)
         for at, read_field in nested:
-            value[at] = read_field(value[at])
-        return _make(record, value)
+            fields[at] = read_field(fields[at])
+        return tuple.__new__(record, fields)
 
     return read
 
@@ -58,32 +82,26 @@ class Codec(Generic[_Message]):
         self.kinds = kinds
         self._codes = {kind: (code,) for code, kind in kinds.items()}
         self._readers = {code: _reader(kind) for code, kind in kinds.items()}
-        self._flat = {
-            code: [int, *hints]
-            for code, kind in kinds.items()
-            if {*(hints := get_type_hints(kind).values())} <= {*_SCALARS}
-        }
-        """The busiest messages hold only scalars, and one comparison checks them all."""
 
-    def encode(self, message: _Message, pack: Callable[[object], bytes] = msgpack.packb) -> bytes:
-        """A caller with many messages passes its own `Packer.pack`."""
-        return pack(self._codes[type(message)] + message)
+    def to_array(self, message: _Message) -> tuple[Any, ...]:
+        return self._codes[type(message)] + message
+
+    def from_array(self, array: Any) -> _Message:
+        """The message in an untrusted unpacked value, or else ProtocolError."""
+        if not (type(array) is tuple and array and type(array[0]) is int):
+            raise ProtocolError("not a message")
+        if array[0] not in self._readers:
+            raise ProtocolError("not a message of any known code")
+        message: _Message = self._readers[array[0]](array[1:])
+        return message
+
+    def encode(self, message: _Message) -> bytes:
+        return pack(self.to_array(message))
 
     def decode(self, encoded: bytes) -> _Message:
         """The message in untrusted bytes. Raises ProtocolError, and nothing else, if none is."""
-        message: _Message
-        try:
-            value = _unpack(encoded, use_list=False, max_map_len=0, max_ext_len=0)
-        except ValueError as error:
-            raise ProtocolError(str(error)) from error
-        if type(value) is tuple and value and type(code := value[0]) is int:
-            if [*map(type, value)] == self._flat.get(code):
-                return _make(self.kinds[code], value[1:])
-            if code in self._readers:
-                message = self._readers[code](value[1:])
-                return message
-        raise ProtocolError("not a message of any known code")
+        return self.from_array(unpack(encoded))
 
 
-_CODEC = Codec[Message](MESSAGES)
-encode, decode = _CODEC.encode, _CODEC.decode
+MESSAGE_CODEC = Codec[Message](MESSAGES)
+encode, decode = MESSAGE_CODEC.encode, MESSAGE_CODEC.decode

@@ -1,4 +1,4 @@
-"""The envelope of every datagram: a fixed header, acknowledgements, one segment and a tag.
+"""The layout of every datagram: a fixed header, acknowledgements, one segment and a tag.
 
 A datagram is one msgpack array. Its header uses fixed-width integers, so that a node can find
 its key and check the tag before any byte reaches the msgpack parser. docs/links.md has the layout.
@@ -8,7 +8,7 @@ import enum
 import struct
 from typing import NamedTuple
 
-WIRE_VERSION = 2
+WIRE_VERSION = 3
 KEY_BYTES = 32
 
 BACKWARD = 1
@@ -24,23 +24,25 @@ LAST = 16
 ENCRYPTED = 32
 """All that follows the header is one bin of ciphertext."""
 PATIENT = 64
-"""The segment is part of a wave, and may wait at the socket for the rest of that wave."""
+"""The segment is not urgent, and may wait at the socket for others that are expected with it."""
+SIGNAL = 128
+"""The segment is one of the link's own signals, and belongs to no lane."""
 
 NO_SEGMENT = b"\xc0"
 NO_SESSION = 0
 """The session of a handshake's datagrams."""
 
-# In msgpack, 9a and 98 open arrays of 10 and 8, and ce and cf are integers of 4 and 8 bytes.
-PLAIN_START = bytes([0x9A, WIRE_VERSION, 0xCE])
-ENCRYPTED_START = bytes([0x98, WIRE_VERSION, 0xCE])
-HEADER = struct.Struct(">3sI B BI BQ BI BQ")
-"""A start, and then the fields of `Header`, those after the flags each behind its marker."""
+# In msgpack, 99 and 97 open arrays of 9 and 7, and cc, ce and cf are integers of 1, 4 and 8 bytes.
+PLAIN_START = bytes([0x99, WIRE_VERSION, 0xCE])
+ENCRYPTED_START = bytes([0x97, WIRE_VERSION, 0xCE])
+HEADER = struct.Struct(">3sI BB BI BQ BQ")
+"""A start, and then the fields of `Header`, those after the link each behind its marker."""
 _STARTS = frozenset((PLAIN_START, ENCRYPTED_START))
-FIELDS = struct.Struct(">3xI B xI xQ xI xQ")
+FIELDS = struct.Struct(">3xI xB xI xQ xQ")
 """Reads those fields alone."""
 _read = FIELDS.unpack_from
 
-FLAGS_AT = 7
+FLAGS_AT = 8
 HEADER_BYTES = HEADER.size
 ACKS_AT = HEADER_BYTES + 2
 """The acknowledgements are a bin, and the byte before them is their length."""
@@ -84,8 +86,6 @@ class Header(NamedTuple):
     """Names the handshake whose keys protect this datagram."""
     number: int
     """Counts the sender's datagrams in this session, from 1. Never reused, even to resend."""
-    epoch: int
-    """That of the segment's message. The link only carries it."""
     sequence: int
     """The segment's place in its lane, from 0 in each session."""
 
@@ -103,11 +103,6 @@ def read_header(datagram: bytes) -> Header | Drop:
     """The same with names, or why there is none."""
     fields = read_fields(datagram)
     return Header._make(fields) if fields else why_no_header(datagram)
-
-
-def openings(link: int) -> list[bytes]:
-    """What a datagram of `link` may have before its flags. A look-up is quicker than a reading."""
-    return [start + link.to_bytes(4) for start in _STARTS]
 
 
 def can_wait(datagram: bytes) -> bool:

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 NONCE_BYTES = 16
+FEATURES = ("goodbye",)
+"""What this release can do beyond carrying messages. Each is used only if the far end names it."""
 
 
 class Hello(NamedTuple):
@@ -15,7 +17,9 @@ class Hello(NamedTuple):
     window_bytes: int
     """How much the sender's socket can hold for this link."""
     encrypt: bool
-    padding: bytes
+    padding: bytes = b""
+    features: tuple[str, ...] = ()
+    """The optional parts of the protocol that the sender understands."""
 
 
 class Welcome(NamedTuple):
@@ -27,7 +31,8 @@ class Welcome(NamedTuple):
     window_bytes: int
     encrypt: bool
     """Whether either end asked for it."""
-    padding: bytes
+    padding: bytes = b""
+    features: tuple[str, ...] = ()
 
 
 class Knock(NamedTuple):

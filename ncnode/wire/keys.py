@@ -26,12 +26,10 @@ from ncnode.wire.datagram import (
 ERA_BITS = 24
 
 _MAC_BYTES = 16
-_NONCE = slice(10, 22)
+_NONCE = slice(11, 23)
 """The 96 bits that end with the datagram's number."""
 _SIGNED, _MAC = slice(-_MAC_BYTES), slice(-_MAC_BYTES, None)
-_TAG_BIN = b"\xc4\x10"
-_pack_header = HEADER.pack
-_pack_plain_header = struct.Struct(f"{HEADER.format} BB").pack
+_SHORT_BIN, _TAG_BIN = b"\xc4", b"\xc4\x10"
 _pack_long_bin = struct.Struct(">BH").pack
 
 
@@ -40,12 +38,16 @@ def derive(secret: bytes, label: bytes, *parts: bytes) -> bytes:
     return hmac.digest(secret, b"".join((b"ncnode ", label, b"\0", *parts)), "sha256")
 
 
+def _pack_header(
+    start: bytes, link: int, flags: int, session: int, number: int, sequence: int
+) -> bytes:
+    return HEADER.pack(start, link, 0xCC, flags, 0xCE, session, 0xCF, number, 0xCF, sequence)
+
+
 def sign_greeting(key: bytes, link: int, flags: int, number: int, encoded: bytes) -> bytes:
     """A whole datagram of a handshake."""
-    header = _pack_plain_header(
-        PLAIN_START, link, flags, 0xCE, NO_SESSION, 0xCF, number, 0xCE, 0, 0xCF, 0, 0xC4, 0
-    )
-    body = header + encoded + _TAG_BIN
+    header = _pack_header(PLAIN_START, link, flags, NO_SESSION, number, 0)
+    body = header + _SHORT_BIN + b"\0" + encoded + _TAG_BIN
     return body + derive(key, b"greeting", body)[:_MAC_BYTES]
 
 
@@ -76,27 +78,19 @@ class Seal:
         self._sealer = self._cipher(self._flags, 0).encrypt
         self._opener = self._cipher(~self._flags, 0).decrypt
 
-    def build(
-        self, flags: int, number: int, epoch: int, sequence: int, acks: bytes, segment: bytes
-    ) -> bytes:
+    def build(self, flags: int, number: int, sequence: int, acks: bytes, segment: bytes) -> bytes:
         """A whole datagram. Each `number` must be greater than the last."""
         if number >> ERA_BITS != self._seal_era:
             self._seal_era = number >> ERA_BITS
             self._sealer = self._cipher(self._flags, self._seal_era).encrypt
-        sealer = self._sealer
+        start = ENCRYPTED_START if self.encrypts else PLAIN_START
+        header = _pack_header(start, self.link, flags | self._flags, self.session, number, sequence)
         if self.encrypts:
-            header = _pack_header(
-                ENCRYPTED_START, self.link, flags | self._flags,
-                0xCE, self.session, 0xCF, number, 0xCE, epoch, 0xCF, sequence,
-            ) + _pack_long_bin(0xC5, 1 + len(acks) + len(segment) + _MAC_BYTES)  # fmt: skip
             hidden = b"".join((len(acks).to_bytes(), acks, segment))
-            return header + sealer(header[_NONCE], hidden, header)
-        header = _pack_plain_header(
-            PLAIN_START, self.link, flags | self._flags,
-            0xCE, self.session, 0xCF, number, 0xCE, epoch, 0xCF, sequence, 0xC4, len(acks),
-        )  # fmt: skip
-        body = b"".join((header, acks, segment, _TAG_BIN))
-        return body + sealer(header[_NONCE], b"", body)
+            header += _pack_long_bin(0xC5, len(hidden) + _MAC_BYTES)
+            return header + self._sealer(header[_NONCE], hidden, header)
+        body = b"".join((header, _SHORT_BIN, len(acks).to_bytes(), acks, segment, _TAG_BIN))
+        return body + self._sealer(header[_NONCE], b"", body)
 
     def open(self, datagram: bytes, number: int) -> tuple[bytes, bytes] | None:
         """The acknowledgements and the segment of `datagram`, if the far end made it."""

@@ -38,7 +38,7 @@ def test_each_packet_is_one_line(folder, trace):
     assert len(lines) == 13
     assert not err
     assert lines[5] == (
-        "dropped:loss link 1 b <- c 90 B"
+        "dropped:loss link 1 b <- c 89 B"
         " fitness epoch=1 number=3 sequence=0 kind=ga generation=2 best=1.5 candidates=3"
     )
     assert lines[6].endswith("vector=[7,254] carries=7a+254b step=0 steps=1")
@@ -134,7 +134,7 @@ def test_totals_tell_unseen_from_dropped_despite_a_duplicate(folder, trace):
         [None, 0, 0, {"foreign": 1}, 0],
     ]
     _, row, _ = trace(folder, "--totals", "--link", "1", "--verdict", "sent").out.splitlines()
-    assert row.split() == ["1", "b", "->", "c", "2", "171", "0", "0", "0"]
+    assert row.split() == ["1", "b", "->", "c", "2", "169", "0", "0", "0"]
 
 
 @pytest.mark.parametrize(

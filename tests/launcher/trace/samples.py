@@ -12,23 +12,31 @@ from launcher.trace.decoding import Decoder
 from launcher.trace.reader import TraceReader
 from ncnode.emulation.capture import Capture
 from ncnode.link.arrivals import Arrivals
-from ncnode.link.lanes import Outbox
+from ncnode.link.lanes import Lane, Outbox
 from ncnode.search import SearchSettings
 from ncnode.search.messages import Fitness, Kind, Optimize, Pilot
 from ncnode.wire import messages as m
 from ncnode.wire.codec import Codec
-from ncnode.wire.datagram import BACKWARD, DATA, NO_SEGMENT
+from ncnode.wire.datagram import BACKWARD, FLAGS_AT, NO_SEGMENT, SIGNAL
+from ncnode.wire.envelope import wrap
 from ncnode.wire.greetings import GREETINGS
 from ncnode.wire.keys import Seal
+from ncnode.wire.signals import SIGNALS
 from tests.support import require
 
-encode = Codec(m.MESSAGES | GREETINGS).encode
+LINKS_OWN = GREETINGS | SIGNALS
 
 NETWORK = Network(
     "line", ("a", "b", "c"), (Link(0, "a", "b"), Link(1, "b", "c"), Link(2, "b", "c"))
 )
 ADDRESSES = {"a": ("127.0.0.1", 4001), "b": ("127.0.0.1", 4002), "c": ("127.0.0.3", 4003)}
 STRANGER = ("127.0.0.9", 53)
+
+
+def encode(message, unit=0):
+    if type(message) in LINKS_OWN.values():
+        return Codec(LINKS_OWN).encode(message)
+    return wrap(1, unit, message)
 
 
 def pilot(generation=1, candidates=3):
@@ -58,7 +66,7 @@ def symbols(size=2000, steps=1, **fields):
 _REAL = [symbols(), Optimize.of(SearchSettings(seed=2**40), 2), pilot(), fitness()]
 ONE_OF_EACH = [
     next((each for each in _REAL if type(each) is kind), None) or example(kind)
-    for kind in (m.MESSAGES | GREETINGS).values()
+    for kind in (m.MESSAGES | LINKS_OWN).values()
 ]
 
 
@@ -88,15 +96,18 @@ class Sample:
     def build(self, link=0, flags=0, sequence=0, segment=NO_SEGMENT, encrypts=False):
         seal = Seal(bytes(32), link, not flags & BACKWARD, b"", encrypts)
         acks = Arrivals().acks() if segment == NO_SEGMENT else b""
-        return seal.build(flags, next(self._numbers), 1, sequence, acks, segment)
+        return seal.build(flags, next(self._numbers), sequence, acks, segment)
 
     def segments(self, message, link=0, room_bytes=60000):
         """The arguments of `build` for each datagram of `message`."""
-        flags = {Fitness: BACKWARD, m.Symbols: DATA}.get(type(message), 0)
-        lane = self._lanes.setdefault((link, flags), Outbox(room_bytes))
-        lane.put(flags, 1, encode(message), 0, 0.0)
-        taken = [lane.pop() for _ in iter(lane.peek, None)]
-        return [(link, each.flags, each.sequence, each.encoded) for each in taken]
+        if type(message) in LINKS_OWN.values():
+            return [(link, SIGNAL, 0, encode(message))]
+        back = BACKWARD if type(message) is Fitness else 0
+        lane = Lane.DATA if type(message) is m.Symbols else Lane.CONTROL
+        outbox = self._lanes.setdefault((link, back, lane), Outbox(room_bytes))
+        outbox.put(lane, encode(message), 0, 0.0)
+        taken = [outbox.pop() for _ in iter(outbox.peek, None)]
+        return [(link, each.flags | back, each.sequence, each.encoded) for each in taken]
 
     def send(self, datagram):
         link, sender, receiver = self._route(datagram)
@@ -114,7 +125,7 @@ class Sample:
     def _route(self, datagram):
         link = self.network.links[int.from_bytes(datagram[3:7])]
         ends = link.tail, link.head
-        return link.id, *(reversed(ends) if datagram[7] & BACKWARD else ends)
+        return link.id, *(reversed(ends) if datagram[FLAGS_AT] & BACKWARD else ends)
 
 
 def read(path):

@@ -77,6 +77,17 @@ def test_both_know_every_field_of_every_message(path):
                 assert shown[name] == spell(value), name
 
 
+def test_both_show_a_unit_unless_it_is_the_first_and_read_a_message_that_has_grown(path):
+    with Sample(path) as sample:
+        sample.send(sample.build(0, 0, 0, encode(pilot())))
+        sample.send(sample.build(0, 0, 1, msgpack.packb([7, 2, [13, 3, 1, *[0] * 9], "new"])))
+    first, second = (lines.line(*each, 0) for each in read(path))
+    assert "pilot epoch=1 number=1 " in first
+    assert "close epoch=7 unit=2 number=2 sequence=1 code=3 transfer=1" in second
+    shown = tshark(path, "ncnode.type", "ncnode.epoch", "ncnode.unit")
+    assert shown == [["pilot", "1", "0"], ["close", "7", "2"]]
+
+
 def test_an_encrypted_datagram_shows_only_its_header(path):
     with Sample(path) as sample:
         sample.send(sample.build(2, DATA, 5, encode(symbols()), encrypts=True))

@@ -10,7 +10,7 @@ HERE, THERE = ("127.0.0.1", 4001), ("127.0.0.1", 4002)
 
 
 def datagram(flags, sequence=0):
-    return Seal(bytes(32), 3, True, b"", False).build(flags, 1, 1, sequence, b"", bytes(5000))
+    return Seal(bytes(32), 3, True, b"", False).build(flags, 1, sequence, b"", bytes(5000))
 
 
 def records_of(batch):

@@ -12,7 +12,7 @@ from ncnode.emulation import emulator as module
 from ncnode.emulation.emulator import Emulator
 from ncnode.model.config import LinkConfig, NodeConfig
 from ncnode.model.impairment import Impairment
-from ncnode.wire.datagram import openings
+from ncnode.wire.datagram import PLAIN_START
 
 THERE = ("127.0.0.1", 1)
 
@@ -34,7 +34,7 @@ def behind(**faults):
 
 
 def datagram(link=0, size=1000):
-    return openings(link)[0].ljust(size)
+    return (PLAIN_START + link.to_bytes(4)).ljust(size)
 
 
 def drain(emulator, now=0.0):

@@ -7,7 +7,7 @@ import random
 from collections import Counter
 from functools import partial
 
-from ncnode.link.links import Links
+from ncnode.link.links import Lane, Links
 from ncnode.model.config import LinkConfig, NodeConfig
 from ncnode.wire.datagram import OVERHEAD_BYTES, Drop
 
@@ -88,11 +88,17 @@ class End:
         return self.links.channels[LINK]
 
     @property
-    def story(self):
-        return [change for change, _ in self.changes]
+    def counts(self):
+        return self.links.counts(LINK, self.now)
 
-    def send(self, message, epoch=1, data=False, urgent=True):
-        self.links.send(LINK, epoch, message, len(message) * data, urgent, self.now)
+    @property
+    def story(self):
+        return [news.change for news in self.changes]
+
+    def send(self, message, data=False, urgent=True):
+        lane = Lane.DATA if data else Lane.CONTROL if urgent else Lane.PATIENT
+        self.links.send(LINK, lane, message, self.now, len(message) * data)
+        self.links.poll(self.now)
         self.wake()
 
     def deliver(self, datagram, sender):
@@ -105,17 +111,17 @@ class End:
             self._wake_at = at
             self._rig.clock.at(at, lambda: self._wake_at == at and self._poll())
 
-    def on_early(self, link, epoch, encoded, now):
+    def on_early(self, link, encoded, now):
         return False
 
-    def on_message(self, link, epoch, encoded, now):
+    def on_message(self, link, encoded, now):
         self.received_bytes += len(encoded)
         if self.keeps:
-            self.messages.append((epoch, encoded))
+            self.messages.append(encoded)
         return Drop.MALFORMED if encoded == b"nonsense" else None
 
-    def on_link_change(self, link, change, silent_s, now):
-        self.changes.append((change, silent_s))
+    def on_link_change(self, news, now):
+        self.changes.append(news)
 
     def _poll(self):
         self._wake_at = math.inf
@@ -181,7 +187,7 @@ class Rig:
 
         def feed():
             while tail.links.live() and tail.links.has_room(LINK):
-                tail.links.send(LINK, len(tail.changes) + 1, message, len(message), True, tail.now)
+                tail.links.send(LINK, Lane.DATA, message, tail.now, len(message))
 
         tail.feed = feed
         tail.wake()

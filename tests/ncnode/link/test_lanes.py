@@ -1,27 +1,32 @@
 import random
+from itertools import islice
 
 import pytest
 
 from ncnode.link import lanes
-from ncnode.link.lanes import Inbox, Outbox
-from ncnode.wire.datagram import DATA, FRAGMENT, LAST, PATIENT
+from ncnode.link.lanes import Inbox, Lane, Outbox
+from ncnode.wire.datagram import DATA, FRAGMENT, LAST
 
 
 def filled(*messages):
-    """An outbox with room for 100 bytes a segment. Each message's epoch is its place."""
+    """An outbox with room for 100 bytes a segment."""
     outbox = Outbox(100)
-    for epoch, message in enumerate(messages):
-        outbox.put(DATA, epoch, message, len(message), 0.0)
+    for message in messages:
+        outbox.put(Lane.DATA, message, len(message), 0.0)
     return outbox
 
 
+def leaving(outbox):
+    return (outbox.pop() for _ in iter(outbox.peek, None))
+
+
 def emptied(outbox):
-    return [outbox.pop() for _ in iter(outbox.peek, None)]
+    return list(leaving(outbox))
 
 
 def received(segments):
     inbox = Inbox()
-    return [m for s in segments for m in inbox.take(s.sequence, s.flags, s.epoch, s.encoded)]
+    return [m for s in segments for m in inbox.take(s.sequence, s.flags, s.encoded)]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -32,7 +37,7 @@ def test_messages_come_out_once_whole_and_in_order(seed):
     segments = emptied(outbox) * 2
     rng.shuffle(segments)
     assert max(len(segment.encoded) for segment in segments) == 100
-    assert received(segments) == list(enumerate(messages))
+    assert received(segments) == messages
     assert outbox.waiting_bytes == 0
 
 
@@ -45,7 +50,7 @@ def test_fragments_share_their_messages_payload(size, flags):
 
 def test_resends_go_first_oldest_first_and_keep_their_place_at_a_rate_limit():
     outbox = filled(b"a", b"b", b"c")
-    first, second = outbox.pop(), outbox.pop()
+    first, second = islice(leaving(outbox), 2)
     outbox.resend(second, 5.0)
     outbox.resend(first, 6.0)
     assert outbox.waiting_bytes == 3
@@ -55,19 +60,19 @@ def test_resends_go_first_oldest_first_and_keep_their_place_at_a_rate_limit():
 
 
 @pytest.mark.parametrize(("gone", "kept"), [(0, [2, 3]), (1, [0, 2, 3]), (3, [0, 2, 3])])
-def test_discarding_spares_a_message_that_has_begun_to_leave(gone, kept):
-    outbox = filled(*(messages := [bytes([epoch]) * 250 for epoch in range(4)]))
-    segments = [outbox.pop() for _ in range(gone)]
-    outbox.discard_before(2)
-    assert received(segments + emptied(outbox)) == [(epoch, messages[epoch]) for epoch in kept]
+def test_withdrawing_spares_a_message_that_has_begun_to_leave(gone, kept):
+    outbox = filled(*(messages := [bytes([place]) * 250 for place in range(4)]))
+    segments = list(islice(leaving(outbox), gone))
+    outbox.withdraw(lambda message: message[0] < 2)
+    assert received(segments + emptied(outbox)) == [messages[place] for place in kept]
     assert outbox.waiting_bytes == 0
 
 
 def test_only_a_wave_is_not_urgent():
     outbox = Outbox(100)
     assert not outbox.is_urgent
-    outbox.put(PATIENT, 1, b"wave", 0, 0.0)
-    outbox.put(0, 1, b"alarm", 0, 0.0)
+    outbox.put(Lane.PATIENT, b"wave", 0, 0.0)
+    outbox.put(Lane.CONTROL, b"alarm", 0, 0.0)
     assert not outbox.is_urgent
     outbox.pop()
     assert outbox.is_urgent
@@ -79,16 +84,16 @@ def test_what_waits_behind_a_gap_is_bounded_but_the_gap_can_be_filled(monkeypatc
     for first in (0, 11):
         for sequence in range(first + 1, first + 11):
             assert not inbox.is_full
-            assert inbox.take(sequence, 0, 1, bytes(800)) == []
-            assert inbox.take(sequence, 0, 1, bytes(800)) == []
+            assert inbox.take(sequence, 0, bytes(800)) == []
+            assert inbox.take(sequence, 0, bytes(800)) == []
         assert (inbox.is_full, inbox.awaited) == (True, first)
-        assert len(inbox.take(first, 0, 1, b"x")) == 11
+        assert len(inbox.take(first, 0, b"x")) == 11
 
 
 @pytest.mark.parametrize("fragment", [b"", b"\xc5\0\0", b"\xc5\0\2x", b"\xc4\0\1x"])
 def test_a_malformed_fragment_is_refused(fragment):
     with pytest.raises(ValueError, match="malformed"):
-        Inbox().take(0, FRAGMENT, 1, fragment)
+        Inbox().take(0, FRAGMENT, fragment)
 
 
 def test_a_message_has_a_greatest_length(monkeypatch):

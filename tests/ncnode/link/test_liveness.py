@@ -29,7 +29,7 @@ def test_a_link_that_data_waits_on_fails_after_the_silence_even_one_way(directio
     getattr(rig, direction).drops = lambda datagram: True
     rig.tail.send(b"data", data=True)
     assert SILENCE_S < seconds_until(rig, ["down"]) < SILENCE_S + 0.02
-    assert SILENCE_S < rig.tail.changes[0][1] < CALM_S
+    assert SILENCE_S < rig.tail.changes[0].silent_s < CALM_S
     assert rig.tail.links.live() == []
     assert rig.tail.links.is_idle(LINK)
 
@@ -53,19 +53,18 @@ def test_patience_depends_on_what_waits(waiting, least_s, most_s):
     assert least_s < seconds_until(rig, ["down"]) < most_s
 
 
-def test_a_link_that_returns_is_back_after_three_answers_and_carries_only_new_epochs():
+def test_a_link_that_returns_is_back_after_three_answers_and_has_kept_nothing():
     rig = talking(delay_s=0.1)
     rig.cut()
     seconds_until(rig, ["down"])
-    rig.tail.send(b"while it is down", epoch=2)
+    rig.tail.send(b"while it is down")
     rig.run(1)
     rig.cut(False)
     assert 3 * 0.2 < seconds_until(rig, ["down", "up"]) < 3 * 0.2 + CALM_S / 4 + 0.02
-    assert rig.tail.changes[1] == ("up", 0.0)
-    rig.tail.send(b"the rest of that", epoch=2)
-    rig.tail.send(b"open", epoch=3)
+    assert rig.tail.changes[1].silent_s == 0
+    rig.tail.send(b"open")
     rig.run(1)
-    assert rig.head.messages == [(1, b"ping"), (3, b"open")]
+    assert rig.head.messages == [b"ping", b"open"]
 
 
 def test_a_link_that_keeps_failing_is_held_out_for_twice_as_long_each_time():
@@ -95,7 +94,7 @@ def test_a_steady_delay_is_measured_and_is_no_failure(delay_s):
     for _ in range(10):
         rig.tail.send(b"data", data=True)
         rig.run(3 * delay_s)
-    assert (rig.tail.changes, rig.tail.channel.resent, len(rig.head.messages)) == ([], 0, 11)
+    assert (rig.tail.changes, rig.tail.counts.resent, len(rig.head.messages)) == ([], 0, 11)
     assert len(rig.tail.sent) - sent < 30
     for end in (rig.tail, rig.head):
         assert end.links.round_trip_s(LINK) == pytest.approx(2 * delay_s, rel=0.01)
@@ -117,7 +116,7 @@ def test_a_sudden_delay_is_one_false_alarm_and_is_reported_as_such(delay_s):
     assert seconds_until(rig, ["down", "up"]) < 2.5 * 2 * delay_s
     rig.run(20 * delay_s)
     assert rig.tail.story == ["down", "up"]
-    assert rig.tail.changes[1][1] == pytest.approx(2 * delay_s, abs=0.2)
+    assert rig.tail.changes[1].silent_s == pytest.approx(2 * delay_s, abs=0.2)
 
 
 def test_a_neighbour_that_is_often_slow_is_soon_waited_for():
@@ -142,7 +141,7 @@ def test_a_tail_that_was_itself_held_up_blames_nobody():
     rig.tail.paused = False
     rig.tail.wake()
     rig.run(1)
-    assert (rig.tail.changes, rig.head.messages[-1]) == ([], (1, b"data"))
+    assert (rig.tail.changes, rig.head.messages[-1]) == ([], b"data")
 
 
 def test_a_neighbour_that_never_answers_is_given_the_longest_round_trip():
@@ -177,12 +176,12 @@ def test_a_link_that_loses_long_datagrams_is_down_until_it_carries_them(sender, 
     rig.forward.drops = rig.backward.drops = lambda datagram: len(datagram) > 1451
     getattr(rig, sender).send(bytes(3000), data=data, urgent=data)
     assert seconds_until(rig, ["down"]) < 6 * CALM_S
-    assert (rig.tail.changes[0][1] == 0) == (sender == "tail")
+    assert (rig.tail.changes[0].silent_s == 0) == (sender == "tail")
     rig.run(60)
     assert rig.tail.story == ["down"]
     rig.forward.drops = rig.backward.drops = lambda datagram: len(datagram) > 1452
     seconds_until(rig, ["down", "up"])
-    assert rig.tail.changes[1][1] == 0
+    assert rig.tail.changes[1].silent_s == 0
     rig.tail.sent.clear()
     rig.start_head()
     rig.run(1)

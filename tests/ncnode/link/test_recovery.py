@@ -22,7 +22,7 @@ def in_flight(count, flags=0):
     """Datagram n left n milliseconds after the start, on a link with a round trip of 80 ms."""
     recovery = Recovery(timed(*[0.08] * 50))
     for number in range(1, count + 1):
-        segment = Segment(flags, 1, b"", 0, 0.0, number=number, sent_at=number / 1000)
+        segment = Segment(flags, b"", 0, 0.0, number=number, sent_at=number / 1000)
         recovery.flight.append(segment)
     return recovery
 

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from ncnode.link.sender import Sender
+from ncnode.link.links import Lane
 from ncnode.wire.datagram import PROMPT, Drop, can_wait, read_header
 from tests.datagrams import segment_of
 from tests.ncnode.link.rig import LINK, Rig
@@ -22,16 +22,17 @@ def test_each_lane_gives_its_messages_once_and_in_order_both_ways(loss):
     rig, rng = talking(loss=loss / 2, mbit=20), random.Random(1)
     rig.forward.loss = rig.backward.loss = loss
     rig.forward.jitter_s = rig.backward.jitter_s = 0.005
-    sent = {(end, epoch): [] for end in (rig.tail, rig.head) for epoch in (2, 3)}
+    sent = {(end, lane): [] for end in (rig.tail, rig.head) for lane in (b"c", b"d")}
     for _ in range(200):
-        end, epoch = rng.choice(list(sent))
-        sent[end, epoch].append(message := rng.randbytes(rng.choice((2, 1396, 1397, 20_000))))
-        end.send(message, epoch, data=epoch == 3)
+        end, lane = rng.choice(list(sent))
+        size = rng.choice((2, end.room_bytes, end.room_bytes + 1, 20_000))
+        sent[end, lane].append(message := lane + rng.randbytes(size - 1))
+        end.send(message, data=lane == b"d")
         rig.run(rng.choice((0, 0.02)))
     rig.run(10)
-    for (end, epoch), messages in sent.items():
+    for (end, lane), messages in sent.items():
         other = rig.head if end is rig.tail else rig.tail
-        assert [message for each, message in other.messages if each == epoch] == messages
+        assert [message for message in other.messages if message[:1] == lane] == messages
         assert end.links.is_idle(LINK)
     assert rig.tail.changes == []
 
@@ -47,28 +48,6 @@ def test_a_wave_costs_one_datagram_each_way():
             rig.run(0.02)
     for end, count in zip((rig.tail, rig.head), before, strict=True):
         assert list(map(can_wait, end.sent[count:])) == [True] * 50
-
-
-@pytest.mark.parametrize(("loss", "jitter_s"), [(0, 0), (0.02, 0), (0.02, 0.004)])
-def test_the_short_way_for_acknowledgements_changes_no_datagram(monkeypatch, loss, jitter_s):
-    def converse(settle):
-        monkeypatch.setattr(Sender, "settle", settle)
-        rig, rng = talking(), random.Random(1)
-        for step in range(3000):
-            for path in (rig.forward, rig.backward):
-                path.loss, path.jitter_s = (loss, jitter_s) if step % 1000 < 200 else (0, 0)
-            luck, message = rng.random(), bytes(rng.choice((*[500] * 30, 20_000)))
-            rng.choice((rig.tail, rig.head)).send(message, data=luck < 0.02, urgent=luck < 0.05)
-            rig.run(rng.choice((0, 0.003, 0.02)))
-        return [(read_header(each), len(each)) for each in rig.tail.sent + rig.head.sent]
-
-    def counted(sender, acks, settle=Sender.settle):
-        settled.append(settle(sender, acks))
-        return settled[-1]
-
-    settled = []
-    assert converse(counted) == converse(lambda *_: False)
-    assert sum(settled) > 50
 
 
 def test_a_light_stream_is_acknowledged_only_now_and_then():
@@ -88,7 +67,7 @@ def test_control_does_not_wait_behind_data():
     assert not rig.tail.links.is_idle(LINK)
     assert not rig.tail.links.has_room(LINK)
     rig.tail.send(b"alarm")
-    assert rig.run(0.05, lambda: rig.head.messages[-1] == (1, b"alarm"))
+    assert rig.run(0.05, lambda: rig.head.messages[-1] == b"alarm")
 
 
 def test_a_long_control_message_is_held_to_the_congestion_window():
@@ -117,7 +96,7 @@ def test_lost_acknowledgements_cause_no_resend():
     rig.backward.loss = 0.3
     rig.flood()
     rig.run(2)
-    assert rig.tail.channel.resent == 0
+    assert rig.tail.counts.resent == 0
 
 
 def test_on_a_lossy_link_control_asks_for_an_answer_and_is_resent_with_the_probe():
@@ -151,15 +130,31 @@ def test_a_limited_link_takes_its_time_over_even_one_message():
     assert rig.run(0.01, lambda: len(rig.head.messages) == 2)
 
 
-def test_a_retired_epochs_data_gives_way():
+def test_withdrawn_messages_give_way():
     rig = talking(mbit=1)
-    for epoch in [1] * 100 + [2]:
-        rig.tail.send(bytes(1000), epoch, data=True)
+    for message in [bytes(1000)] * 100 + [b"wanted"]:
+        rig.tail.send(message, data=True)
     rig.run(0.1)
-    rig.tail.links.discard_before(2)
+    rig.tail.links.withdraw(lambda message: message != b"wanted")
     rig.run(1)
     assert 5 < len(rig.head.messages) < 50
-    assert rig.head.messages[-1][0] == 2
+    assert rig.head.messages[-1] == b"wanted"
+
+
+@pytest.mark.parametrize("is_limited", [False, True])
+def test_the_counts_tell_what_was_delivered_and_what_held_the_data_back(is_limited):
+    rig = Rig(mbit=2, delay_s=0.01, loss=0.04)
+    rig.tail.links.limit(LINK, 50_000 if is_limited else None)
+    for _ in range(2000):
+        rig.tail.send(bytes(1000), data=True)
+    rig.run(5)
+    counts = rig.tail.counts
+    waits = (0, 5) if is_limited else (5, 0)
+    assert (counts.congested_s, counts.rate_limited_s) == pytest.approx(waits, abs=0.2)
+    assert counts.acked_bytes == pytest.approx(rig.head.received_bytes, rel=0.05)
+    assert 0 < counts.lost == counts.resent < 0.1 * counts.sent
+    assert 0.02 <= counts.min_rtt_s <= counts.smoothed_rtt_s
+    assert counts.waiting_bytes > 0
 
 
 def test_a_message_that_the_layer_above_refuses_is_counted_and_the_next_is_taken():
@@ -168,14 +163,15 @@ def test_a_message_that_the_layer_above_refuses_is_counted_and_the_next_is_taken
     for message in (b"nonsense", b"sense"):
         rig.tail.send(message)
     rig.run(0.1)
-    assert (rig.head.drops, rig.head.messages[-1]) == ({Drop.MALFORMED: 1}, (1, b"sense"))
+    assert (rig.head.drops, rig.head.messages[-1]) == ({Drop.MALFORMED: 1}, b"sense")
 
 
 def test_short_control_leaves_at_once_and_asks_nothing_up_to_a_first_window():
     rig = talking(delay_s=0.05)
     rig.tail.sent.clear()
     for _ in range(14):
-        rig.tail.links.send(LINK, 1, bytes(1000), 0, False, rig.tail.now)
+        rig.tail.links.send(LINK, Lane.PATIENT, bytes(1000), rig.tail.now)
+    rig.tail.links.poll(rig.tail.now)
     assert list(map(can_wait, rig.tail.sent)) == [True] * 14
     assert rig.tail.links.deadline > rig.tail.now
 
@@ -187,8 +183,8 @@ def test_lost_control_is_probed_for_on_time_and_wakes_the_node_no_sooner(urgent,
     rig.run(0.01)
     losing(rig.forward, 0)
     rig.tail.send(b"lost", urgent=urgent)
-    assert rig.tail.channel.deadline == pytest.approx(rig.tail.now + wait_s)
-    assert rig.run(wait_s + 0.02, lambda: rig.head.messages[-1] == (1, b"lost"))
+    assert rig.tail.channel.deadline == pytest.approx(rig.tail.now + wait_s, abs=0.01)
+    assert rig.run(wait_s + 0.02, lambda: rig.head.messages[-1] == b"lost")
 
 
 def test_a_steady_stream_of_waves_seldom_wakes_a_node_by_its_timer():

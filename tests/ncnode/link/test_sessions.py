@@ -11,13 +11,13 @@ ELSEWHERE = ("elsewhere", 9)
 
 
 def talking(**options):
-    """A rig whose ends have each sent the other one message, in epoch 1."""
+    """A rig whose ends have each sent the other one message."""
     rig = Rig(**options)
     rig.tail.send(b"ping")
     assert rig.run(10, lambda: rig.head.messages)
     rig.head.send(b"pong")
     rig.run(0.1 + 10 * rig.forward.delay_s)
-    assert (rig.head.messages, rig.tail.messages) == ([(1, b"ping")], [(1, b"pong")])
+    assert (rig.head.messages, rig.tail.messages) == ([b"ping"], [b"pong"])
     return rig
 
 
@@ -35,8 +35,8 @@ def test_replayed_datagrams_are_counted_and_change_nothing():
     assert rig.head.drops[Drop.REPLAYED] >= len(in_session) > 0
     rig.tail.send(b"still")
     rig.run(1)
-    assert rig.head.messages == [(1, b"ping"), (1, b"still")]
-    assert (rig.tail.messages, rig.tail.changes) == ([(1, b"pong")], [])
+    assert rig.head.messages == [b"ping", b"still"]
+    assert (rig.tail.messages, rig.tail.changes) == ([b"pong"], [])
     assert (rig.tail.channel.address, rig.head.channel.address) == (HEAD, TAIL)
 
 
@@ -47,7 +47,7 @@ def test_a_datagram_that_came_late_cannot_be_replayed():
     rig.tail.send(b"second")
     replay(rig, [held[1], held[0], held[0]], rig.head, TAIL)
     assert rig.head.drops == {Drop.REPLAYED: 1}
-    assert [message for _, message in rig.head.messages] == [b"ping", b"first", b"second"]
+    assert rig.head.messages == [b"ping", b"first", b"second"]
 
 
 def test_a_datagram_sent_back_to_its_sender_is_foreign():
@@ -57,15 +57,14 @@ def test_a_datagram_sent_back_to_its_sender_is_foreign():
 
 
 @pytest.mark.parametrize("clock_s", [0, -99], ids=["same clock", "clock set back"])
-def test_a_head_that_restarts_is_noticed_at_once_and_gets_nothing_of_the_broken_epoch(clock_s):
+def test_a_head_that_restarts_is_noticed_at_once_and_gets_what_is_sent_from_then_on(clock_s):
     rig = talking()
     rig.start_head(clock_s=clock_s)
     rig.tail.send(b"lost with the last life")
     assert rig.run(0.01, lambda: rig.tail.changes)
-    rig.tail.send(b"the middle of an epoch")
-    rig.tail.send(b"open", epoch=2)
+    rig.tail.send(b"open")
     rig.run(1)
-    assert (rig.tail.changes, rig.head.messages) == ([("restarted", 0.0)], [(2, b"open")])
+    assert (rig.tail.story, rig.head.messages) == (["restarted"], [b"open"])
 
 
 def test_probes_find_a_restarted_head_that_does_not_know_where_the_tail_is():
@@ -75,14 +74,32 @@ def test_probes_find_a_restarted_head_that_does_not_know_where_the_tail_is():
     assert rig.tail.story == ["restarted"]
 
 
-def test_a_restart_before_the_link_has_carried_anything_is_no_news():
-    rig = Rig()
-    rig.run(1)
+def test_both_ends_are_told_when_a_session_ends():
+    rig = talking()
+    rig.start_tail()
+    assert rig.run(0.1, lambda: rig.head.story == ["restarted"])
+
+
+def test_a_goodbye_takes_the_link_down_at_once_and_the_next_life_brings_it_up():
+    rig = talking()
+    rig.head.links.say_goodbye(rig.head.now)
+    rig.head.paused = True
+    rig.run(0.002)
+    assert [(each.change, each.reason) for each in rig.tail.changes] == [("down", "goodbye")]
+    goodbye = rig.head.sent[-1]
     rig.start_head()
-    rig.run(1)
-    rig.tail.send(b"first", epoch=0)
-    rig.run(1)
-    assert (rig.tail.changes, rig.head.messages) == ([], [(0, b"first")])
+    assert rig.run(0.1, rig.tail.links.live)
+    replay(rig, [goodbye], rig.tail, HEAD)
+    assert rig.tail.story == ["down", "up"]
+
+
+def test_a_link_follows_a_new_configured_address_and_keeps_its_session():
+    rig = talking()
+    rig.head.address = ELSEWHERE
+    rig.tail.links.set_address(LINK, ELSEWHERE)
+    rig.tail.send(b"moved")
+    assert rig.run(0.002, lambda: rig.head.messages[-1] == b"moved")
+    assert rig.tail.changes == []
 
 
 @pytest.mark.parametrize("restarted", ["tail", "head"])
@@ -96,8 +113,8 @@ def test_no_recording_of_an_earlier_life_is_accepted(restarted):
     replay(rig, backward, rig.tail, HEAD)
     assert (rig.tail.messages, rig.head.messages, rig.tail.story) == heard
     assert rig.head.drops[Drop.STALE] >= sum(read_header(each).session > 0 for each in forward)
-    rig.tail.send(b"new", epoch=2)
-    assert rig.run(0.01, lambda: rig.head.messages[-1:] == [(2, b"new")])
+    rig.tail.send(b"new")
+    assert rig.run(0.01, lambda: rig.head.messages[-1:] == [b"new"])
 
 
 def test_a_recording_cannot_start_a_session_again_at_a_head_that_has_none():
@@ -154,7 +171,7 @@ def test_a_link_is_encrypted_both_ways_if_either_end_asks(asking):
     rig.run(0.1)
     rig.head.send(b"a secret")
     rig.run(0.1)
-    assert (rig.head.messages, rig.tail.messages) == ([(1, b"a secret" * 400)], [(1, b"a secret")])
+    assert (rig.head.messages, rig.tail.messages) == ([b"a secret" * 400], [b"a secret"])
     for end in (rig.tail, rig.head):
         assert any(b"secret" in each for each in end.sent) == (not asking)
         assert max(map(len, end.sent)) <= 1452
@@ -170,8 +187,8 @@ def test_an_end_behind_nat_is_found_and_followed(hidden, known_as):
     getattr(rig, hidden).address = ELSEWHERE
     rig.run(5)
     assert rig.tail.links.live() == [LINK]
-    rig.tail.send(b"again", epoch=2)
-    assert rig.run(0.01, lambda: rig.head.messages[-1] == (2, b"again"))
+    rig.tail.send(b"again")
+    assert rig.run(0.01, lambda: rig.head.messages[-1] == b"again")
 
 
 def test_an_older_datagram_does_not_move_the_address_back():
@@ -195,14 +212,14 @@ def test_an_older_datagram_does_not_move_the_address_back():
 )
 def test_an_end_that_breaks_the_links_rules_gets_a_new_session(flags, acks, segment):
     rig = talking()
-    replay(rig, [rig.tail.channel.seal.build(flags, 99, 1, 1, acks, segment)], rig.head, TAIL)
+    replay(rig, [rig.tail.channel.seal.build(flags, 99, 1, acks, segment)], rig.head, TAIL)
     assert rig.head.drops == {Drop.MALFORMED: 1}
     assert rig.run(2, lambda: rig.tail.story == ["restarted"])
 
 
 def test_a_tail_that_ends_a_session_says_so():
     rig = talking()
-    replay(rig, [rig.head.channel.seal.build(0, 99, 1, 1, b"odd", NO_SEGMENT)], rig.tail, HEAD)
+    replay(rig, [rig.head.channel.seal.build(0, 99, 1, b"odd", NO_SEGMENT)], rig.tail, HEAD)
     rig.run(1)
     assert rig.tail.story == ["restarted"]
 
@@ -215,4 +232,4 @@ def test_a_segment_with_no_room_behind_a_gap_is_sent_again(monkeypatch):
         rig.tail.send(bytes([count]) * 500, data=True)
     rig.run(1)
     assert rig.head.drops[Drop.OVERFLOW] > 0
-    assert [message[0] for _, message in rig.head.messages[1:]] == list(range(8))
+    assert [message[0] for message in rig.head.messages[1:]] == list(range(8))

@@ -15,7 +15,7 @@ FOREVER_S = 600.0
 
 
 def datagram(flags):
-    return Seal(bytes(32), 3, True, b"", False).build(flags, 1, 1, 0, b"", b"\x90")
+    return Seal(bytes(32), 3, True, b"", False).build(flags, 1, 0, b"", b"\x90")
 
 
 PILOT = datagram(PATIENT)

@@ -25,7 +25,7 @@ class Bench:
 
     def __init__(self, **offered):
         self.files, self.events, self.reports, self.opened = [], [], [], []
-        links = SimpleNamespace(live=list, is_idle=None, discard_before=lambda _: None)
+        links = SimpleNamespace(live=list, is_idle=None, withdraw=lambda _: None)
         sink = Sink("t", self._open, self.events.append)
         self.carrier = Carrier((), links, lambda *sent: self.reports.extend(sent[2][2]), sink)
         self.offers(1, **offered)

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ncnode.wire.codec import decode, encode
-from ncnode.wire.messages import MESSAGES
+from ncnode.wire.envelope import epoch_of, unwrap, wrap
+from ncnode.wire.messages import MESSAGES, Activity, Close, Echo, Sighting
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 SCALARS = {
@@ -61,7 +62,34 @@ def test_untrusted_input_gives_a_well_typed_message_or_a_value_error(value):
 
 @pytest.mark.parametrize(
     "value",
-    [[16, 1], [16, 1, [], 3], [16, True, []], [16, "1", []], [99], [True], [16, 1, [["t"]]]],
+    [[16, 1], [16, True, []], [16, "1", []], [99], [True], [16, 1, [["t"]]]],
 )
 def test_a_wrong_field_is_refused(value):
     assert decoded_or_refused(msgpack.packb(value)) is None
+
+
+def test_fields_that_a_later_release_has_added_are_ignored_at_any_depth():
+    sighting = ["a", [1], [2], [], *Sighting("a", (), ())[4:], "new"]
+    echo = [2, True, [], [sighting], *Echo(True)[3:], "new"]
+    assert decode(msgpack.packb(echo)) == Echo(True, sightings=(Sighting("a", (1,), (2,)),))
+
+
+def test_fields_that_an_earlier_release_lacks_get_their_defaults_at_any_depth():
+    echo = decode(msgpack.packb([2, True, [], [["a", [1], [2]]]]))
+    assert echo == Echo(True, sightings=(Sighting("a", (1,), (2,)),))
+    assert type(echo.activity) is Activity
+
+
+@pytest.mark.parametrize("epoch", [0, 200, 2**32 - 1])
+def test_an_envelope_carries_the_epoch_and_the_unit(epoch):
+    encoded = wrap(epoch, 5, Close(3, 1))
+    assert msgpack.unpackb(encoded) == [epoch, 5, [13, 3, 1]]
+    assert (unwrap(encoded), epoch_of(encoded)) == ((epoch, 5, Close(3, 1)), epoch)
+
+
+@pytest.mark.parametrize(
+    "value", [[13, 3, 1], [1, [13, 3, 1]], [-1, 0, [13, 3, 1]], [1, True, [13, 3, 1]], "abc", 1]
+)
+def test_a_wrong_envelope_is_refused(value):
+    with pytest.raises(ValueError, match="not a"):
+        unwrap(msgpack.packb(value))

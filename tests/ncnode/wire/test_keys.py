@@ -10,7 +10,6 @@ from ncnode.wire.datagram import (
     ENCRYPTED,
     OVERHEAD_BYTES,
     Drop,
-    openings,
     read_header,
 )
 from ncnode.wire.keys import ERA_BITS, Seal, open_greeting, sign_greeting
@@ -26,17 +25,16 @@ def seal(outgoing=True, encrypts=False, key=KEY, link=7, nonces=NONCES):
 
 
 def build(sealer, number=5):
-    return sealer.build(DATA, number, 2, 2**40, b"acks", SEGMENT)
+    return sealer.build(DATA, number, 2**40, b"acks", SEGMENT)
 
 
 def test_a_plain_datagram_is_one_msgpack_array():
     datagram = build(back := seal(outgoing=False))
     *header, acks, segment, tag = msgpack.unpackb(datagram)
-    assert header == [2, 7, DATA | BACKWARD, back.session, 5, 2, 2**40]
+    assert header == [3, 7, DATA | BACKWARD, back.session, 5, 2**40]
     assert (acks, segment, len(tag)) == (b"acks", [9, "a secret"], 16)
     assert read_header(datagram) == tuple(header[1:])
     assert segment_of(datagram) == SEGMENT
-    assert datagram.startswith(tuple(openings(7)))
 
 
 def test_an_encrypted_datagram_is_as_docs_links_says():
@@ -47,9 +45,9 @@ def test_an_encrypted_datagram_is_as_docs_links_says():
     secret = derived(KEY, b"session", (7).to_bytes(4) + NONCES + b"\1")
     *header, hidden = msgpack.unpackb(datagram)
     session = int.from_bytes(derived(secret, b"name", b"")[:4])
-    assert header == [2, 7, DATA | ENCRYPTED, session, number, 2, 2**40]
+    assert header == [3, 7, DATA | ENCRYPTED, session, number, 2**40]
     cipher = AESGCM(derived(secret, b"key", b"\0" + (3).to_bytes(8)))
-    assert cipher.decrypt(datagram[10:22], hidden, datagram[:39]) == b"\4acks" + SEGMENT
+    assert cipher.decrypt(datagram[11:23], hidden, datagram[:35]) == b"\4acks" + SEGMENT
     assert b"secret" not in datagram
     assert segment_of(datagram) is None
 
@@ -82,7 +80,7 @@ def test_each_overlay_link_session_and_direction_has_its_own_key(other):
 
 def test_a_greeting_needs_the_overlays_key_and_every_bit():
     datagram = sign_greeting(KEY, 7, BACKWARD, 1, SEGMENT)
-    assert msgpack.unpackb(datagram)[:-1] == [2, 7, BACKWARD, 0, 1, 0, 0, b"", [9, "a secret"]]
+    assert msgpack.unpackb(datagram)[:-1] == [3, 7, BACKWARD, 0, 1, 0, b"", [9, "a secret"]]
     assert open_greeting(KEY, datagram) == SEGMENT
     assert open_greeting(bytes(32), datagram) is None
     for bit in range(8 * len(datagram)):

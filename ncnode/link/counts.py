@@ -1,0 +1,52 @@
+"""What a link has done so far, through all its sessions."""
+
+import enum
+from collections import defaultdict
+from typing import NamedTuple
+
+
+class LinkCounts(NamedTuple):
+    """One end's sending. To get a rate or a share, subtract an earlier reading from a later one."""
+
+    acked_bytes: int
+    """Bytes of the data lane's messages that the far end has acknowledged, each counted once."""
+    sent: int
+    """Datagrams of every kind that were sent within a session."""
+    lost: int
+    """Datagrams that carried a segment and were declared lost."""
+    resent: int
+    waiting_bytes: int
+    """Bytes that wait in the data lane now."""
+    congested_s: float
+    """For how long data has waited because of the congestion window or the pacing rate."""
+    rate_limited_s: float
+    """For how long data has waited because of the configured rate."""
+    smoothed_rtt_s: float
+    min_rtt_s: float
+    """Both round trips are those of the latest session, and 0 before the first."""
+
+
+class Hold(enum.Enum):
+    """Why the data lane is not sending."""
+
+    APP_LIMITED = enum.auto()
+    CONGESTION = enum.auto()
+    RATE_LIMIT = enum.auto()
+
+
+class SendTally:
+    """The running totals behind `LinkCounts`."""
+
+    def __init__(self) -> None:
+        self.acked_bytes = self.sent = self.lost = self.resent = 0
+        self._held_s: dict[Hold, float] = defaultdict(float)
+        self._hold, self._held_since = Hold.APP_LIMITED, 0.0
+
+    def hold(self, hold: Hold, now: float) -> None:
+        """Note what the data lane waits for from now on."""
+        if hold is not self._hold:
+            self._held_s[self._hold] += now - self._held_since
+            self._hold, self._held_since = hold, now
+
+    def held_s(self, hold: Hold, now: float) -> float:
+        return self._held_s[hold] + (now - self._held_since if hold is self._hold else 0.0)
