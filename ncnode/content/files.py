@@ -12,23 +12,27 @@ from pathlib import Path
 
 import numpy as np
 
-from ncnode.content.names import names_to_try, offered_name, safe_name
+from ncnode.content.names import free_path, local_name, offered_name, safe_name
 from ncnode.content.original import Original
 from ncnode.model.errors import InputError, describe_os_error
 
 __all__ = [
     "PART_SUFFIX",
+    "PERMISSIONS",
     "FileContent",
     "FileStore",
     "FixedContent",
     "RandomContent",
+    "errors_about",
     "safe_name",
     "sendable_file",
+    "set_attributes",
+    "sync_folder",
     "write_at",
 ]
 
 PART_SUFFIX = ".part"
-_PERMISSIONS = 0o777
+PERMISSIONS = 0o777
 """Setuid, setgid and the sticky bit are neither sent nor accepted."""
 _SYNC_BYTES = 8 << 20
 _WORD_BYTES = 8
@@ -70,6 +74,25 @@ def write_at(descriptor: int, offset: int, data: bytes | memoryview) -> None:
         view, offset = view[written:], offset + written
 
 
+def set_attributes(target: int | bytes, mode: int, modified_ns: int | None) -> None:
+    """Give a descriptor or a path its permissions and time, if its file system has such things."""
+    with contextlib.suppress(PermissionError):
+        os.chmod(target, mode & PERMISSIONS)  # noqa: PTH101
+    if modified_ns is not None:
+        with contextlib.suppress(PermissionError, OverflowError):
+            os.utime(target, ns=(modified_ns, modified_ns))
+
+
+@contextlib.contextmanager
+def errors_about(folder: Path, name: str) -> Iterator[None]:
+    """Make each OSError name what is being received, and not its hidden part."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = str(folder / local_name(name))
+        raise
+
+
 class FixedContent:
     """Content that is all there from the start."""
 
@@ -79,6 +102,8 @@ class FixedContent:
     floor = 0
     mode: int | None = None
     modified_ns: int | None = None
+    remark: str | None = None
+    """A sentence for the user about anything that is left out of the content."""
 
     def __init__(self, name: str, size: int) -> None:
         self.name = name
@@ -102,7 +127,7 @@ class FileContent(FixedContent):
         self._original = Original(path)
         status = self._original.status
         super().__init__(offered_name(name or path.name), status.st_size)
-        self.mode = status.st_mode & _PERMISSIONS
+        self.mode = status.st_mode & PERMISSIONS
         self.modified_ns = status.st_mtime_ns
 
     @property
@@ -156,6 +181,7 @@ class FileStore:
         self._part = Path(part)
         self._disk = ThreadPoolExecutor(1, "ncnode-disk")
         self._unsynced_bytes = 0
+        self._is_discarded = False
         self._syncing: Future[None] | None = None
         self._final: Future[Path] | None = None
 
@@ -165,7 +191,7 @@ class FileStore:
 
     def write(self, offset: int, data: bytes) -> None:
         self._unsynced_bytes += len(data)
-        with self._named_errors():
+        with errors_about(self._part.parent, self._name):
             write_at(self._descriptor, offset, data)
             # Syncing along the way leaves little to wait for at the end.
             if self._unsynced_bytes >= _SYNC_BYTES and (not self._syncing or self._syncing.done()):
@@ -177,7 +203,7 @@ class FileStore:
         return os.pread(self._descriptor, length, offset)
 
     def advance(self, start: int, data: bytes) -> None:
-        """Nobody reads along."""
+        """A plain file has no consumer that waits for its bytes."""
 
     def settle(self) -> bool:
         """Begin to keep the content, which is whole. True once `commit` would not wait."""
@@ -185,11 +211,12 @@ class FileStore:
 
     def commit(self) -> str:
         """The file's path, once both it and its name are on the disk."""
-        with self._named_errors():
+        with errors_about(self._part.parent, self._name):
             return str(self._begin().result())
 
     def discard(self) -> None:
-        if not self._final:
+        if not (self._final or self._is_discarded):
+            self._is_discarded = True
             self._part.unlink(missing_ok=True)
             self._disk.submit(os.close, self._descriptor)
             self._disk.shutdown(wait=False)
@@ -205,35 +232,22 @@ class FileStore:
     def _keep(self, usual_mode: int) -> Path:
         try:
             self._check_last_sync()
-            # Some file systems, such as FAT, have no permissions to set.
-            with contextlib.suppress(PermissionError):
-                mode = usual_mode if self._mode is None else self._mode & _PERMISSIONS
-                os.fchmod(self._descriptor, mode)
-            if self._modified_ns is not None:
-                with contextlib.suppress(PermissionError, OverflowError):
-                    os.utime(self._descriptor, ns=(self._modified_ns, self._modified_ns))
+            mode = usual_mode if self._mode is None else self._mode
+            set_attributes(self._descriptor, mode, self._modified_ns)
             os.fsync(self._descriptor)
-            paths = map(self._part.with_name, names_to_try(self._name))
-            final = next(path for path in paths if _claim(self._part, path))
+            while not _claim(self._part, final := free_path(self._part.parent, self._name)):
+                pass  # Another program took the name just now.
         finally:
             os.close(self._descriptor)
             self._part.unlink(missing_ok=True)
         for folder in self._folders:
-            _sync_folder(folder)
+            sync_folder(folder)
         return final
 
     def _check_last_sync(self) -> None:
         """The kernel reports a failed write to one sync only."""
         if self._syncing:
             self._syncing.result()
-
-    @contextlib.contextmanager
-    def _named_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            error.filename = str(self._part.with_name(next(names_to_try(self._name))))
-            raise
 
 
 def _usual_mode() -> int:
@@ -253,7 +267,7 @@ def _claim(part: Path, final: Path) -> bool:
     return True
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     """A folder that cannot be read, or whose file system cannot sync it, is left as it is."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)

@@ -4,11 +4,11 @@ A name is bytes on a disk and text in an offer. The bytes are taken for UTF-8, a
 travel as characters for private use, so that a sink writes the very bytes that the source read.
 """
 
-import itertools
+import bisect
 import os
 import re
 import unicodedata
-from collections.abc import Iterator
+from pathlib import Path
 
 _MAX_NAME_BYTES = 255
 _MAX_SAFE_BYTES = 120
@@ -24,17 +24,33 @@ def offered_name(name: str) -> str:
     return _decode(os.fsencode(name)).translate(_TO_PRIVATE)
 
 
-def names_to_try(offered: str) -> Iterator[str]:
-    """The untrusted name `offered` as one path component, and then numbered: `k-2.tar.gz`."""
+def local_name(offered: str, number: int = 1) -> str:
+    """The untrusted name `offered` as one path component. Later ones are numbered: `k-2.tar.gz`."""
     # Decoded afresh, since bytes that came one by one could spell a harmful character together.
     name = _decode(_encode(offered.translate(_FROM_PRIVATE)))
     name = _in_plain_sight(_HARMFUL.sub("_", name))
     ending = match[0] if (match := _ENDING.search(name)) else ""
-    for number in itertools.chain([""], (f"-{count}" for count in itertools.count(2))):
-        stem = name.removesuffix(ending)[:_MAX_NAME_BYTES]
-        while len(_encode(stem + number + ending)) > _MAX_NAME_BYTES:
-            stem = stem[:-1]
-        yield os.fsdecode(_encode(stem + number + ending))
+    stem = name.removesuffix(ending)[:_MAX_NAME_BYTES]
+    tail = ending if number == 1 else f"-{number}{ending}"
+    while len(_encode(stem + tail)) > _MAX_NAME_BYTES:
+        stem = stem[:-1]
+    return os.fsdecode(_encode(stem + tail))
+
+
+def free_path(folder: Path, offered: str) -> Path:
+    """A path in `folder` that nothing has yet, for content with the untrusted name `offered`.
+
+    The number is found by doubling and bisection, so the 1,000th copy takes about 20 tries.
+    """
+
+    def is_free(number: int) -> bool:
+        return not os.path.lexists(folder / local_name(offered, number))
+
+    free = 1
+    while not is_free(free):
+        free *= 2
+    number = bisect.bisect_left(range(free), True, lo=free // 2 + 1, key=is_free)
+    return folder / local_name(offered, number)
 
 
 def safe_name(name: str) -> str:

@@ -11,8 +11,8 @@ from typing import Any
 
 import trio
 
-from ncnode.content.files import FileStore
 from ncnode.content.gateway import DatagramStore, GatewayContent, GatewayOutlet
+from ncnode.content.paths import is_folder, open_store
 from ncnode.content.pipes import PipeContent, PipedStore, PipeOutlet
 from ncnode.model.config import Address, NodeConfig
 from ncnode.model.events import Event, VersionRefused
@@ -24,7 +24,7 @@ from ncnode.runtime.udp import capacity_bytes, kernel_drops, transmitter
 from ncnode.transfer.storage import Content, Store
 from ncnode.wire.datagram import WIRE_VERSION, wire_version
 
-_BURST_S, _SOLE_BURST_S = 0.5, 3600.0
+_LONGEST_WAIT_S = 3600.0
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,6 @@ class Daemon:
         self.gateway: GatewayContent | None = None
         self._socket = sock
         self._listener = report
-        self._made_at = time.monotonic()
         self._has_news = False
         self._pipe_outlet = None if destinations.pipe is None else PipeOutlet(destinations.pipe)
         self._gateway_outlet = destinations.gateway and GatewayOutlet(destinations.gateway)
@@ -103,7 +102,7 @@ class Daemon:
             self._bell.close()
 
     def give_way_to(self, descriptor: int) -> None:
-        """End a burst as soon as `descriptor` is readable, and no longer because time has passed.
+        """Let the node wait outside trio, for as long as `descriptor` is not readable.
 
         The caller must be the only other task, and must wait for nothing else from now on.
         """
@@ -151,13 +150,11 @@ class Daemon:
     def _serve_burst(self) -> float:
         """Serve the socket for a while, unless something else calls. Returns as `_poll` does.
 
-        A trip through trio's scheduler costs more than a wave's own work in most nodes. So between
-        datagrams this waits outside trio, unless another task may need the scheduler: one that
-        moves a stream, or that was waiting for an event.
+        A trip through trio's scheduler costs more than a wave's own work in most nodes. So after
+        `give_way_to` this waits for datagrams outside trio, unless another task may need the
+        scheduler: one that moves a stream, or that was waiting for an event.
         """
-        station, now = self.station, time.monotonic()
-        # Bursts start short, while the tasks that set the node up are still taking their turns.
-        end = now + (_SOLE_BURST_S if self._is_sole else min(_BURST_S, (now - self._made_at) / 4))
+        station = self.station
         wait_s, self._has_news = 0.0, False
         while True:
             arrivals, is_alone = self._gatherer.gather(station.node.awaited(), wait_s)
@@ -168,9 +165,9 @@ class Daemon:
                     self._refuse_version(arrival[0], arrival[1])
             arrivals.clear()  # Now, while they are still in the cache.
             rest_s = self._poll()
-            if not is_alone or self._streams or self._has_news or now >= end:
+            if not (is_alone and self._is_sole) or self._streams or self._has_news:
                 return rest_s
-            wait_s = rest_s if now + rest_s < end else end - now
+            wait_s = min(rest_s, _LONGEST_WAIT_S)
 
     def _report(self, event: Event) -> None:
         self._has_news = True
@@ -190,6 +187,6 @@ class Daemon:
         if datagrams:
             return DatagramStore(folder, self._gateway_outlet)
         wake = self._bell.ring
-        if self._pipe_outlet:
+        if self._pipe_outlet and not is_folder(mode):
             return PipedStore(folder, name, self._pipe_outlet, mode, modified_ns, wake)
-        return FileStore(folder, name, mode, modified_ns, wake)
+        return open_store(folder, name, mode, modified_ns, wake)

@@ -33,16 +33,16 @@ def _run(arguments: list[str] | None) -> None:
     from ncnode.standalone.config_file import read_config
     from ncnode.standalone.files import read_key
     from ncnode.standalone.log import start_log
-    from ncnode.standalone.options import choose_folder, choose_work, parse_arguments
+    from ncnode.standalone.options import choose_destinations, choose_work, parse_arguments
     from ncnode.standalone.service import serve
 
     options = parse_arguments(arguments)
     config, key_file = read_config(options.config)
     key = read_key(key_file)
     work = choose_work(options, config)
-    folder = choose_folder(options, config)
+    destinations = choose_destinations(options, config)
     start_log(config.name, options.verbose)
-    serve(config, key, folder, work)
+    serve(config, key, destinations, work)
 
 
 def _fail(message: str, status: int) -> int:

@@ -1,165 +1,198 @@
-"""What a source does with no launcher: optimize, send, and judge how that went."""
+"""What a deployed source does: a batch that ends, a live stream, or a queue that takes orders."""
 
 import math
-import time
-from collections.abc import Callable
-from dataclasses import dataclass
+import sys
+import tempfile
+from collections import deque
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import trio
 
-from ncnode.graph import max_flows
-from ncnode.model import events
-from ncnode.model.config import SourceConfig
-from ncnode.model.errors import RunError, name_sinks
-from ncnode.model.units import format_bytes
-from ncnode.protocol.order import Order
-from ncnode.runtime.daemon import Daemon
+from ncnode.content.names import offered_name
+from ncnode.content.paths import cannot_send, open_path
+from ncnode.content.pipes import PipeContent
+from ncnode.model.addresses import format_address
+from ncnode.model.config import Address
+from ncnode.model.errors import InputError, RunError, name_sinks
+from ncnode.model.events import TransferEnded
+from ncnode.runtime.udp import open_gateway
 from ncnode.search import SearchSettings
+from ncnode.standalone.dispatcher import Dispatcher
 from ncnode.standalone.log import log
 from ncnode.transfer.storage import Content
 
-_MAX_LINGER_S = 1.0
+_LAST_DATAGRAMS_S = 3.0
+"""How long a source that is stopped waits for the sinks to get what its gateway has taken."""
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """Something to send. It is opened only when its turn comes."""
+
+    path: Path | None
+    """None stands for standard input."""
+    name: str
+
+    async def open(self) -> Content:
+        try:
+            if self.path is None:
+                stream = PipeContent(sys.stdin.fileno(), Path(tempfile.gettempdir()))
+                stream.name = offered_name(self.name)
+                return stream
+            # Listing a large folder takes seconds, in which the node must go on answering.
+            content = await trio.to_thread.run_sync(
+                open_path, self.path, self.name, abandon_on_cancel=True
+            )
+        except OSError as error:
+            raise RunError(str(cannot_send(error))) from None
+        if content.remark:
+            log.warning("%s", content.remark)
+        return content
 
 
 @dataclass(frozen=True)
 class Work:
+    """What the command line asks of the source."""
+
     settings: SearchSettings
-    optimize: bool
-    """Finish the search first. Otherwise it runs beside the data."""
-    contents: tuple[Content, ...]
-    """What to send, one after the other."""
     timeout_s: float
     priced: bool = False
+    optimize: bool = False
+    """Finish the search first. Otherwise it runs beside the data."""
+    parcels: tuple[Parcel, ...] = ()
+    gateway: Address | None = None
+    gateway_lag_s: float = math.inf
+
+
+@dataclass
+class Errand:
+    """A parcel in the queue, and what became of it."""
+
+    parcel: Parcel
+    outcome: TransferEnded | RunError | None = None
+    done: trio.Event = field(default_factory=trio.Event)
 
 
 class Job:
-    """Give it the source's events with `take`, and await `run`."""
+    """Await `run`. The node stops when that returns, or else awaits `stop` first."""
 
-    def __init__(self, work: Work, source: SourceConfig) -> None:
-        self.done = False
-        self._work = work
-        self._sinks = source.sinks
-        self._source = source
-        self._cut_off = source.sinks
-        self._is_ordered = False
-        self._has_code = False
-        self._stranded = False
-        self._stuck: events.Stuck | None = None
-        self._ended: events.TransferEnded | None = None
-        self._changed = trio.lowlevel.ParkingLot()
+    def __init__(self, work: Work, dispatcher: Dispatcher) -> None:
+        self.work = work
+        self.dispatcher = dispatcher
+        self.queue: deque[Errand] = deque()
+        """What `enqueue` has accepted and not finished. The first is being sent."""
 
-    def take(self, event: events.Event) -> None:
-        match event:
-            case events.EpochOpened():
-                self._has_code = False
-            case events.SinksReached():
-                self._cut_off = event.cut_off
-            case events.CodeInstalled():
-                self._has_code = event.final
-                if event.final and self._is_ordered and event.spare < self._work.settings.spare:
-                    left = f"only {event.spare} spare" if event.spare else "unprotected"
-                    log.warning("%s: the links that are up have too few disjoint paths", left)
-            case events.Stranded():
-                self._stranded = True
-            case events.Stuck():
-                self._stuck = event
-            case events.TransferEnded():
-                self._ended = event
-        self._changed.unpark()
+    async def run(self) -> None:
+        raise NotImplementedError
 
-    async def run(self, daemon: Daemon) -> None:
-        """RunError names the sinks that fell short."""
-        work, node = self._work, daemon.station.node
-        log.info("searching by %s with seed %d", work.settings.search, work.settings.seed)
-        # The spare of the configuration was checked when that was written.
-        rate = await self._make_room(daemon) if work.settings.spare > self._source.spare else None
-        self._is_ordered = True
-        node.optimize(Order(work.settings, rate, priced=work.priced), time.monotonic())
-        daemon.step()
-        if not work.contents:
-            await self._reach_every_sink()
-        else:
-            if work.optimize:
-                await self._await_code()
-            for content in work.contents:
-                await self._send(daemon, content)
-        self.done = True
-        # The last message, which lets the other nodes rest, may have to be sent again.
-        await trio.sleep(min(node.config.silence_s, _MAX_LINGER_S))
+    async def stop(self) -> None:
+        """End the work early. RunError says what that leaves undone."""
 
-    def describe_stop(self, daemon: Daemon) -> str:
-        """What is left undone if the node stops now."""
-        if not self._work.contents:
-            return "stopped before every sink had a code"
-        source = daemon.station.node.source
-        sending = source.feed.sending if source else None
-        verdicts = sending.verdicts if sending else {}
-        missing = [sink for sink in self._sinks if not verdicts.get(sink)]
-        content = sending.content if sending else self._work.contents[0]
-        return f"stopped before {name_sinks(missing)} had {content.name}"
+    def enqueue(self, parcel: Parcel) -> Errand:
+        """Send `parcel` after those before it. InputError if this job takes no orders."""
+        raise NotImplementedError
 
-    async def _until(self, is_so: Callable[[], object], give_up_at: float = math.inf) -> None:
-        with trio.move_on_at(give_up_at):
-            while not is_so():
-                if self._stuck:
-                    raise RunError(self._stuck.reason)
-                await self._changed.park()
 
-    async def _make_room(self, daemon: Daemon) -> int | None:
-        """The highest rate that leaves the spare, on the links that are up once all sinks are."""
-        node, rate, spare = daemon.station.node, self._source.rate, self._work.settings.spare
-        node.optimize(Order(SearchSettings(search="none"), surveys=True), time.monotonic())
-        daemon.step()
-        await self._until(lambda: not self._cut_off, trio.current_time() + self._work.timeout_s)
-        if self._cut_off:
-            raise RunError(self._describe_cut_off(self._cut_off))
-        survey = node.source.cover.survey if node.source else None
-        assert survey
-        flows = max_flows(survey.links, node.config.name, self._sinks, limit=rate + spare)
-        weakest = min(flows, key=flows.__getitem__)
-        flow = flows[weakest]
-        reason = f"sink {weakest!r} has max-flow {flow}"
-        if flow <= spare:
-            raise RunError(f"no rate leaves spare {spare}: {reason}; try --spare {flow - 1}")
-        if flow >= rate + spare:
-            return None
-        log.warning("lowered the rate to %d for spare %d: %s", flow - spare, spare, reason)
-        return flow - spare
+class BatchJob(Job):
+    """Optimize or send what the command line names, and then exit."""
 
-    async def _await_code(self) -> None:
-        await self._until(lambda: self._has_code or self._stranded)
-        if self._stranded:
-            raise RunError(self._describe_cut_off(self._sinks))
+    _current: Parcel | None = None
+    _is_done = False
 
-    async def _reach_every_sink(self) -> None:
-        give_up_at = trio.current_time() + self._work.timeout_s
-        await self._await_code()
-        while self._cut_off:
-            await self._until(lambda: not self._cut_off, give_up_at)
-            if self._cut_off:
-                raise RunError(self._describe_cut_off(self._cut_off))
-            await self._await_code()
+    async def run(self) -> None:
+        work, dispatcher = self.work, self.dispatcher
+        await dispatcher.optimize()
+        if not work.parcels:
+            await dispatcher.reach_every_sink()
+        elif work.optimize:
+            await dispatcher.await_code()
+        for self._current in work.parcels:
+            await dispatcher.send(await self._current.open())
+        self._is_done = True
 
-    async def _send(self, daemon: Daemon, content: Content) -> None:
-        self._ended = None
-        daemon.transmit(content)
-        daemon.step()
-        await self._until(lambda: self._ended)
-        assert self._ended is not None
-        self._judge(content, self._ended)
+    async def stop(self) -> None:
+        if self._is_done:
+            return
+        if not self.work.parcels:
+            raise RunError("stopped before every sink had a code")
+        name = (self._current or self.work.parcels[0]).name
+        raise RunError(f"stopped before {name_sinks(self.dispatcher.lacking())} had {name}")
 
-    def _judge(self, content: Content, ended: events.TransferEnded) -> None:
-        failures = [self._describe_cut_off(ended.cut_off)] if ended.cut_off else []
-        if ended.damaged:
-            failures.append(f"what reached {name_sinks(ended.damaged)} does not match the source's")
-        if ended.failure or failures:
-            raise RunError(ended.failure or "; ".join(failures))
-        if ended.changed:
-            outcome = "the sinks have what it first held"
-            log.warning("%s changed while it was being sent; %s", content.name, outcome)
-        size = format_bytes(ended.bytes)
-        log.info("every sink has %s (%s, SHA-256 %s)", content.name, size, ended.sha256)
+    def enqueue(self, parcel: Parcel) -> Errand:
+        raise InputError("this source exits after its own job; start it with no job to take orders")
 
-    def _describe_cut_off(self, sinks: tuple[str, ...]) -> str:
-        timeout_s = self._work.timeout_s
-        return f"{name_sinks(sinks)} stayed cut off for longer than the timeout of {timeout_s:g}s"
+
+class GatewayJob(Job):
+    """Multicast the datagrams that reach the gateway, until the node is stopped."""
+
+    def __init__(self, work: Work, dispatcher: Dispatcher) -> None:
+        super().__init__(work, dispatcher)
+        assert work.gateway
+        self._gateway = open_gateway(work.gateway, Path(tempfile.gettempdir()))
+        self._gateway.max_lag_s = work.gateway_lag_s
+        self._is_open = True
+        self._drained = trio.Event()
+
+    async def run(self) -> None:
+        await self.dispatcher.optimize()
+        if self.work.optimize:
+            await self.dispatcher.await_code()
+        log.info("gateway open on UDP %s", format_address(self._gateway.address))
+        try:
+            await self.dispatcher.send(self._gateway)
+        except RunError as error:
+            # A sink that skipped a part of a live stream is no reason to fail when it is closed.
+            if self._is_open:
+                raise
+            log.warning("%s", error)
+        self._drained.set()
+
+    async def stop(self) -> None:
+        self._is_open = False
+        gateway = self._gateway
+        gateway.end()
+        counts = gateway.accepted, gateway.dropped
+        log.info("gateway closed: it took %d datagrams and dropped %d", *counts)
+        self.dispatcher.daemon.step()
+        with trio.move_on_after(_LAST_DATAGRAMS_S):
+            await self._drained.wait()
+
+    def enqueue(self, parcel: Parcel) -> Errand:
+        raise InputError("this source carries its gateway's stream, and can send nothing beside it")
+
+
+class ResidentJob(Job):
+    """Stay, keep a code, and send whatever is queued, one transfer at a time."""
+
+    def __init__(self, work: Work, dispatcher: Dispatcher) -> None:
+        super().__init__(work, dispatcher)
+        self._has_errands = trio.lowlevel.ParkingLot()
+
+    async def run(self) -> None:
+        await self.dispatcher.optimize()
+        while True:
+            while not self.queue:
+                await self._has_errands.park()
+            errand = self.queue[0]
+            try:
+                errand.outcome = await self.dispatcher.send(await errand.parcel.open())
+            except RunError as error:
+                errand.outcome = error
+                log.error("failed to send %s: %s", errand.parcel.name, error)
+            self.queue.popleft().done.set()
+
+    async def stop(self) -> None:
+        for errand in self.queue:
+            log.warning("stopped before every sink had %s", errand.parcel.name)
+
+    def enqueue(self, parcel: Parcel) -> Errand:
+        self.queue.append(Errand(parcel))
+        self._has_errands.unpark()
+        return self.queue[-1]
+
+
+def make_job(work: Work, dispatcher: Dispatcher) -> Job:
+    if work.gateway:
+        return GatewayJob(work, dispatcher)
+    return (BatchJob if work.optimize or work.parcels else ResidentJob)(work, dispatcher)

@@ -16,8 +16,8 @@ def resolve(config: NodeConfig) -> NodeConfig:
 
     A failed look-up is a RunError, since it may work later: a service manager should retry.
     """
-    own = _look_up(config.address)
-    peers = {each: _look_up(each) for each in {link.address for link in config.links} if each}
+    own = look_up(config.address)
+    peers = {each: look_up(each) for each in {link.address for link in config.links} if each}
     if config.address[0] == _ANY_IPV6:
         for found in peers.values():
             if ipv4 := found.get(socket.AF_INET):
@@ -42,7 +42,7 @@ def resolve(config: NodeConfig) -> NodeConfig:
     )
 
 
-def _look_up(address: Address) -> dict[socket.AddressFamily, Address]:
+def look_up(address: Address) -> dict[socket.AddressFamily, Address]:
     """The first address of each family."""
     try:
         answers = socket.getaddrinfo(*address, type=socket.SOCK_DGRAM)

@@ -5,47 +5,55 @@ import signal
 import socket
 from collections.abc import AsyncIterator
 from dataclasses import replace
-from pathlib import Path
 
 import trio
 
 from ncnode import __version__
 from ncnode.model.addresses import format_address
 from ncnode.model.config import NodeConfig
-from ncnode.model.errors import RunError, first_cause
+from ncnode.model.errors import first_cause
 from ncnode.model.events import Event
 from ncnode.runtime.daemon import Daemon, Destinations
 from ncnode.runtime.udp import bind
-from ncnode.standalone.job import Job, Work
+from ncnode.standalone.dispatcher import Dispatcher
+from ncnode.standalone.job import Job, Work, make_job
 from ncnode.standalone.log import log, log_event
 from ncnode.standalone.resolve import resolve
 from ncnode.wire.datagram import WIRE_VERSION, Drop
 
 _KEY_CHECK_S = 1.0
+_MAX_LINGER_S = 1.0
 _FIRST_EPOCHS = 1 << 24
 
 
-def serve(config: NodeConfig, key: bytes, folder: Path, work: Work | None) -> None:
+def serve(config: NodeConfig, key: bytes, destinations: Destinations, work: Work | None) -> None:
     """Run until a signal comes or the `work` is done. RunError if that falls short."""
     if work and config.source:
         config = replace(config, source=replace(config.source, timeout_s=work.timeout_s))
     config = resolve(config)
     with bind(config.address) as sock:
         try:
-            trio.run(_Service(config, key, sock, folder, work).run)
+            trio.run(_Service(config, key, sock, destinations, work).run)
         except BaseExceptionGroup as group:
             raise first_cause(group) from None
 
 
 class _Service:
     def __init__(
-        self, config: NodeConfig, key: bytes, sock: socket.socket, folder: Path, work: Work | None
+        self,
+        config: NodeConfig,
+        key: bytes,
+        sock: socket.socket,
+        destinations: Destinations,
+        work: Work | None,
     ) -> None:
         self._config = config
-        self._job = Job(work, config.source) if work and config.source else None
         # The other nodes remember the last source's epochs, which must not be taken for these.
         last_epoch = secrets.randbelow(_FIRST_EPOCHS) if config.source else 0
-        self._daemon = Daemon(config, key, sock, Destinations(folder), self._report, last_epoch)
+        self._daemon = Daemon(config, key, sock, destinations, self._report, last_epoch)
+        self._job: Job | None = None
+        if work:
+            self._job = make_job(work, Dispatcher(self._daemon, work.settings, work.priced))
 
     async def run(self) -> None:
         stops = [signal.SIGTERM, signal.SIGINT]
@@ -58,13 +66,15 @@ class _Service:
                 nursery.start_soon(self._stop_on_signal, signals, nursery.cancel_scope)
                 nursery.start_soon(self._watch_for_other_keys)
                 if self._job:
-                    await self._job.run(self._daemon)
+                    await self._job.run()
+                    # The last message, which lets the other nodes rest, may have to be sent again.
+                    await trio.sleep(min(self._config.silence_s, _MAX_LINGER_S))
                     nursery.cancel_scope.cancel()
 
     def _report(self, event: Event) -> None:
         log_event(self._config, event)
         if self._job:
-            self._job.take(event)
+            self._job.dispatcher.take(event)
 
     def _greet(self) -> None:
         config = self._config
@@ -73,13 +83,13 @@ class _Service:
         log.info("%s listening on %s (%s)", role, format_address(config.address), version)
         if config.is_sink:
             log.info("files go to %s", self._daemon.destinations.folder)
-        if config.source and not self._job:
-            log.warning("this source has nothing to do; start it with --optimize or --send FILE")
+        if gateway := self._daemon.destinations.gateway:
+            log.info("the gateway's datagrams go to UDP %s", format_address(gateway))
 
     async def _stop_on_signal(self, signals: AsyncIterator[int], scope: trio.CancelScope) -> None:
         log.info("stopping on %s", signal.Signals(await anext(signals)).name)
-        if self._job and not self._job.done:
-            raise RunError(self._job.describe_stop(self._daemon))
+        if self._job:
+            await self._job.stop()
         scope.cancel()
 
     async def _watch_for_other_keys(self) -> None:

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import os
 import shutil
 import tempfile
 import threading
@@ -18,11 +17,12 @@ from launcher.hosts.cluster.line import HANDLER
 from launcher.hosts.cluster.mailbox import Mailbox
 from launcher.hosts.local import LocalHost
 from launcher.network import Multicast
-from ncnode.content.names import offered_name
+from ncnode.content.paths import open_path, open_store, remove_path
 from ncnode.managed.records import Record, pack, unpack
 from ncnode.model.errors import InputError, describe_os_error
 from ncnode.model.units import format_bytes
 from ncnode.search.settings import SearchSettings
+from ncnode.transfer.storage import Content, Store
 
 CHUNK_BYTES = 1 << 20
 _WAITING_READS = 32
@@ -34,6 +34,8 @@ class Share:
     def __init__(self, address: str, scratch: str) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="ncnode-", dir=scratch))
         self._host = LocalHost(address)
+        self._store: Store | None = None
+        self._content: Content | None = None
         self._reads: Mailbox[list[tuple[str, Record]]] = Mailbox(_WAITING_READS)
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -54,29 +56,37 @@ class Share:
         """End the nodes. Their last records can still be read."""
         self._host.close()
 
-    def append(self, name: str, chunk: bytes) -> None:
-        path = self._folder / name
-        path.parent.mkdir(exist_ok=True)
-        with path.open("ab") as file:
-            file.write(chunk)
+    def begin(self, name: str, mode: int, modified_ns: int) -> None:
+        """Start a copy of one of the launcher's files or folders."""
+        self._store = open_store(self._folder, name, mode, modified_ns)
 
-    def stamp(self, name: str, mode: int, modified_ns: int) -> None:
-        """Give a file the permissions and the time of the one that it is a copy of."""
-        os.utime(self._folder / name, ns=(modified_ns, modified_ns))
-        (self._folder / name).chmod(mode)
+    def append(self, offset: int, chunk: bytes) -> None:
+        assert self._store
+        self._store.write(offset, chunk)
+        self._store.advance(offset, chunk)
 
-    def inspect(self, name: str) -> tuple[str, int, int]:
-        """A file's name as any machine can read it, its mode and its time."""
-        path = self._folder / name
-        return offered_name(path.name), path.stat().st_mode, path.stat().st_mtime_ns
+    def finish(self) -> None:
+        assert self._store
+        self._store.commit()
 
-    def fetch(self, name: str, offset: int) -> bytes:
-        with (self._folder / name).open("rb") as file:
-            file.seek(offset)
-            return file.read(CHUNK_BYTES)
+    def inspect(self, name: str) -> tuple[str, int | None, int | None]:
+        """Open a file or folder for `fetch`. Returns its offered name, its mode and its time."""
+        self._content = content = open_path(self._folder / name)
+        return content.name, content.mode, content.modified_ns
+
+    def fetch(self, offset: int) -> bytes:
+        """The next chunk of what was inspected, which is closed after its last."""
+        assert self._content
+        if length := min(CHUNK_BYTES, self._content.available - offset):
+            return self._content.read(offset, length)
+        self._content.close()
+        return b""
 
     def remove(self, name: str) -> None:
-        (self._folder / name).unlink(missing_ok=True)
+        """Remove a file or folder, and any copy that was begun and not finished."""
+        if self._store:
+            self._store.discard()
+        remove_path(self._folder / name)
 
     def abandon(self) -> None:
         """Leave nothing behind. The fork server must not be kept waiting to be heard."""

@@ -14,7 +14,7 @@ from urllib.parse import quote, unquote_to_bytes
 
 from launcher.hosts.cluster.line import Line
 from launcher.hosts.cluster.share import CHUNK_BYTES
-from ncnode.content.files import FileContent, FileStore
+from ncnode.content.paths import open_path, open_store
 from ncnode.managed.records import Record
 from ncnode.model.errors import RunError
 
@@ -38,16 +38,16 @@ class Stage:
         return str(self._there / quote(os.fsencode(Path(folder).relative_to(self._here))))
 
     def upload(self, path: Path, on_chunk: Callable[[], None]) -> tuple[str, bool]:
-        """Copy a file in place of the last. Returns its path there, and whether it changed."""
+        """Copy a file or folder over the last. Returns its path there, and whether it changed."""
         self.discard_upload()
         self._outgoing = _OUTGOING
-        self._line.call("append", _OUTGOING, b"")
-        with contextlib.closing(FileContent(path)) as content:
+        with contextlib.closing(open_path(path)) as content:
+            self._line.call("begin", _OUTGOING, content.mode, content.modified_ns)
             for offset in range(0, content.available, CHUNK_BYTES):
                 chunk = content.read(offset, min(CHUNK_BYTES, content.available - offset))
-                self._line.call("append", _OUTGOING, chunk)
+                self._line.call("append", offset, chunk)
                 on_chunk()
-        self._line.call("stamp", _OUTGOING, content.mode, content.modified_ns)
+        self._line.call("finish")
         return str(self._there / _OUTGOING), content.changed
 
     def discard_upload(self) -> None:
@@ -56,14 +56,15 @@ class Stage:
             self._outgoing = None
 
     def download(self, file: str, sha256: str) -> str:
-        """Move a sink's file into the run's folder, whole or not at all. Returns its path here."""
+        """Move what a sink got into the run's folder, whole or not at all. Returns its new path."""
         name = PurePosixPath(file).relative_to(self._there)
         folder = self._here / os.fsdecode(unquote_to_bytes(str(name.parent)))
-        store = FileStore(folder, *self._line.call("inspect", str(name)))
+        store = open_store(folder, *self._line.call("inspect", str(name)))
         digest, offset = hashlib.sha256(), 0
         try:
-            while chunk := self._line.call("fetch", str(name), offset):
+            while chunk := self._line.call("fetch", offset):
                 store.write(offset, chunk)
+                store.advance(offset, chunk)
                 digest.update(chunk)
                 offset += len(chunk)
             if digest.hexdigest() != sha256:

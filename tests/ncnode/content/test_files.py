@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 
 from ncnode.content import original
-from ncnode.content.files import FileContent, FileStore, sendable_file
+from ncnode.content.files import FileContent, FileStore
 from ncnode.content.names import offered_name, safe_name
+from ncnode.content.paths import sendable_path
 from ncnode.model.errors import ChangedError, InputError
 
 FIRST = random.Random(0).randbytes(10_000)
@@ -77,7 +78,6 @@ def test_a_file_that_is_removed_is_still_sent(half_read):
         ("/proc/version", "does not tell its size"),
         ("/sys/devices/system/cpu/online", "does not tell its size"),
         ("/dev/null", "not a regular file"),
-        ("/", "a folder"),
         ("a\0b", "cannot be a file's name"),
     ],
 )
@@ -85,7 +85,7 @@ def test_what_cannot_be_sent(path, message):
     if path.startswith("/") and not Path(path).exists():
         pytest.skip(f"{path} is absent")
     with pytest.raises(InputError, match=message):
-        sendable_file(Path(path))
+        sendable_path(Path(path))
 
 
 @pytest.mark.parametrize(
@@ -129,6 +129,15 @@ def test_a_taken_name_is_numbered_before_its_ending(tmp_path, name, second):
     (tmp_path / name).symlink_to("nowhere")
     assert store(tmp_path, name).name == second
     assert {path.name for path in tmp_path.iterdir()} == {name, second}
+
+
+def test_the_thousandth_copy_of_a_name_is_numbered_in_a_few_tries(tmp_path, monkeypatch):
+    for name in ("k", *(f"k-{number}" for number in range(2, 1000))):
+        (tmp_path / name).touch()
+    tried, lexists = [], os.path.lexists
+    monkeypatch.setattr(os.path, "lexists", lambda path: tried.append(path) or lexists(path))
+    assert store(tmp_path, "k").name == "k-1000"
+    assert len(tried) < 25
 
 
 @pytest.mark.parametrize(("mode", "kept"), [(0o700, 0o700), (0o6755, 0o755)])

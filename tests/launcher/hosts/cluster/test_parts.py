@@ -124,7 +124,7 @@ def test_a_download_that_is_cut_short_leaves_no_file(with_dask, tmp_path, ending
     from launcher.hosts.cluster.staging import Stage
 
     class BrokenLine:
-        def call(self, method, _name, offset=0):
+        def call(self, method, offset):
             if method == "inspect":
                 return "file", 0o600, 0
             if offset and ending:
