@@ -16,7 +16,7 @@ from launcher.hosts.capacity import check_disk
 from launcher.network import Multicast
 from launcher.overlay.api import DEFAULT_BYTES, Overlay
 from launcher.views.progress import progress_bars
-from ncnode.content.files import sendable_file
+from ncnode.content.paths import size_to_send
 from ncnode.model.errors import InputError, describe_os_error, note
 from ncnode.model.units import parse_wait
 
@@ -41,7 +41,7 @@ def _read_ports(_context: click.Context, _option: click.Parameter, pairs: list[s
     "--send",
     metavar="FILE",
     multiple=True,
-    help="A file to multicast; - is standard input. Repeat.",
+    help="A file or folder to multicast; - is standard input. Repeat.",
 )
 @bytes_option
 @click.option("--stdout", metavar="SINK", help="Write that sink's bytes as they decode.")
@@ -100,7 +100,7 @@ def command(
     pipes = [name for name in send if _is_pipe(name)]
     if pipes[1:]:
         raise InputError("only one of the files to send can be a pipe or standard input")
-    sizes = [sendable_file(Path(name)).stat().st_size for name in send if name not in pipes]
+    sizes = [size_to_send(Path(name)) for name in send if name not in pipes]
     check_disk(options["out"] or Path(), sum(sizes) if send else size, len(multicast.sinks))
     stream = _open_pipe(pipes[0]) if pipes else None
     pipe_out = {stdout: sys.stdout.buffer} if stdout else None

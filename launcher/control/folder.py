@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ncnode.content.files import PART_SUFFIX, safe_name
+from ncnode.content.paths import remove_path
 from ncnode.model.errors import InputError, describe_os_error
 
 NODES = "nodes.json"
@@ -109,7 +110,7 @@ def append_line(path: Path, record: dict[str, Any]) -> None:
 def remove_parts(folder: Path) -> None:
     """Remove what killed sinks left of files that never became whole."""
     for part in folder.glob(f"{RECEIVED}/*/.*{PART_SUFFIX}"):
-        part.unlink(missing_ok=True)
+        remove_path(part)
 
 
 @contextlib.contextmanager

@@ -4,7 +4,8 @@ import traceback
 from dataclasses import replace
 from pathlib import Path
 
-from ncnode.content.files import FileContent, RandomContent
+from ncnode.content.files import RandomContent
+from ncnode.content.paths import open_path
 from ncnode.emulation.emulator import Emulator
 from ncnode.managed.records import Record
 from ncnode.model.errors import RunError, describe_os_error
@@ -34,9 +35,9 @@ def act(emulator: Emulator, request: Record, now: float) -> None:
 
 
 def fixed_content(request: Record) -> Content:
-    """The file or the random bytes that a `send` request names."""
+    """The file, the folder or the random bytes that a `send` request names."""
     if "file" in request:
-        return FileContent(Path(request["file"]), request["name"])
+        return open_path(Path(request["file"]), request["name"])
     return RandomContent(request["bytes"], request["seed"])
 
 

@@ -12,6 +12,10 @@ from ncnode.model.units import format_bytes, format_seconds
 log = logging.getLogger("ncnode")
 
 _JOURNAL_PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4}
+_WHY_DOWN = {
+    "mtu": "it keeps losing long datagrams; is its MTU too small?",
+    "loss": "it loses nearly every datagram",
+}
 
 
 class _Lines(logging.Formatter):
@@ -47,14 +51,14 @@ def log_event(config: NodeConfig, event: events.Event) -> None:
             log.info("%r has restarted", event.head)
         case events.LinkChanged(change="up") if event.silent_seconds:
             log.info("link %d to %r is up: it was only slow", event.link, event.head)
-        case events.LinkChanged(change="down") if not event.silent_seconds:
-            why = "it keeps losing long datagrams; is its MTU too small?"
-            log.warning("link %d to %r is down: %s", event.link, event.head, why)
+        case events.LinkChanged(reason="goodbye"):
+            log.info("link %d to %r is down: it said goodbye", event.link, event.head)
         case events.LinkChanged(change="up"):
             log.info("link %d to %r is up", event.link, event.head)
         case events.LinkChanged():
             silence = f"no answer for {format_seconds(event.silent_seconds)}"
-            log.warning("link %d to %r is down: %s", event.link, event.head, silence)
+            why = _WHY_DOWN.get(event.reason, silence)
+            log.warning("link %d to %r is down: %s", event.link, event.head, why)
         case events.VersionRefused():
             versions = f"it speaks wire version {event.theirs}, and this node {event.ours}"
             log.error("refused %r: %s", event.peer, versions)
@@ -74,6 +78,8 @@ def log_event(config: NodeConfig, event: events.Event) -> None:
             log.info("sending %s", event.name)
         case events.DecodingResumed():
             log.info("decoding again after %s", format_seconds(event.stall_seconds))
+        case events.Received(file=None, complete=True):
+            log.info("the stream has ended, after %s", format_bytes(event.bytes))
         case events.Received(complete=True):
             size = format_bytes(event.bytes)
             log.info("received %s (%s, SHA-256 %s)", event.file, size, event.sha256)

@@ -97,7 +97,7 @@ def test_a_neighbour_of_another_wire_version_is_refused_by_name(start, tmp_path)
     with socket.socket(type=socket.SOCK_DGRAM) as older_source:
         older_source.bind(config.links[0].address)
         older_source.sendto(b"\x9d\x01\xce" + bytes(92), config.address)
-    sink.expect("error +t: refused 's': it speaks wire version 1, and this node 2")
+    sink.expect("error +t: refused 's': it speaks wire version 1, and this node 3")
 
 
 @pytest.fixture
