@@ -9,6 +9,7 @@ from launcher.network import Network
 from launcher.network.values import count_of
 from launcher.planning import check
 from ncnode.model.errors import printable
+from ncnode.model.units import format_bit_rate
 
 
 @click.command("check")
@@ -35,6 +36,11 @@ def command(
             f"valid: {count_of(verdict['coding_links'], 'coding link')}; max-flow and rank reach "
             f"rate {verdict['rate']} at {count_of(len(verdict['sinks']), 'sink')}"
         )
+        if unit_bps := verdict["unit_bps"]:
+            click.echo(
+                f"units of {format_bit_rate(unit_bps)}: they fit each link's bandwidth, "
+                f"and the rate is {format_bit_rate(verdict['rate'] * unit_bps)}"
+            )
         if verdict["spare"]:
             click.echo(
                 f"spare {verdict['spare']}: every sink has {verdict['rate'] + verdict['spare']} "

@@ -78,6 +78,16 @@ def speeds_options(command: Command) -> Command:
     return add_options((speeds, scale), command)
 
 
+def fill_options(command: Command) -> Command:
+    """Add --fill and the options for a map's speeds, as the commands that only plan take them."""
+    fill = click.option(
+        "--fill",
+        is_flag=True,
+        help="Use each link according to its bandwidth. The rate then counts units of one speed.",
+    )
+    return add_options((fill, speeds_options), command)
+
+
 def network_argument(command: Command) -> Command:
     """Add NETWORK and how to read it, and call `command` with the `network` that was read."""
 

@@ -4,23 +4,28 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import click
 
-from launcher.cli.network_options import print_notes, with_multicast_arguments
+from launcher.cli.network_options import fill_options, print_notes, with_multicast_arguments
 from launcher.explain.lines import explanation
 from launcher.explain.picture import make_figure, picture_kind, render
 from launcher.explain.saved import read_saved
 from launcher.network import Network, choose_ends, choose_multicast
 from launcher.network.summary import Summary, summarise
 from launcher.network.values import count_of, some_of
+from launcher.planning.instance import fit_rate
 from ncnode.model.errors import InputError, printable
+from ncnode.model.units import format_bit_rate
+from ncnode.search import SearchSettings
 
 _MOST_NAMES = 12
 
 
 @click.command()
 @with_multicast_arguments
+@fill_options
 @click.option(
     "--code",
     "result",
@@ -43,6 +48,7 @@ def command(
     result: str | None,
     as_json: bool,
     picture: Path | None,
+    **filling: Any,
 ) -> int:
     """Show what was read: counts, cycles, each sink's max-flow; or a code.
 
@@ -50,23 +56,20 @@ def command(
     Rocketfuel, SteinLib, REPETITA, a matrix or a list of links. It needs no source or sinks.
     """
     kind = picture_kind(picture) if picture else ""
-    read, reading = network, None
+    read, reading, rate_is_given = network, None, rate is not None
     if result is not None:
-        if source or sinks or rate is not None or random_sinks is not None:
+        if source or sinks or rate_is_given or random_sinks is not None:
             raise InputError("--code brings its own source, sinks and rate; give none with it")
         own, reading = read_saved(network, result)
-        source, sinks, rate = own.source, own.sinks, own.rate
+        read, source, sinks, rate = own.network, own.source, own.sinks, own.rate
     start, ends = choose_ends(read, source, sinks)
-    if (start and ends) or random_sinks is not None or rate is not None:
-        multicast = choose_multicast(
+    if (start and ends) or random_sinks is not None or rate is not None or filling["fill"]:
+        chosen = choose_multicast(
             read, source=source, sinks=sinks, rate=rate, random_sinks=random_sinks, seed=seed
         )
-        read, start, ends, rate = (
-            multicast.network,
-            multicast.source,
-            multicast.sinks,
-            multicast.rate,
-        )
+        if not reading:
+            chosen, _ = fit_rate(chosen, SearchSettings(), rate_is_given, **filling)
+        read, start, ends, rate = chosen.network, chosen.source, chosen.sinks, chosen.rate
     summary = summarise(read, start, ends, rate)
     if picture:
         _save(picture, render(make_figure(read, start, ends, reading), kind))
@@ -98,6 +101,9 @@ def _lines(summary: Summary) -> Iterator[str]:
         )
     elif summary.rate:
         yield f"rate: {summary.rate}"
+    if summary.rate and summary.unit_bps:
+        goodput = format_bit_rate(summary.rate * summary.unit_bps)
+        yield f"unit: {format_bit_rate(summary.unit_bps)}, so that rate is {goodput}"
     yield "sinks:" if summary.sinks else "sinks: none named; give --sink, or --random-sinks K"
     width = max(map(len, summary.sinks), default=0)
     for sink, flow in summary.sinks.items():

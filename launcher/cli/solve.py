@@ -7,14 +7,14 @@ from typing import Any
 
 import click
 
-from launcher.cli.network_options import multicast_options
+from launcher.cli.network_options import fill_options, multicast_options
 from launcher.cli.options import was_given
 from launcher.cli.progress import progress_bar
 from launcher.cli.search_options import search_options
 from launcher.control import folder
 from launcher.network import Multicast
 from launcher.planning.gain.tradeoff import find_front
-from launcher.planning.paths.spare import make_room
+from launcher.planning.instance import fit_rate
 from launcher.planning.solver import (
     EVALUATORS,
     METHODS,
@@ -57,6 +57,7 @@ from ncnode.search.settings import SearchSettings
     help="Where --front puts its codes and its plot. Default: a new folder under runs.",
 )
 @multicast_options
+@fill_options
 @search_options
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 def command(
@@ -75,8 +76,10 @@ def command(
     Save the --json result for ncnet check, or for ncnet run --code.
     """
     approach = Approach(find_method(method), evaluator, subgraph, time_limit_s)
-    settings = SearchSettings(**search)
-    multicast = make_room(multicast, settings.spare, was_given("rate"))
+    filling = {key: search.pop(key) for key in ("fill", "speeds", "speeds_scale")}
+    multicast, settings = fit_rate(
+        multicast, SearchSettings(**search), was_given("rate"), **filling
+    )
     given = [key for key in search if was_given(key)]
     if front:
         if subgraph or (was_given("method") and method != "exact"):

@@ -110,9 +110,9 @@ class _Picture:
 
     def draw_links(self, colour: str, skipped: Collection[int] = ()) -> None:
         """One line for each pair of nodes. It has no arrow if there are links both ways."""
-        links = self._network.links
-        hidden = {frozenset((links[link].tail, links[link].head)) for link in skipped}
-        counts = Counter((link.tail, link.head) for link in links)
+        network = self._network
+        hidden = {frozenset((link.tail, link.head)) for link in map(network.link, skipped)}
+        counts = Counter((link.tail, link.head) for link in network.links)
         thin = min(1.2, max(0.25, 14 / math.sqrt(len(counts) or 1)))
         lines, widths, arrows = [], [], []
         for (tail, head), count in counts.items():

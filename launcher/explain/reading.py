@@ -13,6 +13,7 @@ from launcher.explain.letters import MOST_LETTERS, formula, plain_symbol, symbol
 from launcher.planning.codes.vectors import Vector
 from ncnode.field import gf
 from ncnode.graph import Links, disjoint_paths, max_flows
+from ncnode.graph.units import link_of, unit_of
 from ncnode.model.errors import printable
 from ncnode.model.site import Code
 
@@ -107,13 +108,16 @@ class Reading:
 
     @cached_property
     def link_names(self) -> dict[int, str]:
-        """`a -> b`, with the link's id where the code has several from a to b."""
-        parallel = Counter(self.ends[link] for link in self.code)
-        return {
-            link: printable(" -> ".join(self.ends[link]))
-            + f" (id {link})" * (parallel[self.ends[link]] > 1)
-            for link in self.code
-        }
+        """`a -> b`. Where the code has several from a to b, the link's id or its unit follows."""
+        whole = Counter({link_of(link): self.ends[link] for link in self.code}.values())
+        divided = {link_of(link) for link in self.code if unit_of(link)}
+        names = {}
+        for link in self.code:
+            marks = [f"id {link_of(link)}"] * (whole[self.ends[link]] > 1)
+            marks += [f"unit {unit_of(link)}"] * (link_of(link) in divided)
+            suffix = f" ({', '.join(marks)})" if marks else ""
+            names[link] = printable(" -> ".join(self.ends[link])) + suffix
+        return names
 
     def _downstream(self) -> list[int]:
         """The links, depth first from the source, so that a list of them reads as paths."""

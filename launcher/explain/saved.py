@@ -29,10 +29,11 @@ def read_saved(network: Network, result: ResultSpec) -> Saved:
         if isinstance(content, Mapping) and content.get("code") == []:
             raise InputError("it holds no code")
         saved = parse_result(content, network)
+        network = saved.network
         source, sinks = choose_ends(network, saved.source, saved.sinks)
         if source is None or not sinks:
             raise InputError(f"neither it nor {network.name} names a source and sinks")
-        if not any(network.links[link].tail == source for link in saved.code):
+        if not any(network.link(link).tail == source for link in saved.code):
             raise InputError(f"no link of its code leaves the source {source!r}")
         multicast = Multicast(network, source, sinks, saved.rate)
         vectors = _recorded_vectors(content["code"], saved) or _choose_vectors(multicast, saved)

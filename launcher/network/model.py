@@ -1,10 +1,11 @@
 """A network as read, and a multicast on it. Describing is separate from running."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from launcher.network import notebook
 from launcher.network.values import count_of, some_of
+from ncnode.graph.units import link_of, unit_id
 from ncnode.model.errors import note
 from ncnode.model.impairment import Impairment
 
@@ -50,6 +51,20 @@ class Network:
     """Links' jitter as the file spells it, by link id. `with_delays` puts it in force."""
     speeds: Mapping[int, str] = field(default_factory=dict)
     """Links' speeds as the file spells them, by link id. `with_speeds` puts them in force."""
+    unit_bps: float | None = None
+    """The speed of one unit, if the links have been divided into units."""
+    units: Mapping[int, int] = field(default_factory=dict)
+    """How many units each link then has, by its id. A link that is left out has one."""
+
+    def link(self, number: int) -> Link:
+        """The link with this id, or the link that the unit with this id belongs to."""
+        return self.links[link_of(number)]
+
+    def unit_links(self) -> Iterator[tuple[int, Link]]:
+        """The id of each unit, with its link."""
+        for link in self.links:
+            for unit in range(self.units.get(link.id, 1)):
+                yield unit_id(link.id, unit), link
 
     def __repr__(self) -> str:
         facts = [count_of(len(self.nodes), "node"), count_of(len(self.links), "unit link")]

@@ -20,12 +20,12 @@ _CODING_RATE = 2
 
 def link_ends(network: Network) -> dict[int, tuple[str, str]]:
     """The network's links as `ncnode.graph` takes them."""
-    return {link.id: (link.tail, link.head) for link in network.links}
+    return {unit: (link.tail, link.head) for unit, link in network.unit_links()}
 
 
 def link_costs(network: Network) -> dict[int, float]:
     """What it costs to use each of the network's links."""
-    return {link.id: link.cost for link in network.links}
+    return {unit: link.cost for unit, link in network.unit_links()}
 
 
 def has_cycle(multicast: Multicast) -> bool:

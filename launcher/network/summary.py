@@ -29,6 +29,8 @@ class Summary:
     """The nodes to which no path leads from the source."""
     node_names: list[str]
     notes: list[str]
+    unit_bps: float | None
+    """The speed of one unit under `--fill`. The links, the rates and the flows then count units."""
 
 
 def summarise(
@@ -56,4 +58,5 @@ def summarise(
         unreachable=[node for node in network.nodes if node not in reached],
         node_names=list(network.nodes),
         notes=list(network.notes),
+        unit_bps=network.unit_bps,
     )

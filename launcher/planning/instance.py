@@ -2,10 +2,10 @@
 
 import secrets
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from launcher.network import Multicast, choose_multicast, link_ends, load_network
+from launcher.network import Multicast, choose_multicast, link_ends, load_network, with_speeds
 from launcher.planning.codes.code import (
     RESULT_FORMAT,
     code_cost,
@@ -15,18 +15,20 @@ from launcher.planning.codes.code import (
 )
 from launcher.planning.codes.result import Result
 from launcher.planning.codes.thrift import economize
+from launcher.planning.paths.fill import fill_links
 from launcher.planning.paths.spare import make_room, widened
 from launcher.planning.paths.turns import all_turns, permitted_turns
 from launcher.planning.subgraph.least_cost import Subgraph, min_cost_subgraph
 from launcher.planning.subgraph.priced import NoSubgraphError, priced_subgraph
 from ncnode.graph import has_turn_cycle
-from ncnode.model.errors import InputError, suggest
+from ncnode.model.errors import InputError, note, suggest
 from ncnode.model.site import Code, Turns
 from ncnode.search.settings import OPTIONS, SearchSettings
 
 SUBGRAPHS = {"min-cost": min_cost_subgraph, "priced": priced_subgraph}
 
 _READING = ("both_ways", "format")
+_FILLING = ("fill", "speeds", "speeds_scale")
 _CHOOSING = ("source", "sinks", "rate", "random_sinks")
 
 
@@ -75,6 +77,7 @@ class Instance:
             "cost": cost,
             "notes": caveats,
             "spare": settings.spare,
+            "unit_bps": network.unit_bps,
             "used_cost": used_cost(network, code),
             "history": [],
             **details,
@@ -115,7 +118,7 @@ def read_arguments(
 
     `others` are the keywords that the caller took for itself, which a misspelt one may have meant.
     """
-    known = [*search_options, *_READING, *_CHOOSING]
+    known = [*search_options, *_READING, *_CHOOSING, *_FILLING]
     for name in keywords:
         if name not in known:
             raise InputError(f"no search option {name!r}{suggest(name, [*known, *others])}")
@@ -127,7 +130,29 @@ def read_arguments(
     settings = SearchSettings(seed=seed, **among(OPTIONS))
     loaded = load_network(network, **among(_READING))
     multicast = choose_multicast(loaded, seed=seed, **among(_CHOOSING))
-    return make_room(multicast, settings.spare, keywords.get("rate") is not None), settings
+    return fit_rate(multicast, settings, keywords.get("rate") is not None, **among(_FILLING))
+
+
+def fit_rate(
+    multicast: Multicast,
+    settings: SearchSettings,
+    rate_is_given: bool,
+    fill: bool = False,
+    speeds: bool = False,
+    speeds_scale: float | None = None,
+) -> tuple[Multicast, SearchSettings]:
+    """A rate that leaves room for the spare. With `fill`, the rate and the spare count units."""
+    if not isinstance(fill, bool):
+        raise InputError(f"fill must be True or False, not {fill!r}")
+    if speeds or speeds_scale is not None:
+        if not fill:
+            note("--speeds has no effect on a plan without --fill.")
+        scale = 1 if speeds_scale is None else speeds_scale
+        multicast = replace(multicast, network=with_speeds(multicast.network, scale))
+    if not fill:
+        return make_room(multicast, settings.spare, rate_is_given), settings
+    multicast, spare = fill_links(multicast, settings.spare, rate_is_given)
+    return multicast, replace(settings, spare=spare)
 
 
 def require_choice(what: str, value: object, known: Collection[str]) -> None:

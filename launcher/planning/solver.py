@@ -73,17 +73,18 @@ def solve(
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     both_ways: bool = False,
     format: str | None = None,
+    fill: bool = False,
     **settings: Any,
 ) -> dict[str, Any]:
     """Plan a code in this process. Returns what `ncnet solve --json` prints.
 
     `network` is a path, a bundled network's name, a `Network` or a networkx graph. `method` is a
     method's name, or a function that takes a `Problem` and returns a candidate. The other
-    arguments are the command's options, and `settings` holds those that steer the search.
+    arguments are the command's options, and `settings` holds the rest of them.
     """
     approach = Approach(find_method(method), evaluator, subgraph, time_limit_s)
     keywords = dict(settings, source=source, sinks=sinks, rate=rate, random_sinks=random_sinks)
-    keywords |= {"both_ways": both_ways, "format": format}
+    keywords |= {"both_ways": both_ways, "format": format, "fill": fill}
     multicast, search = read_arguments(network, seed, keywords, solve.__kwdefaults__ or ())
     note_idle_options(approach, settings)
     return solve_multicast(multicast, approach, search)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from launcher.network.values import count_of
+from ncnode.model.units import format_bit_rate
 
 
 def comparison_lines(found: Mapping[str, Any]) -> list[str]:
@@ -16,8 +17,10 @@ def comparison_lines(found: Mapping[str, Any]) -> list[str]:
     ]
     least, most = (f"{coding / each - 1:.1%}" for each in (bound, rate))
     gain = "no rate" if rate == coding else most if least == most else f"{least} to {most}"
+    unit_bps = found["unit_bps"]
+    measure = f"units of {format_bit_rate(unit_bps)}" if unit_bps else "symbols a step"
     return [
-        f"The highest rate to {count_of(len(found['sinks']), 'sink')}, in symbols a step:",
+        f"The highest rate to {count_of(len(found['sinks']), 'sink')}, in {measure}:",
         *(f"  {name:<18}{value:<9.6g}{remark}" for name, value, remark in rows),
         f"Coding gains {gain} over routing.",
     ]

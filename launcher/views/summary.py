@@ -7,6 +7,7 @@ from launcher.explain.lines import coding_line
 from launcher.explain.reading import Reading
 from launcher.network.values import count_of
 from ncnode.model.errors import printable
+from ncnode.model.units import format_bit_rate
 
 
 def code_lines(result: Mapping[str, Any]) -> list[str]:
@@ -29,6 +30,9 @@ def solution_lines(result: Mapping[str, Any]) -> list[str]:
         f"({result['method']}, seed {result['seed']}{effort})",
         *(f"  {line}" for line in code_lines(result)),
     ]
+    if unit_bps := result["unit_bps"]:
+        goodput = format_bit_rate(result["rate"] * unit_bps)
+        lines.append(f"A unit is {format_bit_rate(unit_bps)}, so every sink gets {goodput}.")
     if spare:
         lines.append(
             f"Every sink keeps the rate with any {count_of(result['spare'], 'unit link')} gone. "

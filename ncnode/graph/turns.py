@@ -13,6 +13,7 @@ from ncnode.graph.flow import max_flows
 from ncnode.graph.links import Links, components, has_turn_cycle, reachable, reached_links
 from ncnode.graph.order import order_around, order_links
 from ncnode.graph.routing import Routing, Score
+from ncnode.graph.units import link_of, unit_of
 from ncnode.model.site import Code, Turns
 
 _EFFORT = 200_000
@@ -32,16 +33,20 @@ def choose_turns(
 ) -> tuple[Turns, int]:
     """Cycle-free turns, and the rate that they carry to every sink: the highest found up to `rate`.
 
-    Sinks out of the source's reach are ignored; with none in reach, the rate is 0. Only turns
-    between two links that each lie on a cycle are ever forbidden. The answer depends on the
-    order of neither `links` nor `sinks`. Without the links' `costs` it comes several times sooner,
-    and only the rate is looked after.
+    Sinks out of the source's reach are ignored; with none in reach, the rate is 0. Unless some link
+    has several units, only turns between two links that each lie on a cycle are ever forbidden.
+    The answer depends on the order of neither `links` nor `sinks`. Without the links' `costs` it
+    comes several times sooner, and only the rate is looked after.
     """
     links = reached_links(links, source)
     sinks = sorted({head for _, head in links.values()}.intersection(sinks))
     feeding = reachable(((head, tail) for tail, head in links.values()), sinks)
     links = {link: ends for link, ends in links.items() if ends[1] in feeding}
     highest = min(max_flows(links, source, sinks, limit=rate).values(), default=0)
+    if highest and costs is not None and any(map(unit_of, links)):
+        code = _good_code(links, source, sinks, highest, costs)
+        if not has_turn_cycle(code):
+            return _turns_among_units(links, source, sinks, code), highest
 
     order: list[int] = []
     carried, wanted = 0, highest
@@ -52,6 +57,21 @@ def choose_turns(
             highest = wanted - 1
         wanted = (carried + highest + 1) // 2
     return prune_turns(links, _agreeing_turns(links, order), source, sinks), carried
+
+
+def _turns_among_units(links: Links, source: str, sinks: Sequence[str], code: Code) -> Turns:
+    """The turns that are worth searching around a good `code`, where links have several units.
+
+    The units of a link are interchangeable, so most turns among them only lead to the same codes
+    under other names. A search on all of them is long, and its beliefs stay torn between equals.
+    """
+    if all(len(inputs) < 2 for inputs in code.values()):
+        return code  # No search can do better than no coding.
+    # One idle unit of each link stands for the others.
+    idle = {link_of(each): each for each in sorted(links.keys() - code.keys(), reverse=True)}
+    links = reached_links({each: links[each] for each in (*code, *idle.values())}, source)
+    order = order_around(links, components(links, source), source, code)
+    return prune_turns(links, _agreeing_turns(links, order), source, sinks)
 
 
 def _find_order(

@@ -65,5 +65,13 @@ def format_bytes(count: float) -> str:
     return f"{count:.0f} B"
 
 
+def format_bit_rate(bps: float) -> str:
+    """`bps` to three digits, in the largest unit that keeps the number at 1 or more."""
+    for unit, size in (("Gbit/s", 1e9), ("Mbit/s", 1e6), ("kbit/s", 1e3)):
+        if bps >= size * 0.9995:
+            return f"{bps / size:.3g} {unit}"
+    return f"{bps:.3g} bit/s"
+
+
 def format_seconds(seconds: float) -> str:
     return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.2f} s"

@@ -1,10 +1,10 @@
 """Verifying a result twice over: by max-flow, and by the rank of its transfer matrices."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from launcher.network import Network, choose_ends, link_ends, load_network
+from launcher.network import choose_ends, link_ends, load_network
 from launcher.planning.codes.code import (
     MisfitError,
     SavedCode,
@@ -14,6 +14,7 @@ from launcher.planning.codes.code import (
 )
 from launcher.planning.codes.ranks import Transfers
 from ncnode.graph import has_turn_cycle, max_flows, prune_turns
+from ncnode.graph.units import link_of, unit_of
 from ncnode.model.errors import InputError
 
 
@@ -45,13 +46,11 @@ def check(
         raise InputError(f"neither {loaded.name} nor the result has a --source and a --sink")
     if source in sinks:
         raise InputError(f"{source!r} is the source, so it cannot be a sink")
-    return _verdict(loaded, saved, source, sinks)
+    return _verdict(saved, source, sinks)
 
 
-def _verdict(
-    network: Network, saved: SavedCode, source: str, sinks: Sequence[str]
-) -> dict[str, Any]:
-    links = link_ends(network)
+def _verdict(saved: SavedCode, source: str, sinks: Sequence[str]) -> dict[str, Any]:
+    links = link_ends(saved.network)
     rate, paths = saved.rate, saved.rate + saved.spare
     flows = max_flows(links, source, sinks, turns=saved.code, limit=paths)
     transfers = Transfers(links, prune_turns(links, saved.code, source, sinks), sinks)
@@ -69,6 +68,8 @@ def _verdict(
             if least < min(rate, ranks[sink]):
                 tail, head = links[min(without, key=without.__getitem__)]
                 faults.append(f"sink {sink!r} has rank {least} with {tail} -> {head} gone")
+    if saved.spare and saved.network.unit_bps:
+        faults += _faults_without_each_link(saved, source, sinks)
     coding = count_coding_links(saved.code)
     if saved.coding_links not in (None, coding):
         faults.append(f"coding_links is {saved.coding_links}, but the code has {coding}")
@@ -79,6 +80,19 @@ def _verdict(
         "sinks": figures,
         "rate": rate,
         "spare": saved.spare,
+        "unit_bps": saved.network.unit_bps,
         "coding_links": coding,
         "cycle_free": not has_turn_cycle(saved.code),
     }
+
+
+def _faults_without_each_link(saved: SavedCode, source: str, sinks: Sequence[str]) -> Iterator[str]:
+    """The units of a link fail together, so a spare must cover all of them."""
+    links = link_ends(saved.network)
+    for gone in sorted({link_of(unit) for unit in saved.code if unit_of(unit)}):
+        left = {unit: links[unit] for unit in saved.code if link_of(unit) != gone}
+        code = prune_turns(left, saved.code, source, sinks)
+        flows = max_flows(links, source, sinks, turns=code, limit=saved.rate)
+        if flows[sink := min(flows, key=flows.__getitem__)] < saved.rate:
+            link = saved.network.link(gone)
+            yield f"sink {sink!r} has max-flow {flows[sink]} with {link.tail} -> {link.head} gone"

@@ -11,11 +11,15 @@ from typing import Any
 
 from launcher.network import Network, link_ends
 from launcher.network.values import is_number
+from launcher.planning.paths.fill import with_unit
 from ncnode.graph import has_turn_cycle, max_flows
+from ncnode.graph.units import unit_of
 from ncnode.model.errors import InputError
 from ncnode.model.site import Code
+from ncnode.model.units import format_bit_rate
 
 RESULT_FORMAT = 1
+_MOST_BPS = 1e18
 
 
 class MisfitError(InputError):
@@ -26,6 +30,8 @@ class MisfitError(InputError):
 class SavedCode:
     """A result's code, by the ids of the network that it was read against."""
 
+    network: Network
+    """That network, divided into units if the result has a `unit_bps`."""
     code: Code
     rate: int
     source: str | None
@@ -48,7 +54,7 @@ def count_coding_links(code: Code) -> int:
 
 def code_cost(network: Network, code: Code, minimize: str) -> float:
     """The number of coding `links` or `nodes`, or the coding links' total `cost`."""
-    links = [network.links[link] for link in coding_links(code)]
+    links = [network.link(link) for link in coding_links(code)]
     if minimize == "cost":
         return math.fsum(link.coding_cost for link in links)
     return len({link.tail for link in links} if minimize == "nodes" else links)
@@ -56,18 +62,19 @@ def code_cost(network: Network, code: Code, minimize: str) -> float:
 
 def used_cost(network: Network, code: Code) -> float:
     """The total `cost` of the links that a code uses."""
-    return math.fsum(network.links[link].cost for link in code)
+    return math.fsum(network.link(link).cost for link in code)
 
 
 def describe_code(
     network: Network, code: Code, vectors: Mapping[int, Sequence[int]] | None = None
 ) -> list[dict[str, Any]]:
     """The `code` of a result. Only a code that was installed has `vectors`."""
-    links = (network.links[link] for link in sorted(code))
+    links = ((unit, network.link(unit)) for unit in sorted(code))
     return [
-        {"id": link.id, "from": link.tail, "to": link.head, "inputs": list(code[link.id])}
-        | ({"vector": list(vectors[link.id])} if vectors else {})
-        for link in links
+        {"id": unit, "from": link.tail, "to": link.head, "inputs": list(code[unit])}
+        | {"unit": unit_of(unit)}
+        | ({"vector": list(vectors[unit])} if vectors else {})
+        for unit, link in links
     ]
 
 
@@ -84,7 +91,7 @@ def read_result(
         if has_turn_cycle(saved.code):
             raise MisfitError("the code's turns form a cycle, so the overlay cannot run it")
         if saved.source is not None:
-            flows = max_flows(link_ends(network), saved.source, saved.sinks, turns=saved.code)
+            flows = max_flows(link_ends(saved.network), saved.source, saved.sinks, turns=saved.code)
             for sink, flow in flows.items():
                 if flow < (paths := saved.rate + saved.spare):
                     raise MisfitError(f"sink {sink!r} gets rate {flow}, not {paths}")
@@ -134,9 +141,14 @@ def parse_result(result: Any, network: Network) -> SavedCode:
     for name in sinks if source is None else (source, *sinks):
         if name not in network.nodes:
             raise MisfitError(f"{network.name} has no node {name!r}")
+    if (unit_bps := result.get("unit_bps")) is not None:
+        if not (is_number(unit_bps) and 1 <= unit_bps <= _MOST_BPS):
+            raise InputError("'unit_bps' must be a speed in bits a second, or null")
+        network = with_unit(network, unit_bps)
+    sinks = tuple(dict.fromkeys(sinks))
     links = _match_links(result["code"], network)
     code = _fit(result["code"], links, network)
-    return SavedCode(code, rate, source, tuple(dict.fromkeys(sinks)), claimed, spare, links)
+    return SavedCode(network, code, rate, source, sinks, claimed, spare, links)
 
 
 def _whole(result: Mapping[str, Any], key: str, least: int) -> int:
@@ -165,7 +177,7 @@ def _fit(
     code = {}
     for entry in entries:
         for feeder in entry["inputs"]:
-            if feeder not in links or network.links[links[feeder]].head != entry["from"]:
+            if feeder not in links or network.link(links[feeder]).head != entry["from"]:
                 raise MisfitError(
                     f"input {feeder!r} of link {entry['id']!r} does not arrive at {entry['from']!r}"
                 )
@@ -189,8 +201,11 @@ def _match_links(entries: list[Mapping[str, Any]], network: Network) -> dict[int
     for name, (tail, head) in wanted.items():
         if name not in links:
             if not free[tail, head]:
+                kind = (
+                    f"units of {format_bit_rate(network.unit_bps)}" if network.unit_bps else "links"
+                )
                 raise MisfitError(
-                    f"the code uses more links from {tail!r} to {head!r} than {network.name} has"
+                    f"the code uses more {kind} from {tail!r} to {head!r} than {network.name} has"
                 )
             links[name] = free[tail, head].pop()
     return links

@@ -28,7 +28,7 @@ def compare(
 ) -> dict[str, Any]:
     """The highest rate with coding and by trees. Returns what `ncnet compare --json` prints.
 
-    The keywords are those of `solve` that choose a multicast.
+    The keywords are those of `solve` that choose a multicast, and `fill`.
     """
     others = ("seed", "time_limit_s")
     multicast, settings = read_arguments(network, seed, keywords, others, search_options=())
@@ -53,6 +53,7 @@ def compare_multicast(multicast: Multicast, seed: int, limit_s: float) -> dict[s
         "source": multicast.source,
         "sinks": list(multicast.sinks),
         "seed": seed,
+        "unit_bps": multicast.network.unit_bps,
         "coding_rate": coding_rate,
         "routing_rate": rate,
         "routing_bound": rate if bound < rate + _TOLERANCE else round(float(bound), _DIGITS),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from launcher.network.model import Multicast
+from launcher.network import Multicast, link_ends
 from ncnode.model.site import Code, LocalCode, Output, Site, Turns
 from ncnode.search import Follower, Improved, Installed, Leader, SearchSettings
 from ncnode.search.messages import Fitness, WaveMessage
@@ -27,12 +27,12 @@ class DistributedResult:
 
 def sites(multicast: Multicast, turns: Turns) -> dict[str, Site]:
     """What each node that takes part would know. `turns` must already be pruned."""
-    links, source = multicast.network.links, multicast.source
+    network, source = multicast.network, multicast.source
     inputs: dict[str, list[int]] = defaultdict(list)
     outputs: dict[str, dict[int, tuple[int, ...]]] = defaultdict(dict)
     for link in sorted(turns):
-        outputs[links[link].tail][link] = turns[link]
-        inputs[links[link].head].append(link)
+        outputs[network.link(link).tail][link] = turns[link]
+        inputs[network.link(link).head].append(link)
     wanted = set(multicast.sinks)
     return {
         name: Site(
@@ -41,8 +41,8 @@ def sites(multicast: Multicast, turns: Turns) -> dict[str, Site]:
             is_sink=name in wanted,
             inputs=tuple(inputs[name]),
             turns=outputs[name],
-            coding_cost={link: links[link].coding_cost for link in outputs[name]},
-            cost={link: links[link].cost for link in outputs[name]},
+            coding_cost={link: network.link(link).coding_cost for link in outputs[name]},
+            cost={link: network.link(link).cost for link in outputs[name]},
         )
         for name in [source, *inputs]
     }
@@ -55,7 +55,7 @@ def solve_distributed(
     progress: Callable[[int, float], None] | None = None,
 ) -> DistributedResult:
     """The code that the overlay would install. `progress` gets each generation and best cost."""
-    links = {link.id: (link.tail, link.head) for link in multicast.network.links}
+    links = link_ends(multicast.network)
     places = sites(multicast, turns)
     queue: deque[tuple[int, WaveMessage]] = deque()
     codes: dict[str, LocalCode] = {}

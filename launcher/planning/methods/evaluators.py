@@ -40,7 +40,7 @@ class Objective:
     """Each candidate's cost, were it feasible."""
 
     def __init__(self, multicast: Multicast, genome: Genome, minimize: str) -> None:
-        links = [multicast.network.links[link] for link in genome.links]
+        links = [multicast.network.link(link) for link in genome.links]
         self._blocks, self._counts_nodes = genome.blocks, minimize == "nodes"
         self._weights = np.array([each.coding_cost if minimize == "cost" else 1 for each in links])
         tails = np.array([link.tail for link in links], object)
@@ -64,9 +64,10 @@ class AlgebraicEvaluator:
     def __init__(self, multicast: Multicast, genome: Genome, field: Field, rng: Generator) -> None:
         self._genome, self._field, self._rng, self._rate = genome, field, rng, multicast.rate
         self._order = list(TopologicalSorter(genome.turns).static_order())
-        links = multicast.network.links
+        network = multicast.network
         self._arriving = [
-            [link for link in genome.turns if links[link].head == sink] for sink in multicast.sinks
+            [link for link in genome.turns if network.link(link).head == sink]
+            for sink in multicast.sinks
         ]
 
     def feasible(self, population: Genes) -> NDArray[np.bool_]:

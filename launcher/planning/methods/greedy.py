@@ -88,11 +88,11 @@ def _subtrees(leaves: Sequence[Turn]) -> Iterator[Sequence[Turn]]:
 def _in_order(
     groups: Sequence[Sequence[Turn]], multicast: Multicast, minimize: str, rng: random.Random
 ) -> list[Sequence[Turn]]:
-    links, nodes = multicast.network.links, multicast.network.nodes
+    network = multicast.network
     shuffled = rng.sample(groups, len(groups))
     if minimize == "nodes":
-        place = {node: rng.random() for node in nodes}
-        shuffled.sort(key=lambda group: place[links[group[0][1]].tail])
+        place = {node: rng.random() for node in network.nodes}
+        shuffled.sort(key=lambda group: place[network.link(group[0][1]).tail])
     elif minimize == "cost":
-        shuffled.sort(key=lambda group: -max(links[link].coding_cost for _, link in group))
+        shuffled.sort(key=lambda group: -max(network.link(link).coding_cost for _, link in group))
     return shuffled

@@ -68,17 +68,17 @@ class _Model:
 
     def minimize(self, objective: str) -> Fraction:
         """Set the objective, and return what one unit of it costs."""
-        links = self.multicast.network.links
+        network = self.multicast.network
         terms = list(self.coded.values())
         if objective == "nodes":
-            tails = dict.fromkeys(links[link].tail for link in self.coded)
+            tails = dict.fromkeys(network.link(link).tail for link in self.coded)
             nodes = {tail: self.sat.new_bool_var("") for tail in tails}
             for link, coded in self.coded.items():
-                self.sat.add_implication(coded, nodes[links[link].tail])
+                self.sat.add_implication(coded, nodes[network.link(link).tail])
             terms = list(nodes.values())
         weights, unit = [1] * len(terms), Fraction(1)
         if objective == "cost":
-            weights, unit = _whole_weights([links[link].coding_cost for link in self.coded])
+            weights, unit = _whole_weights([network.link(link).coding_cost for link in self.coded])
         self.sat.minimize(LinearExpr.weighted_sum(terms, weights))
         return unit
 

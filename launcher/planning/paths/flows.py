@@ -29,11 +29,12 @@ class Flows:
         self._rate = multicast.rate
         self._from_source: set[int] = set()
         self._into: dict[str, list[int]] = {sink: [] for sink in multicast.sinks}
-        for link in (multicast.network.links[index] for index in links):
-            if link.tail == multicast.source:
-                self._from_source.add(link.id)
-            if link.head in self._into:
-                self._into[link.head].append(link.id)
+        for link in links:
+            ends = multicast.network.link(link)
+            if ends.tail == multicast.source:
+                self._from_source.add(link)
+            if ends.head in self._into:
+                self._into[ends.head].append(link)
         self._sinks = list(multicast.sinks)
         self.paths: dict[str, list[_Path]] = {sink: [] for sink in self._sinks}
         self._turns: dict[str, set[Turn]] = {}

@@ -90,26 +90,28 @@ def _loosen(links: Links, turns: Turns) -> Turns:
 
 
 def _cost(multicast: Multicast, links: Iterable[int]) -> float:
-    return fsum(multicast.network.links[link].cost for link in links)
+    return fsum(multicast.network.link(link).cost for link in links)
 
 
 def _link_arcs(multicast: Multicast, links: Iterable[int]) -> list[_Arc]:
     """Arcs between nodes. Parallel links of one cost share an arc, or the solver would try each."""
     alike = defaultdict(list)
-    for link in map(multicast.network.links.__getitem__, links):
-        alike[link.tail, link.head, link.cost].append(link.id)
+    for number in links:
+        link = multicast.network.link(number)
+        alike[link.tail, link.head, link.cost].append(number)
     return [_Arc(*key, group) for key, group in alike.items()]
 
 
 def _turn_arcs(multicast: Multicast, turns: Turns) -> list[_Arc]:
     """Arcs that allow only `turns`: each link runs from an entry of its own to an exit."""
     arcs = []
-    for link in map(multicast.network.links.__getitem__, turns):
-        entry = ("entry", link.id) if turns[link.id] else multicast.source
-        arcs.append(_Arc(entry, ("exit", link.id), link.cost, [link.id]))
-        arcs += [_Arc(("exit", feeder), entry) for feeder in turns[link.id]]
+    for number in turns:
+        link = multicast.network.link(number)
+        entry = ("entry", number) if turns[number] else multicast.source
+        arcs.append(_Arc(entry, ("exit", number), link.cost, [number]))
+        arcs += [_Arc(("exit", feeder), entry) for feeder in turns[number]]
         if link.head in multicast.sinks:
-            arcs.append(_Arc(("exit", link.id), link.head))
+            arcs.append(_Arc(("exit", number), link.head))
     return arcs
 
 
