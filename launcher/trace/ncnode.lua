@@ -57,6 +57,10 @@ local MESSAGES_2 = {
 
 -- Version 3 has the messages of version 2, but for these. Any message may gain further fields.
 local MESSAGES_3 = {
+  [1] = MESSAGES_2[1] .. " gauging:list",
+  [7] = MESSAGES_2[7] .. " tier",
+  [9] = MESSAGES_2[9] .. " revision",
+  [15] = "filler padding:bytes",
   [64] = MESSAGES_2[64] .. " features:list",
   [65] = MESSAGES_2[65] .. " features:list",
   [72] = "goodbye",

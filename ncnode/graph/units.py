@@ -7,7 +7,7 @@ than the unit has none, and the code avoids it as it would avoid a cut.
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ncnode.graph.flow import FlowGraph
@@ -58,6 +58,14 @@ def link_of(unit_link: int) -> int:
 def unit_of(unit_link: int) -> int:
     """Which unit of its link an id names, counted from 0."""
     return unit_link >> _UNIT_SHIFT
+
+
+def first_units(unit_links: Iterable[int]) -> list[int]:
+    """One of `unit_links` for each link. Its units share a lane, so that one can speak for all."""
+    firsts: dict[int, int] = {}
+    for unit_link in unit_links:
+        firsts.setdefault(link_of(unit_link), unit_link)
+    return list(firsts.values())
 
 
 def divide(links: Links, speeds: Speeds, division: Division) -> Links:

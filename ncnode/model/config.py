@@ -44,6 +44,10 @@ class SourceConfig:
     """How long to wait for a sink that is cut off."""
     spare: int = 0
     """What a standalone source searches for, unless `--spare` says otherwise."""
+    adapt: bool = True
+    """Move the code off slow links, and serve slow sinks apart."""
+    fill: bool = False
+    """Use each link according to its speed. The source then chooses the rate, in units."""
 
 
 @dataclass(frozen=True)

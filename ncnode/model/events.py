@@ -31,6 +31,28 @@ class LinkChanged(Event):
 
 
 @dataclass(frozen=True)
+class LinkJudged(LinkChanged):
+    """The source set a link aside as `slow`, or took it back as `fast`, on these measurements."""
+
+    tail: str = ""
+    speed_bps: float = 0.0
+    loss: float = 0.0
+
+    def as_record(self) -> dict[str, Any]:
+        return super().as_record() | {"event": "link_changed"}
+
+
+@dataclass(frozen=True)
+class SinksLeftBehind(Event):
+    """From now on the source serves these sinks apart, and no others."""
+
+    epoch: int
+    sinks: tuple[str, ...]
+    speeds_bps: tuple[float | None, ...]
+    """The goodput that the links promise each sink. It is None for one that only lacks paths."""
+
+
+@dataclass(frozen=True)
 class MessageRefused(Event):
     """An authentic message broke the protocol."""
 
@@ -146,6 +168,8 @@ class CodeInstalled(Event):
     spare: int = 0
     round_trips: int = 0
     """Since the epoch was opened, its set-up included."""
+    unit_bps: float | None = None
+    """The speed of one unit, if the code fills the links."""
 
 
 @dataclass(frozen=True)
@@ -182,6 +206,8 @@ class Received(Event):
     bytes: int
     sha256: str
     complete: bool
+    missed_bytes: int = 0
+    """How much of a live stream the sink skipped, because it was too slow or was away too long."""
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ class Cover:
         self, lead: Lead, relay: Relay, sinks: tuple[str, ...], links: int, coding: int, now: float
     ) -> None:
         feed, is_final = self._feed, relay.code.number == SEARCHED
-        owed = bool(feed.sending and not feed.relay and feed.sending.owes_data)
+        owed = not feed.relay and feed.main.owes_data
         feed.use(relay, sinks, now)
         installed = events.CodeInstalled(
             epoch=relay.epoch,

@@ -7,6 +7,8 @@ alarm, upon which the source opens the next. The codes that an epoch installs ou
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
+from ncnode.graph.units import link_of
+from ncnode.link.links import Links
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import ProtocolError
 from ncnode.model.site import LocalCode, Site
@@ -16,6 +18,7 @@ from ncnode.protocol.phases import Cue, Phase, after
 from ncnode.protocol.roll_call import RollCall
 from ncnode.search import Follower, Leader
 from ncnode.search.messages import WaveMessage
+from ncnode.speeds.gauge import Gauge
 from ncnode.wire.messages import (
     Activity,
     Alarm,
@@ -36,6 +39,7 @@ class Host(Protocol):
     """The node that an epoch runs in."""
 
     config: NodeConfig
+    links: Links
 
     def live_links(self) -> Iterable[int]: ...
     def losses(self) -> tuple[Loss, ...]: ...
@@ -59,6 +63,7 @@ class Epoch:
         self.site: Site | None = None
         self.waves: Follower | Leader | None = None
         self.pricer: Pricer | None = None
+        self.gauge: Gauge | None = None
         self._host = host
         self._config = host.config
         self._to_source = to_source
@@ -153,6 +158,9 @@ class Epoch:
         call = RollCall(opening, link, self._own_echo(opening), self.send, self._on_echoed)
         self._calls = {0: self._calls.get(0, call), opening.call: call}
         self._survey = call if opening.survey else self._survey
+        if opening.gauging.is_asked:
+            links = self._host.links
+            self.gauge = Gauge(opening.gauging, self._outputs, links, self.send, call.add_readings)
         call.start(self._outputs)
 
     def _own_echo(self, opening: Open) -> Echo:
@@ -160,7 +168,8 @@ class Epoch:
         incoming = tuple(each.id for each in config.links if not each.outgoing)
         costs = tuple(self._costs(self._outputs).values()) if opening.survey else ()
         costs = () if {*costs} == {1} else costs
-        sighting = Sighting(config.name, incoming, tuple(self._outputs), costs)
+        rates = self._configured_rates() if opening.survey else ()
+        sighting = Sighting(config.name, incoming, tuple(self._outputs), costs, rates)
         return Echo(
             child=True,
             sinks=(config.name,) * config.is_sink,
@@ -170,6 +179,11 @@ class Epoch:
             losses=host.losses(),
             activity=host.activity(),
         )
+
+    def _configured_rates(self) -> tuple[float, ...]:
+        links = self._host.links
+        rates = [links.bytes_per_s(at) if links.is_limited(at) else 0.0 for at in self._outputs]
+        return tuple(rates) if any(rates) else ()
 
     def _on_echoed(self, total: Echo) -> None:
         if not total.call:
@@ -193,21 +207,21 @@ class Epoch:
 
     def _take_part(self, posting: Posting) -> None:
         config, turns = self._config, dict(posting.turns)
-        if not (
-            set(posting.inputs) <= {*self._calls[0].inputs} and turns.keys() <= {*self._outputs}
-        ):
+        inputs, outputs = {*map(link_of, posting.inputs)}, {*map(link_of, turns)}
+        if not (inputs <= {*self._calls[0].inputs} and outputs <= {*self._outputs}):
             raise ProtocolError("an Assign names links that are not live here")
-        costs = {link.id: link.coding_cost for link in config.links if link.id in turns}
-        is_source = config.source is not None
+        coding_costs = {link.id: link.coding_cost for link in config.links}
+        costs = {unit: coding_costs[link_of(unit)] for unit in turns}
+        is_source, is_sink = config.source is not None, config.is_sink and not posting.relays_only
         self.site = Site(
-            config.name, is_source, config.is_sink, posting.inputs, turns, costs, self._costs(turns)
+            config.name, is_source, is_sink, posting.inputs, turns, costs, self._costs(turns)
         )
         if not is_source:
             self.waves = Follower(self.site, self.send, self._install)
 
     def _costs(self, links: Iterable[int]) -> dict[int, float]:
         costs = {link.id: float(link.cost) for link in self._config.links}
-        return {link: costs[link] for link in links}
+        return {link: costs[link_of(link)] for link in links}
 
     def _install(self, code: LocalCode) -> None:
         self._host.install(code)

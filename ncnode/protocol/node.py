@@ -16,6 +16,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, get_args
 
+from ncnode.graph.units import MOST_UNITS, link_of, unit_id, unit_of
 from ncnode.link.links import Emit, Lane, LinkChange, Links
 from ncnode.model import events
 from ncnode.model.config import NodeConfig
@@ -37,6 +38,8 @@ from ncnode.wire.messages import (
     Activity,
     Alarm,
     Echo,
+    EpochMessage,
+    Filler,
     Loss,
     Message,
     Open,
@@ -107,6 +110,8 @@ class Node:
             self.links.poll(now)
         if self.carrier.relays:
             deadline = self.carrier.poll(now)
+        if self.epoch.gauge:
+            deadline = min(deadline, self.epoch.gauge.poll(now))
         if self.epoch.pricer:
             self.epoch.pricer.flush()
         if self.source:
@@ -144,9 +149,9 @@ class Node:
         self._now = now
         try:
             epoch, unit, message = unwrap(encoded)
-            if unit:
+            if unit >= (1 if isinstance(message, EpochMessage) else MOST_UNITS):
                 raise ProtocolError(f"a message on unit {unit}, which the link does not have")
-            return None if self._dispatch(link, epoch, message) else Drop.STALE
+            return None if self._dispatch(unit_id(link, unit), epoch, message) else Drop.STALE
         except ProtocolError as error:
             self._refusal = f"node {self.config.name!r} refused a message: {error}"
             self.report(events.MessageRefused(link, str(error)))
@@ -205,6 +210,8 @@ class Node:
     def _dispatch(self, link: int, epoch: int, message: Any) -> bool:
         """False if the message belongs to an epoch or a code that is over."""
         kind = type(message)
+        if kind is Filler:
+            return True
         if kind in _TRANSFERS:
             self._data_messages += 1
             return self.carrier.handle(link, epoch, message, self._now)
@@ -226,20 +233,28 @@ class Node:
             self.epoch.handle(link, message)
         return True
 
-    def _send(self, epoch: int, link: int, message: Message) -> None:
+    def _send(self, epoch: int, unit_link: int, message: Message) -> None:
+        link = link_of(unit_link)
         if type(message) in _TRANSFERS:
             self._data_messages += 1
-        else:
+        elif type(message) is not Filler:
             self._control_messages += not _is_later_call(message)
             if epoch <= self._failed_in.get(link, -1):
                 return  # After a gap, the head could make no sense of the rest of this epoch.
-        payload_bytes = sum(map(len, message.payloads)) if type(message) is Symbols else 0
-        self.links.send(link, _lane_of(message), wrap(epoch, 0, message), self._now, payload_bytes)
+        encoded = wrap(epoch, unit_of(unit_link), message)
+        self.links.send(link, _lane_of(message), encoded, self._now, _payload_bytes(message))
+
+
+def _payload_bytes(message: Message) -> int:
+    """How much a message counts against its link's configured rate."""
+    if type(message) is Symbols:
+        return sum(map(len, message.payloads))
+    return len(message.padding) if type(message) is Filler else 0
 
 
 def _lane_of(message: Message) -> Lane:
     kind = type(message)
-    if kind in _TRANSFERS:
+    if kind in _TRANSFERS or kind is Filler:
         # Symbols must not overtake the notices that precede them, so those share their lane.
         return Lane.CONTROL if kind is Progress else Lane.DATA
     is_patient = kind in _WAVES or kind in _PRICING or _is_later_call(message)

@@ -7,7 +7,7 @@ whole subtree. The parent links form a tree, which depends on timing. The sums d
 from collections.abc import Callable, Iterable
 
 from ncnode.model.errors import ProtocolError
-from ncnode.wire.messages import Activity, Echo, Open, Send
+from ncnode.wire.messages import Activity, Echo, Open, Reading, Send
 
 
 class RollCall:
@@ -25,10 +25,17 @@ class RollCall:
         self._send = send
         self._end = end
         self._awaited: set[int] = set()
+        self._is_measuring = opening.gauging.is_asked
         self._useful = False
         # If the nodes form no cycle, every Open can wait for its answer until this node knows
         # whether it leads to a sink. Around a cycle, such answers would wait for each other.
         self._is_patient = not (opening.call or opening.assigned)
+
+    def add_readings(self, readings: tuple[Reading, ...]) -> None:
+        """Complete this node's sighting, in a survey that measures the links."""
+        sightings = tuple(each._replace(readings=readings) for each in self._own.sightings)
+        self._own, self._is_measuring = self._own._replace(sightings=sightings), False
+        self._answer_if_complete()
 
     def start(self, outputs: Iterable[int]) -> None:
         self._awaited.update(outputs)
@@ -39,7 +46,7 @@ class RollCall:
     def join(self, link: int) -> None:
         """Take an Open that is not the first."""
         self.inputs.append(link)
-        if not (self._is_patient and self._awaited):
+        if not (self._is_patient and (self._awaited or self._is_measuring)):
             self._answer_briefly(link)
 
     def take(self, link: int, echo: Echo) -> None:
@@ -55,7 +62,7 @@ class RollCall:
         self._send(link, Echo(False, call=self.opening.call, useful=self._useful))
 
     def _answer_if_complete(self) -> None:
-        if self._awaited:
+        if self._awaited or self._is_measuring:
             return
         total = _add([self._own, *self.echoes.values()])
         self._useful = total.useful

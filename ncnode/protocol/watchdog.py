@@ -73,7 +73,9 @@ class Watchdog:
             return self._on_stuck(what, why, self.searches_ended)
         if stuck.data and not (before.busy or total.busy) and (sending := self._feed.sending):
             self._feed.give_up()
-            return self._on_stuck("the transfer", why, (sending.transfer, sending.confirmed))
+            return self._on_stuck(
+                "the transfer", why, (sending.transfer, self._feed.delivered_bytes)
+            )
         return None
 
     def _awaited(self, lead: Lead) -> Awaited:

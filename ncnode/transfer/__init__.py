@@ -5,5 +5,6 @@ in progress, and goes on while the next code is being found.
 
     at every node   carrier -> relay (one for each code) -> combiner, decoder, outflow, feedback
     at a sink       sink -> receiving
-    at the source   feed -> sending -> window, batches
+    at the source   feed -> tier (one for each set of sinks) -> delivery -> window, batches
+                         -> sending, which all tiers share
 """

@@ -9,33 +9,43 @@ was configured can keep a message shorter than a datagram.
 from typing import NamedTuple
 
 from ncnode.field import product
+from ncnode.graph.units import link_of
 from ncnode.link.links import Links
 from ncnode.model.config import DEFAULT_SYMBOL_BYTES
 from ncnode.model.site import LocalCode
+from ncnode.transfer.window import Window
+from ncnode.wire.envelope import ENVELOPE_BYTES
 
 _MOMENT_S = 0.002
+"""A relay passes on only whole messages, so each hop delays the data by about this much."""
 _MAX_MESSAGE_BYTES = 60_000
-_MESSAGE_HEADER_BYTES = 40
-"""Enough for a Symbols message without its vector and payloads."""
-_SYMBOL_HEADER_BYTES = 3
-_FRAGMENT_HEADER_BYTES = 3
+"""A message of this size still fits in one datagram on loopback."""
+_MESSAGE_HEADER_BYTES = ENVELOPE_BYTES + 41
+"""This is enough for a Symbols message and its envelope, without the vector and the payloads."""
+_SYMBOL_HEADER_BYTES = _FRAGMENT_HEADER_BYTES = 3
+"""A symbol and a fragment each travel as a msgpack bin, whose header has this length."""
 _MAX_STEPS = 64
+"""Each step is one product in the field, so this bounds the work that one message causes."""
 
 
 class Shape(NamedTuple):
-    """The most that a batch holds."""
+    """How long a batch's symbols are, and how many steps it has at most."""
 
     symbol_bytes: int
     steps: int
 
 
-def choose_shape(code: LocalCode, links: Links, most_bytes: int, symbol_bytes: int | None) -> Shape:
-    """One step of large symbols, unless their size is set."""
-    room_bytes = sorted(map(links.data_room_bytes, code.outputs))[code.spare]
+def choose_shape(code: LocalCode, links: Links, window: Window, symbol_bytes: int | None) -> Shape:
+    """One step of large symbols, unless the user has set their size."""
+    outputs = [link_of(output) for output in code.outputs]
+    rooms = sorted(map(links.data_room_bytes, outputs))
+    if not any(map(links.is_limited, outputs)):
+        window.widen(rooms[0])
+    room_bytes, most_bytes = rooms[code.spare], window.batch_bytes
     header_bytes = _MESSAGE_HEADER_BYTES + code.rate + _SYMBOL_HEADER_BYTES
     suited = sorted(
         max(links.bytes_per_s(link) * _MOMENT_S, 0 if links.is_limited(link) else room_bytes)
-        for link in code.outputs
+        for link in outputs
     )
     wanted = min(suited[code.spare], most_bytes, _MAX_MESSAGE_BYTES)
     fragment_bytes = room_bytes - _FRAGMENT_HEADER_BYTES

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterator
 
 from ncnode.graph import reachable
+from ncnode.graph.units import first_units, link_of
 from ncnode.link.links import Links
 from ncnode.model.errors import ProtocolError
 from ncnode.model.site import LocalCode, Output
@@ -53,7 +54,7 @@ class Carrier:
     @property
     def is_busy(self) -> bool:
         """Whether data waits here for something other than a message."""
-        outputs = {link for relay in self.relays.values() for link in relay.code.outputs}
+        outputs = {link_of(unit) for relay in self.relays.values() for unit in relay.code.outputs}
         return (
             self._deadline < math.inf
             or not all(map(self._links.is_idle, outputs))
@@ -72,7 +73,7 @@ class Carrier:
         assert relay.id not in self.relays
         self.relays[relay.id] = relay
         sound = {link for link in self._links.live() if self._failed_in.get(link, -1) < epoch}
-        relay.lost.update(code.outputs.keys() - sound)
+        relay.lost.update(unit for unit in code.outputs if link_of(unit) not in sound)
         return relay
 
     def install_stopgap(self, epoch: int, stopgap: Stopgap, own: Part) -> Relay:
@@ -87,7 +88,7 @@ class Carrier:
             for link, _, _ in part.outputs
             if link in heads
         ]
-        for link in outputs:
+        for link in first_units(outputs):
             # An output that has no head among the parts leads back to a node that has its own.
             onward = reachable(arcs, [heads[link]] if link in heads else [])
             self._send(epoch, link, stopgap._replace(parts=tuple(others[at] for at in onward)))
@@ -97,8 +98,7 @@ class Carrier:
         """Learn that what was sent on an outgoing link may not have arrived."""
         self._failed_in[link] = epoch
         for relay in self.relays.values():
-            if link in relay.code.outputs:
-                relay.lost.add(link)
+            relay.lost.update(unit for unit in relay.code.outputs if link_of(unit) == link)
 
     def retire(self, oldest: int) -> None:
         """Forget the codes of the epochs before `oldest`, and what they have queued."""
@@ -142,10 +142,10 @@ class Carrier:
     def watch_links(self) -> None:
         """Have the links that a transfer depends on probed even while they are idle."""
         watched = {
-            link
+            link_of(unit)
             for relay in self.relays.values()
             if relay.notice and not isinstance(relay.notice, Close)
-            for link in relay.code.outputs
+            for unit in relay.code.outputs
         }
         for link in sorted(watched ^ self._watched):
             self._links.watch(link, link in watched)
@@ -164,7 +164,7 @@ class Carrier:
         if not own:
             return False
         for output, inputs, factors in own.outputs:
-            if output not in self._outgoing or not 0 < len(inputs) == len(factors):
+            if link_of(output) not in self._outgoing or not 0 < len(inputs) == len(factors):
                 raise ProtocolError(f"a stopgap code that cannot feed link {output}")
         self.install_stopgap(epoch, stopgap, own)
         return True

@@ -1,30 +1,25 @@
-"""The source feeds a transfer into the code in force, which it keeps until it has a better one.
+"""The source feeds each transfer into the codes of its tiers, and says when it is over."""
 
-A code that is replaced still delivers what it has in flight. Only a code that has lost more links
-than it can spare is given up, and what it had in flight is sent again under the next.
-"""
-
+import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from ncnode.link.links import Links
 from ncnode.model import events
 from ncnode.model.config import SourceConfig
 from ncnode.model.errors import ChangedError
-from ncnode.transfer.batches import Shape, choose_shape, encode
 from ncnode.transfer.carrier import Carrier
 from ncnode.transfer.relay import Relay
 from ncnode.transfer.sending import Sending
 from ncnode.transfer.storage import Content
-from ncnode.transfer.window import Batch, Window
-from ncnode.wire.messages import NO_MODE, Close, Digest, Loss, Offer, Symbols
+from ncnode.transfer.tier import MAIN_TIER, Tier
+from ncnode.wire.messages import Close, Loss
 
-_PROMPT_GAP_S, _SPARE_PROMPT_GAP_S = 0.05, 0.25
-"""The sinks report this often on a slow stream. Under a spare, each report takes many paths."""
-_SPARE_DOUBT_S = 1.0
-"""A code that has lost a link is given up if its data is this much overdue, spare or not."""
 _OPENING_S = 60.0
-"""An epoch that is opening may bring a sink back, and is given this long past the timeout."""
+"""An epoch that is opening may bring a sink back, and is given this long past the timeout.
+
+Its roll call may have to wait for several neighbours in a row that have never answered.
+"""
 
 
 class Feed:
@@ -40,51 +35,66 @@ class Feed:
     ) -> None:
         """`may_send` is asked before each batch, with the share of the content that has left."""
         self.sending: Sending | None = None
-        self.relay: Relay | None = None
-        """The source's part of the code in force."""
-        self.sinks: frozenset[str] = frozenset()
-        """Those that this code serves."""
         self._config = config
         self._links = links
         self._carrier = carrier
         self._may_send = may_send
         self._report = report
+        self._tier_numbers = itertools.count(MAIN_TIER)
+        self.main = self._new_tier()
+        self.apart: list[Tier] = []
+        """The tiers of the sinks that are served apart."""
         self._transfers = 0
-        self._since: int | None = None
         self._started = False
         self._left_open = False
         """The last transfer ended short, and some sink may still hold a part of it."""
         self._cut_off_at: dict[str, float] = {}
 
     @property
+    def relay(self) -> Relay | None:
+        """The source's part of the main tier's code."""
+        return self.main.relay
+
+    @property
+    def sinks(self) -> frozenset[str]:
+        """The sinks that the main tier's code serves."""
+        return self.main.sinks
+
+    @property
     def oldest_epoch(self) -> int | None:
-        """That of the oldest code that is still needed."""
-        if self.sending and self.sending.window.flight:
-            return self.sending.window.flight[0].epoch
-        return self.relay.epoch if self.relay else None
+        """The epoch of the oldest code that is still needed."""
+        return min(filter(None, (tier.oldest_epoch for tier in self._tiers)), default=None)
 
     @property
     def awaits_sinks(self) -> bool:
-        return bool(self.relay and self.sending and self.sending.awaits_sinks)
+        return any(tier.awaits_sinks for tier in self._tiers)
+
+    @property
+    def delivered_bytes(self) -> int:
+        """A count that grows for as long as any tier makes progress."""
+        return sum(tier.delivered_bytes for tier in self._tiers)
 
     def begin(self, content: Content, now: float) -> None:
         """Start the next transfer."""
         if self.sending:
             raise RuntimeError("a transfer is already running")
         self._transfers += 1
-        self.sending = Sending(self._transfers, content)
-        self._since, self._started = None, False
+        self.sending, self._started = Sending(self._transfers, content), False
         self._cut_off_at = dict.fromkeys(self._cut_off_at, now)
-        if self.relay:
-            self._offer(self.relay, self.sending, now)
+        for tier in self._tiers:
+            tier.begin(self.sending)
+            tier.offer(self.oldest_epoch or 0, now)
 
     def use(self, relay: Relay, sinks: Iterable[str], now: float) -> None:
-        """Put a code in force."""
-        self.relay, self.sinks = relay, frozenset(sinks)
-        if self.sending:
-            self._offer(relay, self.sending, now)
-        elif self._left_open:
-            relay.announce(None, Close(relay.code.number, self._transfers))
+        """Put a code in force for the main tier."""
+        self._use(self.main, relay, sinks, now)
+
+    def use_apart(self, codes: Collection[tuple[Relay, frozenset[str]]], now: float) -> None:
+        """Serve the sinks of each of these codes apart from now on, and no others."""
+        known = {tier.sinks: tier for tier in self.apart}
+        self.apart = [known.get(sinks) or self._new_tier() for _, sinks in codes]
+        for tier, (relay, sinks) in zip(self.apart, codes, strict=True):
+            self._use(tier, relay, sinks, now)
 
     def lose(self, losses: Iterable[Loss]) -> None:
         """Learn of failed links, and give up the codes that cannot spare them."""
@@ -92,16 +102,13 @@ class Feed:
         for epoch, code, link in losses:
             if (epoch, code) in relays:
                 relays[epoch, code].lost.add(link)
-        if self.relay and self.relay.is_broken:
-            self.give_up()
-        elif self.sending and any(each.is_broken for each in self._in_flight(self.sending)):
-            self.sending.rewind()
+        for tier in self._tiers:
+            tier.give_up_if_broken()
 
     def give_up(self) -> None:
-        """Do without a code until there is a new one."""
-        self.relay = None
-        if self.sending:
-            self.sending.rewind()
+        """Do without any code until there is a new one."""
+        for tier in self._tiers:
+            tier.give_up()
 
     def note_cut_off(self, sinks: Iterable[str], now: float) -> None:
         """Learn which sinks the source cannot reach now."""
@@ -111,94 +118,60 @@ class Feed:
         """Send what can be sent, and end a transfer that is over. Returns when to poll again."""
         if not (sending := self.sending):
             return math.inf
-        for relay in self._carrier.relays.values():
-            if (news := relay.feedback.take_news()) and relay.transfer == sending.transfer:
-                sending.hear(relay.id, news, now)
-        doubt_at = self._doubt_spare(sending, now)
-        sending.refresh()
+        self._hear(sending, now)
+        for tier in self.apart:
+            if tier.skip_if_late(now):
+                tier.offer(self.oldest_epoch or 0, now)
+        doubt_at = min(tier.doubt_spare(now) for tier in self._tiers)
+        self._refresh(sending)
         try:
-            send_at = self._pump(self.relay, sending, now) if self.relay else math.inf
+            send_at = min(tier.pump(self._before_batch, now) for tier in self._tiers)
         except ChangedError as error:
             self._end(sending, [], str(error))
             return math.inf
         return min(doubt_at, send_at, self._end_if_over(sending, is_opening, now))
 
-    def _in_flight(self, sending: Sending) -> list[Relay]:
-        codes = {(batch.epoch, batch.code) for batch in sending.window.flight}
-        return [self._carrier.relays[code] for code in codes]
+    @property
+    def _tiers(self) -> list[Tier]:
+        """The main tier comes last, because it would take all the room on the source's links."""
+        return [*self.apart, self.main]
 
-    def _doubt_spare(self, sending: Sending, now: float) -> float:
-        """Coefficients in GF(2^8) cannot cover every set of failures that the paths could."""
-        window = sending.window
-        if not window.flight:
-            return math.inf
-        oldest = self._carrier.relays[window.flight[0].epoch, window.flight[0].code]
-        if not oldest.lost:
-            return math.inf
-        doubt_at = window.due_at + _SPARE_DOUBT_S
-        if now < doubt_at:
-            return doubt_at
-        if oldest is self.relay:
-            self.relay = None
-        sending.rewind()
-        return now
+    def _new_tier(self) -> Tier:
+        number, symbol_bytes = next(self._tier_numbers), self._config.symbol_bytes
+        tier = Tier(number, self._links, self._carrier, symbol_bytes)
+        if self.sending:
+            tier.begin(self.sending)
+        return tier
 
-    def _offer(self, relay: Relay, sending: Sending, now: float) -> None:
+    def _use(self, tier: Tier, relay: Relay, sinks: Iterable[str], now: float) -> None:
+        tier.use(relay, sinks)
+        tier.offer(self.oldest_epoch or 0, now)
+        if self._left_open and not self.sending:
+            relay.announce(None, Close(relay.code.number, self._transfers))
+
+    def _hear(self, sending: Sending, now: float) -> None:
+        for relay in self._carrier.relays.values():
+            if (news := relay.feedback.take_news()) and relay.transfer == sending.transfer:
+                sending.hear(relay.id, news)
+                for tier in self._tiers:
+                    tier.hear(relay, news, now)
+
+    def _refresh(self, sending: Sending) -> None:
+        """Let the content fetch more, and drop what it no longer has to keep."""
+        tiers = (tier for tier in self._tiers if tier.relay or tier is self.main)
+        needed_from = min(tier.delivery.needed_from for tier in tiers if tier.delivery)
+        sending.content.advance(sending.taken, needed_from)
+
+    def _before_batch(self) -> bool:
+        """Bring the content up to date, and say whether another batch may leave."""
+        sending = self.sending
+        assert sending
+        self._refresh(sending)
         content = sending.content
-        sending.serve(relay.id, self.sinks)
-        if self._since is None:
-            self._since = relay.epoch
-        offer = Offer(
-            code=relay.code.number,
-            transfer=sending.transfer,
-            since=self._since,
-            oldest=self.oldest_epoch or 0,
-            name=content.name,
-            datagrams=content.datagrams,
-            mode=NO_MODE if content.mode is None else content.mode,
-            modified_ns=content.modified_ns or 0,
-            floor=content.floor,
-            finished=tuple(sending.verdicts),
-        )
-        self._carrier.announce(relay, None, offer, now)
-
-    def _pump(self, relay: Relay, sending: Sending, now: float) -> float:
-        """Send what may leave. Returns when more may, if only time holds it back."""
-        content, window, shape = sending.content, sending.window, None
         if not self._started and (content.available or content.ended):
             self._started = True
             self._report(events.TransferStarted(sending.transfer, content.name))
-        while self._may_send(_share_sent(sending)):
-            if not isinstance(relay.notice, Digest) and (sha256 := sending.sha256):
-                digest = Digest(relay.code.number, sending.transfer, sending.taken, sha256)
-                relay.announce(None, digest)
-            if not (window.is_open and sending.owes_data and relay.outflow.has_room):
-                break
-            shape = shape or self._choose_shape(relay, window)
-            step_bytes = relay.code.rate * shape.symbol_bytes
-            if sending.awaits_more(step_bytes) and now < window.short_batch_at:
-                return window.short_batch_at
-            self._send_batch(relay, sending, shape, now)
-            sending.refresh()
-        return math.inf
-
-    def _choose_shape(self, relay: Relay, window: Window) -> Shape:
-        links, outputs = self._links, relay.code.outputs
-        if not any(map(links.is_limited, outputs)):
-            window.widen(min(map(links.data_room_bytes, outputs)))
-        return choose_shape(relay.code, links, window.batch_bytes, self._config.symbol_bytes)
-
-    def _send_batch(self, relay: Relay, sending: Sending, shape: Shape, now: float) -> None:
-        code, window, (symbol_bytes, steps) = relay.code, sending.window, shape
-        offset, data = sending.take(code.rate * symbol_bytes, steps)
-        batch, settled = Batch(window.next_number, offset, len(data), *relay.id), window.settled
-        gap_s = _SPARE_PROMPT_GAP_S if code.spare else _PROMPT_GAP_S
-        prompt = window.add(batch, len(data) // code.rate, gap_s, now)
-        head = code.number, sending.transfer, batch.number, settled, prompt, offset, len(data)
-        matrix = b"".join(output.coefficients for output in code.outputs.values())
-        coded = encode(data, code.rate, symbol_bytes, matrix)
-        for (link, output), payloads in zip(code.outputs.items(), coded, strict=True):
-            relay.outflow.put(link, Symbols(*head, output.coefficients, payloads))
+        return self._may_send(sending.share_sent)
 
     def _end_if_over(self, sending: Sending, is_opening: bool, now: float) -> float:
         """End the transfer if no sink is worth waiting for. Returns when one may stop being so."""
@@ -215,26 +188,22 @@ class Feed:
 
     def _end(self, sending: Sending, missing: list[str], failure: str | None) -> None:
         content, sha256 = sending.content, sending.sha256
+        partial = (sink for sink, whole in sending.verdicts.items() if not whole)
         ended = events.TransferEnded(
             transfer=sending.transfer,
             bytes=content.available,
             sha256=sha256.hex() if sha256 else "",
             cut_off=tuple(missing),
-            damaged=tuple(sink for sink, whole in sending.verdicts.items() if not whole),
+            damaged=tuple(sink for sink in partial if sink not in sending.skipped),
             changed=content.changed,
             failure=failure,
         )
         self.sending, self._left_open = None, bool(missing or failure)
         content.close()
+        for tier in self._tiers:
+            tier.delivery = None
         for relay in self._carrier.relays.values():
             if relay.transfer == sending.transfer:
                 relay.announce(None, Close(relay.code.number, sending.transfer))
         self._carrier.watch_links()
         self._report(ended)
-
-
-def _share_sent(sending: Sending) -> float:
-    content = sending.content
-    if not content.ended:
-        return 0.0
-    return sending.taken / content.available if content.available else 1.0

@@ -23,7 +23,7 @@ class Feedback:
 
     def add_upstream(self, link: int) -> None:
         """Learn that the Offer has come on `link`."""
-        if self._code.spare or not self._upstream:
+        if link not in self._upstream and (self._code.spare or not self._upstream):
             self._upstream.append(link)
             if self._latest:
                 self._send(link, self._progress(self._latest.values()))
@@ -35,12 +35,12 @@ class Feedback:
                 self._latest[holding.sink] = self._news[holding.sink] = holding
 
     def take_news(self) -> list[Holding]:
-        """What has been heard since the last time."""
+        """The reports that have been heard since the last call."""
         news, self._news = self._news, {}
         return list(news.values())
 
     def pass_on(self) -> None:
-        """Send the news upstream. At the source they stay, to be taken."""
+        """Send the news upstream. At the source it stays here, until `take_news` is called."""
         if self._news and self._upstream:
             progress = self._progress(self.take_news())
             for link in self._upstream:

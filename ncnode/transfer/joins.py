@@ -14,6 +14,7 @@ from ncnode.transfer.window import MAX_BATCHES
 from ncnode.wire.messages import Symbols
 
 _LAG_MARGIN_S = 0.003
+"""An input may be this much later than its record suggests, since timers are no finer."""
 
 
 @dataclass(slots=True)
@@ -24,8 +25,10 @@ class _Meeting:
     place: tuple[int, int]
     """The batch's offset and length."""
     symbols: dict[int, Symbols] = field(default_factory=dict)
-    """The latest from each link."""
+    """The highest revision from each link."""
     is_served: bool = False
+    revisions: int = 0
+    """How many sums of this batch a combiner has sent."""
 
 
 class _Join:
@@ -35,7 +38,8 @@ class _Join:
         self._meetings: dict[int, _Meeting] = {}
         self._settled = 0
 
-    def _meet(self, symbols: Symbols, now: float) -> _Meeting | None:
+    def _meet(self, link: int, symbols: Symbols, now: float) -> _Meeting | None:
+        """The meeting that `symbols` belong to, or None if they are of no use any longer."""
         if symbols.settled > self._settled:
             self._settled = settled = symbols.settled
             self._meetings = {at: each for at, each in self._meetings.items() if at >= settled}
@@ -48,11 +52,16 @@ class _Join:
             self._meetings[symbols.batch] = meeting = _Meeting(now, place)
         elif meeting.place != place:
             raise ProtocolError("the symbols of two links are out of step")
+        elif link in meeting.symbols and meeting.symbols[link].revision > symbols.revision:
+            return None  # A fuller sum has overtaken this one, which was lost and sent again.
         return meeting
 
 
 class _Lag:
-    """How long after the first of a coding link's inputs one of them comes, as in RFC 6298."""
+    """How long after the first of a coding link's inputs one of them comes.
+
+    The mean and the deviation are smoothed with the gains of RFC 6298.
+    """
 
     def __init__(self) -> None:
         self.allowed_s = _LAG_MARGIN_S
@@ -71,7 +80,7 @@ class Combiner(_Join):
 
     Under a spare it goes on without an input that is later than usual, and its vector says so.
     Several may do that at once, which is more than the spare covers. So if the input was only
-    late, the batch is sent again with it.
+    late, the batch is sent again with it, under a higher revision.
     """
 
     def __init__(self, output: Output, has_spare: bool, put: Callable[[Symbols], None]) -> None:
@@ -82,7 +91,7 @@ class Combiner(_Join):
         self._waiting: dict[int, _Meeting] = {}
 
     def add(self, link: int, symbols: Symbols, now: float) -> None:
-        if not (meeting := self._meet(symbols, now)):
+        if not (meeting := self._meet(link, symbols, now)):
             return
         if self._lags and link not in meeting.symbols:
             self._lags[link].sample(now - meeting.first_at)
@@ -110,7 +119,8 @@ class Combiner(_Join):
             del self._meetings[batch]
         (vector,) = _multiply(coefficients, [(each.vector,) for each in inputs])
         payloads = _multiply(coefficients, [each.payloads for each in inputs])
-        self._put(Symbols(*inputs[0][:-2], vector, tuple(payloads)))
+        revision, meeting.revisions = meeting.revisions, meeting.revisions + 1
+        self._put(inputs[0]._replace(vector=vector, payloads=tuple(payloads), revision=revision))
 
 
 class Decoder(_Join):
@@ -123,7 +133,7 @@ class Decoder(_Join):
         self._deliver = deliver
 
     def add(self, link: int, symbols: Symbols, now: float) -> None:
-        if not (meeting := self._meet(symbols, now)) or meeting.is_served:
+        if not (meeting := self._meet(link, symbols, now)) or meeting.is_served:
             return
         if len(symbols.vector) != self._rate:
             raise ProtocolError(f"a vector of {len(symbols.vector)} elements at rate {self._rate}")

@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from ncnode.graph.units import link_of
 from ncnode.link.links import Links
 from ncnode.model.site import LocalCode
 from ncnode.wire.messages import Send, Symbols
@@ -22,7 +23,7 @@ class Outflow:
 
     @property
     def has_room(self) -> bool:
-        """Whether the links would take more, but for as many as the code can spare."""
+        """Whether the links would take more. As many as the code can spare may be full."""
         full = sum(not self._takes_more(link) for link in self._code.outputs)
         return full <= self._code.spare
 
@@ -38,10 +39,10 @@ class Outflow:
     def poll(self) -> None:
         """Hand on what the links now have room for."""
         for link, queue in list(self.waiting.items()):
-            while queue and self._links.has_room(link):
+            while queue and self._links.has_room(link_of(link)):
                 self._send(link, queue.popleft())
             if not queue:
                 del self.waiting[link]
 
     def _takes_more(self, link: int) -> bool:
-        return link not in self.waiting and self._links.has_room(link)
+        return link not in self.waiting and self._links.has_room(link_of(link))

@@ -10,8 +10,12 @@ from ncnode.transfer.storage import Store
 from ncnode.wire.messages import Digest
 
 MAX_BACKLOG_BYTES = 4 << 20
-"""A sink reports no progress further ahead of its consumer, which holds the source."""
+"""A sink reports no progress further ahead of its consumer than this, and so holds the source.
+
+It is a few of the consumer's largest reads, so that a consumer which keeps up never waits.
+"""
 _CATCH_UP_BYTES = 1 << 20
+"""A sink hashes this much at a time, which keeps it from its socket for about a millisecond."""
 
 
 class Receiving:
@@ -30,6 +34,7 @@ class Receiving:
         self._report = report
         self._hash = hashlib.sha256()
         self._hashed = 0
+        self._missed_bytes = 0
         self._decoded_epoch = epoch
         self._decoded_at = now
 
@@ -56,6 +61,7 @@ class Receiving:
     def skip_to(self, floor: int) -> None:
         """Give up the bytes before `floor`. If any are missing, the digest will not match."""
         if self._hashed < floor:
+            self._missed_bytes += floor - self._hashed
             self._hashed = floor
             self.spans = merged([*self.spans, (0, floor)])
 
@@ -95,7 +101,8 @@ class Receiving:
         if not self.whole:
             self._store.discard()
         sha256 = self._hash.hexdigest()
-        self._report(Received(self.transfer, file, self._hashed, sha256, self.whole))
+        size, missed = self._hashed, self._missed_bytes
+        self._report(Received(self.transfer, file, size, sha256, self.whole, missed))
 
     def close(self) -> None:
         """Throw away content that never became whole."""

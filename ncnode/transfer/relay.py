@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import get_args
 
+from ncnode.graph.units import first_units
 from ncnode.link.links import Links
 from ncnode.model.site import LocalCode
 from ncnode.transfer.feedback import Feedback
@@ -18,7 +19,7 @@ Deliver = Callable[["Relay", Symbols, bytes, float], None]
 
 
 class Relay:
-    """Carries one transfer at a time: that of the latest Offer."""
+    """A relay carries one transfer at a time, which is that of the latest Offer."""
 
     def __init__(
         self, epoch: int, code: LocalCode, links: Links, send: Send, deliver: Deliver
@@ -29,7 +30,7 @@ class Relay:
         self.lost: set[int] = set()
         """The code's links that this node knows to have failed."""
         self.notice: Notice | None = None
-        """The latest that was passed on."""
+        """The latest notice that this node has passed on."""
         self.offer: Offer | None = None
         self._links = links
         self._send = send
@@ -47,8 +48,9 @@ class Relay:
             self.notice = notice
             if isinstance(notice, Offer):
                 self.offer = notice
-                self._begin(notice.transfer)
-            for output in self.code.outputs:
+                if notice.transfer != self.transfer:
+                    self._begin(notice.transfer)
+            for output in first_units(self.code.outputs):
                 self._send(output, notice)
         if link is not None and isinstance(notice, Offer) and notice.transfer == self.transfer:
             self.feedback.add_upstream(link)
@@ -91,5 +93,7 @@ class Relay:
             self._joins[link].append(decoder)
 
 
-def _place(notice: Notice) -> tuple[int, int]:
-    return notice.transfer, get_args(Notice).index(type(notice))
+def _place(notice: Notice) -> tuple[int, int, int]:
+    """Orders the notices of one code. An Offer is repeated when its sinks must skip ahead."""
+    floor = notice.floor if isinstance(notice, Offer) else 0
+    return notice.transfer, get_args(Notice).index(type(notice)), floor

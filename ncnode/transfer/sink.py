@@ -12,13 +12,15 @@ from ncnode.transfer.storage import OpenStore, Store
 from ncnode.wire.messages import NO_MODE, Digest, Holding, Notice, Offer, Symbols
 
 _MAX_SPANS = 64
+"""A report lists no more spans than fit in a datagram. Bytes beyond them may be sent again."""
 _VERDICTS = {None: "", True: "whole", False: "damaged"}
 
 
 class _Count:
-    """How far the batches of a transfer are decoded without a gap. They come in any order."""
+    """How far a tier's batches are decoded without a gap. They come in any order."""
 
-    def __init__(self) -> None:
+    def __init__(self, tier: int) -> None:
+        self.tier = tier
         self.decoded = 0
         self.is_asked_for = False
         self._ahead: dict[int, tuple[int, bool]] = {}
@@ -46,10 +48,10 @@ class Sink:
         self._open_store = open_store
         self._report = report
         self._relay: Relay | None = None
-        """That of the newest code to offer a transfer, until the transfer is closed."""
+        """The relay of the newest code that has offered a transfer, until that is closed."""
         self._newest = (0, 0, 0)
         self._transfer = (0, 0)
-        self._count = _Count()
+        self._count = _Count(0)
         self._last = Holding(name, 0, 0, (), "")
         self._owes_report = False
 
@@ -58,6 +60,9 @@ class Sink:
         return bool(self.receiving and self.receiving.is_busy)
 
     def take_notice(self, relay: Relay, notice: Notice, now: float) -> None:
+        """Act on a notice, unless this node only relays its code for other sinks."""
+        if not relay.code.decodes:
+            return
         if isinstance(notice, Digest):
             if self.receiving and self._carries_it(relay):
                 self.receiving.digest = notice
@@ -71,7 +76,8 @@ class Sink:
     def deliver(self, relay: Relay, symbols: Symbols, data: bytes, now: float) -> None:
         """Take the bytes of a batch."""
         if self._carries_it(relay):
-            self._count.add(symbols, symbols.offset + len(data))
+            if relay.offer and relay.offer.tier == self._count.tier:
+                self._count.add(symbols, symbols.offset + len(data))
             if self.receiving:
                 self.receiving.take(symbols.offset, data, relay.epoch, now)
 
@@ -105,11 +111,13 @@ class Sink:
     def _accept(self, relay: Relay, offer: Offer, now: float) -> None:
         if not self._carries_it(relay):
             self.close()
-            self._transfer, self._count = (offer.since, offer.transfer), _Count()
+            self._transfer, self._count = (offer.since, offer.transfer), _Count(offer.tier)
             self.receiving = None
             if self._name not in offer.finished:
                 store = self._store_for(offer)
                 self.receiving = Receiving(offer.transfer, store, relay.epoch, self._report, now)
+        elif offer.tier != self._count.tier:
+            self._count = _Count(offer.tier)
         self._relay, self._owes_report = relay, True
         if self.receiving:
             self.receiving.skip_to(offer.floor)

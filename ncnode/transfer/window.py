@@ -2,7 +2,8 @@
 
 Every queue in the overlay holds only batches that are in flight, so this window bounds them all.
 It is a few round trips of the rate at which the sinks have been decoding: enough to ride out a
-resend on the way, and no more than that in front of a bottleneck. Bytes are those of one link.
+resend on the way, and no more than that in front of a bottleneck. It counts the bytes of one unit
+link.
 """
 
 import math
@@ -10,16 +11,23 @@ from collections import deque
 from typing import NamedTuple
 
 MAX_WINDOW_BYTES = 16 << 20
+"""This fills a path of 200 Mbit/s with a round trip of 200 ms, and bounds a relay's memory."""
 BATCH_COST_BYTES = 512
 """Each batch counts this much more, so that the window also bounds the number of small ones."""
 MAX_BATCHES = MAX_WINDOW_BYTES // BATCH_COST_BYTES + 2
 
 _ROUND_TRIPS = 3
+"""One round trip fills the path, one rides out a resend, and one lets the rate grow."""
 _SLACK_S = 0.03
-"""Allows for nodes that wait for a processor, where the links themselves take no time."""
+"""This allows for nodes that wait for a processor, where the links themselves take no time."""
 _PROMPTS_PER_WINDOW = 8
+"""The sinks report this often in each window, so at most an eighth of it waits for a report."""
 _LEAST_DATAGRAMS = 24
-_MAX_HOLD_S, _HOLD_DECAY = 0.025, 0.98
+"""A window holds this many datagrams, so that a relay finds several each time that it wakes."""
+_MAX_HOLD_S = 0.025
+"""A short batch waits no longer than this for more bytes, which is less than a frame of video."""
+_HOLD_DECAY = 0.98
+"""The wait halves in about 35 reports, so that a queue which has just drained does not return."""
 
 
 class Bounds(NamedTuple):
@@ -28,12 +36,13 @@ class Bounds(NamedTuple):
     first_bytes: int
     least_bytes: int
     batches: int
-    """It holds at least so many."""
+    """The window holds at least so many batches."""
 
 
 ROOMY = Bounds(256 << 10, 64 << 10, 4)
+"""For files. A small file leaves in one window, and the least window holds the longest datagram."""
 TIGHT = Bounds(32 << 10, 8 << 10, 16)
-"""For data that had better be dropped than late. A roomy window is seconds of a slow link."""
+"""For data that must not queue, since a roomy window is several seconds of a slow link."""
 
 
 class Batch(NamedTuple):

@@ -13,6 +13,28 @@ NO_MODE = -1
 """In an Offer: the content is no file, and has neither permissions nor a time."""
 
 
+class Gauging(NamedTuple):
+    """Whether and how a survey measures the links."""
+
+    is_asked: bool = False
+    """Each node measures its live outgoing links, and answers only then."""
+    probe_bytes_per_s: float = 0.0
+    """Meanwhile it sends this much filler on each link that has room and no configured rate."""
+    doubted: tuple[int, ...] = ()
+    """These links get filler although they have a configured rate."""
+
+
+class Reading(NamedTuple):
+    """What one link carried while it was measured."""
+
+    link: int
+    bytes_per_s: float
+    is_full: bool
+    """Data waited for the link nearly all the time, so the link could carry no more."""
+    loss: float
+    """The share of the datagrams that were lost."""
+
+
 class Sighting(NamedTuple):
     """One node's entry in a survey."""
 
@@ -21,7 +43,10 @@ class Sighting(NamedTuple):
     outgoing: tuple[int, ...]
     """Live links only."""
     costs: tuple[float, ...] = ()
-    """Those of the outgoing links. Empty stands for 1 each."""
+    """The costs of the outgoing links. Empty stands for 1 each."""
+    rates: tuple[float, ...] = ()
+    """Their configured rates in bytes a second, with 0 for none. Empty stands for 0 each."""
+    readings: tuple[Reading, ...] = ()
 
 
 class Loss(NamedTuple):
@@ -51,6 +76,8 @@ class Posting(NamedTuple):
     node: str
     inputs: tuple[int, ...]
     turns: tuple[tuple[int, tuple[int, ...]], ...]
+    relays_only: bool = False
+    """The node is a sink that is served apart, so this epoch's search does not serve it."""
 
 
 class Part(NamedTuple):
@@ -83,6 +110,7 @@ class Open(NamedTuple):
     """The source will choose the turns. Otherwise the nodes form no cycle, and all are allowed."""
     oldest: int = 0
     """The codes of epochs before this one are retired."""
+    gauging: Gauging = Gauging()
 
 
 class Echo(NamedTuple):
@@ -144,6 +172,8 @@ class Offer(NamedTuple):
     """The source no longer holds the bytes before this offset."""
     finished: tuple[str, ...]
     """Sinks whose verdicts have arrived."""
+    tier: int = 0
+    """Which tier of sinks the code serves. Each numbers its own batches, and 0 is the main one."""
 
 
 class Symbols(NamedTuple):
@@ -162,6 +192,8 @@ class Symbols(NamedTuple):
     """How many bytes of the content the batch carries, without padding."""
     vector: bytes
     payloads: tuple[bytes, ...]
+    revision: int = 0
+    """A coding link raises this each time that it sends the batch again with a late input."""
 
 
 class Progress(NamedTuple):
@@ -188,11 +220,17 @@ class Close(NamedTuple):
     transfer: int
 
 
+class Filler(NamedTuple):
+    """Forward on a link that is being probed. It only takes up room, and the head drops it."""
+
+    padding: bytes
+
+
 EpochMessage = Open | Echo | Assign | Alarm
 Notice = Offer | Digest | Close
 """What every node of a code is told about a transfer, in this order."""
 TransferMessage = Stopgap | Notice | Symbols | Progress
-Message = EpochMessage | TransferMessage | WaveMessage | PricingMessage
+Message = EpochMessage | TransferMessage | WaveMessage | PricingMessage | Filler
 Send = Callable[[int, Message], None]
 """Queues a message on a link, under one epoch."""
 
@@ -207,6 +245,7 @@ MESSAGES: dict[int, type] = {
     11: Digest,
     13: Close,
     14: Stopgap,
+    15: Filler,
     **WAVE_MESSAGES,
     **PRICING_MESSAGES,
 }

@@ -22,7 +22,11 @@ def epoch(sent):
     links = tuple(LinkConfig(link, "peer", None, outgoing=link > 1) for link in range(4))
     config = NodeConfig("r", ("r", 0), links)
     host = SimpleNamespace(
-        config=config, live_links=lambda: (2, 3), losses=tuple, activity=Activity
+        config=config,
+        links=SimpleNamespace(is_limited=lambda _: False),
+        live_links=lambda: (2, 3),
+        losses=tuple,
+        activity=Activity,
     )
     return Epoch(1, host, lambda link, message: sent.append((link, message)))
 

@@ -4,7 +4,7 @@ import pytest
 
 from ncnode.model.site import LocalCode
 from ncnode.transfer.batches import choose_shape, encode
-from ncnode.wire import codec
+from ncnode.wire.envelope import wrap
 from ncnode.wire.messages import Symbols
 
 MTU_ROOM, LOOPBACK_ROOM, MOST = 1396, 64_944, 1 << 18
@@ -16,13 +16,14 @@ def shape(room_bytes, *speeds, limited=False, spare=0, most_bytes=MOST, symbol_b
         bytes_per_s=speeds.__getitem__,
         is_limited=lambda _: limited,
     )
+    window = SimpleNamespace(batch_bytes=most_bytes, widen=lambda _: None)
     code = LocalCode(3, 5, dict.fromkeys(range(len(speeds))), (), spare)
-    return choose_shape(code, links, most_bytes, symbol_bytes)
+    return choose_shape(code, links, window, symbol_bytes)
 
 
 def message_bytes(symbol_bytes, steps):
     head = 3, 200, 2**31, 2**31, True, 2**40, 300_000
-    return len(codec.encode(Symbols(*head, bytes(5), (bytes(symbol_bytes),) * steps)))
+    return len(wrap(2**31, 7, Symbols(*head, bytes(5), (bytes(symbol_bytes),) * steps)))
 
 
 @pytest.mark.parametrize(("bytes_per_s", "datagrams"), [(1e3, 1), (9e5, 1), (6.8e6, 10), (1e9, 43)])
@@ -43,7 +44,7 @@ def test_the_slowest_link_that_the_sinks_wait_for_sets_the_size():
 
 
 @pytest.mark.parametrize(
-    ("size", "steps"), [(1, 64), (100, 13), (133, 9), (671, 2), (672, 1), (5000, 1)]
+    ("size", "steps"), [(1, 64), (100, 13), (133, 9), (667, 2), (668, 1), (5000, 1)]
 )
 def test_symbols_of_a_given_size_share_a_datagram(size, steps):
     assert shape(MTU_ROOM, 1e5, symbol_bytes=size) == (size, steps)

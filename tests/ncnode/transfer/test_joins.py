@@ -89,7 +89,19 @@ def test_under_a_spare_an_input_is_awaited_for_its_usual_lag_and_added_if_it_sti
     assert (join.poll(60.02), sent) == (pytest.approx(60.023), [])
     assert (join.poll(60.024), sent) == (math.inf, [symbols(A, 50)])
     join.add(5, symbols(B, 50), 61.0)
-    assert sent[1:] == [symbols(SUM, 50)]
+    assert sent[1:] == [symbols(SUM, 50, revision=1)]
+
+
+def test_a_partial_sum_that_comes_after_the_full_one_does_not_replace_it():
+    partial, full = symbols(A), symbols(SUM, revision=1)
+    sink, decoded = decoder()
+    for link, message in ((4, full), (4, partial), (5, symbols(TWICE_A))):
+        sink.add(link, message, 0.0)
+    assert decoded == [DATA]
+    join, sent = combiner(has_spare=True)
+    for link, message in ((4, full), (4, partial), (5, symbols(A))):
+        join.add(link, message, 0.0)
+    assert sent == [symbols(B)]
 
 
 def test_an_input_whose_lag_varies_is_awaited_longer():

@@ -3,17 +3,18 @@
 import hashlib
 
 from launcher.simulator.memory import MemoryContent, MemoryStream
+from ncnode.transfer.delivery import Delivery
 from ncnode.transfer.sending import Sending
-from ncnode.transfer.window import Batch
+from ncnode.transfer.window import ROOMY, Batch
 from ncnode.wire.messages import Holding
 from tests.overlays import payload
 
 DATA, OLD, NEW = payload(1000), (1, 3), (2, 1)
 
 
-class Account(Sending):
+class Account(Delivery):
     def __init__(self, content=None):
-        super().__init__(1, content or MemoryContent(DATA))
+        super().__init__(Sending(1, content or MemoryContent(DATA)), ROOMY)
         self.serve(OLD, frozenset("tu"))
 
     def sends(self, count=100):
@@ -27,14 +28,16 @@ class Account(Sending):
         return offsets
 
     def hears(self, code, sinks, decoded, *spans, verdict=""):
-        self.hear(code, [Holding(sink, 1, decoded, spans, verdict) for sink in sinks], 1.0)
+        holdings = [Holding(sink, 1, decoded, spans, verdict) for sink in sinks]
+        self.sending.hear(code, holdings)
+        self.hear(code, holdings, 1.0)
 
 
 def test_batches_are_whole_steps_until_less_than_one_is_left():
     account = Account(MemoryContent(DATA[:280]))
-    assert (account.sends(3), account.sha256) == ([0, 100, 200], None)
-    assert (account.sends(), account.taken) == ([250], 280)
-    assert account.sha256 == hashlib.sha256(DATA[:280]).digest()
+    assert (account.sends(3), account.sending.sha256) == ([0, 100, 200], None)
+    assert (account.sends(), account.sending.taken) == ([250], 280)
+    assert account.sending.sha256 == hashlib.sha256(DATA[:280]).digest()
 
 
 def test_the_slowest_sink_confirms():
@@ -55,7 +58,7 @@ def test_a_new_code_resends_nothing_unless_the_old_one_was_given_up():
     assert account.sends(1) == [600]
     account.rewind()
     assert account.sends() == [200, *range(400, 1000, 100)]
-    assert account.sha256 == hashlib.sha256(DATA).digest()
+    assert account.sending.sha256 == hashlib.sha256(DATA).digest()
 
 
 def test_a_sink_that_restarted_gets_its_gap_last_and_an_older_report_does_not_hide_that():
@@ -89,21 +92,19 @@ def test_sinks_are_awaited_for_a_first_report_for_data_and_for_verdicts():
     account.hears(OLD, "t", 10, (0, 1000), verdict="whole")
     assert account.awaits_sinks
     account.hears(OLD, "u", 10, (0, 1000), verdict="damaged")
-    assert (account.awaits_sinks, account.verdicts) == (False, {"t": True, "u": False})
+    assert (account.awaits_sinks, account.sending.verdicts) == (False, {"t": True, "u": False})
     account.serve(NEW, frozenset("t"))
     account.hears(NEW, "t", 10, (0, 1000))
     assert not account.awaits_sinks
 
 
 def test_a_stream_keeps_what_is_in_flight_and_only_its_newest_bytes_wait_for_more():
-    stream, told = MemoryStream(DATA), []
-    stream.advance = lambda *offsets: told.append(offsets)
+    stream = MemoryStream(DATA)
     account = Account(stream)
     stream.release(349)
     account.sends(3)
     assert (account.awaits_more(50), account.awaits_more(49)) == (True, False)
     account.hears(OLD, "tu", 1, (0, 100))
-    account.refresh()
-    assert told == [(300, 100)]
+    assert (account.sending.taken, account.needed_from) == (300, 100)
     stream.release(1000)
     assert not account.awaits_more(10_000)

@@ -1,0 +1,1 @@
+"""The links' real speeds: how a node measures them, and what the source makes of them."""

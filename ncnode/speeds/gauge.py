@@ -1,0 +1,122 @@
+"""A node measures its outgoing links when the source asks, and at no other time.
+
+What a link carries shows its speed only while the link is *full*, which means that data waits for
+it nearly all the time. Any other reading is a lower bound. To learn more of such a link, the node
+*probes* it: for a moment it adds filler to the link's data, up to a speed that the source names.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+
+from ncnode.link.links import LinkCounts, Links
+from ncnode.wire.envelope import ENVELOPE_BYTES
+from ncnode.wire.messages import Filler, Gauging, Reading
+
+_FULL_SHARE = 0.8
+"""A link is full if data waits for this share of the time. Its bursts leave short gaps."""
+_ROUND_TRIPS = 8
+"""A reading spans one cycle of congestion control, and a probe first gives it as long to start."""
+_LEAST_WARM_UP_S, _LEAST_READING_S = 0.05, 0.2
+"""A shorter time would mostly show how the nodes were scheduled."""
+_LEAST_DATAGRAMS = 8
+"""The reading of a full link goes on until it is exact to about one part in this many."""
+_LONGEST_WAIT_S = 2.0
+"""A reading is given up this long after it was due, since the source waits for all of them."""
+_PROBE_BUDGET_BYTES = 2 << 20
+"""A probe of a fast link ends early once it has sent this much."""
+_TICK_S = 0.005
+"""Filler is added this often, which is half of the backlog that a link asks for."""
+_FILLER_HEADER_BYTES = ENVELOPE_BYTES + 5
+
+
+class Gauge:
+    """One measurement of some outgoing links. `poll` it until it calls `end` with the readings."""
+
+    def __init__(
+        self,
+        gauging: Gauging,
+        outputs: Iterable[int],
+        links: Links,
+        send: Callable[[int, Filler], None],
+        end: Callable[[tuple[Reading, ...]], None],
+    ) -> None:
+        self._links = links
+        self._end = end
+        self._readings: list[Reading] = []
+        self._meters = []
+        for link in outputs:
+            is_probed = link in gauging.doubted or not links.is_limited(link)
+            self._meters.append(_Meter(link, gauging.probe_bytes_per_s * is_probed, links, send))
+        self._tick_at = -math.inf
+
+    def poll(self, now: float) -> float:
+        """Returns when to be polled again, which is never once `end` has been called."""
+        if now >= self._tick_at:
+            live = self._links.live()
+            meters = [meter for meter in self._meters if meter.link in live]
+            self._meters = [meter for meter in meters if not meter.tick(self._readings, now)]
+            self._tick_at = now + _TICK_S if self._meters else math.inf
+            if not self._meters:
+                self._end(tuple(self._readings))
+        return self._tick_at
+
+
+class _Meter:
+    """The measurement of one link."""
+
+    def __init__(
+        self, link: int, probe_bytes_per_s: float, links: Links, send: Callable[[int, Filler], None]
+    ) -> None:
+        self.link = link
+        self._probe_bytes_per_s = probe_bytes_per_s
+        self._links = links
+        self._send = send
+        self._began_at = math.inf
+        self._filler_bytes = 0
+        self._start: tuple[float, LinkCounts] | None = None
+        """The time and the counts at the end of the warm-up."""
+
+    def tick(self, readings: list[Reading], now: float) -> bool:
+        """Returns whether the measurement is over. A silent link then has added no reading."""
+        counts = self._links.counts(self.link, now)
+        self._began_at = min(self._began_at, now)
+        if not self._probe_bytes_per_s and not counts.acked_bytes + counts.waiting_bytes:
+            return True
+        self._fill(now)
+        cycle_s, spent = _ROUND_TRIPS * counts.min_rtt_s, self._filler_bytes / _PROBE_BUDGET_BYTES
+        if not self._start:
+            warm_up_s = max(cycle_s, _LEAST_WARM_UP_S) if self._probe_bytes_per_s else 0.0
+            if counts.min_rtt_s and (now >= self._began_at + warm_up_s or spent >= 1 / 2):
+                self._start = now, counts
+            return not counts.min_rtt_s and now >= self._began_at + _LONGEST_WAIT_S
+        started_at, before = self._start
+        due_at = started_at + max(cycle_s, _LEAST_READING_S * (spent < 1))
+        if now < due_at:
+            return False
+        reading = _read(self.link, before, counts, now - started_at)
+        acked_bytes = counts.acked_bytes - before.acked_bytes
+        is_rough = acked_bytes < _LEAST_DATAGRAMS * self._links.data_room_bytes(self.link)
+        if reading.is_full and is_rough and now < due_at + _LONGEST_WAIT_S:
+            return False
+        if acked_bytes:
+            readings.append(reading)
+        return True
+
+    def _fill(self, now: float) -> None:
+        """Add filler, unless data already keeps the link busy."""
+        links, link = self._links, self.link
+        allowed_bytes = self._probe_bytes_per_s * (now - self._began_at + _TICK_S)
+        while self._filler_bytes < allowed_bytes and links.has_room(link):
+            size = links.data_room_bytes(link) - _FILLER_HEADER_BYTES
+            self._filler_bytes += size
+            self._send(link, Filler(bytes(size)))
+
+
+def _read(link: int, before: LinkCounts, after: LinkCounts, seconds: float) -> Reading:
+    waited_s = after.congested_s + after.rate_limited_s - before.congested_s - before.rate_limited_s
+    return Reading(
+        link,
+        bytes_per_s=(after.acked_bytes - before.acked_bytes) / seconds,
+        is_full=waited_s >= _FULL_SHARE * seconds,
+        loss=min((after.lost - before.lost) / max(after.sent - before.sent, 1), 1.0),
+    )
