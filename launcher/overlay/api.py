@@ -198,9 +198,7 @@ class Overlay:
             cleanup.callback(self._schedule.stop)
             cleanup.callback(self._started.close)
             run.start(self._plan)
-            marks = {unit: self._schedule.moments(unit) for unit in ("gen", "sent")}
-            run.tell_source({"do": "mark", "marks": marks})
-            self._schedule.start()
+            run.fleet.follow(self._schedule)
             if control:
                 control.start()
             self._cleanup = cleanup.pop_all()
@@ -359,7 +357,7 @@ class Overlay:
         """Each node's host, and the descriptors by which that knows the streams."""
         nodes = self.multicast.network.nodes
         if isinstance(self._clock, VirtualClock):
-            return dict.fromkeys(nodes, VirtualHost(self._clock, nodes, self.seed)), {}
+            return dict.fromkeys(nodes, VirtualHost(self._clock, self.seed)), {}
         if self._cluster:
             return self._cluster.place(self.multicast, folder), {}
         return place_here(nodes, self._streams)
@@ -386,7 +384,7 @@ class Overlay:
             self._run.supervisor.refresh(nodes)
 
     def _proceed(self) -> None:
-        self._run.tell_source({"do": "proceed"})
+        self._run.fleet.proceed()
 
     def _give_fault(self, fault: Fault) -> None:
         journal = self._run.journal
@@ -408,10 +406,8 @@ class Overlay:
             self._orders.check_going()
         run.journal.write(command.as_event())
         reply: dict[str, Any] = {"command": command.text}
-        if verb in LINK_VERBS:
-            reply |= {"changed": list(command.links), "unconfirmed": run.impair(command)}
-        elif verb in NODE_VERBS:
-            run.act_on_nodes(verb, command.nodes)
+        if verb in (*LINK_VERBS, *NODE_VERBS):
+            reply |= run.obey(command)
         elif verb == "optimize":
             options = amended(self._options, command.options)
             self._orders.optimize(self._make_plan(options) if command.options else self._plan)

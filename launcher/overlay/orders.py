@@ -67,7 +67,7 @@ class Orders:
         return port
 
     def close_gateway(self) -> None:
-        self.run.tell_source({"do": "end_gateway"})
+        self.run.fleet.tell_source({"do": "end_gateway"})
 
     def quit(self) -> None:
         """End every wait, except one for the datagrams that a gateway has already taken."""

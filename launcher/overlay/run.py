@@ -9,8 +9,8 @@ import os
 import random
 import secrets
 import signal
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +25,10 @@ from launcher.control.schedule import FaultSchedule
 from launcher.control.wiring import Wiring
 from launcher.hosts.local import LOOPBACK
 from launcher.overlay import readings
+from launcher.overlay.fleet import Fleet
 from launcher.overlay.supervisor import Placement, Supervisor
 from launcher.trace import TraceWriter
 from ncnode.managed.records import Record
-from ncnode.model.config import MTU_DATAGRAM_BYTES
 from ncnode.model.errors import describe_os_error
 from ncnode.wire.datagram import KEY_BYTES
 
@@ -88,11 +88,11 @@ class Run:
         self._file_names = files.file_names(multicast.sinks)
         self._capturing = setup.trace != "off"
         self._crashes: dict[str, str] = {}
-        self._commanding = clock.lock()
         self._stopping = self._was_busy = False
         self._watcher: Chore | None = None
         self.supervisor = Supervisor(placement, clock, self.changed, self._on_record, self._on_tick)
         self.processes = self.supervisor.processes
+        self.fleet = Fleet(wiring, self.supervisor, clock, self._surroundings)
 
     @property
     def sending(self) -> bool:
@@ -139,7 +139,8 @@ class Run:
                 "positions": dict(network.positions),
             }
         )
-        self._configure(network.nodes)
+        self.fleet.start()
+        self._write_nodes()
         self._watcher = self.clock.repeat(self._watch, 0)
 
     def nodes(self) -> dict[str, dict[str, Any]]:
@@ -166,33 +167,12 @@ class Run:
         with self.changed:
             files.write_json(self.folder / files.RESULT, self.result())
 
-    def tell_source(self, request: Record) -> None:
-        self.supervisor.tell(self.multicast.source, request)
-
-    def impair(self, command: Command) -> list[str]:
-        """Apply a link command at both ends. Returns the nodes that did not confirm it."""
-        with self._commanding:
-            requests = {
-                node: {"do": "impair", "links": {link: new.changes() for link, new in news.items()}}
-                for node, news in self._wiring.impair(command).items()
-            }
-            return self.supervisor.ask(requests)
-
-    def act_on_nodes(self, verb: str, nodes: tuple[str, ...]) -> None:
-        """Kill, restart, pause or resume processes."""
-        supervisor = self.supervisor
-        with self._commanding:
-            # Their last packets would otherwise be missing from the trace.
-            supervisor.ask({node: {"do": "flush"} for node in nodes})
-            if verb == "resume":
-                supervisor.resume(nodes)
-            elif verb == "pause":
-                supervisor.pause(nodes)
-            else:
-                supervisor.kill(nodes)
-            if verb == "restart":
-                supervisor.spawn(nodes, {})
-                self._configure(nodes)
+    def obey(self, command: Command) -> Record:
+        """Act on a command about links or nodes. Returns what there is to add to its reply."""
+        reply = self.fleet.obey(command)
+        if command.verb == "restart":
+            self._write_nodes()
+        return reply
 
     def close(self) -> None:
         """Stop every process and finish the folder."""
@@ -217,28 +197,20 @@ class Run:
         self.journal.write({"event": "stopped", "failure": self.supervisor.failure})
         self.write_result()
 
-    def _configure(self, nodes: Iterable[str]) -> None:
-        addresses = {node: process.address for node, process in self.processes.items()}
-        datagram_bytes = MTU_DATAGRAM_BYTES
-        if all(host == LOOPBACK for host, _ in addresses.values()):
-            capacity_bytes = min(process.capacity_bytes for process in self.processes.values())
-            datagram_bytes = self._wiring.loopback_datagram_bytes(capacity_bytes)
-        links = len(self.multicast.network.links)
-        whole_bytes = _WHOLE_WAVES * self._setup.trace_limit_bytes / (_RECORDS_A_WAVE * links)
-        folder, requests = self.folder, {}
-        for node in nodes:
-            name, port = self._file_names.get(node), self._setup.gateways.get(node)
-            requests[node] = {
-                "do": "start",
-                "config": asdict(self._wiring.config(node, addresses, datagram_bytes)),
-                "key": self._key,
-                "folder": os.fspath(folder / files.RECEIVED / name if name else folder),
-                "gateway": port and (LOOPBACK, port),
-                "trace": self._setup.trace if self._capturing else "off",
-                "whole_bytes": whole_bytes,
-            }
-        self.supervisor.ask(requests)
+    def _write_nodes(self) -> None:
         files.write_json(self.folder / files.NODES, self.nodes())
+
+    def _surroundings(self, node: str) -> Record:
+        """What a node is told beside its configuration."""
+        setup, links = self._setup, len(self.multicast.network.links)
+        name, port = self._file_names.get(node), setup.gateways.get(node)
+        return {
+            "key": self._key,
+            "folder": os.fspath(self.folder / files.RECEIVED / name if name else self.folder),
+            "gateway": port and (LOOPBACK, port),
+            "trace": setup.trace if self._capturing else "off",
+            "whole_bytes": _WHOLE_WAVES * setup.trace_limit_bytes / (_RECORDS_A_WAVE * links),
+        }
 
     def _on_record(self, node: str, record: Record) -> None:
         if record["event"] == "packets":

@@ -64,7 +64,7 @@ class Supervisor:
         clock: Clock,
         changed: threading.Condition,
         on_record: Callable[[str, Record], None],
-        on_tick: Callable[[], None],
+        on_tick: Callable[[], None] = lambda: None,
     ) -> None:
         self.processes = {node: Process(host) for node, host in placement.items()}
         self.failure: str | None = None

@@ -1,37 +1,37 @@
 """An overlay on virtual time with no folder, for trials and tests that reach into its nodes.
 
-It runs on the machine of `--virtual`, wired and impaired by the launcher's own code.
+Its nodes are hosted and commanded exactly as those of `ncnet run --virtual` are. Only the content
+and the sinks' files differ: they stay in memory.
 """
 
-import itertools
 from collections.abc import Callable, Iterable
-from functools import partial
+from dataclasses import asdict
 from typing import Any, Unpack
 
-from launcher.control.commands import LINK_VERBS, Command, parse_command, parse_fault
+from launcher.control.commands import Command, parse_command, parse_fault
 from launcher.control.ledger import Ledger
 from launcher.control.plan import SearchOptions, make_plan
+from launcher.control.schedule import FaultSchedule
 from launcher.control.tuning import Tuning
 from launcher.control.wiring import Wiring
 from launcher.hosts.virtual.clock import VirtualClock
-from launcher.hosts.virtual.machine import Machine
+from launcher.hosts.virtual.host import VirtualHost
 from launcher.network import Multicast
+from launcher.overlay.fleet import Fleet
+from launcher.overlay.supervisor import Supervisor
 from launcher.simulator.memory import MemoryContent, MemoryStore, MemoryStream
 from ncnode.emulation.emulator import Emulator
-from ncnode.emulation.marks import Marks
 from ncnode.managed.records import Record
 from ncnode.model.config import MTU_DATAGRAM_BYTES, Address
-from ncnode.model.events import Event
-from ncnode.protocol.node import Node
+from ncnode.model.errors import RunError
 from ncnode.transfer.storage import Content
 from ncnode.wire.datagram import KEY_BYTES
 
-_WINDOW_BYTES = 1 << 18
-_SOCKET_DATAGRAMS = 256
+_SURROUNDINGS = {"key": bytes(KEY_BYTES), "folder": "", "trace": "off"}
 
 
 class World:
-    """Give it orders, then let time pass with `run_until` or `wait`."""
+    """Give it orders, then let time pass with `run_until` or `wait`. A node's crash is raised."""
 
     def __init__(
         self,
@@ -40,8 +40,6 @@ class World:
         faults: Iterable[str] = (),
         datagram_bytes: int = MTU_DATAGRAM_BYTES,
     ) -> None:
-        nodes = multicast.network.nodes
-        self.multicast = multicast
         self.ledger = Ledger(multicast, tuning.seed)
         self.events: list[Record] = []
         self.files: dict[str, list[bytes]] = {sink: [] for sink in multicast.sinks}
@@ -50,26 +48,30 @@ class World:
         """Sees each datagram that is sent."""
         self.on_bytes: Callable[[str, int], None] = lambda sink, count: None
         """Learns, each time it grows, how many bytes a sink has in order."""
-        self._marked = [parse_fault(text, multicast) for text in faults]
-        self._wiring = Wiring(multicast, tuning, self._marked)
-        self._datagram_bytes = datagram_bytes
-        self._addresses = {node: (node, 0) for node in nodes}
-        self._clock = VirtualClock()
-        self.machine = Machine(self._clock, self._addresses, _SOCKET_DATAGRAMS)
-        self.machine.on_datagram = lambda *sent: self.on_datagram(*sent)
-        self._boots = itertools.count(1)
+        scheduled = [parse_fault(text, multicast) for text in faults]
+        self._wiring = Wiring(multicast, tuning, scheduled)
+        self._clock = clock = VirtualClock()
         self._transfers = 0
-        for node in nodes:
-            self._boot(node)
-        for fault in self._marked:
-            if fault.unit in self._marks.at:
-                self._marks.at[fault.unit].append(fault.at)
-            else:
-                self._clock.schedule(fault.at, partial(self._obey, fault.command))
+        host = VirtualHost(clock, tuning.seed, self._open_store, raises=True)
+        self.machine = host.machine
+        self.machine.on_datagram = lambda *sent: self.on_datagram(*sent)
+        placement = dict.fromkeys(multicast.network.nodes, host)
+        self._supervisor = Supervisor(placement, clock, clock.condition(), self._on_record)
+        self._fleet = fleet = Fleet(self._wiring, self._supervisor, clock, lambda _: _SURROUNDINGS)
+        self._schedule = FaultSchedule(
+            clock, scheduled, lambda fault: self._obey(fault.command), fleet.proceed
+        )
+        self._supervisor.spawn(placement, {})
+        fleet.start(datagram_bytes)
+        fleet.follow(self._schedule)
 
     @property
     def now(self) -> float:
         return self._clock.now
+
+    @property
+    def multicast(self) -> Multicast:
+        return self._wiring.multicast
 
     def emulator(self, node: str) -> Emulator:
         return self.machine.processes[node].emulator
@@ -80,8 +82,7 @@ class World:
 
     def optimize(self, **options: Unpack[SearchOptions]) -> None:
         self.ledger.plan = plan = make_plan(self.multicast, self._wiring.tuning.seed, options)
-        self.emulator(self.multicast.source).node.optimize(plan.order, self.now)
-        self.machine.poll(self.multicast.source)
+        self._fleet.tell_source({"do": "optimize", "order": asdict(plan.order)})
 
     def send(self, data: bytes) -> None:
         self.transmit(MemoryContent(data))
@@ -110,7 +111,10 @@ class World:
 
     def run_until(self, is_done: Callable[[], bool], limit_s: float = 600.0) -> bool:
         """Let at most `limit_s` pass. Returns whether `is_done` came true."""
-        return self._clock.run_until(is_done, self.now + limit_s)
+        came_true = self._clock.run_until(is_done, self.now + limit_s)
+        if failure := self._supervisor.failure:
+            raise RunError(failure)
+        return came_true
 
     def rest(self, seconds: float) -> None:
         """Let so much time pass."""
@@ -126,52 +130,15 @@ class World:
     def result(self) -> dict[str, Any]:
         return self.ledger.result(self._transfers)
 
-    @property
-    def _marks(self) -> Marks:
-        return self.emulator(self.multicast.source).marks
+    def _open_store(self, sink: str, *_offered: object) -> MemoryStore:
+        files = self.files.setdefault(sink, [])
+        return MemoryStore(files, lambda count: self.on_bytes(sink, count))
 
-    def _boot(self, name: str) -> None:
-        def open_store(*_offered: object) -> MemoryStore:
-            return MemoryStore(self.files[name], lambda count: self.on_bytes(name, count))
-
-        node = partial(
-            Node,
-            self._wiring.config(name, self._addresses, self._datagram_bytes),
-            bytes(KEY_BYTES),
-            self.now,
-            boot=next(self._boots),
-            window_bytes=_WINDOW_BYTES,
-            report=partial(self._on_event, name),
-            open_store=open_store if name in self.files else None,
-        )
-        self.machine.boot(name, node)
-
-    def _on_event(self, node: str, event: Event) -> None:
-        record: Record = event.as_record() | {"node": node, "time": self.now}
-        self.events += self.ledger.take(record)
+    def _on_record(self, node: str, record: Record) -> None:
+        self.events += self.ledger.take(record | {"node": node, "time": self.now})
         if record["event"] == "mark_reached":
-            self._clock.schedule(self.now, partial(self._on_mark, record["unit"], record["mark"]))
-
-    def _on_mark(self, unit: str, mark: float) -> None:
-        for fault in [each for each in self._marked if (each.unit, each.at) == (unit, mark)]:
-            self._marked.remove(fault)
-            self._obey(fault.command)
-        self._marks.proceed()
-        self.machine.poll(self.multicast.source)
+            self._schedule.reach(record["unit"], record["mark"])
 
     def _obey(self, command: Command) -> None:
-        verb = command.verb
         self.events.append(command.as_event() | {"time": self.now})
-        if verb in LINK_VERBS:
-            for node, news in self._wiring.impair(command).items():
-                if node in self.machine.processes:
-                    for link, impairment in news.items():
-                        self.emulator(node).impair(link, impairment)
-                    self.machine.poll(node)
-        for node in command.nodes:
-            if verb == "restart":
-                self._boot(node)
-            elif verb == "kill":
-                self.machine.kill(node)
-            else:
-                self.machine.pause(node, verb == "pause")
+        self._fleet.obey(command)

@@ -50,13 +50,13 @@ class VirtualClock:
         """Of two acts at one moment, the one that was scheduled first comes first."""
         heapq.heappush(self._agenda, (at, next(self._order), act))
 
-    def repeat(self, step: Step, first_s: float) -> "Alarm":
+    def repeat(self, step: Step, first_s: float) -> "Wakeup":
         def ring() -> None:
-            alarm.ring_by(self.now + max(step(), TICK_S))
+            wakeup.ring_by(self.now + max(step(), TICK_S))
 
-        alarm = Alarm(self, ring)
-        alarm.ring_by(self.now + first_s)
-        return alarm
+        wakeup = Wakeup(self, ring)
+        wakeup.ring_by(self.now + first_s)
+        return wakeup
 
     def run_until(self, is_done: Callable[[], bool], end: float, acts: float = math.inf) -> bool:
         """Act until the moment `end`, or so many times. Returns whether `is_done` came true."""
@@ -124,7 +124,7 @@ class _Condition(threading.Condition):
         super().notify_all()
 
 
-class Alarm:
+class Wakeup:
     """Calls `ring` once, at the earliest moment that it has been given since it last rang."""
 
     def __init__(self, clock: VirtualClock, ring: Callable[[], None]) -> None:

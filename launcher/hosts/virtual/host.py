@@ -5,7 +5,7 @@ It answers inside `send`, and no time passes meanwhile. All that is random comes
 
 import random
 import signal
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,13 +18,11 @@ from ncnode.emulation.capture import Capture
 from ncnode.managed import requests
 from ncnode.managed.records import Record, pack, unpack
 from ncnode.model.config import NodeConfig
-from ncnode.model.errors import InputError
 from ncnode.protocol.node import Node
+from ncnode.transfer.storage import Store
 
-_PORTS = range(10_000, 65_536)
 _CAPACITY_BYTES = 3 << 20
 """What a real node's socket holds where Linux grants it the buffer that it asks for."""
-_SOCKET_DATAGRAMS = 4096
 _TICK_S = 0.25
 
 
@@ -33,12 +31,21 @@ class VirtualHost:
 
     address = LOOPBACK
 
-    def __init__(self, clock: VirtualClock, nodes: Sequence[str], seed: int) -> None:
-        if len(nodes) > len(_PORTS):
-            raise InputError(f"a virtual run has at most {len(_PORTS):,} nodes")
+    def __init__(
+        self,
+        clock: VirtualClock,
+        seed: int,
+        stores: Callable[..., Store] | None = None,
+        raises: bool = False,
+    ) -> None:
+        """`stores` takes a sink's name and what the sink is offered. By default, sinks write files.
+
+        With `raises`, a node's error is raised to whoever lets time pass, and is no event.
+        """
+        self.machine = Machine(clock, self._crash)
         self._clock = clock
-        self._addresses = {node: (LOOPBACK, _PORTS[at]) for at, node in enumerate(nodes)}
-        self._machine = Machine(clock, self._addresses, _SOCKET_DATAGRAMS, self._crash)
+        self._stores = stores
+        self._raises = raises
         self._boots = random.Random(f"{seed} boots")
         self._unread: dict[str, list[Record]] = {}
         """For each living node, the requests that wait until it is resumed."""
@@ -49,7 +56,7 @@ class VirtualHost:
         """Hand each record to `hear` as it comes, and call `tick` a few times a second."""
 
         def hand_over() -> float:
-            for process in self._machine.processes.values():
+            for process in self.machine.processes.values():
                 if process.emulator.tap:
                     process.emulator.tap.flush()
             tick()
@@ -62,7 +69,7 @@ class VirtualHost:
         with self._clock.lock():
             if verb == "spawn":
                 self._unread[node] = []
-                place = {"address": self._addresses[node], "capacity_bytes": _CAPACITY_BYTES}
+                place = {"address": self.machine.address(node), "capacity_bytes": _CAPACITY_BYTES}
                 self._tell(node, {"event": "listening", "pid": None} | place)
             elif node not in self._unread:
                 return
@@ -72,7 +79,7 @@ class VirtualHost:
             elif argument == signal.SIGKILL:
                 self._end(node, -signal.SIGKILL)
             else:
-                self._machine.pause(node, argument == signal.SIGSTOP)
+                self.machine.pause(node, argument == signal.SIGSTOP)
             self._read_requests(node)
 
     def close(self) -> None:
@@ -80,7 +87,7 @@ class VirtualHost:
             self.send("signal", node, signal.SIGKILL)
 
     def _read_requests(self, node: str) -> None:
-        process = self._machine.processes.get(node)
+        process = self.machine.processes.get(node)
         try:
             while self._unread.get(node) and not (process and process.paused):
                 self._obey(node, self._unread[node].pop(0))
@@ -93,7 +100,7 @@ class VirtualHost:
             return
         if request["do"] == "start":
             self._start(node, request)
-        emulator, now = self._machine.processes[node].emulator, self._clock.now
+        emulator, now = self.machine.processes[node].emulator, self._clock.now
         requests.act(emulator, request, now)
         if request["do"] == "send":
             try:
@@ -104,7 +111,7 @@ class VirtualHost:
                 emulator.node.transmit(content, now)
         # Looking must change nothing, or a progress bar would make one run differ from the next.
         if request["do"] != "status":
-            self._machine.poll(node)
+            self.machine.poll(node)
         if "ticket" in request and node in self._unread:
             status = emulator.status()
             self._tell(node, {"event": "status", "ticket": request["ticket"], "status": status})
@@ -117,6 +124,7 @@ class VirtualHost:
             self._tell(node, {"event": "packets", "batch": batch})
 
         config = NodeConfig.from_record(request["config"])
+        stores = partial(self._stores, node) if self._stores else open_store
         make_node = partial(
             Node,
             config,
@@ -125,9 +133,9 @@ class VirtualHost:
             boot=self._boots.getrandbits(128),
             window_bytes=_CAPACITY_BYTES // max(1, sum(not link.outgoing for link in config.links)),
             report=lambda event: self._tell(node, event.as_record()),
-            open_store=open_store if config.is_sink else None,
+            open_store=stores if config.is_sink else None,
         )
-        emulator = self._machine.boot(node, make_node)
+        emulator = self.machine.boot(node, make_node)
         if (level := request["trace"]) != "off":
             whole_bytes, time_ns = request["whole_bytes"], self._clock.unix_ns
             emulator.tap = Capture(config.address, level, hand_over, whole_bytes, time_ns)
@@ -136,12 +144,14 @@ class VirtualHost:
         self._hear([(node, record | {"time": self._clock.unix_time()})])
 
     def _crash(self, node: str, error: Exception) -> None:
+        if self._raises:
+            raise error
         self._tell(node, requests.explain(error))
         self._end(node, 1)
 
     def _end(self, node: str, status: int) -> None:
-        if process := self._machine.processes.get(node):
-            self._machine.kill(node)
+        if process := self.machine.processes.get(node):
+            self.machine.kill(node)
             process.emulator.node.close()
             if process.emulator.tap:
                 process.emulator.tap.flush()

@@ -165,7 +165,7 @@ def filtered(sim, drops):
     deliver = sim.machine.deliver
 
     def unless_dropped(node, datagram, sender):
-        if (sender[0], node) != ("z", "w") or not drops(datagram):
+        if (sender, node) != (sim.machine.address("z"), "w") or not drops(datagram):
             deliver(node, datagram, sender)
 
     sim.machine.deliver = unless_dropped

@@ -1,0 +1,100 @@
+"""All the nodes of an overlay: configuring them, and doing to them what a command says.
+
+A run and the simulator both command their nodes through this, on whichever hosts those are.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+
+from launcher.control.clock import Clock
+from launcher.control.commands import LINK_VERBS, Command
+from launcher.control.schedule import FaultSchedule
+from launcher.control.wiring import Wiring
+from launcher.hosts.local import LOOPBACK
+from launcher.overlay.supervisor import Supervisor
+from ncnode.managed.records import Record
+from ncnode.model.config import MTU_DATAGRAM_BYTES
+
+
+class Fleet:
+    """Call `start` once the supervisor has spawned the nodes, and then `obey` commands."""
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        supervisor: Supervisor,
+        clock: Clock,
+        surroundings: Callable[[str], Record],
+    ) -> None:
+        """`surroundings` gives the rest of a node's `start` request: its key, folder and trace."""
+        self._wiring = wiring
+        self._supervisor = supervisor
+        self._surroundings = surroundings
+        self._commanding = clock.lock()
+        self._datagram_bytes = MTU_DATAGRAM_BYTES
+
+    def start(self, datagram_bytes: int | None = None) -> None:
+        """Configure every node. By default, datagrams are as long as the hosts allow."""
+        processes = self._supervisor.processes
+        if datagram_bytes:
+            self._datagram_bytes = datagram_bytes
+        elif all(process.address[0] == LOOPBACK for process in processes.values()):
+            capacity_bytes = min(process.capacity_bytes for process in processes.values())
+            self._datagram_bytes = self._wiring.loopback_datagram_bytes(capacity_bytes)
+        self._configure("start", processes)
+
+    def tell_source(self, request: Record) -> None:
+        self._supervisor.tell(self._wiring.multicast.source, request)
+
+    def follow(self, schedule: FaultSchedule) -> None:
+        """Start `schedule`, and have the source stop at each of the moments that it counts."""
+        marks = {unit: schedule.moments(unit) for unit in ("gen", "sent")}
+        self.tell_source({"do": "mark", "marks": marks})
+        schedule.start()
+
+    def proceed(self) -> None:
+        """Let the source go on from such a moment."""
+        self.tell_source({"do": "proceed"})
+
+    def obey(self, command: Command) -> Record:
+        """Act on a command about links or nodes. Returns what there is to add to its reply."""
+        with self._commanding:
+            if command.verb in LINK_VERBS:
+                return {"changed": list(command.links), "unconfirmed": self._impair(command)}
+            self._signal(command.verb, command.nodes)
+            return {}
+
+    def _impair(self, command: Command) -> list[str]:
+        """Apply a link command at both ends. Returns the nodes that did not confirm it."""
+        requests = {
+            node: {"do": "impair", "links": {link: new.changes() for link, new in news.items()}}
+            for node, news in self._wiring.impair(command).items()
+        }
+        return self._supervisor.ask(requests)
+
+    def _signal(self, verb: str, nodes: tuple[str, ...]) -> None:
+        """Kill, restart, pause or resume processes."""
+        supervisor = self._supervisor
+        # Their last packets would otherwise be missing from the trace.
+        supervisor.ask({node: {"do": "flush"} for node in nodes})
+        if verb == "resume":
+            supervisor.resume(nodes)
+        elif verb == "pause":
+            supervisor.pause(nodes)
+        else:
+            supervisor.kill(nodes)
+        if verb == "restart":
+            supervisor.spawn(nodes, {})
+            self._configure("start", nodes)
+
+    def _configure(self, verb: str, nodes: Iterable[str]) -> list[str]:
+        """Send nodes their configurations. Returns those that did not confirm them."""
+        addresses = {node: each.address for node, each in self._supervisor.processes.items()}
+        configs = (self._wiring.config(node, addresses, self._datagram_bytes) for node in nodes)
+        return self._supervisor.ask(
+            {
+                config.name: {"do": verb, "config": asdict(config)}
+                | self._surroundings(config.name)
+                for config in configs
+            }
+        )
