@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from launcher.network.delays import (
     jitter_keys,
@@ -14,6 +15,7 @@ from launcher.network.delays import (
 )
 from launcher.network.limits import MAX_CAPACITY, check_size
 from launcher.network.model import Link, Network
+from launcher.network.slips import describe_slips
 from launcher.network.speeds import speed_keys, stated_speed
 from launcher.network.values import (
     as_number,
@@ -95,17 +97,27 @@ class Draft:
         check_size(0, len(self._edges))
 
     def note_rows(self, *, may_be_undirected: bool) -> None:
-        """Note the two slips that a list of links invites, since it declares nothing."""
+        """Note the slips that a list of links invites, since it declares nothing."""
         spellings: dict[str, str] = {}
+        twins: tuple[str, ...] = ()
         for node in self._nodes:
-            if (other := spellings.setdefault(node.casefold(), node)) != node:
-                self.notes.append(f"{other!r} and {node!r} differ only in case, but are two nodes.")
+            if (other := spellings.setdefault(normalize("NFKC", node).casefold(), node)) != node:
+                way = "case" if other.casefold() == node.casefold() else "the form of their letters"
+                self.notes.append(
+                    f"{other!r} and {node!r} differ only in {way}, but are two nodes."
+                )
+                twins = other, node
                 break
+        self.note_slips(meant=twins)
         if may_be_undirected and not self.both_ways and not self._count_returning():
             self.notes.append(
                 "Read each row one way, from its first node to its second. "
                 "--both-ways reads the rows both ways."
             )
+
+    def note_slips(self, meant: Collection[str] = ()) -> None:
+        """Note the dead ends whose names look mistyped, except those that are `meant`."""
+        self.notes += describe_slips(((edge.tail, edge.head) for edge in self._edges), meant)
 
     def finish(self, *, named_by_label: bool = False) -> Network:
         """The network, with a note for each thing dropped or assumed."""

@@ -1,5 +1,6 @@
 """Checks on the single values that files and callers supply."""
 
+import re
 import reprlib
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,10 @@ from typing import TypeGuard
 from launcher.network.limits import MAX_COST, MAX_NAME_CHARS
 from ncnode.model.errors import InputError
 
+NUMPY_SCALAR = re.compile(
+    r"\b(?:np|numpy)\.(?:float|u?int|longdouble)\d*\('?([-+\w.]{1,40})'?\)", re.IGNORECASE
+)
+"""A number as numpy 2 prints it. networkx writes that into files, and into GML in capitals."""
 _INVISIBLE = {0x00A0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None}
 """Spaces that text pasted from a page or a spreadsheet brings along."""
 _REPR = reprlib.Repr()
@@ -53,6 +58,8 @@ def node_name(value: object) -> str:
     name = (
         name if name.isascii() else unicodedata.normalize("NFC", name).translate(_INVISIBLE)
     ).strip()
+    if name.isdecimal() and not name.isascii():
+        name = unicodedata.normalize("NFKC", name)  # A number may be typed in full-width digits.
     if not name:
         raise InputError("a node's name is empty")
     if len(name) > MAX_NAME_CHARS:
@@ -72,7 +79,8 @@ def as_number(value: object) -> object:
     try:
         return float(value) if isinstance(value, str) else value
     except ValueError:
-        return value
+        scalar = NUMPY_SCALAR.fullmatch(str(value))
+        return as_number(scalar[1]) if scalar else value
 
 
 def whole_number(value: object, what: str, most: int, least: int = 1) -> int:

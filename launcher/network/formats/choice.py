@@ -22,11 +22,23 @@ from launcher.network.formats import (
     toml,
 )
 from launcher.network.formats.table import SPACES, is_bracketed, unbracketed
+from launcher.network.formats.tidy import PlainRows, tidy
 from launcher.network.model import Network
 from launcher.network.values import quote
 from ncnode.model.errors import InputError, suggest
 
 Reader = Callable[[str, Draft], Network]
+
+
+def _plain(text: str, draft: Draft) -> PlainRows:
+    rows = tidy(text, draft.notes)
+    return rows._replace(text=unbracketed(rows.text))
+
+
+def _read_edges(text: str, draft: Draft) -> Network:
+    text, has_header = _plain(text, draft)
+    return edge_list.read(text, draft, has_header=has_header, is_sure=True)
+
 
 READERS: Mapping[str, Reader] = {
     "toml": toml.read,
@@ -35,9 +47,9 @@ READERS: Mapping[str, Reader] = {
     "dot": dot.read,
     "json": node_link.read,
     "sndlib": sndlib.read,
-    "edges": lambda text, draft: edge_list.read(unbracketed(text), draft, is_sure=True),
-    "arrows": arrows.read,
-    "matrix": lambda text, draft: matrix.read(unbracketed(text), draft),
+    "edges": _read_edges,
+    "arrows": lambda text, draft: arrows.read(_plain(text, draft).text, draft),
+    "matrix": lambda text, draft: matrix.read(_plain(text, draft).text, draft),
     "mtx": matrix_market.read,
     "cch": rocketfuel.read,
     "steinlib": steinlib.read,
@@ -107,9 +119,9 @@ def guess_reader(extension: str, text: str) -> Reader:
 
 
 def _read_rows(text: str, draft: Draft, likely_separator: str | None) -> Network:
-    text = unbracketed(text)
+    text, has_header = _plain(text, draft)
     if arrows.fits(text):
         return arrows.read(text, draft)
     if matrix.fits(text):
         return matrix.read(text, draft)
-    return edge_list.read(text, draft, likely_separator=likely_separator)
+    return edge_list.read(text, draft, likely_separator=likely_separator, has_header=has_header)

@@ -4,8 +4,8 @@ pydot's parser takes over a millisecond an edge, and twice as long for each leve
 """
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -36,13 +36,29 @@ class _Token(NamedTuple):
     line: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Scope:
-    """The defaults in force inside one pair of braces, and the nodes named there."""
+    """A graph or a subgraph. A named subgraph keeps all this when it is opened again."""
 
+    outer: "_Scope | None" = None
     depth: int = 0
-    defaults: dict[str, Attributes] = field(default_factory=dict)
+    own_defaults: dict[str, Attributes] = field(default_factory=dict)
     nodes: dict[str, None] = field(default_factory=dict)
+    subgraphs: dict[str, "_Scope"] = field(default_factory=dict)
+
+    def defaults(self, kind: str) -> Attributes:
+        """The attributes that a new node or edge gets here. `kind` says which of the two."""
+        inherited = self.outer.defaults(kind) if self.outer else {}
+        return _merged(inherited, self.own_defaults.get(kind, {}))
+
+
+@dataclass(slots=True)
+class _DotEdge:
+    tail: str
+    head: str
+    key: str | None
+    attributes: Attributes
+    line: int
 
 
 def read(text: str, draft: Draft) -> Network:
@@ -88,6 +104,13 @@ def _html_end(text: str, start: int) -> int:
     return len(text)
 
 
+def _merged(first: Attributes, second: Attributes) -> Attributes:
+    merged = {**first, **second} if first and second else first or second
+    if len(merged) > _MOST_ATTRIBUTES:
+        raise InputError(f"more than the limit of {_MOST_ATTRIBUTES} attributes")
+    return merged
+
+
 class _Parser:
     """Recursive descent, with one method for each rule of the grammar."""
 
@@ -96,9 +119,9 @@ class _Parser:
         self._next = next(self._tokens)
         self._draft = draft
         self._strict = self._directed = False
-        self._edges: dict[object, tuple[str, str, Attributes, int]] = {}
+        self._edges: dict[object, _DotEdge] = {}
         self._pairs = 0
-        self._subgraphs: dict[str, dict[str, None]] = {}
+        self._declared: set[str] = set()
 
     @property
     def line(self) -> int:
@@ -117,11 +140,13 @@ class _Parser:
             raise self._unexpected("the end of the file after one graph")
 
     def finish(self) -> Network:
-        for tail, head, attributes, line in self._edges.values():
-            both = attributes.get("dir") in ("both", "none")
-            kept = {key: value for key, value in attributes.items() if key != "dir" or not both}
-            directed = self._directed and not both
-            self._draft.add_edge(tail, head, kept, directed=directed, place=f"line {line}")
+        for edge in self._edges.values():
+            values = lower_keys(edge.attributes.items())
+            if both := values.get("dir") in ("both", "none"):
+                del values["dir"]
+            directed, place = self._directed and not both, f"line {edge.line}"
+            self._draft.add_edge(edge.tail, edge.head, values, directed=directed, place=place)
+        self._draft.note_slips(meant=self._declared)
         return self._draft.finish()
 
     def _body(self, scope: _Scope) -> None:
@@ -135,7 +160,8 @@ class _Parser:
         kind, line = self._next.kind, self.line
         if kind in ("graph", "node", "edge"):
             self._accept(kind)
-            scope.defaults[kind] = self._attributes(scope.defaults.get(kind, {}))
+            scope.own_defaults[kind] = _merged(scope.own_defaults.get(kind, {}), self._attributes())
+            scope.defaults(kind)  # This refuses too many of them, on their own line.
             return
         first = self._id() if kind == "id" else None
         if first is not None and self._accept("="):
@@ -146,63 +172,66 @@ class _Parser:
             arrow = "->" if self._directed else "--"
             self._expect(arrow, f"'{arrow}' in a {'digraph' if self._directed else 'graph'}")
             groups.append(self._group(scope, None))
-        attributes = self._attributes(scope.defaults.get("edge", {}) if groups[1:] else {})
+        attributes = self._attributes()
         if first is not None and not groups[1:]:
             for node in groups[0]:
-                self._draft.mention_node(node, attributes)
+                self._declared.add(self._draft.mention_node(node, attributes))
         for tails, heads in pairwise(groups):
-            self._join(tails, heads, attributes, line)
+            self._join(list(tails), list(heads), scope.defaults("edge"), attributes, line)
 
-    def _join(self, tails: list[str], heads: list[str], attributes: Attributes, line: int) -> None:
+    def _join(
+        self, tails: list[str], heads: list[str], defaults: Attributes, given: Attributes, line: int
+    ) -> None:
+        """Add edges. As in Graphviz, one that exists takes what is `given`, but no defaults.
+
+        An edge exists if one between the same nodes has its `key`, or if the graph is strict.
+        """
         self._pairs += len(tails) * len(heads)
         check_size(0, self._pairs)
+        key, attributes = given.get("key"), _merged(defaults, given)
         for ends in product(tails, heads):
-            key: object = len(self._edges)
-            if self._strict:
-                key = ends if self._directed else frozenset(ends)
-            if earlier := self._edges.get(key):
-                self._edges[key] = (*ends, {**earlier[2], **attributes}, line)
-            else:
-                self._edges[key] = (*ends, attributes, line)
+            pair = ends if self._directed else frozenset(ends)
+            identity = pair if self._strict else len(self._edges) if key is None else (pair, key)
+            if (edge := self._edges.get(identity)) is None:
+                self._edges[identity] = _DotEdge(*ends, key, attributes, line)
+            elif key in (None, edge.key):
+                edge.attributes, edge.line = _merged(edge.attributes, given), line
 
-    def _group(self, scope: _Scope, first: str | None) -> list[str]:
+    def _group(self, scope: _Scope, first: str | None) -> Collection[str]:
         """The nodes on one side of an edge: a subgraph, or names between commas."""
         if first is None and self._next.kind in ("subgraph", "{"):
-            nodes = self._subgraph(scope)
-        else:
-            nodes = [self._node(scope, self._id() if first is None else first)]
-            while self._accept(","):
-                nodes.append(self._node(scope, self._id()))
+            inner = self._subgraph(scope)
+            scope.nodes.update(inner.nodes)
+            return inner.nodes
+        nodes = [self._node(scope, self._id() if first is None else first)]
+        while self._accept(","):
+            nodes.append(self._node(scope, self._id()))
         scope.nodes.update(dict.fromkeys(nodes))
         return nodes
 
-    def _subgraph(self, outer: _Scope) -> list[str]:
-        nodes: dict[str, None] = {}
+    def _subgraph(self, outer: _Scope) -> _Scope:
+        scope = _Scope(outer, outer.depth + 1)
         if self._accept("subgraph") and self._next.kind == "id":
-            nodes = self._subgraphs.setdefault(self._id(), {})
-        self._body(
-            replace(outer, depth=outer.depth + 1, defaults=dict(outer.defaults), nodes=nodes)
-        )
-        return list(nodes)
+            scope = outer.subgraphs.setdefault(self._id(), scope)
+        self._body(scope)
+        return scope
 
     def _node(self, scope: _Scope, name: str) -> str:
         while self._accept(":"):
             self._id()
         is_new = node_name(name) not in self._draft
-        return self._draft.mention_node(name, scope.defaults.get("node") if is_new else None)
+        return self._draft.mention_node(name, scope.defaults("node") if is_new else None)
 
-    def _attributes(self, defaults: Attributes) -> Attributes:
-        pairs = []
+    def _attributes(self) -> Attributes:
+        """Those that a statement gives. An empty value is kept, since it cancels a default."""
+        attributes = {}
         while self._accept("["):
             while not self._accept("]"):
                 key = self._id()
-                pairs.append((key, self._id() if self._accept("=") else "true"))
+                attributes[key.lower()] = self._id() if self._accept("=") else "true"
                 self._accept(",")
                 self._accept(";")
-        attributes = {**defaults, **lower_keys(pairs)} if pairs else defaults
-        if len(attributes) > _MOST_ATTRIBUTES:
-            raise InputError(f"more than the limit of {_MOST_ATTRIBUTES} attributes")
-        return attributes
+        return _merged({}, attributes)
 
     def _id(self) -> str:
         pieces = [self._expect("id", "a name")]

@@ -4,7 +4,6 @@ Nothing in such a file says how to read it, so this module infers the separator 
 the links. It notes each inference, and refuses the file where two readings stand.
 """
 
-import ast
 import contextlib
 import re
 from collections import Counter
@@ -14,7 +13,7 @@ from typing import Any
 
 from launcher.network import limits
 from launcher.network.draft import Draft, lower_keys
-from launcher.network.formats import ends
+from launcher.network.formats import ends, missing
 from launcher.network.formats.heading import (
     BIT_RATE,
     NUMERIC_COLUMNS,
@@ -24,7 +23,9 @@ from launcher.network.formats.heading import (
     find_heading,
     looks_like_link,
 )
+from launcher.network.formats.python_text import read_attributes
 from launcher.network.formats.table import (
+    MISSING,
     SEPARATORS,
     SPACES,
     Decimals,
@@ -40,7 +41,6 @@ from launcher.network.formats.table import (
 )
 from launcher.network.limits import check_size
 from launcher.network.model import Network
-from launcher.network.text import check_brackets
 from launcher.network.values import count_of, located, quote
 from ncnode.model.errors import InputError
 
@@ -52,19 +52,27 @@ _DIRECTIONS = {"directed": False, "->": False} | dict.fromkeys(
 
 
 def read(
-    text: str, draft: Draft, *, likely_separator: str | None = None, is_sure: bool = False
+    text: str,
+    draft: Draft,
+    *,
+    likely_separator: str | None = None,
+    has_header: bool = False,
+    is_sure: bool = False,
 ) -> Network:
     """The network in `text`. `likely_separator` settles a tie between two separators.
 
+    `has_header` says that the first row is the header of a table drawn with bars.
     `is_sure` says that this is an edge list, however much it looks like something else.
     """
     sample = first_lines(text)
     excel = re.fullmatch(r"sep=([,;|\t])", sample[0][1].strip('"')) if sample else None
     sample = sample[bool(excel) :]
-    separator = excel[1] if excel else _choose_separator(sample, likely_separator)
+    stated = "|" if has_header else excel and excel[1]
+    separator = stated or _choose_separator(sample, likely_separator)
     hints = {
         "has_quotes": all(line.lstrip().startswith('"') for _, line in sample[-2:]),
         "by_spaces": separator == SPACES,
+        "has_header": has_header,
     }
     _take_census(text, sample, separator, hints, draft)
     rows = without_margin(list(split(islice(content_lines(text), bool(excel), None), separator)))
@@ -78,10 +86,25 @@ def read(
     is_inet = bool(heading.counts) and _take_counted_nodes(heading, rows, draft)
     columns = heading.columns or ["from", "to", _third_column(rows, separator, draft)]
     places = columns.index("from"), columns.index("to")
-    ends.tidy_numbers(rows, places, draft.notes)
+    lacking = missing.take_rows(rows, places, text, draft)
+    if not len(heading) and not is_sure and separator != SPACES:
+        ends.drop_column_numbers(rows, draft.notes)
+    ends.tidy_numbers(rows + lacking, places, draft.notes)
     if not heading.header and not is_sure:
         ends.note_row_numbers(rows, draft.notes)
         ends.check(rows)
+    has_directions = _add_edges(rows, columns, separator, draft, undirected=is_inet)
+    missing.keep_nodes(lacking, places, draft)
+    if heading.counts and not is_inet:
+        _add_isolated_nodes(heading.promised[0], rows, draft)
+    draft.note_rows(may_be_undirected=not (has_directions or is_inet))
+    return draft.finish()
+
+
+def _add_edges(
+    rows: Sequence[Row], columns: Sequence[str], separator: str, draft: Draft, *, undirected: bool
+) -> bool:
+    """Add an edge for each row. Returns whether any row says which way it runs."""
     numeric = [index for index, column in enumerate(columns) if column in NUMERIC_COLUMNS]
     cells = (row.cells[index] for row in rows for index in numeric if index < len(row.cells))
     decimals = Decimals(cells, separator)
@@ -92,11 +115,9 @@ def read(
             both_ways = _take_direction(values)
             stated |= both_ways is not None
             tail, head = (draft.mention_node(values.pop(end)) for end in ("from", "to"))
-            draft.add_edge(tail, head, values, directed=not (both_ways or is_inet), place=row.place)
-    if heading.counts and not is_inet:
-        _add_isolated_nodes(heading.promised[0], rows, draft)
-    draft.note_rows(may_be_undirected=not (stated or is_inet))
-    return draft.finish()
+            directed = not (both_ways or undirected)
+            draft.add_edge(tail, head, values, directed=directed, place=row.place)
+    return stated
 
 
 def _choose_separator(lines: Sequence[Line], likely: str | None) -> str:
@@ -107,8 +128,7 @@ def _choose_separator(lines: Sequence[Line], likely: str | None) -> str:
         header = find_header(rows)
         if header is not None and all(row.cells[1:] for row in rows[header:][:2]):
             return separator
-        # Splitting "a, b" at spaces also gives two cells, but leaves the comma on one.
-        clean = [row for row in rows if not any(cell[-1:] in ",;|" for cell in row.cells[:2])]
+        clean = [row for row in rows if not any(map(_is_torn, row.cells[:2]))]
         fits[separator] = (sum(map(looks_like_link, clean)), sum(len(r.cells) > 1 for r in clean))
     best = [separator for separator, fit in fits.items() if fit == max(fits.values())]
     if best == [",", SPACES] and fits[","][0]:
@@ -120,6 +140,11 @@ def _choose_separator(lines: Sequence[Line], likely: str | None) -> str:
             "add a header row, such as 'from,to' or 'from to cost'"
         )
     return best[0]
+
+
+def _is_torn(cell: str) -> bool:
+    """Splitting `a, b` at spaces leaves a comma on a cell, and splitting within quotes a quote."""
+    return cell[-1:] in ",;|" or '"' in cell
 
 
 def _take_census(
@@ -210,7 +235,7 @@ def _add_isolated_nodes(count: int, rows: Sequence[Row], draft: Draft) -> None:
 
 
 def _third_column(rows: Sequence[Row], separator: str, draft: Draft) -> str:
-    thirds = [row.cells[2] for row in rows if row.cells[2:]]
+    thirds = [row.cells[2] for row in rows if row.cells[2:] and row.cells[2] not in MISSING]
     if all(third.startswith("{") for third in thirds):
         return "{}"
     if all(map(BIT_RATE.fullmatch, thirds)):
@@ -240,7 +265,9 @@ def _values(row: Row, columns: Sequence[str], decimals: Decimals) -> dict[str, A
             "or, for an adjacency matrix, give --format matrix"
         )
     values: dict[str, Any] = {
-        column: cell for column, cell in zip(columns, row.cells, strict=False) if column and cell
+        column: cell
+        for column, cell in zip(columns, row.cells, strict=False)
+        if column and cell and (column in ("from", "to") or cell not in MISSING)
     }
     if "from" not in values or "to" not in values:
         raise InputError(f"expected the two nodes of a link, not {row.shown}")
@@ -249,7 +276,7 @@ def _values(row: Row, columns: Sequence[str], decimals: Decimals) -> dict[str, A
     for column in values.keys() & NUMERIC_COLUMNS:
         values[column] = decimals.read(values[column])
     if "{}" in values:
-        values = _python_table(values.pop("{}")) | values
+        values = read_attributes(values.pop("{}")) | values
     return values
 
 
@@ -265,15 +292,3 @@ def _take_direction(values: dict[str, Any]) -> bool | None:
         if column in values and str(values[column]).lower() in _DIRECTIONS:
             both_ways = _DIRECTIONS[values.pop(column).lower()] or bool(both_ways)
     return both_ways
-
-
-def _python_table(cell: str) -> dict[str, Any]:
-    """The attributes that networkx's `write_edgelist` puts after an edge."""
-    check_brackets(cell)
-    try:
-        table = ast.literal_eval(cell) if len(cell) <= 2000 else None
-    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        table = None
-    if not isinstance(table, dict):
-        raise InputError(f"cannot read the attributes {quote(cell)}")
-    return lower_keys(table.items())

@@ -44,6 +44,30 @@ def tidy_numbers(rows: Sequence[Row], places: tuple[int, int], notes: list[str])
     notes.append(f"Named nodes by whole numbers, as {numbers[example]:.0f} for {quote(example)}.")
 
 
+def drop_column_numbers(rows: list[Row], notes: list[str]) -> None:
+    """pandas numbers the columns that have no names, so a first row of `0,1` may be no link."""
+    if not rows[1:] or rows[0].cells not in (["0", "1"], ["0", "1", "2"]):
+        return
+    first, *body = rows
+    pairs = [tuple(row.cells[:2]) for row in body]
+    names = {name for pair in pairs for name in pair}
+    # pandas would have written a link's cost of 2 as 2.0, like the others in that column.
+    has_floats = all("." in "".join(row.cells[2:]) for row in body) and rows[2:] and first.cells[2:]
+    if names.isdisjoint("01") or (has_floats and any(row.cells[2].endswith(".0") for row in body)):
+        notes.append(f"Skipped line {first.line} as pandas' header: {first.shown}.")
+        del rows[0]
+    elif pairs.count(("0", "1")) == 1 and len(set(pairs)) == len(pairs) > 2:
+        raise first.error(
+            f"{first.shown} may be pandas' header, or a second link from 0 to 1; "
+            "write 'from,to' in its place if it is the header, or else above it"
+        )
+    else:
+        notes.append(
+            f"Read line {first.line}, {first.shown}, as a link. "
+            "If it is pandas' header, write 'from,to' in its place."
+        )
+
+
 def note_row_numbers(rows: Sequence[Row], notes: list[str]) -> None:
     """A table that was saved with its rows' numbers and no header looks like links with costs."""
     if not rows[3:] or rows[0].cells[0] not in ("0", "1") or len(rows[0].cells) != 3:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from launcher.network.formats.table import Row, is_count, looks_numeric
+from launcher.network.formats.table import MISSING, Row, is_count, looks_numeric
 
 MOST_TITLE_ROWS = 10
 NUMERIC_COLUMNS = ("cost", "weight", "metric", "coding_cost", "capacity", "unit_links")
@@ -54,7 +54,7 @@ def looks_like_link(row: Row) -> bool:
         return len(row.cells) == 2
     third = row.cells[2]
     is_quantity = looks_numeric(third) or BIT_RATE.fullmatch(third) or TIME.fullmatch(third)
-    return bool(is_quantity) or third.startswith("{")
+    return bool(is_quantity) or third in MISSING or third.startswith("{")
 
 
 def column_name(cell: str) -> str:
@@ -72,7 +72,8 @@ def find_header(rows: Sequence[Row]) -> int | None:
             names = {name for other in rows if other.cells != row.cells for name in other.cells[:2]}
             recurring = names.intersection(ends)
             # A node may well be called `source`, but a link has no cost called `cost`.
-            is_usual = index == 0 and _USUAL_HEADERS.fullmatch(" ".join(ends).lower())
+            is_first = not any(map(looks_like_link, rows[:index]))
+            is_usual = is_first and _USUAL_HEADERS.fullmatch(" ".join(ends).lower())
             if not looks_like_link(row) or (is_usual and len(recurring) == 1):
                 return index
             if not recurring and not _has_kin(ends[0], names):
@@ -80,9 +81,11 @@ def find_header(rows: Sequence[Row]) -> int | None:
     return None
 
 
-def find_heading(rows: Sequence[Row], *, has_quotes: bool, by_spaces: bool) -> Heading:
+def find_heading(
+    rows: Sequence[Row], *, has_quotes: bool, by_spaces: bool, has_header: bool
+) -> Heading:
     """`has_quotes` says that the second row starts with one, as R writes a row's number."""
-    index = find_header(rows)
+    index = 0 if has_header and rows else find_header(rows)
     if index is None:
         index = _find_corner(rows)
     if unnamed := _row_number_header(rows[index or 0 :], has_quotes):
@@ -110,6 +113,8 @@ def _columns(header: Row, cells: Sequence[str]) -> list[str]:
         if _OF_NODES.intersection(columns[2:]) or _ROW_NUMBER.fullmatch(columns[0]):
             raise header.error(f"{header.shown} does not say which two columns are a link's ends; "
                                "call them 'from' and 'to'")  # fmt: skip
+        if _are_made_up(cells) and len(cells) <= 3 and len(set(cells)) == len(cells):
+            return [("from", "to", "cost")[sorted(cells).index(cell)] for cell in cells]
         is_made_up = len(cells) == 3 and (_NUMBERED.fullmatch(cells[2]) or cells[2] == "2")
         columns = ["from", "to", *(["cost"] if is_made_up else columns[2:])]
     for column in ("from", "to", *NUMERIC_COLUMNS):
@@ -119,9 +124,11 @@ def _columns(header: Row, cells: Sequence[str]) -> list[str]:
 
 
 def _find_corner(rows: Sequence[Row]) -> int | None:
-    """The index of a header whose first cell is empty, since that column has the rows' names."""
+    """The index of a header that leaves one column unnamed, since that has the rows' names."""
     for index, row in enumerate(rows[:MOST_TITLE_ROWS]):
         if not row.cells[0] and row.cells[2:] and all(row.cells[1:]):
+            return index
+        if _are_made_up([cell for cell in row.cells if cell]) and _unnamed_column(rows[index:]):
             return index
         if looks_like_link(row) and any(map(looks_numeric, row.cells[:2])):
             break
@@ -135,6 +142,9 @@ def _row_number_header(rows: Sequence[Row], has_quotes: bool) -> list[str] | Non
     cells = rows[0].cells
     if not cells[0] and cells[2:]:
         return ["", *_columns(rows[0], cells[1:])]
+    if at := _unnamed_column(rows):
+        columns = _columns(rows[0], [*cells[:at], *cells[at + 1 :]])
+        return [*columns[:at], "", *columns[at:]]
     if not rows[1:] or not all(is_count(row.cells[0]) for row in rows[1:]):
         return None
     is_from_r = (has_quotes and not looks_numeric(cells[0])) or cells[:2] == ["V1", "V2"]
@@ -146,6 +156,31 @@ def _row_number_header(rows: Sequence[Row], has_quotes: bool) -> list[str] | Non
     ):
         return ["", *_columns(rows[0], cells)]
     return None
+
+
+def _are_made_up(cells: Sequence[str]) -> bool:
+    """Whether `cells` are the names that R or MATLAB gives to columns that have none."""
+    return len(cells) > 1 and all(re.fullmatch(r"(?:V|X|Var)\d", cell) for cell in cells)
+
+
+def _unnamed_column(rows: Sequence[Row]) -> int | None:
+    """The place of the rows' numbers, if they were moved from the front and have no name."""
+    header, *body = rows
+    named = [cell for cell in header.cells[:200] if cell]
+    if not (_are_made_up(named) or {"from", "to"} <= set(map(column_name, named))):
+        return None
+    at = [*header.cells, ""].index("")
+    # R's write.table also has a short header, but puts the numbers first.
+    if not at or not _counts_up(body, at) or (at == len(header.cells) and _counts_up(body, 0)):
+        return None
+    return at
+
+
+def _counts_up(rows: Sequence[Row], at: int) -> bool:
+    """Whether a column holds the rows' numbers, from 0 or from 1."""
+    cells = ["".join(row.cells[at : at + 1]) for row in rows]
+    first = int(cells[:1] != ["0"])
+    return bool(cells) and all(cell == str(number) for number, cell in enumerate(cells, first))
 
 
 def _has_kin(name: str, others: set[str]) -> bool:

@@ -108,9 +108,10 @@ def read(text: str, draft: Draft) -> Network:
 def _find_shape(text: str) -> _Shape | None:
     lines = first_lines(text)[: 2 * MOST_TITLE_ROWS]
     shapes = (_shape(list(split(lines, each)), each, text) for each in SEPARATORS)
-    # Spaces come last, since commas may be decimal commas beside them.
+    # Beside another separator, commas are decimal commas, unless a space follows them.
+    least_likely = SPACES if lines and ", " in lines[-1][1] else ","
     found = [shape for shape in shapes if shape]
-    return max(found, key=lambda shape: (shape.separator != ",", shape.size), default=None)
+    return max(found, key=lambda shape: (shape.separator != least_likely, shape.size), default=None)
 
 
 def _shape(with_margin: list[Row], separator: str, text: str) -> _Shape | None:

@@ -8,10 +8,11 @@ from launcher.network.draft import Draft, lower_keys
 from launcher.network.formats import census
 from launcher.network.model import Network
 from launcher.network.text import check_brackets
-from launcher.network.values import located, quote
+from launcher.network.values import as_number, is_number, located, node_name, quote
 from ncnode.model.errors import InputError
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
+_ENDS = ("source", "target")
 _OTHER_ENDS = (("from", "to"), ("src", "dst"))
 
 
@@ -28,16 +29,33 @@ def read(text: str, draft: Draft) -> Network:
     edges = [_edge(edge) for edge in _list(graph, keys[0])]
     # With no ids, d3 names an edge's ends by their places in the list, or by the nodes' names.
     by_name = any(isinstance(edge.get("source"), str) for edge in edges)
+    ids = []
     for index, entry in enumerate(_list(graph, "nodes")):
         node = _entry(entry, "id")
+        ids.append(_id(node.get("id", node.get("name") if by_name else index)))
         with located(f"node {index + 1}"):
-            draft.declare_node(_id(node.get("id", node.get("name") if by_name else index)), node)
+            draft.declare_node(ids[-1], node)
+    # Only networkx 1 wrote the graph's attributes as a list.
+    if _uses_positions(edges, ids, draft, is_old=isinstance(graph.get("graph"), list)):
+        draft.notes.append("Took the edges' ends for positions in the list of nodes, from 0.")
+        edges = [edge | {end: ids[int(float(edge[end]))] for end in _ENDS} for edge in edges]
     for number, edge in enumerate(edges, 1):
         place = f"edge {number}"
         with located(place):
             ends = _id(edge.get("source")), _id(edge.get("target"))
             draft.add_edge(*ends, edge, directed=directed, place=place)
     return draft.finish(named_by_label=True)
+
+
+def _uses_positions(
+    edges: list[dict[str, Any]], ids: list[object], draft: Draft, *, is_old: bool
+) -> bool:
+    """Whether edges name their ends by position although nodes have ids, as networkx 1 did."""
+    ends = [as_number(edge.get(end)) for edge in edges for end in _ENDS]
+    if not all(is_number(end) and 0 <= end < len(ids) and end % 1 == 0 for end in ends):
+        return False
+    are_ids = all(node_name(edge[end]) in draft for edge in edges for end in _ENDS)
+    return not are_ids or (is_old and ids != list(range(len(ids))))
 
 
 def _parse(text: str) -> dict[str, Any]:

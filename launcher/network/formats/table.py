@@ -14,6 +14,8 @@ from ncnode.model.errors import InputError
 SPACES = " "
 """As a separator, any run of white space."""
 SEPARATORS = ("\t", ";", "|", ",", SPACES)
+MISSING = frozenset(("NA", "<NA>", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "\\N", "-"))
+"""What R, pandas, numpy, databases and people write where they have no value."""
 
 Line = tuple[int, str]
 
@@ -24,7 +26,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _BRACKETED = re.compile(
     r"\s*+(?:\w++\s*+=\s*+)?(?:(?:\w++\.)?array)?(?P<rows>[\[(](?:[-+\d\s.,;()\[\]eE]++|[iI]nf)*+)"
 )
-_FAILED_FORMULA = re.compile(r"#(?:N/A|DIV/0!|REF!|VALUE!|NUM!|NAME\?)")
+FAILED_FORMULA = re.compile(r"#(?:N/A|DIV/0!|REF!|VALUE!|NUM!|NAME\?)")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\{.*)|(#.*)|(\S+)')
 
 
@@ -79,7 +81,7 @@ def content_lines(text: str) -> Iterator[Line]:
                     limit = f"the limit of {MAX_LINE_CHARS:,} characters"
                     raise InputError(f"line {number} is over {limit}; put each link on a line")
                 yield number, line
-            elif error := _FAILED_FORMULA.match(line):
+            elif error := FAILED_FORMULA.match(line):
                 raise InputError(f"line {number} starts with a spreadsheet's error, {error[0]}")
             number += 1
         start = end + 1
@@ -142,6 +144,9 @@ def _cells(line: str, separator: str) -> list[str]:
     if separator == SPACES:
         words = _WORD.findall(line)
         return [quoted or table or word for quoted, table, comment, word in words if not comment]
+    if line.rstrip().endswith("}") and (table := line.find(separator + "{'")) > 0:
+        # networkx does not quote an edge's attributes, although they hold commas.
+        return [*_cells(line[:table], separator), line[table + 1 :]]
     if '"' not in line:
         return line.split(separator)
     try:

@@ -18,6 +18,7 @@ from launcher.network.limits import (
     check_size,
 )
 from launcher.network.model import Link, Network
+from launcher.network.slips import describe_slips
 from launcher.network.text import check_brackets
 from launcher.network.values import cost_value, count_of, located, node_name, quote, whole_number
 from ncnode.model.errors import InputError, suggest
@@ -49,12 +50,15 @@ def read(text: str, draft: Draft) -> Network:
     sinks = table.get("sinks", [])
     if not isinstance(sinks, list):
         raise InputError(f'sinks must be a list such as ["t1", "t2"], not {quote(sinks)}')
+    source = _known_node(table["source"], nodes, "source") if "source" in table else None
+    sinks = [_known_node(sink, nodes, "sinks") for sink in sinks]
+    draft.notes += describe_slips(((link.tail, link.head) for link in links), {source, *sinks})
     return Network(
         draft.name,
         tuple(nodes),
         tuple(links),
-        source=_known_node(table["source"], nodes, "source") if "source" in table else None,
-        sinks=tuple(_known_node(sink, nodes, "sinks") for sink in sinks),
+        source=source,
+        sinks=tuple(sinks),
         rate=whole_number(table["rate"], "rate", MAX_RATE) if "rate" in table else None,
         notes=tuple(draft.notes),
         latencies=latencies,
