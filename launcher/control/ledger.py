@@ -78,6 +78,8 @@ class Ledger:
             case "code_installed":
                 self._announce(event)
                 return self._assemble()
+            case "spare_changed":
+                return self._change_spare(event)
             case "epoch_opened":
                 self._open(event)
             case "sinks_reached":
@@ -146,6 +148,16 @@ class Ledger:
             self._searches.end(event, plan)
         optimal = not event["coding_links"] or (plan.optimal and event["planned"])
         self._announced.append(event | {"optimal": optimal, "spare_wanted": self.spare_wanted})
+
+    def _change_spare(self, event: Record) -> list[Record]:
+        """A code that is not logged yet will be logged with the spare that it has left."""
+        for announced in self._announced:
+            if (announced["epoch"], announced["code"]) == (event["epoch"], event["code"]):
+                announced["spare"] = event["spare"]
+                return []
+        self._installed = self._installed | {"spare": event["spare"]}
+        self.repairs.mend(self.epoch, self._installed | {"owed": False})
+        return [event | {"spare_wanted": self.spare_wanted}]
 
     def _assemble(self) -> list[Record]:
         logged = []

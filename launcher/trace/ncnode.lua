@@ -60,6 +60,7 @@ local MESSAGES_3 = {
   [1] = MESSAGES_2[1] .. " gauging:list",
   [7] = MESSAGES_2[7] .. " tier",
   [9] = MESSAGES_2[9] .. " revision",
+  [14] = MESSAGES_2[14] .. " spare",
   [15] = "filler padding:bytes",
   [64] = MESSAGES_2[64] .. " features:list",
   [65] = MESSAGES_2[65] .. " features:list",

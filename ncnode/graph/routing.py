@@ -10,7 +10,7 @@ import heapq
 import math
 import random
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from ncnode.graph.links import Links
@@ -96,24 +96,29 @@ class Routing:
     def improve(
         self, score: Callable[[], Score], rng: random.Random, patience: int, work: int
     ) -> None:
+        """Reroute until `patience` tries in a row gain nothing, or so much more `work` is done."""
+        steps, tries, most_work = self.reroute(score, rng), 0, self.work + work
+        while tries < patience and self.work < most_work:
+            tries = 0 if next(steps) else tries + 1
+
+    def reroute(self, score: Callable[[], Score], rng: random.Random) -> Iterator[bool]:
         """Ruin and recreate, first all sinks and then a few, and keep what scores no worse.
 
-        This ends after `patience` tries without gain, or after so much more `work`.
+        Each try yields whether it lowered the score.
         """
         sinks, least = sorted(self.paths), score()
-        tries, most_work = 0, self.work + work
         ruined = rng.sample(sinks, len(sinks))
-        while tries < patience and self.work < most_work:
-            tries += 1
-            before = {sink: self.paths[sink] for sink in ruined}
+        while True:
+            before, gained = {sink: self.paths[sink] for sink in ruined}, False
             for sink in before:
                 self.assign(sink, ())
             if all(map(self.route, before)) and (scored := score()) <= least:
-                tries, least = (0 if scored < least else tries), scored
+                gained, least = scored < least, scored
             else:
                 for sink, paths in before.items():
                     self.assign(sink, paths)
             ruined = self._ruined(sinks, rng)
+            yield gained
 
     def _ruined(self, sinks: Sequence[str], rng: random.Random) -> list[str]:
         """Sinks that share a link, since none of them would gain by leaving it alone."""

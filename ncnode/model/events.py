@@ -173,6 +173,15 @@ class CodeInstalled(Event):
 
 
 @dataclass(frozen=True)
+class SpareChanged(Event):
+    """Failures have left the code in force with this much of its spare."""
+
+    epoch: int
+    code: int
+    spare: int
+
+
+@dataclass(frozen=True)
 class MarkReached(Event):
     """The source waits, at a generation or a share of the bytes, to be told to proceed."""
 

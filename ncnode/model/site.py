@@ -11,8 +11,11 @@ A link out of the source has none. The turns form no cycle; the nodes may.
 Code = Mapping[int, tuple[int, ...]]
 """For each link in use, the links that do feed it: one that it copies, or several that it codes."""
 
-GUESSED, SURVEYED, SEARCHED = 1, 2, 3
-"""An epoch's codes: a stopgap from an old survey, one from its own, and that of its search."""
+SEARCHED, REROUTED = 3, 4
+"""An epoch's codes are numbered: its stopgaps are 1 and 2, and that of its search is 3.
+
+If the spare of that code does not hold, the source replaces it with one that it routes itself.
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +33,8 @@ class Site:
     """What coding costs on each outgoing link."""
     cost: Mapping[int, float] = field(default_factory=dict)
     """What it costs to use each outgoing link at all. One that is left out costs 1."""
+    cables: Mapping[int, int] = field(default_factory=dict)
+    """For each link that has a reverse, the cable that the two share."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,4 +58,4 @@ class LocalCode:
     decodes: tuple[int, ...]
     """At a sink, the incoming links to decode from. Their coding vectors have rank `rate`."""
     spare: int = 0
-    """Every sink keeps that rank with any so many links silent."""
+    """Every sink keeps that rank with any so many cables silent."""

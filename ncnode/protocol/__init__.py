@@ -5,7 +5,7 @@ Every node runs `node`, which keeps one `epoch` with its `phases` and each `roll
 The source also runs `source`, which shares its work among three parts:
 
     lead       takes one epoch from its opening to a searched code, with a `turn_choice`
-    cover      sees that data has a code meanwhile, by building a `stopgap`
+    cover      keeps a code `in_force` meanwhile, by building a `stopgap` on its own `routes`
     watchdog   notices when the source waits for something that will never come
 
 The lead and the cover both work on the `Terrain` that `survey` makes of the nodes' answers.

@@ -7,6 +7,7 @@ alarm, upon which the source opens the next. The codes that an epoch installs ou
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
+from ncnode.graph.cables import own_cables
 from ncnode.graph.units import link_of
 from ncnode.link.links import Links
 from ncnode.model.config import NodeConfig
@@ -25,6 +26,7 @@ from ncnode.wire.messages import (
     Assign,
     Echo,
     EpochMessage,
+    HeldCode,
     Loss,
     Open,
     Posting,
@@ -43,6 +45,7 @@ class Host(Protocol):
 
     def live_links(self) -> Iterable[int]: ...
     def losses(self) -> tuple[Loss, ...]: ...
+    def held_codes(self) -> tuple[HeldCode, ...]: ...
     def activity(self) -> Activity: ...
     def install(self, code: LocalCode) -> object: ...
 
@@ -173,7 +176,7 @@ class Epoch:
         return Echo(
             child=True,
             sinks=(config.name,) * config.is_sink,
-            sightings=(sighting,) * opening.survey,
+            sightings=(sighting._replace(codes=host.held_codes()),) if opening.survey else (),
             call=opening.call,
             useful=config.is_sink,
             losses=host.losses(),
@@ -214,7 +217,14 @@ class Epoch:
         costs = {unit: coding_costs[link_of(unit)] for unit in turns}
         is_source, is_sink = config.source is not None, config.is_sink and not posting.relays_only
         self.site = Site(
-            config.name, is_source, is_sink, posting.inputs, turns, costs, self._costs(turns)
+            config.name,
+            is_source,
+            is_sink,
+            posting.inputs,
+            turns,
+            costs,
+            self._costs(turns),
+            own_cables(config),
         )
         if not is_source:
             self.waves = Follower(self.site, self.send, self._install)

@@ -37,6 +37,8 @@ class Stage(Enum):
     """The choice of turns has failed, and the next one waits for a survey."""
     SEARCHING = auto()
     """The waves are running."""
+    EXPOSED = auto()
+    """The spare of the searched code does not hold, and a better code waits for a survey."""
     SETTLED = auto()
     """The search has installed its code."""
 
@@ -48,7 +50,11 @@ _NEXT = {
     (Stage.CHOOSING, "choice failed"): Stage.SURVEYING,
     (Stage.SURVEYING, "surveyed"): Stage.CHOOSING,
     (Stage.SEARCHING, "code installed"): Stage.SETTLED,
+    (Stage.SEARCHING, "code exposed"): Stage.EXPOSED,
+    (Stage.EXPOSED, "surveyed"): Stage.SETTLED,
 }
+_RESTLESS_RESTARTS = 2
+"""One fault may restart a search. After a second, the search may never get to end."""
 
 
 class Home(Protocol):
@@ -70,11 +76,18 @@ class Home(Protocol):
 class Lead:
     """Leads the epoch that `home` has just entered. Give it each Echo, and then `advance` it."""
 
-    def __init__(self, home: Home, order: Order, is_repair: bool, now: float) -> None:
+    def __init__(self, home: Home, order: Order, repaired: "Lead | None", now: float) -> None:
+        """`repaired` is the lead that a change has ended, or None if the user gave the order."""
         self.stage = Stage.OPENING
         self.epoch = home.epoch.number
         self.order = order
-        self.is_repair = is_repair
+        self.is_repair = repaired is not None
+        self.is_same_repair = bool(repaired and repaired.is_repair and repaired.is_opening)
+        """The last epoch was a repair too, and met this change before it was set up."""
+        self.restarts: int = 0
+        """How many searches in a row have been cut short by changes."""
+        if repaired and repaired.stage is not Stage.SETTLED:
+            self.restarts = repaired.restarts + (not self.is_same_repair)
         self.opened_at = now
         self.terrain: Terrain | None = None
         """What this epoch's roll calls have shown so far. It has links only after a survey."""
@@ -87,6 +100,15 @@ class Lead:
         """The number of the roll call that is this epoch's survey, once one has been held."""
         self._choice = self._first_choice()
         self._installed: Installed | None = None
+
+    @property
+    def is_opening(self) -> bool:
+        return self.stage is Stage.OPENING
+
+    @property
+    def is_restless(self) -> bool:
+        """Whether links change more often than a search can end."""
+        return self.restarts >= _RESTLESS_RESTARTS
 
     @property
     def is_calling(self) -> bool:
@@ -125,13 +147,15 @@ class Lead:
         if self._survey_call is None and not self.is_calling:
             self.call(survey=True)
 
-    def take(self, echo: Echo) -> None:
-        """Take the sum of a roll call."""
+    def take(self, echo: Echo) -> Survey:
+        """Take the sum of a roll call. Returns what it shows."""
+        survey = Survey.of(echo)
         self._unanswered.discard(echo.call)
         if echo.call == self._survey_call or not (echo.call or self.has_survey):
-            self.terrain = terrain_of(Survey.of(echo), self.order, self._home.config)
+            self.terrain = terrain_of(survey, self.order, self._home.config)
         if not echo.call:
             self._move("sinks reached" if echo.sinks else "no sink reached")
+        return survey
 
     def advance(self, may_pass: Callable[[str, float], bool]) -> Installed | None:
         """Go as far as the nodes' answers allow. Returns the search's code when that is new."""
@@ -146,10 +170,18 @@ class Lead:
         if leader.done:
             # The hook learns that no further generation will come.
             may_pass("gen", math.inf)
-        if not (self.stage is Stage.SEARCHING and self._installed):
-            return None
-        self._move("code installed")
-        return self._installed
+        return self._settle(self._installed) if self._installed else None
+
+    def _settle(self, installed: Installed) -> Installed | None:
+        if self.stage is Stage.SEARCHING:
+            self._move("code exposed" if installed.exposed else "code installed")
+        if self.stage is Stage.EXPOSED:
+            self.ask_for_survey()
+            if not self.has_survey:
+                return None
+            self._move("surveyed")
+        self._installed = None
+        return installed
 
     def _move(self, cue: str) -> None:
         self.stage = _NEXT[self.stage, cue]

@@ -16,6 +16,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, get_args
 
+from ncnode.graph.cables import own_cables, strand
 from ncnode.graph.units import MOST_UNITS, link_of, unit_id, unit_of
 from ncnode.link.links import Emit, Lane, LinkChange, Links
 from ncnode.model import events
@@ -40,6 +41,8 @@ from ncnode.wire.messages import (
     Echo,
     EpochMessage,
     Filler,
+    HeldCode,
+    LinkInputs,
     Loss,
     Message,
     Open,
@@ -176,7 +179,7 @@ class Node:
         if change != "up":
             self._failed_in[link] = self.epoch.number
             self.carrier.lose(link, self.epoch.number)
-        alarm = Alarm(link, self.config.name, head, change, silent_s, self.carrier.losses)
+        alarm = Alarm(link, self.config.name, head, change, silent_s, self.losses())
         self.epoch.raise_alarm(alarm)
 
     # What the epoch and the source call.
@@ -201,7 +204,17 @@ class Node:
         return self.links.live()
 
     def losses(self) -> tuple[Loss, ...]:
-        return self.carrier.losses
+        cables = own_cables(self.config)
+        return tuple(each._replace(link=strand(each.link, cables)) for each in self.carrier.losses)
+
+    def held_codes(self) -> tuple[HeldCode, ...]:
+        def outputs(code: LocalCode) -> LinkInputs:
+            return tuple((link, each.inputs) for link, each in code.outputs.items())
+
+        return tuple(
+            HeldCode(epoch, number, outputs(relay.code) if number == SEARCHED else ())
+            for (epoch, number), relay in self.carrier.relays.items()
+        )
 
     def activity(self) -> Activity:
         is_busy = self.carrier.is_busy

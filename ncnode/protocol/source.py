@@ -11,7 +11,7 @@ from typing import Any
 from ncnode.model import events
 from ncnode.model.config import SourceConfig
 from ncnode.protocol.cover import Cover
-from ncnode.protocol.lead import Home, Lead, Stage
+from ncnode.protocol.lead import Home, Lead
 from ncnode.protocol.order import Order
 from ncnode.protocol.watchdog import Watchdog
 from ncnode.transfer.feed import Feed
@@ -71,11 +71,10 @@ class Source:
         if installed := lead.advance(self.may_pass):
             self._watchdog.searches_ended += 1
             self.cover.use_searched(lead, installed, now)
-        self.cover.poll(lead, now)
         if now >= self._stranded_at:
             self._stranded_at = math.inf
             self._home.report(events.Stranded(self._config.sinks))
-        deadline = self.feed.poll(lead.stage is Stage.OPENING, now)
+        deadline = min(self.cover.poll(lead, now), self.feed.poll(lead.is_opening, now))
         if now >= self._watchdog.deadline and (cause := self._watchdog.look(lead, now)):
             self._open(lead.order, cause, now)
         return now if self._news else min(deadline, self._stranded_at, self._watchdog.deadline)
@@ -87,16 +86,17 @@ class Source:
         self, order: Order, cause: str | None, now: float, detect_s: float = 0.0, after: int = 0
     ) -> Lead:
         """Open an epoch later than `after`. It is a repair if it has a `cause`."""
-        home, last, is_repair = self._home, self._lead, cause is not None
-        same_repair = bool(is_repair and last and last.is_repair and last.stage is Stage.OPENING)
+        home = self._home
         number = max(home.epoch.number, after) + 1
         oldest = self.feed.oldest_epoch or number
         self._news.clear()
         home.enter(number, oldest, self._news.append)
-        opened = events.EpochOpened(number, is_repair, cause or "optimize", detect_s, same_repair)
-        home.report(opened)
+        self._lead = lead = Lead(home, order, self._lead if cause else None, now)
+        cause = cause or "optimize"
+        home.report(
+            events.EpochOpened(number, lead.is_repair, cause, detect_s, lead.is_same_repair)
+        )
         self._watchdog.watch_epoch(now)
-        self._lead = lead = Lead(home, order, is_repair, now)
         lead.open(oldest, self.cover.wants_survey(lead))
         return lead
 
@@ -111,9 +111,9 @@ class Source:
             self._open(lead.order, "a node knows a later epoch", now, after=echo.latest)
             return
         self.feed.lose(echo.losses)
-        lead.take(echo)
+        survey = lead.take(echo)
         if echo.sightings and lead.terrain:
-            self.cover.take_survey(lead.terrain)
+            self.cover.take_survey(survey, lead.terrain)
         if not echo.call:
             self._on_opened(lead, echo.sinks, now)
         elif not echo.sightings and (cause := self._watchdog.judge(lead, echo.activity)):

@@ -1,8 +1,8 @@
-"""The ways in which the source comes by cycle-free turns, for a search or for a stopgap."""
+"""The ways in which the source comes by the cycle-free turns on which an epoch searches."""
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from ncnode.graph import Links, choose_turns, max_flows
@@ -11,7 +11,7 @@ from ncnode.model.site import Turns
 from ncnode.pricing import PricingLead
 from ncnode.protocol.epoch import Epoch
 from ncnode.protocol.survey import Terrain
-from ncnode.wire.messages import Alarm, Assign, Posting
+from ncnode.wire.messages import Assign, Posting
 
 Report = Callable[[events.Event], None]
 
@@ -91,35 +91,6 @@ class PricedTurns:
         self.report(events.SubgraphPriced(epoch.number, *pricing.priced))
         epoch.take_priced_turns()
         return Chosen(terrain.paths if pricing.outcome else 0, round_trips=pricing.steps)
-
-
-@dataclass
-class GuessedTurns:
-    """Turns from a survey that is older than a fault, and so may hold other failed links.
-
-    The fault may have taken the whole head of the link, or every link between its two nodes. The
-    turns avoid as much of that as they can without losing a sink or a path.
-    """
-
-    alarm: Alarm
-
-    def choose(self, terrain: Terrain) -> Chosen:
-        links, tail, head = terrain.links, self.alarm.tail, self.alarm.head
-        choices = (
-            {link: ends for link, ends in links.items() if head not in ends},
-            {link: ends for link, ends in links.items() if {*ends} != {tail, head}},
-        )
-        best = _worth(terrain)
-        links = next((at for at in choices if _worth(replace(terrain, links=at)) == best), links)
-        turns, paths = choose_turns(links, terrain.source, terrain.sinks, terrain.paths)
-        return Chosen(paths, turns)
-
-
-def _worth(terrain: Terrain) -> tuple[int, int]:
-    """How many sinks the links reach, and how many paths the weakest of those has."""
-    flows = max_flows(terrain.links, terrain.source, terrain.sinks, limit=terrain.paths)
-    reached = [flow for flow in flows.values() if flow]
-    return len(reached), min(reached, default=0)
 
 
 def assignment(links: Links, turns: Turns) -> Assign:

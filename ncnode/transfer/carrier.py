@@ -79,7 +79,8 @@ class Carrier:
     def install_stopgap(self, epoch: int, stopgap: Stopgap, own: Part) -> Relay:
         """Install `own`, and send each output the parts of the nodes that it leads to."""
         outputs = {link: Output(inputs, factors) for link, inputs, factors in own.outputs}
-        relay = self.install(epoch, LocalCode(stopgap.code, stopgap.rate, outputs, own.decodes))
+        code = LocalCode(stopgap.code, stopgap.rate, outputs, own.decodes, stopgap.spare)
+        relay = self.install(epoch, code)
         others = [part for part in stopgap.parts if part is not own]
         heads = {link: at for at, part in enumerate(others) for link in _inputs(part)}
         arcs = [

@@ -35,6 +35,19 @@ class Reading(NamedTuple):
     """The share of the datagrams that were lost."""
 
 
+LinkInputs = tuple[tuple[int, tuple[int, ...]], ...]
+"""Some outgoing links of one node, each with the incoming links that feed it."""
+
+
+class HeldCode(NamedTuple):
+    """A code of which a node has installed its part."""
+
+    epoch: int
+    code: int
+    outputs: LinkInputs
+    """The node's links in use. They are left out for a stopgap, which the source knows."""
+
+
 class Sighting(NamedTuple):
     """One node's entry in a survey."""
 
@@ -47,6 +60,7 @@ class Sighting(NamedTuple):
     rates: tuple[float, ...] = ()
     """Their configured rates in bytes a second, with 0 for none. Empty stands for 0 each."""
     readings: tuple[Reading, ...] = ()
+    codes: tuple[HeldCode, ...] = ()
 
 
 class Loss(NamedTuple):
@@ -55,6 +69,7 @@ class Loss(NamedTuple):
     epoch: int
     code: int
     link: int
+    """The lower of the ids of the link and its reverse, so that a cut cable counts once."""
 
 
 class Activity(NamedTuple):
@@ -152,6 +167,7 @@ class Stopgap(NamedTuple):
     code: int
     rate: int
     parts: tuple[Part, ...]
+    spare: int = 0
 
 
 class Offer(NamedTuple):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from launcher.network import Multicast, link_ends
+from ncnode.graph.cables import pair_cables
 from ncnode.model.site import Code, LocalCode, Output, Site, Turns
 from ncnode.search import Follower, Improved, Installed, Leader, SearchSettings
 from ncnode.search.messages import Fitness, WaveMessage
@@ -34,6 +35,7 @@ def sites(multicast: Multicast, turns: Turns) -> dict[str, Site]:
         outputs[network.link(link).tail][link] = turns[link]
         inputs[network.link(link).head].append(link)
     wanted = set(multicast.sinks)
+    cables = pair_cables({at.id: (at.tail, at.head) for at in network.links if at.head != source})
     return {
         name: Site(
             name,
@@ -43,6 +45,7 @@ def sites(multicast: Multicast, turns: Turns) -> dict[str, Site]:
             turns=outputs[name],
             coding_cost={link: network.link(link).coding_cost for link in outputs[name]},
             cost={link: network.link(link).cost for link in outputs[name]},
+            cables=cables,
         )
         for name in [source, *inputs]
     }

@@ -101,6 +101,8 @@ class Recording:
         self._carried = [_Total() for _ in range(links)]
         self._data = [_Total() for _ in range(links)]
         self._codes = Codes(started, self._numbers)
+        self._code: dict[str, Any] = {}
+        """The code in force, as the page shows it."""
         self._faults = FaultState(started, self.network["links"], self._numbers)
         self._best: float | None = None
         self._generation = 0
@@ -157,12 +159,15 @@ class Recording:
                 state["cutOff"] = [self._numbers[name] for name in event["cut_off"]]
                 if len(state["cutOff"]) == len(self._sinks):
                     state |= {"searching": False, "repairing": False}
+                    self._code = {}
                     self.tracks["codes"].add(time, rate=0, coding=0, inputs={})
             case "search_improved" if math.isfinite(event["best"]):
                 self._best, self._generation = event["best"], int(event["generation"])
                 self._add_best(time)
             case "code_installed":
                 self._install(time, event)
+            case "spare_changed" if self._code:
+                self.tracks["codes"].add(time, **self._code | {"spare": int(event["spare"])})
             case "transfer_started":
                 self._wake(time)
                 state |= {"sending": True, "transfer": event["transfer"]}
@@ -182,7 +187,8 @@ class Recording:
         return continues_repair(opened) if "same_repair" in opened else self._state["repairing"]
 
     def _install(self, time: float, event: Record) -> None:
-        self.tracks["codes"].add(time, **self._codes.describe(event))
+        self._code = self._codes.describe(event)
+        self.tracks["codes"].add(time, **self._code)
         if event["epoch"] == self._state["epoch"]:
             self._state["repairing"] = False
             if event["final"]:

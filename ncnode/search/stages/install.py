@@ -1,8 +1,10 @@
 """From the trimmed best candidate to a code that every node holds."""
 
 from collections.abc import Callable, Sequence
-from itertools import compress
+from itertools import chain, compress
 
+from ncnode.graph.cables import strand
+from ncnode.graph.units import link_of
 from ncnode.model.errors import ProtocolError
 from ncnode.model.site import SEARCHED, LocalCode, Output
 from ncnode.search.messages import Fitness, Kind, Pilot
@@ -18,10 +20,11 @@ def install(source: SourceState, use: Use) -> Programme[None]:
     """Draw coefficients, have every node install them, and report the source's own part."""
     used = use.loads > 0
     vectors = yield from find_draw(source, used)
-    received = yield Wave(source.pilots(Kind.INSTALL, b"", FIELD.bits), 1)
-    coding_links, exposed = int(total([each.detail for each in received], 1)[0]), 0
+    received = yield Wave(source.pilots(Kind.INSTALL, b"", FIELD.bits), 2)
+    coding_links, two_way = map(int, total([each.detail for each in received], 2))
+    exposed = 0
     if spare := source.rate - source.data_rate:
-        vectors, exposed = yield from spread(source, used, vectors, coding_links > 0)
+        vectors, exposed = yield from spread(source, used, vectors, not (coding_links or two_way))
     links = compress(source.links, used)
     outputs = {
         link: Output((), bytes(vector))
@@ -32,11 +35,14 @@ def install(source: SourceState, use: Use) -> Programme[None]:
 
 
 class Install(Handler):
-    """Counts the coding links, and installs the kept draw before its last answer leaves."""
+    """Installs the kept draw before its last answer leaves.
+
+    Its answers count the links that code, and those whose reverse is in use too.
+    """
 
     def __init__(self, node: NodeState, draw: Draw, install: Callable[[LocalCode], None]) -> None:
         super().__init__(node)
-        self.detail_size = 1
+        self.detail_size = 2
         self._draw = draw
         self._install = install
 
@@ -52,8 +58,13 @@ class Install(Handler):
         self._code = LocalCode(SEARCHED, rate, outputs, decodes, self.rate - rate)
 
     def backward(self, junction: Junction, received: Sequence[Fitness]) -> Sequence[Fitness]:
-        used = filter(None, map(self._code.outputs.get, junction.outputs))
-        own = self.fitness(detail=pack([sum(len(each.inputs) > 1 for each in used)]))
+        outputs, cables = self._code.outputs, self.node.site.cables
+        used = [link for link in junction.outputs if link in outputs]
+        inputs = chain(self._code.decodes, *(each.inputs for each in outputs.values()))
+        incoming = {link_of(strand(link, cables)) for link in inputs}
+        coding = sum(len(outputs[link].inputs) > 1 for link in used)
+        two_way = sum(link_of(strand(link, cables)) in incoming for link in used)
+        own = self.fitness(detail=pack([coding, two_way]))
         return self.to_first(junction, self.merge([own, *received]))
 
     def end(self) -> None:

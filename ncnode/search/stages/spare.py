@@ -1,20 +1,19 @@
-"""Spreading the data over more paths than it needs, so that any `spare` links may fall silent.
+"""Spreading the data over more paths than it needs, so that any `spare` cables may fall silent.
 
-The installed code carries rate + spare independent symbols to every sink, and each silent link
-costs a sink at most one of them. The source has to spread the data so that whichever are left
+The installed code carries rate + spare independent symbols to every sink, and a silent cable
+usually costs a sink one at most. The source has to spread the data so that whichever are left
 determine it. Only the source's coefficients are chosen here; every other node's are in place.
 """
 
-import math
 from collections import Counter
 from collections.abc import Sequence
-from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ncnode.field import Elements, gf
-from ncnode.field.tables import tables
+from ncnode.field import Elements, gf, spreading
+from ncnode.graph.cables import list_cuts, strand
+from ncnode.graph.units import link_of, unit_of
 from ncnode.model.errors import ProtocolError
 from ncnode.model.site import LocalCode
 from ncnode.search.messages import ELEMENT, WHOLE, Fitness, Kind, Pilot, make_pilot
@@ -25,80 +24,45 @@ from ncnode.search.waves.state import Junction, NodeState, Stream
 
 _FIELD = gf(8)
 _CUTS_A_WAVE = 2048
-_MOST_CUTS = 8 * _CUTS_A_WAVE
-"""Where there are more cuts of one size than this, a sample stands for them."""
 _SPREADS_A_WAVE = 256
 _MOST_ATTEMPTS = 16
 
 
 def spread(
-    source: SourceState, used: NDArray[np.bool_], vectors: Elements, coded: bool
+    source: SourceState, used: NDArray[np.bool_], vectors: Elements, is_plain: bool
 ) -> Programme[tuple[Elements, int]]:
     """The source's coefficients for the data, from its `used` links' `vectors` in the draw.
 
     Also returns how many patterns of silence would still leave a sink short, which is nearly
-    always 0. `coded` says whether any link codes.
+    always 0. A code `is_plain` if no link codes, and no cable is used in both directions.
     """
-    kinds = dict.fromkeys(map(tuple, vectors.tolist()))
-    if not coded and len(kinds) <= _FIELD.order:
-        # Sinks then get copies of different vectors of the source, so any MDS code will do.
-        rows = dict(zip(kinds, _systematic(len(kinds), source.data_rate), strict=True))
-        return np.array([rows[tuple(each)] for each in vectors.tolist()]), 0
+    if is_plain and (rows := spreading.spread_copies(vectors, source.data_rate)) is not None:
+        return rows, 0
     rng = source.generator(Stream.SPREAD)
-    links = yield from gather(source, Topic.LINKS)
-    cuts = _cuts(np.unique(links), source.rate - source.data_rate, rng)
+    strands = yield from gather(source, Topic.LINKS)
+    cuts = list_cuts(strands.tolist(), source.rate - source.data_rate, rng)
     for start in range(0, len(cuts), _CUTS_A_WAVE):
         batch = cuts[start : start + _CUTS_A_WAVE]
         repeated = np.zeros((len(used), len(batch), source.rate), np.uint16)
         repeated[used] = vectors[:, None]
-        yield Wave(source.pilots(Kind.SILENCE, batch.tobytes(), _FIELD.bits, repeated))
+        yield Wave(
+            source.pilots(Kind.SILENCE, batch.astype(WHOLE).tobytes(), _FIELD.bits, repeated)
+        )
     columns, exposed = yield from _find_spread(source, rng)
-    return _times(vectors, columns[None])[:, 0], exposed
+    return spreading.apply_spreads(vectors, columns[None])[:, 0], exposed
 
 
 def _find_spread(source: SourceState, rng: np.random.Generator) -> Programme[tuple[Elements, int]]:
     """The matrix, column by column, that the sinks refuse least, and how often they do."""
     tried: list[tuple[Elements, int]] = []
     while len(tried) < _MOST_ATTEMPTS and (not tried or tried[-1][1]):
-        shape = (_SPREADS_A_WAVE, source.data_rate, source.rate)
-        spreads = rng.integers(1, _FIELD.order, shape, np.uint16)
-        spreads[0] = _systematic(source.rate, source.data_rate).T
+        spreads = spreading.draw_spreads(_SPREADS_A_WAVE, source.data_rate, source.rate, rng)
         vectors = spreads.reshape(1, -1, source.rate).repeat(len(source.links), axis=0)
         pilots = source.pilots(Kind.SPREAD, b"", _FIELD.bits, vectors)
         received = yield Wave(pilots, _SPREADS_A_WAVE)
         refusals = total([each.detail for each in received], _SPREADS_A_WAVE)
         tried.append((spreads[refusals.argmin()], int(refusals.min())))
     return min(tried, key=lambda each: each[1])
-
-
-def _cuts(links: NDArray[np.uint64], spare: int, rng: np.random.Generator) -> NDArray[np.uint64]:
-    """[cuts, spare]: sets of up to `spare` links. A smaller set repeats its first link."""
-    cuts: list[tuple[int, ...]] = []
-    for size in range(1, spare + 1):
-        if size == 1 or math.comb(len(links), size) <= _MOST_CUTS:
-            sets = list(combinations(links.tolist(), size))
-        else:
-            sets = list(map(tuple, rng.choice(links, (_MOST_CUTS // spare, size)).tolist()))
-        cuts += [each + each[:1] * (spare - size) for each in sets]
-    return np.array(cuts, WHOLE)
-
-
-def _systematic(rows: int, columns: int) -> Elements:
-    """The symbols as they are, then their sum, then more rows, of which any `columns` suffice.
-
-    Those after the symbols form a Cauchy matrix, with its columns scaled to begin with 1.
-    """
-    logarithms = tables(_FIELD.polynomial)
-    points = np.arange(rows, dtype=np.uint16)
-    sums = logarithms.log(points[columns:, None] ^ points[:columns])
-    parities = logarithms.exp(sums[:1] + logarithms.units - sums)
-    return np.vstack([np.eye(columns, dtype=np.uint16), parities])
-
-
-def _times(matrix: Elements, spreads: Elements) -> Elements:
-    """[row, spread, column]: `matrix` times each of `spreads[spread, column, row]`."""
-    weights = np.broadcast_to(matrix, (len(spreads), *matrix.shape))
-    return _FIELD.mix(weights, list(spreads.transpose(2, 0, 1)))
 
 
 class Silence(Handler):
@@ -111,13 +75,21 @@ class Silence(Handler):
         self._code: LocalCode
 
     def links(self) -> list[int]:
-        """The inputs in use, but for those whose silence equals that of the one link they feed."""
+        """The strands of the inputs in use.
+
+        An input is left out if its cut would only silence the one link that copies it.
+        """
         if (code := self.node.code) is None:
             raise ProtocolError("a list of links with no code installed")
         self.remains.clear()
         feeds = [output.inputs for output in code.outputs.values()]
         uses = Counter([*code.decodes, *(link for inputs in feeds for link in inputs)])
-        return [link for link in sorted(uses) if uses[link] > 1 or (link,) not in feeds]
+        cables = self.node.site.cables
+        return [
+            strand(link, cables)
+            for link in sorted(uses)
+            if uses[link] > 1 or (link,) not in feeds or link in cables or unit_of(link)
+        ]
 
     def begin(self, pilot: Pilot) -> None:
         code = self.node.code
@@ -131,7 +103,7 @@ class Silence(Handler):
 
     def forward(self, junction: Junction, pilots: Sequence[Pilot]) -> Sequence[Pilot]:
         heard = {
-            link: pilot.vector_array() * (self._cuts != link).all(axis=1, keepdims=True)
+            link: pilot.vector_array() * self._is_spared(link)
             for link, pilot in zip(junction.inputs, pilots, strict=True)
         }
         if not junction.outputs:
@@ -146,6 +118,11 @@ class Silence(Handler):
             vectors = _FIELD.combine(weights, [heard[link] for link in output.inputs])
             sent.append(make_pilot((*pilots[0][:-1], vectors.astype(ELEMENT).tobytes())))
         return sent
+
+    def _is_spared(self, link: int) -> NDArray[np.bool_]:
+        """[cuts, 1]: whether each cut leaves `link` alone."""
+        cable = link_of(strand(link, self.node.site.cables))
+        return np.asarray(np.all(self._cuts != cable, axis=1, keepdims=True))
 
 
 class Spread(Handler):
@@ -162,10 +139,7 @@ class Spread(Handler):
         spreads = vectors.reshape(-1, code.rate, pilot.rate)
         super().begin(pilot)
         self.detail_size = len(spreads)
-        self._refusals = np.zeros(len(spreads))
-        for each in self._silence.remains:
-            matrix = np.frombuffer(each, np.uint16).reshape(pilot.rate, pilot.rate)
-            self._refusals += _FIELD.rank(list(_times(matrix, spreads))) < code.rate
+        self._refusals = spreading.count_shortfalls(self._silence.remains, spreads)
 
     def backward(self, junction: Junction, received: Sequence[Fitness]) -> Sequence[Fitness]:
         if junction.outputs:

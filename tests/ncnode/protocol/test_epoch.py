@@ -26,6 +26,7 @@ def epoch(sent):
         links=SimpleNamespace(is_limited=lambda _: False),
         live_links=lambda: (2, 3),
         losses=tuple,
+        held_codes=tuple,
         activity=Activity,
     )
     return Epoch(1, host, lambda link, message: sent.append((link, message)))

@@ -56,7 +56,7 @@ def test_the_spare_is_restored_beside_the_data_or_else_given_up(three_ways):
         used = sim.multicast.network.links[max(sim.ledger.code)]
         assert stream.stall(lambda used=used: sim.command(f"down {used.tail} t"), 1.5) < 0.02
         assert (sim.ledger.rate, sim.ledger.spare) == (1, spare)
-    assert all(each["final"] for each in kinds(sim.events, "code_installed"))
+    assert not any(each["owed"] for each in kinds(sim.events, "code_installed"))
 
 
 def test_a_spare_hides_most_resends(three_ways):
