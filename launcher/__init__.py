@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from launcher.hosts.cluster import Cluster
     from launcher.network import Network, load_network
     from launcher.overlay.api import Overlay
-    from launcher.planning import Problem, check, compare, front, solve
+    from launcher.planning import Problem, check, solve
+    from launcher.views.notebook import compare, front
 
 __all__ = [
     "Cluster",
@@ -47,9 +48,9 @@ _HOMES = {
     "Problem": "launcher.planning",
     "SearchOptions": "launcher.control.plan",
     "check": "launcher.planning",
-    "compare": "launcher.planning",
+    "compare": "launcher.views.notebook",
     "draw": "launcher.explain.picture",
-    "front": "launcher.planning",
+    "front": "launcher.views.notebook",
     "load_network": "launcher.network",
     "solve": "launcher.planning",
     "sweep": "launcher.experiments.sweep",

@@ -13,7 +13,7 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 NCNET = str(Path(sys.executable).with_name("ncnet"))
-NCNODE = str(Path(sys.executable).with_name("ncnode"))
+NCNODE = os.environ.get("NCNODE_UNDER_TEST", str(Path(sys.executable).with_name("ncnode")))
 _PORTS = itertools.count(20_000 + os.getpid() % 100 * 100)
 
 

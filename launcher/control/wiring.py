@@ -17,7 +17,6 @@ from ncnode.model.config import (
     SourceConfig,
 )
 from ncnode.model.impairment import Impairment
-from ncnode.runtime.udp import LOOPBACK_DATAGRAM_BYTES
 
 DEFAULT_TIMEOUT_S = SourceConfig.timeout_s
 VIRTUAL_SILENCE_S = 0.05
@@ -77,12 +76,15 @@ class Wiring:
             if fault.unit == "start" and fault.command.verb in ("delay", "bottleneck"):
                 self.impair(fault.command)
 
-    def loopback_datagram_bytes(self, capacity_bytes: int) -> int:
-        """The largest datagram of which a socket can hold a few for each of a node's inputs."""
+    def loopback_datagram_bytes(self, capacity_bytes: int, carried_bytes: int) -> int:
+        """The largest datagram of which a socket can hold a few for each of a node's inputs.
+
+        `carried_bytes` is the longest that loopback carries.
+        """
         links = self.multicast.network.links
         inputs = Counter(links[link].head for link in self._faults)
         fitting = capacity_bytes // (_DATAGRAMS_PER_LINK * max(inputs.values()))
-        return max(MTU_DATAGRAM_BYTES, min(fitting, LOOPBACK_DATAGRAM_BYTES))
+        return min(max(MTU_DATAGRAM_BYTES, fitting), carried_bytes)
 
     def config(
         self,

@@ -31,9 +31,9 @@ def curve(start: complex, end: complex, bow: float, gap: float) -> Curve:
 
 class Sheet:
     def __init__(self, width: float, height: float) -> None:
-        from matplotlib.figure import Figure
+        from launcher.explain.figure import ShownFigure
 
-        self.figure = Figure(figsize=(width + 2, height + 1.7), dpi=110)
+        self.figure = ShownFigure(figsize=(width + 2, height + 1.7), dpi=110)
         self.axes = self.figure.add_axes((0, 0, 1, 1))
         self.axes.set(xlim=(-1, width + 1), ylim=(height + 1, -0.7))
         self.axes.set_axis_off()

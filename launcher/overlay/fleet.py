@@ -14,6 +14,8 @@ from launcher.hosts.local import LOOPBACK
 from launcher.overlay.supervisor import Supervisor
 from ncnode.managed.records import Record
 from ncnode.model.config import MTU_DATAGRAM_BYTES
+from ncnode.model.errors import note
+from ncnode.runtime.loopback import LONGEST_WANTED_BYTES, probe_datagram_bytes
 
 
 class Fleet:
@@ -30,6 +32,7 @@ class Fleet:
         self._wiring = wiring
         self._supervisor = supervisor
         self._surroundings = surroundings
+        self._is_virtual = clock.is_virtual
         self._commanding = clock.lock()
         self._datagram_bytes = MTU_DATAGRAM_BYTES
 
@@ -40,8 +43,19 @@ class Fleet:
             self._datagram_bytes = datagram_bytes
         elif all(process.address[0] == LOOPBACK for process in processes.values()):
             capacity_bytes = min(process.capacity_bytes for process in processes.values())
-            self._datagram_bytes = self._wiring.loopback_datagram_bytes(capacity_bytes)
+            self._datagram_bytes = self._wiring.loopback_datagram_bytes(
+                capacity_bytes, self._carried_bytes()
+            )
         self._configure("start", processes)
+
+    def _carried_bytes(self) -> int:
+        """The longest datagram that loopback carries. A virtual run is the same on any machine."""
+        if self._is_virtual:
+            return LONGEST_WANTED_BYTES
+        carried, mtu = probe_datagram_bytes(LOOPBACK), self._wiring.tuning.mtu
+        if mtu and mtu - (1500 - MTU_DATAGRAM_BYTES) > carried:
+            note(f"This machine's loopback drops datagrams over {carried:,} bytes. Lower --mtu.")
+        return carried
 
     def tell_source(self, request: Record) -> None:
         self._supervisor.tell(self._wiring.multicast.source, request)

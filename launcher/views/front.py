@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from launcher.explain.fonts import save_figure
 from launcher.views.summary import table_lines
 from ncnode.model.errors import printable
+
+if TYPE_CHECKING:
+    from launcher.explain.figure import ShownFigure
 
 PICTURE = "front.png"
 
@@ -15,15 +18,15 @@ def code_file(point: Mapping[str, Any]) -> str:
     return f"code-{point['coding_links']}.json"
 
 
-def front_lines(found: Mapping[str, Any]) -> list[str]:
+def front_lines(found: Mapping[str, Any], with_files: bool = True) -> list[str]:
     """A row for each point, and how much of the front is proven."""
     rows = [
         {
             "coding links": point["coding_links"],
             "link cost": f"{point['used_cost']:.10g}",
             "cheapest": "proven" if point["proven"] else f"bound {point['cost_bound']:.10g}",
-            "file": code_file(point),
         }
+        | ({"file": code_file(point)} if with_files else {})
         for point in found["front"]
     ]
     if found["complete"]:
@@ -33,13 +36,18 @@ def front_lines(found: Mapping[str, Any]) -> list[str]:
 
 
 def plot_front(found: Mapping[str, Any], title: str, path: Path) -> None:
+    save_figure(front_figure(found, title), path, dpi=130)
+
+
+def front_figure(found: Mapping[str, Any], title: str) -> "ShownFigure":
     """Full discs are proven. From a hollow one, a line goes down to its bound."""
-    from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
+
+    from launcher.explain.figure import ShownFigure
 
     points = found["front"]
     counts, costs = ([point[key] for point in points] for key in ("coding_links", "used_cost"))
-    figure = Figure((6, 3.8), layout="constrained")
+    figure = ShownFigure((6, 3.8), layout="constrained")
     axes = figure.add_subplot(xlabel="Coding links", ylabel="Cost of the links in use")
     axes.set_title(printable(title), parse_math=False)
     axes.step(counts, costs, "0.6", where="post", linewidth=1)
@@ -56,4 +64,4 @@ def plot_front(found: Mapping[str, Any], title: str, path: Path) -> None:
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False)
-    save_figure(figure, path, dpi=130)
+    return figure

@@ -17,6 +17,10 @@ class Result(dict[str, Any]):
     def __repr__(self) -> str:
         if not self._network or not {"rate", "coding_links", "code"} <= self.keys():
             return super().__repr__()
+        return f"<Result {self._network.name}: {', '.join(self.facts())}>"
+
+    def facts(self) -> list[str]:
+        """The code, the transfer and the repairs, in a few words each."""
         coding = count_of(self["coding_links"], "coding link")
         facts = [f"rate {self['rate']} with {coding} of {len(self['code']):,} in use"]
         if transfer := self.get("transmit"):
@@ -24,7 +28,7 @@ class Result(dict[str, Any]):
             facts.append(f"whole at {whole} of {count_of(len(transfer['sinks']), 'sink')}")
         if repairs := self.get("repair_count"):
             facts.append(count_of(repairs, "repair"))
-        return f"<Result {self._network.name}: {', '.join(facts)}>"
+        return facts
 
     def _repr_png_(self) -> bytes | None:
         if self._network and self.get("code"):
