@@ -1,8 +1,6 @@
 """`ncnet sweep`: many virtual runs, a row each."""
 
 import json
-import statistics
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +14,10 @@ from launcher.cli.progress import progress_bar
 from launcher.control.wiring import DEFAULT_TIMEOUT_S
 from launcher.experiments.runner import Row
 from launcher.experiments.sweep import sweep
+from launcher.experiments.sweep_summary import summarise
 from launcher.views.summary import table_lines
 from ncnode.content.files import safe_name
 from ncnode.model.errors import printable
-
-_MEDIANS = ("rate", "coding_links", "used_cost", "goodput_bps", "stall_seconds")
 
 
 def _read_axes(_context: click.Context, _option: click.Parameter, texts: list[str]) -> Any:
@@ -41,7 +38,8 @@ def _read_axes(_context: click.Context, _option: click.Parameter, texts: list[st
     metavar="NAME=A,B,C",
     multiple=True,
     callback=_read_axes,
-    help="An option below, or a {NAME} in a --fault, and its values. Repeat.",
+    help="An option below, or a {NAME} in a --fault, and its values. "
+    "Where NAME stands for two nodes, all is each link of the code. Repeat.",
 )
 @click.option(
     "--seeds",
@@ -77,7 +75,8 @@ def command(
 ) -> int:
     """Run on virtual time for each combination of values and each seed.
 
-    Writes sweep.csv and sweep.png. After an interruption, the same command resumes. For example:
+    Writes sweep.csv, sweep-summary.csv and sweep.png. After an interruption, the same command
+    resumes. For example:
 
     \b
     ncnet sweep butterfly --link-rate 8Mbit --vary p=0%,5%,10% \\
@@ -89,27 +88,36 @@ def command(
     out = out or Path("runs", f"sweep-{safe_name(Path(network).stem)}")
     with progress_bar("sweep", "runs") as show:
         rows = sweep(network, vary, seeds, seed=seed, out=out, progress=show, **given)
-    files = [str(out / name) for name in ("sweep.csv", "sweep.png")]
+    files = [str(out / name) for name in ("sweep.csv", "sweep.png", "sweep-summary.csv")]
+    summary = summarise(rows, list(vary))
     if as_json:
-        click.echo(json.dumps({"format": 1, "rows": rows, "files": files}))
+        click.echo(json.dumps({"format": 1, "rows": rows, "summary": summary, "files": files}))
     else:
-        click.echo("\n".join(table_lines(_medians(rows, list(vary)))))
-        click.echo(printable(f"Medians over the seeds. Wrote {', '.join(files)}"))
+        click.echo("\n".join(table_lines([_in_words(line, list(vary)) for line in summary])))
+        click.echo("Means over the seeds, ± their 95% confidence intervals.")
+        click.echo("An arrow leads from the code before the first fault to the code at the end.")
+        click.echo(printable(f"Wrote {', '.join(files)}"))
     return 0
 
 
-def _medians(rows: list[Row], names: list[str]) -> list[Row]:
-    summary = []
-    for labels, grouped in groupby(rows, lambda row: {name: row[name] for name in names}):
-        group = list(grouped)
-        columns = [f"{column}_reached" if column in names else column for column in _MEDIANS]
-        medians = {each: _median([row[each] for row in group]) for each in columns}
-        medians["goodput_bps"] = round(medians["goodput_bps"])
-        complete = f"{sum(row['complete'] for row in group)} of {len(group)}"
-        summary.append(labels | medians | {"complete": complete})
-    return summary
+def _in_words(line: Row, names: list[str]) -> Row:
+    def mean(column: str, scale: float, digits: int) -> str:
+        value, margin = line[column], line[f"{column}_ci95"]
+        if value is None:
+            return "-"
+        spread = "" if margin is None else f" ± {margin * scale:.{digits}f}"
+        return f"{value * scale:.{digits}f}{spread}"
 
+    def change(column: str) -> str:
+        means = line[f"{column}_before"], line[column + "_reached" * (column in names)]
+        return " -> ".join(dict.fromkeys(f"{round(m, 1):.10g}" for m in means if m is not None))
 
-def _median(values: list[float]) -> float:
-    median = statistics.median(values)
-    return int(median) if isinstance(values[0], int) and median % 1 == 0 else median
+    return {name: line[name] for name in names} | {
+        "Mbit/s": mean("goodput_bps", 1e-6, 2),
+        "available, %": mean("availability", 100, 2),
+        "longest stall, ms": mean("stall_seconds", 1e3, 0),
+        "code's rate": change("rate"),
+        "coding links": change("coding_links"),
+        "cost": change("used_cost"),
+        "complete": f"{line['complete']} of {line['runs']}",
+    }

@@ -31,6 +31,7 @@ USAGE: Mapping[str, tuple[str, str]] = {
     "bottleneck": ("A B 10Mbit [queue=50ms]", "Queue datagrams, unknown to the nodes"),
     "mtu": ("A B 1200", "Lose longer datagrams"),
     "clear": ("A B", "Remove every fault from them"),
+    "outages": ("A B [every=60s] [for=2s]", "Let each cable fail and return at random; or off"),
     "kill": ("N", "Kill a node's process"),
     "restart": ("N", "Start it afresh, on the same port"),
     "pause": ("N", "Freeze it"),
@@ -68,10 +69,13 @@ _VALUES: Mapping[str, tuple[str, Callable[[str], float]]] = {
 """For each verb or option that takes a value, the field of `Impairment` and how to read it."""
 LINK_OPTIONS = {"loss": "burst", "delay": "jitter", "bottleneck": "queue"}
 """The verbs that have an option of their own."""
-LINK_VERBS = tuple(verb for verb, (arguments, _) in USAGE.items() if arguments.startswith("A B"))
+LINK_VERBS = ("down", "up", "clear", *(verb for verb in USAGE if verb in _VALUES))
+"""The verbs that set a link's `Impairment`."""
 NODE_VERBS = ("kill", "restart", "pause", "resume")
 
 _SYNONYMS = {"cut": "down", "fail": "down", "restore": "up", "exit": "quit", "stop": "quit"}
+_OUTAGE_MEANS = {"every": "60s", "for": "2s"}
+_SHORTEST_MEAN_S = 0.01
 _COUNT = re.compile(r"[0-9]{1,10}")
 
 
@@ -92,7 +96,7 @@ class Command:
     content: Path | int | None = None
     """The file to send, or the number of bytes."""
     options: Mapping[str, Any] = field(default_factory=dict)
-    """Those of a search."""
+    """Those of a search, or the means of outages."""
     only_at: Mapping[int, str] = field(default_factory=dict)
     """For each link that it changes one way only, the node to which those datagrams travel."""
 
@@ -107,7 +111,7 @@ class Fault:
     """A command, and when to give it."""
 
     unit: str
-    """`start`, `seconds` after the start, `gen` for a generation, or `sent` for a share."""
+    """`start`, `seconds` after that, `gen` for a generation, or `sent` or `got` for a share."""
     at: float
     command: Command
     text: str
@@ -188,12 +192,13 @@ def _moment(word: str) -> tuple[str, float]:
         return "start", 0.0
     if unit == "gen" and _COUNT.fullmatch(value):
         return "gen", int(value)
-    if unit == "sent" and value:
-        return "sent", parse_share(value)
+    if unit in ("sent", "got") and value:
+        return unit, parse_share(value)
     try:
         return "seconds", parse_seconds(word)
     except InputError:
-        raise InputError(f"{word!r} is not a moment: start, 2.5s, gen=20 or sent=30%") from None
+        examples = "start, 2.5s, gen=20, sent=30% or got=30%"
+        raise InputError(f"{word!r} is not a moment: {examples}") from None
 
 
 def _command(words: list[str], multicast: Multicast, folder: Path | None) -> Command:
@@ -205,6 +210,8 @@ def _command(words: list[str], multicast: Multicast, folder: Path | None) -> Com
     text = _join([verb, *arguments])
     if verb in LINK_VERBS:
         return _link_command(verb, text, arguments, multicast.network)
+    if verb == "outages":
+        return _outages_command(text, arguments, multicast.network)
     if verb == "optimize":
         options = read_search_options(arguments)
         if "code" in options:
@@ -287,6 +294,19 @@ def _link_command(verb: str, text: str, arguments: list[str], network: Network) 
     changes, which, oneway = _read_link_arguments(verb, arguments[2:])
     towards = _links(network, arguments[0], arguments[1], which, oneway)
     return Command(verb, text, tuple(sorted(towards)), changes, only_at=towards if oneway else {})
+
+
+def _outages_command(text: str, arguments: list[str], network: Network) -> Command:
+    """Its options are the two means in seconds, or none for `off`."""
+    is_off = [word.lower() for word in arguments[2:]] == ["off"]
+    given = {} if is_off else dict(word.lower().partition("=")[::2] for word in arguments[2:])
+    if len(arguments) != 2 + len(given) + is_off or given.keys() - _OUTAGE_MEANS.keys():
+        raise _usage_error("outages")
+    means = {name: parse_seconds(value) for name, value in (_OUTAGE_MEANS | given).items()}
+    if min(means.values()) < _SHORTEST_MEAN_S:
+        raise InputError("every= and for= must each be 10ms or more")
+    links = _links(network, arguments[0], arguments[1], None, False)
+    return Command("outages", text, tuple(sorted(links)), options={} if is_off else means)
 
 
 def _links(

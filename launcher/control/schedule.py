@@ -39,7 +39,7 @@ class FaultSchedule:
         self._chore.wake()
 
     def reach(self, unit: str, mark: float) -> None:
-        """Learn that the source waits at a mark."""
+        """Learn that a moment has come. At any but a `got` moment, the source waits."""
         self._marks.append((unit, mark))
         if self._chore:
             self._chore.wake()
@@ -51,8 +51,10 @@ class FaultSchedule:
     def _step(self) -> float:
         self._give_due("seconds", self._elapsed())
         while self._marks:
-            self._give_due(*self._marks.popleft())
-            self._proceed()
+            unit, mark = self._marks.popleft()
+            self._give_due(unit, mark)
+            if unit != "got":
+                self._proceed()
         return max(0, min(self.moments("seconds"), default=math.inf) - self._elapsed())
 
     def _elapsed(self) -> float:

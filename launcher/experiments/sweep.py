@@ -4,9 +4,10 @@ import contextlib
 import itertools
 import os
 import re
+import shlex
 import tempfile
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,18 +17,19 @@ from launcher.control.commands import Fault, parse_fault, read_scenario
 from launcher.control.options import SEARCH_KEYWORDS, check_search_options, keyword_for, read_value
 from launcher.control.tuning import TUNING_OPTIONS
 from launcher.experiments.runner import Progress, Row, Trial, local_pool, run_trials
+from launcher.experiments.sweep_runs import RUNNING, among, find_code, make_overlay, run_virtually
+from launcher.experiments.sweep_summary import summarise
 from launcher.experiments.tables import make_folder, write_csv
 from launcher.hosts.cluster import Cluster
-from launcher.network import Multicast, Network, NetworkSpec, choose_multicast, load_network
-from launcher.network.values import is_number, quote
-from launcher.overlay.api import DEFAULT_BYTES, UNPACED, Overlay
+from launcher.network import Link, Multicast, Network, NetworkSpec, choose_multicast, load_network
+from launcher.network.values import is_number, located, quote
+from launcher.overlay.api import DEFAULT_BYTES, UNPACED
 from launcher.planning.codes.code import load_result
 from ncnode.content.files import sendable_file
-from ncnode.model.errors import InputError, Note, RunError, note
+from ncnode.model.errors import InputError, note
 
 _CHOOSING = ("source", "sinks", "rate", "random_sinks")
-_RUNNING = ("delays", "speeds", "speeds_scale", "faults", *TUNING_OPTIONS)
-_KEYWORDS = ("both_ways", "bytes", "send", "scenario", *_CHOOSING, *_RUNNING, *SEARCH_KEYWORDS)
+_KEYWORDS = ("both_ways", "bytes", "send", "scenario", *_CHOOSING, *RUNNING, *SEARCH_KEYWORDS)
 _PLACEHOLDER = re.compile(r"\{([\w-]+)\}")
 _MOST_RUNS = 100_000
 
@@ -47,7 +49,8 @@ def sweep(
 ) -> list[Row]:
     """A flat row for each run. `seeds=N` means N seeds, counted from `seed`.
 
-    A name in `vary` is an option of `ncnet run`, or stands as `{NAME}` in one of `faults`. The
+    A name in `vary` is an option of `ncnet run`, or stands as `{NAME}` in one of `faults`.
+    Where it stands for two nodes, its value `all` means each link of the code in turn. The
     `options` hold for every run: those of `Overlay` and `optimize`, and the `bytes` to send. With
     `out`, the rows are written and plotted there, and the runs that it holds are not repeated.
     """
@@ -59,75 +62,84 @@ def sweep(
         raise InputError("jobs must be 1 or more")
     axes = _read_axes({} if vary is None else vary)
     fixed = dict(_read_option(name, value) for name, value in options.items() if value is not None)
-    trials = list(
-        _trials(network, format, axes, _read_seeds(seeds, check.count(seed, "seed")), fixed)
-    )
+    seed_list = _read_seeds(seeds, check.count(seed, "seed"))
+    runs = list(_runs(network, format, axes, seed_list, fixed))
     with contextlib.ExitStack() as stack:
         place = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         folder = make_folder(check.path(place, "out"))
         workers = cluster.executor() if cluster else local_pool(jobs)
         pool = None if jobs == 1 else stack.enter_context(workers)
-        rows = run_trials(trials, folder / "sweep-journal.jsonl", pool, progress)
+        journal = folder / "sweep-journal.jsonl"
+        searches = [run.trial(find_code) for run in runs if run.open_name]
+        codes = run_trials(searches, journal, pool, lambda *_: None) if searches else []
+        trials = [run.trial(run_virtually) for run in _for_each_link(runs, codes)]
+        if not 0 < len(trials) <= _MOST_RUNS:
+            raise InputError(
+                f"all stands for {len(trials):,} runs; a sweep has 1 to {_MOST_RUNS:,}"
+            )
+        rows = run_trials(trials, journal, pool, progress)
     if out is not None:
         from launcher.experiments.sweep_plot import plot_sweep
 
         write_csv(folder / "sweep.csv", rows)
+        write_csv(folder / "sweep-summary.csv", summarise(rows, list(axes)))
         plot_sweep(rows, list(axes), folder / "sweep.png")
     return rows
 
 
-def run_virtually(multicast: Multicast, seed: int, options: dict[str, Any]) -> Row:
-    """One run's row. A run that falls short is an outcome like any other."""
-    size, failure = options.get("bytes", DEFAULT_BYTES), ""
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", Note)
-        overlay = _make_overlay(multicast, seed, options, folder)
-        overlay.plan(**_among(options, SEARCH_KEYWORDS))
-        with overlay:
-            try:
-                overlay.optimize()
-                if size:
-                    overlay.send(size)
-                else:
-                    overlay.wait_for_sinks()
-                    overlay.wait()
-            except RunError as error:
-                failure = str(error)
-        return _row(overlay.result(), failure)
+@dataclass(frozen=True)
+class _Run:
+    labels: Mapping[str, Any]
+    multicast: Multicast
+    options: Mapping[str, Any]
+    """In their faults, the open name still stands in braces."""
+    open_name: str | None
+    """The name whose value is `all`, if there is one."""
+
+    def trial(self, function: Callable[..., Row]) -> Trial:
+        """It holds its files by value. A fault that has the open name is left out."""
+        faults = [each for each in self.options["faults"] if not self._is_open(each)]
+        options = {**self.options, "faults": _by_value(faults, self.multicast)}
+        seed = self.labels["seed"]
+        labels = self.labels if function is run_virtually else {}
+        return Trial(labels, function, (self.multicast, seed, dict(sorted(options.items()))))
+
+    def on_link(self, link: Link) -> "_Run":
+        """The same run, with the open name standing for `link`."""
+        links = self.multicast.network.links
+        twins = [each.id for each in links if (each.tail, each.head) == (link.tail, link.head)]
+        ends = shlex.join([link.tail, link.head])
+        which = f" link={twins.index(link.id) + 1}" * (len(twins) > 1)
+        faults = [
+            each.replace(f"{{{self.open_name}}}", ends) + which if self._is_open(each) else each
+            for each in self.options["faults"]
+        ]
+        labels = {**self.labels, str(self.open_name): ends + which}
+        return _Run(labels, self.multicast, {**self.options, "faults": faults}, None)
+
+    def _is_open(self, fault: Fault | str) -> bool:
+        return bool(self.open_name) and isinstance(fault, str) and f"{{{self.open_name}}}" in fault
 
 
-def _row(result: Mapping[str, Any], failure: str) -> Row:
-    search, transfer = result["optimize"] or {}, result["transmit"] or {}
-    seconds = 0.0 if failure else transfer.get("seconds") or 0.0
-    stalls = (repair["stall_seconds"] for repair in result["repairs"])
-    return {
-        **{key: result[key] for key in ("rate", "coding_links", "used_cost")},
-        "goodput_bps": round(8 * transfer["bytes"] / seconds, 1) if seconds else 0.0,
-        "stall_seconds": max(stalls, default=0.0),
-        "complete": not failure,
-        "spare": result["spare"],
-        "repairs": result["repair_count"],
-        "search_seconds": search.get("seconds") or 0.0,
-        "round_trips": search.get("round_trips") or 0,
-        "failure": failure,
-    }
+def _for_each_link(runs: list[_Run], codes: list[Row]) -> Iterator[_Run]:
+    """Replace each run that has an open name by one for each link of its code."""
+    found = iter(codes)
+    for run in runs:
+        if run.open_name:
+            links = run.multicast.network.links
+            yield from (run.on_link(links[each]) for each in sorted(map(int, next(found))))
+        else:
+            yield run
 
 
-def _make_overlay(
-    multicast: Multicast, seed: int, options: Mapping[str, Any], out: str | None
-) -> Overlay:
-    given = _among(options, ("rate", *_RUNNING))
-    return Overlay(multicast, seed=seed, out=out, trace="off", virtual=True, **given)
-
-
-def _trials(
+def _runs(
     network: NetworkSpec,
     format: str | None,
     axes: Mapping[str, list[Any]],
     seeds: list[int],
     fixed: Mapping[str, Any],
-) -> Iterator[Trial]:
-    """Each is checked here, so that a slip shows before any run, and holds its files by value."""
+) -> Iterator[_Run]:
+    """Each combination is checked here, so that a slip shows before any run."""
 
     @cache
     def load(both_ways: bool) -> Network:
@@ -138,13 +150,13 @@ def _trials(
         raise InputError(f"a sweep has at most {_MOST_RUNS:,} runs")
     for values in combinations:
         labels = dict(zip(axes, values, strict=True))
-        options = _combine(fixed, labels)
+        options, open_name = _combine(fixed, labels)
         loaded = load(options.pop("both_ways", False))
-        choice = _among(options, _CHOOSING)
+        choice = among(options, _CHOOSING)
         multicast = choose_multicast(loaded, seed=seeds[0], **choice)
         scenario = options.pop("scenario", None)
         scheduled = read_scenario(check.path(scenario, "scenario"), multicast) if scenario else []
-        options["faults"] = _by_value(scheduled, options["faults"], multicast)
+        options["faults"] = [*scheduled, *options["faults"]]
         if "send" in options:
             if "bytes" in options:
                 raise InputError("give only one of send and bytes")
@@ -154,38 +166,41 @@ def _trials(
             options["code"] = load_result(options["code"])
         elif isinstance(options.get("code"), Mapping):
             options["code"] = dict(options["code"])
-        _check(multicast, seeds[0], options)
+        _check(_Run(labels | {"seed": seeds[0]}, multicast, options, open_name))
         for seed in seeds:
             if "random_sinks" in choice:
                 multicast = choose_multicast(loaded, seed=seed, **choice)
-            arguments = multicast, seed, dict(sorted(options.items()))
-            yield Trial(labels | {"seed": seed}, run_virtually, arguments)
+            yield _Run(labels | {"seed": seed}, multicast, options, open_name)
 
 
-def _by_value(scheduled: list[Fault], typed: list[str], multicast: Multicast) -> list[Fault | str]:
+def _by_value(given: list[Fault | str], multicast: Multicast) -> list[Fault | str]:
     """The faults of a run, as text. One that replays a trace stays parsed, to hold that trace."""
-    faults = [(each, each.text) for each in scheduled]
-    faults += [(parse_fault(text, multicast), text) for text in typed]
+    faults = [
+        (parse_fault(each, multicast), each) if isinstance(each, str) else (each, each.text)
+        for each in given
+    ]
     return [fault if fault.command.changes.get("trace") else text for fault, text in faults]
 
 
-def _check(multicast: Multicast, seed: int, options: Mapping[str, Any]) -> None:
+def _check(run: _Run) -> None:
     """Refuse, or warn of, all that a run would, short of calling a solver."""
-    search = _among(options, SEARCH_KEYWORDS)
+    hint = f"{run.open_name}=all stands for the two nodes of a link"
+    with located(hint) if run.open_name else contextlib.nullcontext():
+        example = run.on_link(run.multicast.network.links[0]) if run.open_name else run
+        multicast, seed, options = example.trial(run_virtually).arguments
+    search = among(options, SEARCH_KEYWORDS)
     check_search_options(search)
-    overlay = _make_overlay(multicast, seed, options, None)
+    overlay = make_overlay(multicast, seed, options, None)
     if search.get("search") != "exact" and not search.get("subgraph"):
         overlay.plan(**search)
     if check.count(options.get("bytes", DEFAULT_BYTES), "bytes") and overlay.unpaced:
         note(UNPACED)
 
 
-def _among(options: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
-    return {key: options[key] for key in keys if key in options}
-
-
-def _combine(fixed: Mapping[str, Any], labels: Mapping[str, Any]) -> dict[str, Any]:
-    """The options of one combination."""
+def _combine(
+    fixed: Mapping[str, Any], labels: Mapping[str, Any]
+) -> tuple[dict[str, Any], str | None]:
+    """The options of one combination, and the name whose value is `all`."""
     faults = check.texts(fixed.get("faults"), "faults")
     for name in labels:
         if name.lstrip("-") in ("fault", "faults"):
@@ -199,9 +214,13 @@ def _combine(fixed: Mapping[str, Any], labels: Mapping[str, Any]) -> dict[str, A
         except InputError as error:
             raise InputError(f"no fault has {{{name}}}, and there is {error}") from None
     varied = dict(_read_option(name, labels[name]) for name in labels if name not in named)
-    filled = [_PLACEHOLDER.sub(lambda match: str(labels[match[1]]), fault) for fault in faults]
+    open_name, *others = [name for name in sorted(named) if labels[name] == "all"] or [None]
+    if others:
+        raise InputError(f"only one name may be all, not both {open_name} and {others[0]}")
+    values = {name: f"{{{name}}}" if name == open_name else str(labels[name]) for name in named}
+    filled = [_PLACEHOLDER.sub(lambda match: values[match[1]], fault) for fault in faults]
     options = {**fixed, **varied, "faults": filled}
-    return {key: value for key, value in options.items() if value is not None}
+    return {key: value for key, value in options.items() if value is not None}, open_name
 
 
 def _read_option(name: str, value: object) -> tuple[str, Any]:

@@ -24,6 +24,7 @@ from launcher.control.commands import (
 )
 from launcher.control.journal import Event
 from launcher.control.options import amended
+from launcher.control.outages import Outages
 from launcher.control.plan import SearchOptions, SearchPlan, make_plan
 from launcher.control.schedule import FaultSchedule
 from launcher.control.tuning import Tuning, with_tuning_keywords
@@ -137,6 +138,7 @@ class Overlay:
         self._wiring = Wiring(network, Tuning.from_keywords(self.seed, tuning), scheduled)
         self.unpaced = not self._wiring.has_speeds
         self._schedule = FaultSchedule(self._clock, scheduled, self._give_fault, self._proceed)
+        self._outages = Outages(self._clock, self.seed, self._give_outage)
         self._streams = {
             self._sink(name): check.open_file(file, "each of pipe_out")
             for name, file in check.by_sink(pipe_out, "pipe_out")
@@ -195,6 +197,7 @@ class Overlay:
             run = Run(self._wiring, setup, folder, placement, self._clock, self._schedule)
             self._started = Orders(run, self._wiring.tuning.timeout_s)
             cleanup.callback(run.close)
+            cleanup.callback(self._outages.stop)
             cleanup.callback(self._schedule.stop)
             cleanup.callback(self._started.close)
             run.start(self._plan)
@@ -256,6 +259,8 @@ class Overlay:
     def wait(self) -> Result:
         """Wait until no transfer and no search runs. RunError names the sinks that fell short."""
         shortfall = self._orders.wait()
+        if not self._orders.closed:
+            self._run.diagnose()
         self._run.write_result()
         if shortfall:
             raise RunError(shortfall)
@@ -386,6 +391,12 @@ class Overlay:
     def _proceed(self) -> None:
         self._run.fleet.proceed()
 
+    def _give_outage(self, text: str) -> None:
+        with contextlib.suppress(InputError):  # The cable has been removed from the network.
+            command = parse_command(text, self.multicast)
+            if not self._orders.closed:
+                self._give_fault(Fault("seconds", 0, command, text))
+
     def _give_fault(self, fault: Fault) -> None:
         journal = self._run.journal
         try:
@@ -408,6 +419,9 @@ class Overlay:
         reply: dict[str, Any] = {"command": command.text}
         if verb in (*LINK_VERBS, *NODE_VERBS):
             reply |= run.obey(command)
+        elif verb == "outages":
+            links = self.multicast.network.links
+            self._outages.set([links[each] for each in command.links], command.options)
         elif verb == "optimize":
             options = amended(self._options, command.options)
             self._orders.optimize(self._make_plan(options) if command.options else self._plan)

@@ -17,6 +17,7 @@ from typing import Any
 from launcher.control import folder as files
 from launcher.control.clock import Chore, Clock
 from launcher.control.commands import Command
+from launcher.control.diagnosis import Diagnosis, Sample
 from launcher.control.journal import Event, Journal
 from launcher.control.ledger import Ledger
 from launcher.control.plan import SearchPlan
@@ -26,6 +27,7 @@ from launcher.control.wiring import Wiring
 from launcher.hosts.local import LOOPBACK
 from launcher.overlay import readings
 from launcher.overlay.fleet import Fleet
+from launcher.overlay.got import GotWatch
 from launcher.overlay.supervisor import Placement, Supervisor
 from launcher.trace import TraceWriter
 from ncnode.managed.records import Record
@@ -93,6 +95,8 @@ class Run:
         self.supervisor = Supervisor(placement, clock, self.changed, self._on_record, self._on_tick)
         self.processes = self.supervisor.processes
         self.fleet = Fleet(wiring, self.supervisor, clock, self._surroundings)
+        self._diagnosis = Diagnosis(multicast)
+        self._got = GotWatch(schedule, self.supervisor, clock, multicast.source, self._reachable)
 
     @property
     def sending(self) -> bool:
@@ -161,7 +165,23 @@ class Run:
                 "drops": readings.count_drops(self.processes),
                 "virtual": self.clock.is_virtual,
             }
-            return result | more | ({"gateway": gateway} if gateway else {})
+            return (
+                result
+                | self._diagnosis.describe()
+                | more
+                | ({"gateway": gateway} if gateway else {})
+            )
+
+    def diagnose(self) -> None:
+        """Ask all nodes for their counts, and learn from them what holds the run back."""
+        self.supervisor.refresh(self.processes)
+        with self.changed:
+            living = {node: each for node, each in self.processes.items() if each.state != "dead"}
+            statuses = {node: process.status for node, process in living.items()}
+            unanswered = frozenset(filter(self.supervisor.unanswered_s, living))
+            sample = Sample(self.journal.elapsed(), self.multicast, statuses, unanswered)
+            for stall in self._diagnosis.sample(sample):
+                self.journal.write(stall)
 
     def write_result(self) -> None:
         with self.changed:
@@ -186,8 +206,11 @@ class Run:
             if self._watcher:
                 steps.callback(self._conclude)
             steps.callback(self.supervisor.close)
+            self._got.stop()
             if self._watcher:
                 self._watcher.stop()
+                with self.changed:
+                    self._diagnosis.stop(self.journal.elapsed())
                 self._sample()
                 self._samples.flush()
 
@@ -196,6 +219,9 @@ class Run:
             self.journal.write({"event": "fault_unused", "fault": fault.text})
         self.journal.write({"event": "stopped", "failure": self.supervisor.failure})
         self.write_result()
+
+    def _reachable(self) -> list[str]:
+        return [sink for sink in self.multicast.sinks if sink not in self.ledger.cut_off]
 
     def _write_nodes(self) -> None:
         files.write_json(self.folder / files.NODES, self.nodes())
@@ -221,6 +247,10 @@ class Run:
         match event["event"]:
             case "mark_reached":
                 self._schedule.reach(event["unit"], event["mark"])
+            case "transfer_started":
+                self._got.begin(event["transfer"])
+            case "transfer_ended":
+                self._got.end()
             case "received":
                 event["file"] = files.relative(event["file"], self.folder)
             case "gateway_opened":
@@ -237,6 +267,7 @@ class Run:
                     return
                 self._on_exit(node, event)
         for logged in self.ledger.take(event):
+            self._diagnosis.take(logged)
             self.journal.write(logged)
 
     def _on_exit(self, node: str, event: Event) -> None:
@@ -277,7 +308,7 @@ class Run:
         return interval_s * (_SLOWER if busy and not self.sending else 1)
 
     def _sample(self) -> None:
-        self.supervisor.refresh(self.processes)
+        self.diagnose()
         with self.changed:
             progress = readings.describe_progress(self.multicast, self.processes, self.transfers)
             links = readings.describe_links(self.multicast, self.processes, self.ledger.code)

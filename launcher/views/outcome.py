@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from launcher.control.diagnosis.words import limit_words, stall_words
 from launcher.control.folder import EVENTS, TRACE
 from launcher.explain.lines import brief_lines, headline
 from launcher.explain.reading import Reading
@@ -84,11 +85,22 @@ def _facts(result: Record) -> Iterator[Fact]:
     transfers = result.get("transfers") or [result["transmit"]] * bool(result["transmit"])
     texts = [_transfer_text(each, timed="gateway" not in result) for each in transfers]
     yield from _latest("Transfer", texts, len(texts))
+    if limit := result.get("held_back_by"):
+        yield "Held back by", f"{limit_words(limit)}, for {limit['share']:.0%} of the time"
     if gateway := result.get("gateway"):
         taken = count_of(gateway["accepted"], "datagram")
         yield "Gateway", f"{taken} taken, {gateway['dropped']} dropped"
     texts = list(map(_repair_text, result["repairs"]))
     yield from _latest("Repair", texts, result.get("repair_count", len(texts)))
+    if stalls := result.get("stalls"):
+        longest = stall_words(max(stalls, key=lambda stall: stall["seconds"]))
+        yield (
+            ("Stalls", f"{len(stalls):,}; in the longest, {longest}")
+            if stalls[1:]
+            else ("Stall", longest)
+        )
+    if result["transmit"] and result.get("control_share"):
+        yield "Control traffic", f"{result['control_share']:.1%} of all bytes sent"
     if drops := drops_text(result["drops"]):
         yield "Dropped datagrams", drops
 

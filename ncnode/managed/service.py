@@ -41,6 +41,14 @@ def serve(sock: socket.socket, control: socket.socket, pipe: int | None) -> int:
     return 0
 
 
+def _processor_time() -> Record:
+    """For how long this node has run, and has waited for a core where Linux tells that."""
+    runnable_ns = 0
+    with contextlib.suppress(OSError):
+        runnable_ns = int(Path("/proc/self/schedstat").read_bytes().split()[1])
+    return {"cpu_s": time.process_time(), "runnable_s": runnable_ns / 1e9}
+
+
 class _ManagedNode:
     def __init__(self, sock: socket.socket, control: socket.socket, pipe: int | None) -> None:
         self._socket = sock
@@ -86,7 +94,7 @@ class _ManagedNode:
             self._act(request)
         self._daemon.step()
         if "ticket" in request:
-            status = self._daemon.status()
+            status = self._daemon.status() | _processor_time()
             self.tell({"event": "status", "ticket": request["ticket"], "status": status})
         early, self._early = self._early, None
         for each in early or ():

@@ -4,9 +4,10 @@ This is all that a host needs in order to run a node, on real time or on virtual
 node runs in a plain `Station`. Under a launcher, a subclass injects faults around the node.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ncnode.model.config import Address
@@ -17,6 +18,8 @@ MakeNode = Callable[..., Node]
 """The constructor of `Node`, with every argument bound except `emit`."""
 Transmit = Callable[[bytes, Address], object]
 """Puts a datagram on the network. It must neither wait nor raise."""
+_STARVED_BYTES = 16 << 10
+"""A source that keeps up with its input holds less than this, while it gathers a batch."""
 
 
 @dataclass(slots=True)
@@ -28,7 +31,11 @@ class Traffic:
     data_bytes: int = 0
     """The part of `sent_bytes` that was in datagrams of symbols."""
     received: int = 0
-    dropped: int = 0
+    drops: Counter[Drop] = field(default_factory=Counter)
+
+    @property
+    def dropped(self) -> int:
+        return self.drops.total()
 
 
 class Station:
@@ -41,6 +48,8 @@ class Station:
         self.traffic: defaultdict[int, Traffic] = defaultdict(Traffic)
         self.drops: Counter[Drop] = Counter()
         self._transmit = transmit
+        self._polled_at = 0.0
+        self._limits_bps: dict[int, float | None] = {}
         self._shut: set[int] = set()
         """The links whose bandwidth is 0."""
         self.node = make_node(emit=self._emit)
@@ -51,7 +60,7 @@ class Station:
         self, datagram: bytes, sender: Address, now: float, arrived_at: float | None = None
     ) -> bool:
         """Take in an untrusted datagram. Returns whether it names one of the node's links."""
-        header = read_fields(datagram)
+        self._polled_at, header = now, read_fields(datagram)
         if header is None or header[0] not in self.node.links.channels:
             self._count(None, datagram, sender, why_no_header(datagram))
             return False
@@ -60,16 +69,32 @@ class Station:
 
     def poll(self, now: float) -> float:
         """Let the node do whatever is due. Returns the time at which to poll again."""
+        self._polled_at = now
         return self.node.poll(now)
 
     def status(self) -> dict[str, Any]:
         """The node's state and counts, in plain values."""
-        return self.node.status() | {
-            "links": [self._describe(link.id) for link in self.node.config.links],
-            "drops": {str(reason): count for reason, count in self.drops.items()},
-        }
+        return (
+            self.node.status()
+            | self._waits()
+            | {
+                "links": [self._describe(link.id) for link in self.node.config.links],
+                "drops": {str(reason): count for reason, count in self.drops.items()},
+            }
+        )
+
+    def _waits(self) -> dict[str, bool]:
+        """Whether a sink waits for its consumer, or the source for more of a stream."""
+        sink, source = self.node.sink, self.node.source
+        if sink and sink.receiving:
+            return {"is_backed_up": sink.receiving.limit < math.inf}
+        if source and (sending := source.feed.sending):
+            is_short = sending.content.available - sending.taken < _STARVED_BYTES
+            return {"is_starved": is_short and not sending.content.ended}
+        return {}
 
     def _limit(self, link: int, bps: float | None) -> None:
+        self._limits_bps[link] = bps
         self.node.links.limit(link, bps / 8 if bps else None)
         if bps == 0:
             self._shut.add(link)
@@ -89,8 +114,10 @@ class Station:
             self.drops[drop] += 1
         if link is not None:
             traffic = self.traffic[link]
-            traffic.dropped += drop is not None
-            traffic.received += drop is None
+            if drop:
+                traffic.drops[drop] += 1
+            else:
+                traffic.received += 1
 
     def _emit(self, link: int, datagram: bytes, to: Address) -> None:
         traffic = self.traffic[link]
@@ -103,4 +130,9 @@ class Station:
     def _describe(self, link: int) -> dict[str, Any]:
         traffic = self.traffic[link]
         counts = {name: getattr(traffic, name) for name in Traffic.__dataclass_fields__}
-        return self.node.links.describe(link) | {"link": link} | counts
+        drops = {str(reason): count for reason, count in traffic.drops.items()}
+        counts |= {"drops": drops, "dropped": traffic.dropped}
+        about = {"link": link, "limit_bps": self._limits_bps.get(link)} | self.node.links.describe(
+            link
+        )
+        return about | self.node.links.counts(link, self._polled_at)._asdict() | counts

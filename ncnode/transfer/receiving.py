@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from ncnode.model.events import DecodingResumed, Event, Received
 from ncnode.transfer.spans import Span, gaps, merged
+from ncnode.transfer.stalls import DecodingStalled, StallTimer
 from ncnode.transfer.storage import Store
 from ncnode.wire.messages import Digest
 
@@ -37,6 +38,7 @@ class Receiving:
         self._missed_bytes = 0
         self._decoded_epoch = epoch
         self._decoded_at = now
+        self._stall_timer = StallTimer()
 
     @property
     def held_bytes(self) -> int:
@@ -74,6 +76,8 @@ class Receiving:
         if epoch > self._decoded_epoch:
             self._report(DecodingResumed(epoch, self._decoded_epoch, now - self._decoded_at))
             self._decoded_epoch = epoch
+        if self._stall_timer.is_stall(now - self._decoded_at, len(data)):
+            self._report(DecodingStalled(now - self._decoded_at))
         self._decoded_at = now
         self.spans = merged([*self.spans, (offset, end)])
         for start, stop in fresh:

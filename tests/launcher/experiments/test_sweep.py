@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from launcher import InputError, Overlay, sweep
-from launcher.experiments import sweep as module
+from launcher.experiments import sweep_runs as module
+from launcher.experiments.sweep_summary import summarise
 from ncnode.model.errors import Note
 from tests.support import ncnet
 
@@ -59,6 +60,7 @@ def test_the_command_writes_a_table_and_a_plot(tmp_path):
             row["goodput_bps"] for row in rows
         ]
     assert (folder / "sweep.png").read_bytes().startswith(b"\x89PNG")
+    assert len((folder / "sweep-summary.csv").read_text().splitlines()) == 3
     assert "give a link rate" in done.stderr and "4/4 runs" in done.stderr
 
 
@@ -95,6 +97,7 @@ def test_varying_an_idle_option_is_noted():
         ({"vary": {"mtu": 1500}}, "must be a list"),
         ({"vary": {"mtu": []}}, "no values"),
         ({"vary": {"seed": [1]}}, "varies the seed"),
+        ({"vary": {"n": ["all"]}, "faults": ["1s kill {n}"]}, "n=all stands for the two nodes"),
         ({"seeds": 0}, "at least one seed"),
         ({"seeds": 10**9}, "at most 100,000 runs"),
         ({"web": True}, "no option 'web'"),
@@ -104,3 +107,24 @@ def test_a_slip_is_refused_before_any_run(tmp_path, arguments, message):
     with pytest.raises(InputError, match=message):
         sweep("butterfly", out=tmp_path / "out", **arguments)
     assert not (tmp_path / "out").exists()
+
+
+def test_all_stands_for_each_link_of_the_code_and_a_row_has_the_cost_before_the_fault(tmp_path):
+    options = {"faults": ["got=30% down {link}"], "mtu": 1500, "out": tmp_path} | SMALL
+    rows = sweep("butterfly-wide", {"link": ["all"]}, 1, **options)
+    assert [row["link"] for row in rows][4:8] == ["x t1", "y t2", "z w link=1", "z w link=2"]
+    assert {
+        (row["rate_before"], row["coding_links_before"], row["used_cost_before"]) for row in rows
+    } == {(2, 0, 10)}
+    assert [(row["rate"], row["coding_links"]) for row in rows[5:8]] == [(1, 0), (2, 1), (2, 1)]
+    assert all(0.5 < row["availability"] < 1 for row in rows)
+    assert sweep("butterfly-wide", {"link": ["all"]}, 1, **options) == rows
+
+
+def test_the_summary_has_students_intervals_and_takes_rows_of_an_older_release():
+    rows = [{"p": 1, "complete": True, "goodput_bps": value} for value in (2, 4, 9)]
+    rows += [{"p": 2, "complete": True, "goodput_bps": value % 2} for value in range(30)]
+    few, many = summarise(rows, ["p"])
+    assert (few["goodput_bps"], few["goodput_bps_ci95"]) == pytest.approx((5, 8.957), abs=1e-3)
+    assert many["goodput_bps_ci95"] == pytest.approx(2.045 * 0.5 / 29**0.5, rel=1e-3)
+    assert (few["runs"], few["availability"]) == (3, None)
