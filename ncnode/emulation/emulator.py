@@ -85,7 +85,7 @@ class Emulator(Station):
             _, _, link, datagram, sender = heapq.heappop(self._delayed)
             self._delayed_bytes -= len(datagram) + _ENTRY_BYTES
             self._arrive(link, datagram, sender, now)
-        deadline = self.node.poll(now)
+        deadline = super().poll(now)
         if self._for_uplink or self._uplink.due_at < math.inf:
             deadline = min(deadline, self._serve_uplink(now))
         if self.tap:

@@ -232,3 +232,5 @@ class TransferEnded(Event):
     """The file changed while it was being sent. With no `failure`, it only grew."""
     failure: str | None = None
     """Why the source itself gave the transfer up. No sink then keeps any of it."""
+    sinks: tuple[str, ...] = ()
+    """The sinks that the source listed when the transfer ended."""

@@ -37,13 +37,14 @@ from ncnode.wire.messages import (
 _EARLY_MESSAGES_PER_LINK = 64
 
 
-class Host(Protocol):
+class EpochHost(Protocol):
     """The node that an epoch runs in."""
 
     config: NodeConfig
     links: Links
 
     def live_links(self) -> Iterable[int]: ...
+    def act_as_sink(self, is_wanted: bool) -> None: ...
     def losses(self) -> tuple[Loss, ...]: ...
     def held_codes(self) -> tuple[HeldCode, ...]: ...
     def activity(self) -> Activity: ...
@@ -56,7 +57,7 @@ class Epoch:
     def __init__(
         self,
         number: int,
-        host: Host,
+        host: EpochHost,
         send: Send,
         to_source: Callable[[Echo | Alarm], None] | None = None,
     ) -> None:
@@ -74,9 +75,16 @@ class Epoch:
         """The first roll call, and the latest."""
         self._survey: RollCall | None = None
         """The latest roll call that was a survey. Assign goes down its tree."""
-        self._outputs: list[int] = []
+        self.outputs: list[int] = []
+        """The outgoing links that were live when the epoch opened."""
+        self._is_sink = False
         self._has_alarmed = False
         self._early: list[tuple[int, WaveMessage]] = []
+
+    @property
+    def lists_this_node(self) -> bool:
+        """Whether the source named this node as one of its sinks."""
+        return 0 in self._calls and self._config.name in self._calls[0].opening.sinks
 
     def handle(self, link: int | None, message: EpochMessage) -> None:
         """Act on a message from `link`. The source starts each one with no link."""
@@ -111,9 +119,9 @@ class Epoch:
     def place(self) -> Place:
         """What this node brings to pricing, once the first roll call is over."""
         first, peers = self._calls[0], {link.id: link.peer for link in self._config.links}
-        live = {link: peers[link] for link in (*first.inputs, *self._outputs)}
-        children = tuple(link for link in self._outputs if first.echoes[link].child)
-        return Place(self._config.name, live, self._costs(self._outputs), children)
+        live = {link: peers[link] for link in (*first.inputs, *self.outputs) if link in peers}
+        children = tuple(link for link in self.outputs if first.echoes[link].child)
+        return Place(self._config.name, live, self._costs(self.outputs), children)
 
     def take_priced_turns(self) -> None:
         """Take part with the turns that pricing has agreed on, if it has."""
@@ -128,7 +136,7 @@ class Epoch:
         if self.phase is Phase.SEARCHING:
             first = self._calls[0]
             inputs = tuple(sorted(first.inputs))
-            turns = tuple((link, inputs) for link in self._outputs if first.echoes[link].useful)
+            turns = tuple((link, inputs) for link in self.outputs if first.echoes[link].useful)
             self._take_part(Posting(self._config.name, inputs, turns))
 
     def raise_alarm(self, alarm: Alarm) -> None:
@@ -152,10 +160,13 @@ class Epoch:
                 self.send(link, Echo(False, call=opening.call, latest=self.number))
             else:
                 call.join(link)
+                self._alarm_if_new(link)
             return
         if not opening.call:
             self.phase = after(self.phase, Cue.OPEN)
-            self._outputs = sorted(self._host.live_links())
+            self.outputs = sorted(self._host.live_links())
+            self._is_sink = self._config.is_sink and self._config.name in opening.sinks
+            self._host.act_as_sink(self._is_sink)
         elif self.phase is Phase.OUTSIDE:
             raise ProtocolError("a roll call in an epoch that was never opened")
         call = RollCall(opening, link, self._own_echo(opening), self.send, self._on_echoed)
@@ -163,29 +174,35 @@ class Epoch:
         self._survey = call if opening.survey else self._survey
         if opening.gauging.is_asked:
             links = self._host.links
-            self.gauge = Gauge(opening.gauging, self._outputs, links, self.send, call.add_readings)
-        call.start(self._outputs)
+            self.gauge = Gauge(opening.gauging, self.outputs, links, self.send, call.add_readings)
+        call.start(self.outputs)
+
+    def _alarm_if_new(self, link: int) -> None:
+        """An incoming link that was added after the epoch opened is missing from its survey."""
+        if all(each.id != link for each in self._config.links):
+            tail = next(each.peer for each in self._host.config.links if each.id == link)
+            self.raise_alarm(Alarm(link, tail, self._config.name, "up", 0.0))
 
     def _own_echo(self, opening: Open) -> Echo:
         config, host = self._config, self._host
         incoming = tuple(each.id for each in config.links if not each.outgoing)
-        costs = tuple(self._costs(self._outputs).values()) if opening.survey else ()
+        costs = tuple(self._costs(self.outputs).values()) if opening.survey else ()
         costs = () if {*costs} == {1} else costs
         rates = self._configured_rates() if opening.survey else ()
-        sighting = Sighting(config.name, incoming, tuple(self._outputs), costs, rates)
+        sighting = Sighting(config.name, incoming, tuple(self.outputs), costs, rates)
         return Echo(
             child=True,
-            sinks=(config.name,) * config.is_sink,
+            sinks=(config.name,) * self._is_sink,
             sightings=(sighting._replace(codes=host.held_codes()),) if opening.survey else (),
             call=opening.call,
-            useful=config.is_sink,
+            useful=self._is_sink,
             losses=host.losses(),
             activity=host.activity(),
         )
 
     def _configured_rates(self) -> tuple[float, ...]:
         links = self._host.links
-        rates = [links.bytes_per_s(at) if links.is_limited(at) else 0.0 for at in self._outputs]
+        rates = [links.bytes_per_s(at) if links.is_limited(at) else 0.0 for at in self.outputs]
         return tuple(rates) if any(rates) else ()
 
     def _on_echoed(self, total: Echo) -> None:
@@ -211,11 +228,11 @@ class Epoch:
     def _take_part(self, posting: Posting) -> None:
         config, turns = self._config, dict(posting.turns)
         inputs, outputs = {*map(link_of, posting.inputs)}, {*map(link_of, turns)}
-        if not (inputs <= {*self._calls[0].inputs} and outputs <= {*self._outputs}):
+        if not (inputs <= {*self._calls[0].inputs} and outputs <= {*self.outputs}):
             raise ProtocolError("an Assign names links that are not live here")
         coding_costs = {link.id: link.coding_cost for link in config.links}
         costs = {unit: coding_costs[link_of(unit)] for unit in turns}
-        is_source, is_sink = config.source is not None, config.is_sink and not posting.relays_only
+        is_source, is_sink = config.source is not None, self._is_sink and not posting.relays_only
         self.site = Site(
             config.name,
             is_source,

@@ -135,12 +135,13 @@ class Lead:
         """Hold the first roll call, as a `survey` if that is asked for or the turns need one."""
         is_assigned = not isinstance(self._choice, turn_choice.AllTurns)
         survey |= (is_assigned or self.order.surveys) and not self.order.priced
-        self._hold(Open(survey, 0, is_assigned, oldest))
+        assert self._home.config.source
+        self._hold(Open(survey, 0, is_assigned, oldest, sinks=self._home.config.source.sinks))
 
-    def call(self, survey: bool = False) -> None:
-        """Hold a further roll call."""
+    def call(self, survey: bool = False, oldest: int = 0) -> None:
+        """Hold a further roll call. It retires the codes of the epochs before `oldest`."""
         self._last_call += 1
-        self._hold(Open(survey, self._last_call))
+        self._hold(Open(survey, self._last_call, oldest=oldest))
 
     def ask_for_survey(self) -> None:
         """Hold a survey, unless this epoch has one or awaits one. Ask again until it has."""

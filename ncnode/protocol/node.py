@@ -25,6 +25,7 @@ from ncnode.model.errors import ProtocolError
 from ncnode.model.site import SEARCHED, LocalCode
 from ncnode.pricing.messages import PRICING_MESSAGES
 from ncnode.protocol.epoch import Epoch
+from ncnode.protocol.neighbours import Neighbours, check_change
 from ncnode.protocol.order import Order
 from ncnode.protocol.source import Source
 from ncnode.search import Follower
@@ -61,7 +62,7 @@ class Node:
 
     `boot` must differ each time the node starts. `window_bytes` is what its socket can hold for
     each link. A source that may restart among nodes that do not should draw `last_epoch` at
-    random. Only a sink needs `open_store`.
+    random. Only a node that is or may become a sink needs `open_store`.
     """
 
     def __init__(
@@ -84,15 +85,41 @@ class Node:
         )
         self._now = now
         """The time of the call that is in progress, for what it sends."""
-        self._heads = {link.id: link.peer for link in config.links if link.outgoing}
+        self._neighbours = Neighbours(self.links, config.links)
+        self._heads = self._neighbours.heads
+        self._open_store = open_store
         self._failed_in: dict[int, int] = {}
         """For each outgoing link that has lost a session, this node's epoch when it last did."""
         self._control_messages = self._data_messages = 0
         self._refusal = ""
-        self.sink = Sink(config.name, open_store, report) if open_store else None
-        self.carrier = Carrier(self._heads.keys(), self.links, self._send, self.sink)
+        self.carrier = Carrier(self._heads.keys(), self.links, self._send)
+        self.act_as_sink(config.is_sink)
         self.epoch = Epoch(last_epoch, self, partial(self._send, last_epoch))
         self.source = Source(self, config.source) if config.source else None
+
+    @property
+    def sink(self) -> Sink | None:
+        return self.carrier.sink
+
+    def reconfigure(self, config: NodeConfig, now: float) -> None:
+        """Go on under another configuration: with other links, another role, or other sinks.
+
+        A change that needs a restart raises InputError, and changes nothing.
+        """
+        check_change(self.config, config)
+        self._now, was_sink, was_live = now, self.config.is_sink, set(self.live_links())
+        self._neighbours.change(config.links, now)
+        self.config = self._neighbours.complete(config)
+        for link in sorted(was_live.symmetric_difference(self.live_links())):
+            change = "removed" if link in was_live else "up"
+            self.report(events.LinkChanged(link, self._heads[link], change, 0.0))
+            self._raise_alarm(link, self._heads[link], change)
+        if config.is_sink != was_sink:
+            self.act_as_sink(False)
+            if self.epoch.lists_this_node:
+                self._raise_alarm(0, config.name, "joined" if config.is_sink else "left")
+        if self.source and config.source:
+            self.source.reconfigure(config.source, now)
 
     def optimize(self, order: Order, now: float) -> None:
         """At the source, find a code in a new epoch."""
@@ -119,6 +146,9 @@ class Node:
             self.epoch.pricer.flush()
         if self.source:
             deadline = min(deadline, self.source.poll(now))
+        if self._neighbours.leaving:
+            self._neighbours.let_go({*self.carrier.outputs, *self.epoch.outputs}, now)
+            self.config = self._neighbours.complete(self.config)
         return deadline if deadline < self.links.deadline else self.links.deadline
 
     def close(self) -> None:
@@ -179,8 +209,7 @@ class Node:
         if change != "up":
             self._failed_in[link] = self.epoch.number
             self.carrier.lose(link, self.epoch.number)
-        alarm = Alarm(link, self.config.name, head, change, silent_s, self.losses())
-        self.epoch.raise_alarm(alarm)
+        self._raise_alarm(link, head, change, silent_s)
 
     # What the epoch and the source call.
 
@@ -201,7 +230,15 @@ class Node:
         return self.carrier.install(epoch, code)
 
     def live_links(self) -> Iterable[int]:
-        return self.links.live()
+        return self._neighbours.live()
+
+    def act_as_sink(self, is_wanted: bool) -> None:
+        """Store what this node decodes, or else throw away what is not whole and store no more."""
+        if not is_wanted:
+            self.close()
+            self.carrier.sink = None
+        elif self._open_store and not self.sink:
+            self.carrier.sink = Sink(self.config.name, self._open_store, self.report)
 
     def losses(self) -> tuple[Loss, ...]:
         cables = own_cables(self.config)
@@ -220,6 +257,10 @@ class Node:
         is_busy = self.carrier.is_busy
         return Activity(self._control_messages, self._data_messages, is_busy, self._refusal)
 
+    def _raise_alarm(self, link: int, head: str, change: str, silent_s: float = 0.0) -> None:
+        alarm = Alarm(link, self.config.name, head, change, silent_s, self.losses())
+        self.epoch.raise_alarm(alarm)
+
     def _dispatch(self, link: int, epoch: int, message: Any) -> bool:
         """False if the message belongs to an epoch or a code that is over."""
         kind = type(message)
@@ -235,6 +276,8 @@ class Node:
                 self._send(epoch, link, Echo(False, call=message.call, latest=self.epoch.number))
                 return False
             self.enter(epoch, min(message.oldest, epoch))
+        elif kind is Open:
+            self.carrier.retire(min(message.oldest, epoch))
         if kind in _WAVES:
             self._control_messages += 1
             self.epoch.handle_wave(link, message)
@@ -248,6 +291,8 @@ class Node:
 
     def _send(self, epoch: int, unit_link: int, message: Message) -> None:
         link = link_of(unit_link)
+        if link not in self.links.channels:
+            return  # The link was removed, and its tail has gone.
         if type(message) in _TRANSFERS:
             self._data_messages += 1
         elif type(message) is not Filler:

@@ -6,6 +6,7 @@ A new epoch does not touch the data. That stays on the code in force for as long
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from ncnode.model import events
@@ -36,6 +37,8 @@ class Source:
         self._news: list[Echo | Alarm] = []
         """What has come back since the last poll. Acting on it at once would reenter the epoch."""
         self._stranded_at = math.inf
+        self._owes_release = False
+        """A link was removed, and its tail keeps it until it hears that the old codes are over."""
 
     def optimize(self, order: Order, now: float) -> None:
         """Find a code in a new epoch."""
@@ -47,6 +50,20 @@ class Source:
         self.feed.begin(content, now)
         if not self._lead:
             self.optimize(Order(), now)
+
+    def reconfigure(self, config: SourceConfig, now: float) -> None:
+        """Serve other sinks from now on, or go by other settings."""
+        old, self._config = self._config, config
+        self.feed.reconfigure(config, now)
+        if not self._lead or config == old:
+            return
+        order = self._lead.order
+        causes = [f"{sink} joined" for sink in config.sinks if sink not in old.sinks]
+        causes += [f"{sink} left" for sink in old.sinks if sink not in config.sinks]
+        if causes:
+            # Turns that were planned for the old sinks are no plan for the new ones.
+            order = replace(order, turns=None, turns_are_code=False)
+        self._open(order, ", ".join(causes) or "the network changed", now)
 
     def status(self) -> dict[str, Any]:
         status: dict[str, Any] = {}
@@ -75,6 +92,11 @@ class Source:
             self._stranded_at = math.inf
             self._home.report(events.Stranded(self._config.sinks))
         deadline = min(self.cover.poll(lead, now), self.feed.poll(lead.is_opening, now))
+        is_calling = lead.is_opening or lead.is_calling
+        if self._owes_release and self.feed.oldest_epoch == lead.epoch and not is_calling:
+            self._owes_release = False
+            self._home.carrier.retire(lead.epoch)
+            lead.call(oldest=lead.epoch)
         if now >= self._watchdog.deadline and (cause := self._watchdog.look(lead, now)):
             self._open(lead.order, cause, now)
         return now if self._news else min(deadline, self._stranded_at, self._watchdog.deadline)
@@ -102,7 +124,9 @@ class Source:
 
     def _on_alarm(self, lead: Lead, alarm: Alarm, now: float) -> None:
         self.feed.lose(alarm.losses)
-        what = alarm.head if alarm.change == "restarted" else f"{alarm.tail} -> {alarm.head}"
+        self._owes_release |= alarm.change == "removed"
+        is_of_node = alarm.change in ("restarted", "joined", "left")
+        what = alarm.head if is_of_node else f"{alarm.tail} -> {alarm.head}"
         lead = self._open(lead.order, f"{what} {alarm.change}", now, alarm.silent_s)
         self.cover.guess(lead, alarm, now)
 

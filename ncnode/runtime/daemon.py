@@ -61,7 +61,7 @@ class Daemon:
             boot=secrets.randbits(128),
             window_bytes=max(1, capacity_bytes(sock) // max(1, incoming)),
             report=self._report,
-            open_store=self._open_store if config.is_sink else None,
+            open_store=self._open_store,
             last_epoch=last_epoch,
         )
         self.station = station(node, transmitter(sock))

@@ -33,14 +33,15 @@ class Carrier:
         outgoing: Collection[int],
         links: Links,
         send: Callable[[int, int, Message], None],
-        sink: Sink | None,
+        sink: Sink | None = None,
     ) -> None:
         """`send` takes an epoch, a link and a message."""
         self.relays: dict[tuple[int, int], Relay] = {}
+        self.sink = sink
+        """Takes what this node decodes, while the node is a sink."""
         self._outgoing = outgoing
         self._links = links
         self._send = send
-        self._sink = sink
         self._oldest = 0
         self._failed_in: dict[int, int] = {}
         """For each outgoing link that has ever failed, the epoch in which it last did."""
@@ -52,13 +53,17 @@ class Carrier:
         return tuple(Loss(*at, link) for at, each in self.relays.items() for link in each.lost)
 
     @property
+    def outputs(self) -> set[int]:
+        """The outgoing links that some installed code uses."""
+        return {link_of(unit) for relay in self.relays.values() for unit in relay.code.outputs}
+
+    @property
     def is_busy(self) -> bool:
         """Whether data waits here for something other than a message."""
-        outputs = {link_of(unit) for relay in self.relays.values() for unit in relay.code.outputs}
         return (
             self._deadline < math.inf
-            or not all(map(self._links.is_idle, outputs))
-            or bool(self._sink and self._sink.is_busy)
+            or not all(map(self._links.is_idle, self.outputs))
+            or bool(self.sink and self.sink.is_busy)
         )
 
     def install(self, epoch: int, code: LocalCode) -> Relay:
@@ -137,8 +142,8 @@ class Carrier:
             if isinstance(notice, Offer):
                 self.retire(min(notice.oldest, relay.epoch))
             self.watch_links()
-            if self._sink:
-                self._sink.take_notice(relay, notice, now)
+            if self.sink:
+                self.sink.take_notice(relay, notice, now)
 
     def watch_links(self) -> None:
         """Have the links that a transfer depends on probed even while they are idle."""
@@ -154,7 +159,7 @@ class Carrier:
 
     def poll(self, now: float) -> float:
         """Do whatever is due. Returns when to be polled again."""
-        deadline = now if self._sink and self._sink.poll() else math.inf
+        deadline = now if self.sink and self.sink.poll() else math.inf
         for relay in self.relays.values():
             deadline = min(deadline, relay.poll(now))
         self._deadline = deadline
@@ -171,8 +176,8 @@ class Carrier:
         return True
 
     def _deliver(self, relay: Relay, symbols: Symbols, data: bytes, now: float) -> None:
-        if self._sink:
-            self._sink.deliver(relay, symbols, data, now)
+        if self.sink:
+            self.sink.deliver(relay, symbols, data, now)
 
 
 def _inputs(part: Part) -> Iterator[int]:

@@ -31,6 +31,8 @@ class Delivery:
         """Served sinks that have not reported under the present code, and may have restarted."""
         self._decoded: dict[str, tuple[CodeId, int]] = {}
         """The first batch that each sink needs, with the code under which the sink said so."""
+        self._newcomers: dict[str, int] = {}
+        """For each sink that came while batches were in flight, the first batch that it is sent."""
         self._unsent: list[Span] = [(0, ENDLESS)]
         self._skipped_to = 0
 
@@ -67,12 +69,23 @@ class Delivery:
         was_served, self._served = self._served, sinks
         self._code, self._unheard = code, set(sinks)
         self.needed_from = self.floor
-        if sinks != was_served or not self.window.flight:
+        if sinks >= was_served and self.window.flight:
+            self._newcomers |= dict.fromkeys(sinks - was_served, self.window.next_number)
+        else:
             self.rewind()
+
+    def dismiss(self, sinks: frozenset[str], now: float) -> int:
+        """Wait no longer for these sinks. Returns how many bytes only they had yet to confirm."""
+        self._served -= sinks
+        self._unheard -= sinks
+        confirmed_bytes = self.hear(self._code, (), now)
+        self._find_unsent()
+        return confirmed_bytes
 
     def rewind(self) -> None:
         """Count on no batch in flight any longer."""
         self.window.abandon()
+        self._newcomers.clear()
         self._find_unsent()
 
     def skip_to(self, offset: int) -> None:
@@ -90,15 +103,16 @@ class Delivery:
                 self._decoded[sink] = code, holding.decoded
             if code == self._code:
                 self._unheard.discard(sink)
-        if not self._decoded.keys() >= self._served:
-            return 0
-        decoded = min(self._decoded[sink][1] for sink in self._served)
-        landed = self.window.acknowledge(decoded, now)
+        landed = self.window.acknowledge(min(map(self._needs, self._served), default=0), now)
+        if self._newcomers and self.window.settled >= max(self._newcomers.values()):
+            # The batches that passed the newcomers by have landed, so those bytes are owed again.
+            self._newcomers.clear()
+            self._find_unsent()
         for batch in landed:
             self.confirmed = max(self.confirmed, batch.offset + batch.length)
-        if not self._unheard:
-            if had_unheard:
-                self._find_unsent()
+        if had_unheard and not self._unheard:
+            self._find_unsent()
+        if not (self._unheard or self._newcomers):
             offsets = (batch.offset for batch in self.window.flight)
             self.needed_from = min(*offsets, self.first_unsent, self.sending.taken)
         return sum(batch.length for batch in landed)
@@ -113,6 +127,11 @@ class Delivery:
             length -= length % step_bytes
         unsent[place : place + 1] = [(offset + length, end)] if offset + length < end else []
         return offset, self.sending.read(offset, length)
+
+    def _needs(self, sink: str) -> int:
+        """The first batch that `sink` is still waiting for."""
+        decoded = self._decoded[sink][1] if sink in self._decoded else 0
+        return max(decoded, self._newcomers.get(sink, 0))
 
     def _find_unsent(self) -> None:
         sending, floor = self.sending, self.floor

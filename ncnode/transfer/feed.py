@@ -85,6 +85,17 @@ class Feed:
             tier.begin(self.sending)
             tier.offer(self.oldest_epoch or 0, now)
 
+    def reconfigure(self, config: SourceConfig, now: float) -> None:
+        """Wait no longer for the sinks that `config` drops. Those that it adds await a code."""
+        old, self._config = frozenset(self._config.sinks), config
+        left = old.difference(config.sinks)
+        self.note_cut_off(self._cut_off_at.keys() - left, now)
+        for tier in self._tiers:
+            tier.dismiss(left, now)
+        self.apart = [tier for tier in self.apart if tier.sinks]
+        if (sending := self.sending) and (sending.content.floor or not sending.content.ended):
+            sending.skipped |= {*config.sinks} - old
+
     def use(self, relay: Relay, sinks: Iterable[str], now: float) -> None:
         """Put a code in force for the main tier."""
         self._use(self.main, relay, sinks, now)
@@ -145,6 +156,8 @@ class Feed:
 
     def _use(self, tier: Tier, relay: Relay, sinks: Iterable[str], now: float) -> None:
         tier.use(relay, sinks)
+        # A code that was guessed from an old survey may reach sinks that have left since.
+        tier.dismiss(tier.sinks.difference(self._config.sinks), now)
         tier.offer(self.oldest_epoch or 0, now)
         if self._left_open and not self.sending:
             relay.announce(None, Close(relay.code.number, self._transfers))
@@ -187,8 +200,8 @@ class Feed:
         return math.inf
 
     def _end(self, sending: Sending, missing: list[str], failure: str | None) -> None:
-        content, sha256 = sending.content, sending.sha256
-        partial = (sink for sink, whole in sending.verdicts.items() if not whole)
+        content, sha256, sinks = sending.content, sending.sha256, self._config.sinks
+        partial = (sink for sink, whole in sending.verdicts.items() if not whole and sink in sinks)
         ended = events.TransferEnded(
             transfer=sending.transfer,
             bytes=content.available,
@@ -197,6 +210,7 @@ class Feed:
             damaged=tuple(sink for sink in partial if sink not in sending.skipped),
             changed=content.changed,
             failure=failure,
+            sinks=sinks,
         )
         self.sending, self._left_open = None, bool(missing or failure)
         content.close()

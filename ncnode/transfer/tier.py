@@ -87,6 +87,16 @@ class Tier:
         if self.delivery:
             self.delivery.serve(relay.id, self.sinks)
 
+    def dismiss(self, sinks: frozenset[str], now: float) -> None:
+        """Go on without these sinks, under the same code."""
+        if self.sinks.isdisjoint(sinks):
+            return
+        self.sinks -= sinks
+        if self.delivery:
+            self.delivered_bytes += self.delivery.dismiss(sinks, now)
+        if not self.sinks:
+            self.give_up()
+
     def give_up(self) -> None:
         """Do without a code until there is a new one."""
         self.relay = None

@@ -126,6 +126,8 @@ class Open(NamedTuple):
     oldest: int = 0
     """The codes of epochs before this one are retired."""
     gauging: Gauging = Gauging()
+    sinks: tuple[str, ...] = ()
+    """In call 0, the sinks that the source lists. No other node acts as a sink."""
 
 
 class Echo(NamedTuple):
@@ -156,7 +158,7 @@ class Alarm(NamedTuple):
     tail: str
     head: str
     change: str
-    """One of down, up and restarted."""
+    """One of down, up, restarted and removed; or joined or left, if `tail` changed its role."""
     silent_s: float
     losses: tuple[Loss, ...] = ()
 

@@ -133,7 +133,7 @@ class VirtualHost:
             boot=self._boots.getrandbits(128),
             window_bytes=_CAPACITY_BYTES // max(1, sum(not link.outgoing for link in config.links)),
             report=lambda event: self._tell(node, event.as_record()),
-            open_store=stores if config.is_sink else None,
+            open_store=stores,
         )
         emulator = self.machine.boot(node, make_node)
         if (level := request["trace"]) != "off":

@@ -25,6 +25,7 @@ def epoch(sent):
         config=config,
         links=SimpleNamespace(is_limited=lambda _: False),
         live_links=lambda: (2, 3),
+        act_as_sink=bool,
         losses=tuple,
         held_codes=tuple,
         activity=Activity,
