@@ -18,7 +18,7 @@ from ncnode.emulation.capture import Capture
 from ncnode.emulation.marks import Marks
 from ncnode.emulation.path import Path
 from ncnode.emulation.queues import Bottleneck, Departure, Uplink, make_bottleneck
-from ncnode.model.config import Address
+from ncnode.model.config import Address, LinkConfig
 from ncnode.model.impairment import Impairment
 from ncnode.protocol.station import MakeNode, Station, Transmit
 from ncnode.wire.datagram import Drop
@@ -57,11 +57,6 @@ class Emulator(Station):
         self._for_uplink: list[Departure] = []
         """What the node has emitted since the last poll. Only a poll knows the time."""
         super().__init__(make_node, transmit)
-        config = self.node.config
-        for link in config.links:
-            rng = random.Random(f"{config.seed} {link.id} {link.outgoing}")
-            self.ends[link.id] = LinkEnd(link.peer, rng)
-            self.impair(link.id, link.impairment)
 
     @cached_property
     def marks(self) -> Marks:
@@ -91,6 +86,12 @@ class Emulator(Station):
         if self.tap:
             deadline = min(deadline, self._flush_in_time(self.tap, now))
         return min(deadline, self._delayed[0][0]) if self._delayed else deadline
+
+    def _fit(self, link: LinkConfig) -> None:
+        if link.id not in self.ends:
+            rng = random.Random(f"{self.node.config.seed} {link.id} {link.outgoing}")
+            self.ends[link.id] = LinkEnd(link.peer, rng)
+        self.impair(link.id, link.impairment)
 
     def _serve_uplink(self, now: float) -> float:
         for departure in self._for_uplink:
@@ -142,7 +143,7 @@ class Emulator(Station):
         path, links = self.ends[link].path, self.node.links
         drop = path.fate() if path else None
         if not drop:
-            drop = links.channels[link].handle(datagram, sender, now)
+            drop = links.handle(datagram, sender, now)
         elif path and drop is Drop.CORRUPT:
             drop = links.handle(path.flip_a_bit(datagram), sender, now) and drop
         self._count(link, datagram, sender, drop)

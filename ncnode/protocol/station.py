@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ncnode.model.config import Address
+from ncnode.model.config import Address, LinkConfig, NodeConfig
 from ncnode.protocol.node import Node
 from ncnode.wire.datagram import DATA, FLAGS_AT, Drop, read_fields, why_no_header
 
@@ -54,7 +54,13 @@ class Station:
         """The links whose bandwidth is 0."""
         self.node = make_node(emit=self._emit)
         for link in self.node.config.links:
-            self._limit(link.id, link.impairment.bandwidth_bps)
+            self._fit(link)
+
+    def reconfigure(self, config: NodeConfig, now: float) -> None:
+        """Let the node go on under another configuration, as `Node.reconfigure` describes."""
+        self.node.reconfigure(config, now)
+        for link in config.links:
+            self._fit(link)
 
     def handle(
         self, datagram: bytes, sender: Address, now: float, arrived_at: float | None = None
@@ -92,6 +98,10 @@ class Station:
             is_short = sending.content.available - sending.taken < _STARVED_BYTES
             return {"is_starved": is_short and not sending.content.ended}
         return {}
+
+    def _fit(self, link: LinkConfig) -> None:
+        """Take up what the configuration says about a link's speed."""
+        self._limit(link.id, link.impairment.bandwidth_bps)
 
     def _limit(self, link: int, bps: float | None) -> None:
         self._limits_bps[link] = bps

@@ -13,7 +13,7 @@ DATA = payload(1 << 20)
 
 def reload(sim, name, /, **changes):
     station = sim.emulator(name)
-    station.node.reconfigure(replace(station.node.config, **changes), sim.now)
+    station.reconfigure(replace(station.node.config, **changes), sim.now)
     sim.machine.poll(name)
 
 
