@@ -5,9 +5,9 @@ import time
 from dataclasses import replace
 from itertools import islice
 
-import launcher
 from launcher.experiments.runner import Row
 from launcher.network import Multicast
+from launcher.overlay.api import Overlay
 from launcher.planning.instance import prepare
 from launcher.planning.methods.centralized import evolve
 from launcher.planning.methods.own_method import Search
@@ -76,7 +76,7 @@ def timing_trial(multicast: Multicast, method: str, settings: SearchSettings) ->
 def _time_overlay(multicast: Multicast, settings: SearchSettings) -> tuple[float, int]:
     with (
         tempfile.TemporaryDirectory() as folder,
-        launcher.Overlay(multicast.network, seed=settings.seed, trace="off", out=folder) as overlay,
+        Overlay(multicast.network, seed=settings.seed, trace="off", out=folder) as overlay,
     ):
         overlay.optimize(search="ga", generations=settings.generations, patience=0, sweep=False)
         search = overlay.result()["optimize"]
