@@ -46,6 +46,17 @@ def storm(rng: random.Random, multicast: Multicast) -> Iterator[str]:
             yield from (f"{start_s:.4f}s {harm}", f"{end_s:.4f}s {cure}")
 
 
+def churn(rng: random.Random, multicast: Multicast, seconds: float) -> Iterator[str]:
+    """For so long after the storm, links keep failing and returning, or one link flaps."""
+    links = rng.choice((multicast.network.links, [rng.choice(multicast.network.links)]))
+    gap_s, at_s = rng.choice((0.15, 0.4, 1.0)), STORM_S
+    while (end_s := at_s + gap_s * rng.uniform(0.5, 1.5)) < STORM_S + seconds:
+        link = rng.choice(links)
+        yield f"{at_s:.4f}s {_about('down', link)}"
+        yield f"{end_s:.4f}s {_about('up', link)}"
+        at_s = end_s + gap_s * rng.random()
+
+
 def failure(rng: random.Random, multicast: Multicast) -> Failure:
     network = multicast.network
     others = [node for node in network.nodes if node != multicast.source]

@@ -4,17 +4,21 @@ import random
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from launcher.control.plan import SearchOptions
 from launcher.control.tuning import Tuning
 from launcher.network import Link, Multicast, choose_multicast, link_ends, load_network
 from launcher.network.generate import random_network
-from launcher.simulator.storm import STORM_S, failure, storm, weather
+from launcher.simulator.storm import STORM_S, churn, failure, storm, weather
 from launcher.simulator.world import World
 from ncnode.graph import choose_turns, max_flows
+from ncnode.graph.cables import pair_cables
 from ncnode.managed.records import Record
 
 _SMALL_NETWORKS = ("butterfly", "butterfly-wide", "either-or")
 _RECOVERY_S = 120.0
 _STREAM_PIECES = 30
+_CHURN_S = 8.0
+"""In some trials, links go on changing for this long after the storm."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,9 @@ def run_trial(seed: int) -> Outcome:
     spare = min(rng.choice((0, 0, 1, 1, 2)), multicast.rate - 1)
     multicast = replace(multicast, rate=multicast.rate - spare)
     data = rng.randbytes(rng.choice((0, 1, rng.randrange(30_000), rng.randrange(150_000))))
-    # Paced, a transfer lasts about as long as the storm.
-    paced_bps = max(50_000.0, 8 * len(data) / multicast.rate / rng.uniform(0.5, STORM_S))
+    faults_s = STORM_S + _CHURN_S * (rng.random() < 0.15)
+    # Paced, a transfer lasts about as long as the faults.
+    paced_bps = max(50_000.0, 8 * len(data) / multicast.rate / rng.uniform(0.5, faults_s))
     tuning = Tuning(
         seed,
         silence_s=rng.choice((0.05, 0.1, 0.25)),
@@ -46,21 +51,17 @@ def run_trial(seed: int) -> Outcome:
         timeout_s=2 * _RECOVERY_S,
     )
     faults = [*weather(rng, multicast, paced_bps), *storm(rng, multicast)]
+    faults += churn(rng, multicast, faults_s - STORM_S)
     world = World(multicast, tuning, faults, rng.choice((600, 1452, 1452, 9000)))
     try:
-        if search := rng.choice(("anneal", "ga", None)):
-            generations, population = rng.randrange(1, 8), rng.choice((8, 8, 150))
-            world.optimize(
-                search=search, generations=generations, population=population, spare=spare
-            )
-        else:
-            world.optimize(search="none", spare=spare)
+        world.optimize(**_pick_search(rng, spare))
         world.rest(rng.choice((0, rng.uniform(0, STORM_S / 2))))
         if rng.random() < 0.3:
-            world.stream(data, len(data) // _STREAM_PIECES + 1, STORM_S / _STREAM_PIECES)
+            world.stream(data, len(data) // _STREAM_PIECES + 1, faults_s / _STREAM_PIECES)
         else:
             world.send(data)
         _strike_switches(rng, world, spare)
+        world.rest(faults_s - world.now)
         wrongs = tuple(_judge(world, data, spare))
     except Exception as error:
         error.add_note(f"in the simulator's trial of seed {seed}")
@@ -80,6 +81,15 @@ def _pick_multicast(rng: random.Random) -> Multicast:
             links.append(Link(len(links), link.head, link.tail))
         network = replace(network, name=f"{network.name} with cycles", links=tuple(links))
     return choose_multicast(network)
+
+
+def _pick_search(rng: random.Random, spare: int) -> SearchOptions:
+    options: SearchOptions = {"search": rng.choice(("anneal", "ga", "none")), "spare": spare}
+    if options["search"] != "none":
+        options["generations"], options["population"] = rng.randrange(1, 8), rng.choice((8, 8, 150))
+    if rng.random() < 0.15:
+        options["subgraph"] = "priced"
+    return options
 
 
 def _strike_switches(rng: random.Random, world: World, spare: int) -> None:
@@ -132,8 +142,22 @@ def _judge(world: World, data: bytes, spare: int) -> Iterator[str]:
     flows = max_flows(links, multicast.source, multicast.sinks, turns=world.ledger.code)
     if min(flows.values()) < paths:
         yield f"the last code does not bring each sink {paths} paths"
+    if paths > rate and (cable := _uncovered_cable(world, rate)):
+        yield f"the spare of the last code does not cover the cable of link {cable[0]}"
     for event in world.events:
         if event["event"] == "message_refused":
             yield f"node {event['node']} refused a message: {event['reason']}"
         elif event["event"] == "epoch_opened" and "stuck" in event["cause"]:
             yield f"the watchdog had to step in: {event['cause']}"
+
+
+def _uncovered_cable(world: World, rate: int) -> list[int]:
+    """The links of a cable whose cut would leave some sink with fewer paths than the rate."""
+    multicast, code = world.multicast, world.ledger.code
+    links = link_ends(multicast.network)
+    cables = pair_cables(links)
+    for cable in sorted({cables.get(link, link) for link in code}):
+        left = {link: ends for link, ends in links.items() if cables.get(link, link) != cable}
+        if min(max_flows(left, multicast.source, multicast.sinks, turns=code).values()) < rate:
+            return sorted(links.keys() - left.keys())
+    return []
