@@ -22,6 +22,8 @@ from ncnode.model.units import parse_wait
 
 _STANDARD_INPUT = ("-", "/dev/stdin")
 _PIPE_WAIT_S = 2.0
+_HEAD_START_S = 10.0
+"""Data waits this long for the first search, so that most runs show the searched code at work."""
 
 
 def _read_ports(_context: click.Context, _option: click.Parameter, pairs: list[str]) -> Any:
@@ -110,12 +112,16 @@ def command(
     bars = progress_bars(overlay, options["generations"])
     with running(overlay, web=web, as_json=as_json, quiet=quiet, stdout_taken=bool(stdout)):
         with bars if on_terminal else contextlib.nullcontext():
-            overlay.optimize()
+            overlay.optimize(wait=False)
+            has_data = gateway_in is not None or send or size
+            overlay.wait(search_s=_HEAD_START_S if has_data else None)
             if gateway_in is not None:
                 _serve_gateway(overlay, gateway_in, lag_s)
             elif send:
                 for name in send:
-                    overlay.send("-" if name in pipes else Path(name))
+                    overlay.send("-" if name in pipes else Path(name), wait=False)
+                    overlay.wait(search_s=0)
+                overlay.wait()
             elif size:
                 overlay.send(size)
             else:

@@ -31,6 +31,8 @@ class Ledger:
         """How many such orders it has acted on."""
         self.epoch = 0
         self.searching = False
+        self.restarts = 0
+        """How often a change has cut a search short. A link that is down from the start is none."""
         self.stranded = False
         self.best: float | None = None
         self.cut_off: tuple[str, ...] = ()
@@ -39,6 +41,7 @@ class Ledger:
         self.repairs = Repairs()
         self.transfers = Transfers(multicast.sinks)
         self._multicast = multicast
+        self._set_up_epoch = 0
         self._seed = seed
         self._searches = Searches()
         self._followed = self.plan
@@ -125,6 +128,7 @@ class Ledger:
             parts[link] = Output(inputs, bytes(weights))
 
     def _open(self, event: Record) -> None:
+        self.restarts += event["repair"] and self.searching and self._set_up_epoch == self.epoch
         self.epoch, self.searching, self.stranded, self.best = event["epoch"], True, False, None
         if event["repair"]:
             self.repairs.open(event)
@@ -134,7 +138,7 @@ class Ledger:
         self._searches.open(event, self._followed)
 
     def _reach(self, epoch: int, cut_off: tuple[str, ...]) -> None:
-        self.cut_off = cut_off
+        self.cut_off, self._set_up_epoch = cut_off, epoch
         self.repairs.reach(epoch, cut_off)
         if len(cut_off) == len(self._multicast.sinks):
             self._installed, self.code = _NO_CODE, {}

@@ -1,5 +1,6 @@
 """One virtual run of a sweep, and the row that it gives. These run in the workers."""
 
+import math
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -26,7 +27,8 @@ def run_virtually(multicast: Multicast, seed: int, options: dict[str, Any]) -> R
     with _planned(multicast, seed, options) as overlay:
         with overlay:
             try:
-                overlay.optimize()
+                overlay.optimize(wait=False)
+                overlay.wait(search_s=math.inf if size else None)
                 if size:
                     overlay.send(size)
                 else:

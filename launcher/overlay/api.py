@@ -256,9 +256,14 @@ class Overlay:
         self._orders.close_gateway()
         return self.wait()
 
-    def wait(self) -> Result:
-        """Wait until no transfer and no search runs. RunError names the sinks that fell short."""
-        shortfall = self._orders.wait()
+    def wait(self, *, search_s: float | None = None) -> Result:
+        """Wait until no transfer and no search runs. RunError names the sinks that fell short.
+
+        With `search_s`, a search is waited for at most that long, and only until a link changes.
+        """
+        if search_s not in (None, math.inf):
+            search_s = check.number(search_s, "search_s", "seconds")
+        shortfall = self._orders.wait(search_s)
         if not self._orders.closed:
             self._run.diagnose()
         self._run.write_result()

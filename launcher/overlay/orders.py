@@ -88,39 +88,49 @@ class Orders:
         if self.closed:
             raise RunError("the overlay has stopped")
 
-    def wait(self) -> str | None:
-        """Wait until no transfer and no search runs. Returns what fell short, if anything."""
+    def wait(self, search_s: float | None = None) -> str | None:
+        """Wait as `Overlay.wait` does. Returns what fell short, if anything."""
         run, ledger = self.run, self.run.ledger
         self._until(lambda: not run.sending)
         run.clock.wait_until(
             run.changed, lambda: not ledger.transfers.awaits_receipts, _LATE_EVENT_S
         )
         self._check_accepted()
-        with run.changed:
-            earlier = ledger.repairs.causes.copy()
-
-        def flapping() -> list[str]:
-            causes = ledger.repairs.causes - earlier
-            return [cause for cause, count in causes.items() if count >= _FLAPS]
-
-        def is_needless() -> bool:
-            """Once the data is safe, a search that cannot end is not waited out."""
-            all_cut_off = len(ledger.cut_off) == len(run.multicast.sinks)
-            return self._about_transfer and (all_cut_off or self._quitting)
-
-        self._until(
-            lambda: not run.searching or ledger.stranded or is_needless() or bool(flapping())
-        )
+        self._await_search(search_s)
         if not self.closed:
             run.supervisor.refresh([run.multicast.source])
         with run.changed:
             if self._about_transfer:
                 return ledger.transfers.shortfall(self._timeout_s)
-            if ledger.stranded:
-                return describe_cut_off(ledger.cut_off, self._timeout_s)
-            if run.searching and flapping():
-                return f"the search cannot end, since it keeps being restarted by {flapping()[0]}"
-        return None
+            return describe_cut_off(ledger.cut_off, self._timeout_s) if ledger.stranded else None
+
+    def _await_search(self, search_s: float | None) -> None:
+        """Wait for the search to end, unless changes keep it from that or it is of no more use."""
+        run, ledger = self.run, self.run.ledger
+        with run.changed:
+            earlier, restarts = ledger.repairs.causes.copy(), ledger.restarts
+
+        def flapping() -> list[str]:
+            """The causes that keep restarting the search, while a stopgap stands in for it."""
+            causes = ledger.repairs.causes - earlier
+            return [cause for cause, count in causes.items() if count >= _FLAPS and ledger.code]
+
+        def reaches_no_sink() -> bool:
+            return len(ledger.cut_off) == len(run.multicast.sinks)
+
+        def is_over() -> bool:
+            is_needless = self._about_transfer and (reaches_no_sink() or self._quitting)
+            is_disturbed = search_s is not None and ledger.restarts > restarts
+            is_ended = not run.searching or ledger.stranded
+            return is_ended or is_needless or is_disturbed or bool(flapping())
+
+        if not self._until(is_over, math.inf if search_s is None else search_s):
+            self._until(lambda: is_over() or not reaches_no_sink())
+        with run.changed:
+            causes = flapping() if run.searching else []
+        if causes:
+            text = f"the search keeps being restarted by {causes[0]}, so a stopgap stays in force"
+            run.journal.write({"event": "note", "text": text})
 
     def wait_for_sinks(self) -> None:
         ledger = self.run.ledger

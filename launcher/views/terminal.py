@@ -11,6 +11,7 @@ from launcher.network.values import count_of
 from launcher.views.faults import fault_words
 from launcher.views.outcome import drops_text, protection
 from ncnode.model.errors import printable
+from ncnode.model.site import REROUTED
 from ncnode.model.units import format_bytes, format_seconds
 
 Record = Mapping[str, Any]
@@ -47,9 +48,11 @@ def event_text(event: Record) -> str | None:
             return f"generation {event['generation']}: best so far {event['best']:g}"
         case "code_installed":
             code = f"rate {event['rate']} with {count_of(event['coding_links'], 'coding link')}"
-            if not event["final"]:
-                return f"stopgap code: {code}"
-            return ", ".join(filter(None, [f"code installed: {code}", protection(event)]))
+            kind = "code installed" if event["final"] else "stopgap code"
+            rerouted = "rerouted to cover every cable" * (event.get("number") == REROUTED)
+            return ", ".join(filter(None, [f"{kind}: {code}", protection(event), rerouted]))
+        case "spare_changed":
+            return f"after the failure: {protection(event) or 'unprotected'}"
         case "gateway_opened":
             return "gateway open on UDP {} port {}".format(*event["address"])
         case "transfer_started":

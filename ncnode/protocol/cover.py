@@ -43,7 +43,7 @@ class Cover:
         """Whether the epoch of `lead` should show the source its links."""
         sending = self._feed.sending
         if lead.order.priced:
-            return bool(sending) and self._is_needed(lead) and self._cannot_await_pricing(lead)
+            return self._is_needed(lead) and self._cannot_await_pricing(lead)
         # A live stream cannot wait for a survey after a fault, so it gets one beforehand.
         return self._is_needed(lead) or bool(sending and sending.content.datagrams)
 

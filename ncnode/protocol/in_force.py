@@ -55,12 +55,14 @@ class InForce:
         if not self._built_on:
             self.code = {link: inputs for part in held.values() for link, inputs in part}
             return
-        # A node reports its own failed links, unless it is cut off or has yet to get the stopgap.
+        # A node reports its own failed links, unless the stopgap has yet to reach it. The links of
+        # a node that is cut off are no further loss, since the cut before them is counted.
+        unaware = {head for _, head in survey.links.values()} - held.keys()
         cables = pair_cables(self._built_on)
         self._feed.lose(
             Loss(*self.id, strand(link, cables))
             for link in self.code
-            if link_of(link) not in survey.links and self._built_on[link][0] not in held
+            if link_of(link) not in survey.links and self._built_on[link][0] in unaware
         )
 
     def tell_spare(self) -> None:

@@ -43,7 +43,6 @@ from ncnode.wire.messages import (
     EpochMessage,
     Filler,
     HeldCode,
-    LinkInputs,
     Loss,
     Message,
     Open,
@@ -90,6 +89,7 @@ class Node:
         self._open_store = open_store
         self._failed_in: dict[int, int] = {}
         """For each outgoing link that has lost a session, this node's epoch when it last did."""
+        self._searched: tuple[HeldCode, ...] = ()
         self._control_messages = self._data_messages = 0
         self._refusal = ""
         self.carrier = Carrier(self._heads.keys(), self.links, self._send)
@@ -225,6 +225,8 @@ class Node:
     def install(self, code: LocalCode) -> Relay:
         """Get ready for the symbols of the code that this epoch's search has found."""
         epoch = self.epoch.number
+        inputs = tuple((link, output.inputs) for link, output in code.outputs.items())
+        self._searched = (HeldCode(epoch, SEARCHED, inputs),)
         if code.outputs:
             self.report(events.CodePart.of(epoch, SEARCHED, code.outputs))
         return self.carrier.install(epoch, code)
@@ -245,13 +247,9 @@ class Node:
         return tuple(each._replace(link=strand(each.link, cables)) for each in self.carrier.losses)
 
     def held_codes(self) -> tuple[HeldCode, ...]:
-        def outputs(code: LocalCode) -> LinkInputs:
-            return tuple((link, each.inputs) for link, each in code.outputs.items())
-
-        return tuple(
-            HeldCode(epoch, number, outputs(relay.code) if number == SEARCHED else ())
-            for (epoch, number), relay in self.carrier.relays.items()
-        )
+        """The stopgaps that are installed here, and the last searched code even if retired."""
+        stopgaps = (HeldCode(*at, ()) for at in self.carrier.relays if at[1] != SEARCHED)
+        return (*stopgaps, *self._searched)
 
     def activity(self) -> Activity:
         is_busy = self.carrier.is_busy

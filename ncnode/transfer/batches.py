@@ -6,6 +6,7 @@ the limit, small messages would make a link seem slow and so stay small. Therefo
 was configured can keep a message shorter than a datagram.
 """
 
+import math
 from typing import NamedTuple
 
 from ncnode.field import product
@@ -18,6 +19,11 @@ from ncnode.wire.envelope import ENVELOPE_BYTES
 
 _MOMENT_S = 0.002
 """A relay passes on only whole messages, so each hop delays the data by about this much."""
+_MOST_HOP_S, _LEAST_SYMBOL_BYTES = 0.05, 1024
+"""On a link with a low configured rate, a symbol takes at most this long, unless it is that short.
+
+Data would otherwise be seconds on its way, and every move to a longer path would be a stall.
+"""
 _MAX_MESSAGE_BYTES = 60_000
 """A message of this size still fits in one datagram on loopback."""
 _MESSAGE_HEADER_BYTES = ENVELOPE_BYTES + 41
@@ -52,7 +58,9 @@ def choose_shape(code: LocalCode, links: Links, window: Window, symbol_bytes: in
     if (fragments := round(wanted / fragment_bytes)) > 1:
         payload_bytes = fragments * fragment_bytes - header_bytes
     else:
-        usual_bytes = max(int(wanted), min(DEFAULT_SYMBOL_BYTES, most_bytes))
+        limits = [links.bytes_per_s(link) for link in outputs if links.is_limited(link)]
+        brief_bytes = max(min(limits, default=math.inf) * _MOST_HOP_S, _LEAST_SYMBOL_BYTES)
+        usual_bytes = int(max(wanted, min(DEFAULT_SYMBOL_BYTES, most_bytes, brief_bytes)))
         payload_bytes = min(usual_bytes, room_bytes - header_bytes)
     if symbol_bytes is None:
         return Shape(payload_bytes, 1)

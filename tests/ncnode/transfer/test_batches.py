@@ -34,7 +34,9 @@ def test_a_message_fills_the_datagrams_that_its_link_carries_in_a_moment(bytes_p
 
 def test_only_a_configured_rate_or_a_small_window_keeps_a_message_shorter_than_a_datagram():
     assert shape(LOOPBACK_ROOM, 1e5) == (60_000, 1)
-    assert shape(LOOPBACK_ROOM, 1e5, limited=True) == (8192, 1)
+    assert shape(LOOPBACK_ROOM, 1e6, limited=True) == (8192, 1)
+    assert shape(LOOPBACK_ROOM, 1e5, limited=True) == (5000, 1)
+    assert shape(LOOPBACK_ROOM, 1e3, limited=True) == (1024, 1)
     assert shape(LOOPBACK_ROOM, 1e5, most_bytes=2000) == (2000, 1)
 
 
