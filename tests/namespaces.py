@@ -139,10 +139,13 @@ class Lab(contextlib.ExitStack):
     def _port_to(self, host):
         return f"to{self._numbers[host]}"
 
-    def _join(self, a, b, mtu):
+    def _lay_cable(self, a, b, mtu):
         near, far = (["name", self._port_to(to), "mtu", str(mtu)] for to in (b, a))
         far += ["netns", self._spaces[b]]
         _ip("-n", self._spaces[a], "link", "add", *near, "type", "veth", "peer", *far)
+
+    def _join(self, a, b, mtu):
+        self._lay_cable(a, b, mtu)
         for here, there in ((a, b), (b, a)):
             port, address = self._port_to(there), self.addresses[here]
             script = (

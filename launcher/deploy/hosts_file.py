@@ -1,7 +1,7 @@
 """The hosts file: a line for each node, with its host and perhaps its port."""
 
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,9 +32,15 @@ class _Entry:
 
 
 def read_hosts(
-    path: Path, network: Network, needed: Collection[str]
+    path: Path,
+    network: Network,
+    needed: Collection[str],
+    old_ports: Mapping[str, int] | None = None,
 ) -> tuple[dict[str, Address], list[str]]:
-    """Each node's address, and notes on what was assumed. The `needed` nodes must be there."""
+    """Each node's address, and notes on what was assumed. The `needed` nodes must be there.
+
+    A node whose line gives no port keeps the one in `old_ports`, if that is free on its host.
+    """
     with located(str(path)):
         text, notes = read_text(path)
         entries, headings = _read_entries(text, network)
@@ -43,7 +49,7 @@ def read_hosts(
             more = f" and {len(missing) - _NAMES_SHOWN} more" if missing[_NAMES_SHOWN:] else ""
             skipped = f" (skipped as a heading: {headings[-1]})" if headings else ""
             raise InputError(f"no host for {names}{more}{skipped}")
-        return _assign_ports(entries.values()), notes
+        return _assign_ports(entries.values(), old_ports or {}), notes
 
 
 def _read_entries(text: str, network: Network) -> tuple[dict[str, _Entry], list[InputError]]:
@@ -115,11 +121,14 @@ def _read_cells(number: int, cells: list[str], network: Network) -> _Entry:
     return _Entry(number, node, str(ip) if ip else host.lower(), port)
 
 
-def _assign_ports(entries: Collection[_Entry]) -> dict[str, Address]:
-    """Nodes with no port take their host's first free ones, in the order of the file."""
+def _assign_ports(entries: Collection[_Entry], old_ports: Mapping[str, int]) -> dict[str, Address]:
+    """New nodes with no port take their host's first free ones, in the order of the file."""
     taken: dict[Address, _Entry] = {}
-    for entry in sorted(entries, key=lambda entry: entry.port is None):
-        free = (port for port in itertools.count(FIRST_PORT) if (entry.host, port) not in taken)
+    for entry in sorted(entries, key=lambda entry: (not entry.port, entry.node not in old_ports)):
+        ports = itertools.chain(
+            [old_ports.get(entry.node, FIRST_PORT)], itertools.count(FIRST_PORT)
+        )
+        free = (port for port in ports if (entry.host, port) not in taken)
         address = entry.host, entry.port or next(free)
         if (first := taken.setdefault(address, entry)) is not entry:
             raise InputError(

@@ -1,187 +1,40 @@
-"""The socket through which `ncnet ctl` reaches an overlay: one line of JSON each way.
+"""Where `ncnet ctl` finds an overlay's control socket.
 
-It lies in a temporary folder that only its owner may enter, and the run's folder links to it. A
-socket in the run's folder itself would fail under a long path, or on a network disk.
-
-The overlay sends a space as it takes a client, and then one each second until it answers. So a
-client can tell an overlay that is at work from one that is suspended.
+The socket lies in a temporary folder that only its owner may enter, and the run's folder links to
+it. A socket in the run's folder itself would fail under a long path, or on a network disk.
 """
 
-import contextlib
-import json
-import os
 import shutil
-import socket
 import tempfile
-import threading
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from launcher.control.folder import CONTROL
-from ncnode.model.errors import InputError, RunError, describe_os_error
-
-Obey = Callable[[str, Path, bool], dict[str, Any]]
-"""Takes a command, the folder that its paths start from, and whether to wait for its work."""
-
-_MAX_REQUEST_BYTES = 1 << 16
-_MAX_CLIENTS = 256
-_REQUEST_WAIT_S = 5.0
-_HEARTBEAT_S = 1.0
-_SILENT_BEATS = 8
-_LONGEST_ADDRESS_BYTES = 100
+from ncnode.model.errors import InputError, describe_os_error
+from ncnode.runtime import control
+from ncnode.runtime.control import Obey, ask
 
 
-class ControlServer:
-    """Serves each client in a thread of its own, and only so many at once."""
+class ControlServer(control.ControlServer):
+    """The control socket of the overlay that runs in `folder`."""
 
     def __init__(self, folder: Path, obey: Obey) -> None:
-        self._obey = obey
         self._private = Path(tempfile.mkdtemp(prefix="ncnet-"))
+        super().__init__(self._private / CONTROL, obey, "the overlay")
         self._link = folder / CONTROL
-        self._slots = threading.BoundedSemaphore(_MAX_CLIENTS)
-        self._clients: list[threading.Thread] = []
-        self._closed = False
-        self._ready = threading.Event()
-        self._path = self._private / CONTROL
-        self._socket = socket.socket(socket.AF_UNIX)
-        with _address(self._path) as address:
-            self._socket.bind(address)
-        self._path.chmod(0o600)
-        self._socket.listen()
-        self._link.symlink_to(self._path)
-        self._thread = threading.Thread(target=self._accept, daemon=True)
-        self._thread.start()
-
-    def start(self) -> None:
-        """Begin to answer. Clients that came earlier have waited."""
-        self._ready.set()
+        self._link.symlink_to(self._private / CONTROL)
 
     def close(self) -> None:
-        """Let those who are being served have their answers, and remove the socket."""
-        self._closed = True
-        self._ready.set()
         self._link.unlink(missing_ok=True)
-        with socket.socket(socket.AF_UNIX) as knock, contextlib.suppress(OSError):
-            _connect(knock, self._path)
-        for thread in (self._thread, *self._clients):
-            if thread.is_alive():
-                thread.join(_REQUEST_WAIT_S)
-        self._socket.close()
+        super().close()
         shutil.rmtree(self._private, ignore_errors=True)
-
-    def _accept(self) -> None:
-        while self._slots.acquire():
-            client, _ = self._socket.accept()
-            if self._closed:
-                client.close()
-                return
-            thread = threading.Thread(target=self._serve, args=[client], daemon=True)
-            self._clients = [*filter(threading.Thread.is_alive, self._clients), thread]
-            thread.start()
-
-    def _serve(self, client: socket.socket) -> None:
-        try:
-            with contextlib.suppress(OSError), client, client.makefile("rb") as reader:
-                client.settimeout(_REQUEST_WAIT_S)
-                with _heartbeat(client):
-                    answer = self._answer(reader.readline(_MAX_REQUEST_BYTES))
-                client.sendall(json.dumps(answer).encode() + b"\n")
-        finally:
-            self._slots.release()
-
-    def _answer(self, line: bytes) -> dict[str, Any]:
-        try:
-            request = json.loads(line)
-            arguments = str(request["command"]), Path(request["folder"]), bool(request["wait"])
-        except (ValueError, LookupError, TypeError, RecursionError):
-            return {"refused": "not a request of ncnet ctl"}
-        self._ready.wait()
-        if self._closed:
-            return {"failed": "the overlay has stopped"}
-        try:
-            return {"reply": self._obey(*arguments)}
-        except InputError as error:
-            return {"refused": str(error)}
-        except RunError as error:
-            return {"failed": str(error)}
-
-
-@contextlib.contextmanager
-def _heartbeat(client: socket.socket) -> Iterator[None]:
-    done = threading.Event()
-
-    def beat() -> None:
-        with contextlib.suppress(OSError):
-            while not done.wait(_HEARTBEAT_S):
-                client.sendall(b" ")
-
-    client.sendall(b" ")
-    thread = threading.Thread(target=beat, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
-
-
-@contextlib.contextmanager
-def _address(path: Path) -> Iterator[str]:
-    """A name for `path` that fits a socket's address, even under a long TMPDIR."""
-    if len(os.fsencode(path)) <= _LONGEST_ADDRESS_BYTES:
-        yield str(path)
-        return
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        yield f"/proc/self/fd/{folder}/{path.name}"
-    finally:
-        os.close(folder)
-
-
-def _connect(sock: socket.socket, path: Path) -> None:
-    sock.settimeout(_HEARTBEAT_S)
-    with _address(path) as address:
-        sock.connect(address)
-
-
-def _hear(sock: socket.socket, folder: Path) -> bytes:
-    """What the overlay says next. Counting short waits keeps a suspended client patient."""
-    for _ in range(_SILENT_BEATS):
-        with contextlib.suppress(TimeoutError):
-            return sock.recv(_MAX_REQUEST_BYTES)
-    raise _silence(folder)
-
-
-def _silence(folder: Path) -> RunError:
-    return RunError(f"the overlay in {folder} does not answer; is it suspended? Try fg or bg")
 
 
 def send_command(folder: Path, command: str, wait: bool = False) -> dict[str, Any]:
     """Give one command to the overlay that runs in `folder`, and return its reply."""
-    request = {"command": command, "folder": str(Path.cwd()), "wait": wait}
-    with socket.socket(socket.AF_UNIX) as sock:
-        try:
-            _connect(sock, (folder / CONTROL).readlink())
-        except (BlockingIOError, TimeoutError):
-            raise _silence(folder) from None
-        except PermissionError as error:
-            raise InputError(f"{folder} is another user's: {describe_os_error(error)}") from None
-        except OSError:
-            raise InputError(f"no overlay is running in {folder}") from None
-        line = bytearray()
-        with contextlib.suppress(ConnectionError):
-            # Only after the greeting, so that an overlay that wakes later obeys nothing stale.
-            _hear(sock, folder)
-            sock.sendall(json.dumps(request).encode() + b"\n")
-            while not line.endswith(b"\n") and (piece := _hear(sock, folder)):
-                line += piece
-    if not line.endswith(b"\n"):
-        raise RunError("the overlay stopped before it answered")
-    answer = json.loads(line)
-    if "refused" in answer:
-        raise InputError(answer["refused"])
-    if "failed" in answer:
-        raise RunError(answer["failed"])
-    reply: dict[str, Any] = answer["reply"]
-    return reply
+    try:
+        return ask((folder / CONTROL).readlink(), command, wait, f"the overlay in {folder}")
+    except PermissionError as error:
+        raise InputError(f"{folder} is another user's: {describe_os_error(error)}") from None
+    except OSError:
+        raise InputError(f"no overlay is running in {folder}") from None

@@ -31,6 +31,7 @@ class Traffic:
     data_bytes: int = 0
     """The part of `sent_bytes` that was in datagrams of symbols."""
     received: int = 0
+    received_bytes: int = 0
     drops: Counter[Drop] = field(default_factory=Counter)
 
     @property
@@ -128,6 +129,7 @@ class Station:
                 traffic.drops[drop] += 1
             else:
                 traffic.received += 1
+                traffic.received_bytes += len(datagram)
 
     def _emit(self, link: int, datagram: bytes, to: Address) -> None:
         traffic = self.traffic[link]

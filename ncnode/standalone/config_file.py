@@ -4,6 +4,8 @@ import json
 import reprlib
 import tomllib
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ncnode.model.addresses import format_address, parse_address
@@ -17,7 +19,7 @@ from ncnode.model.config import (
 )
 from ncnode.model.errors import InputError
 from ncnode.model.impairment import Impairment
-from ncnode.model.units import parse_bit_rate, parse_seconds
+from ncnode.model.units import parse_bit_rate, parse_seconds, parse_wait
 from ncnode.search.settings import MAX_SPARE
 from ncnode.standalone.files import read_text
 from ncnode.standalone.table import Table
@@ -30,6 +32,7 @@ IP_HEADER_BYTES = DEFAULT_MTU - MTU_DATAGRAM_BYTES
 
 _NODE_KEYS = (
     "format", "name", "listen", "key_file", "encrypt", "sink", "silence", "mtu", "links", "source",
+    "on_received", "hook_timeout", "metrics",
 )  # fmt: skip
 _LINK_KEYS = ("id", "from", "to", "address", "cost", "coding_cost", "bandwidth")
 _SOURCE_KEYS = ("sinks", "rate", "spare", "acyclic")
@@ -37,27 +40,38 @@ _MAX_LINK_ID = 2**32 - 1
 _MAX_RATE = 255
 
 
-def read_config(path: Path) -> tuple[NodeConfig, Path]:
-    """The node, with its host names not yet looked up, and where its key is."""
+@dataclass(frozen=True)
+class HostSettings:
+    """The part of a configuration that concerns the node's host, and not the protocol."""
+
+    key_file: Path
+    on_received: tuple[str, ...] = ()
+    hook_timeout_s: float = 600.0
+    metrics: Address | None = None
+
+
+def read_config(path: Path) -> tuple[NodeConfig, HostSettings]:
+    """The node, with its host names not yet looked up, and the rest of the file."""
     text = read_text(path)
     try:
         table = _parse(text)
-        return _node(table), path.parent / table.parsed("key_file", _file_name)
+        return _node(table), _host_settings(table, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def config_text(config: NodeConfig, key_file: str) -> str:
+def config_text(config: NodeConfig, host: HostSettings) -> str:
     """The file that `read_config` reads as `config`. Injected faults are no part of it."""
     lines = [
         f"format = {FORMAT}",
         f"name = {_quoted(config.name)}",
         f"listen = {_quoted(format_address(config.address))}",
-        f"key_file = {_quoted(key_file)}",
+        f"key_file = {_quoted(str(host.key_file))}",
         f"encrypt = {json.dumps(config.encrypt)}",
         *(["sink = true"] if config.is_sink else []),
         f'silence = "{config.silence_s * 1000:g}ms"',
         f"mtu = {config.datagram_bytes + IP_HEADER_BYTES}",
+        *_host_lines(host),
         "links = [",
         *(f"  {_link_text(link)}," for link in config.links),
         "]",
@@ -72,6 +86,15 @@ def config_text(config: NodeConfig, key_file: str) -> str:
             f"acyclic = {json.dumps(source.acyclic)}",
         ]
     return "\n".join(lines) + "\n"
+
+
+def _host_lines(host: HostSettings) -> Iterator[str]:
+    if host.on_received:
+        yield f"on_received = [{', '.join(map(_quoted, host.on_received))}]"
+    if host.hook_timeout_s != HostSettings.hook_timeout_s:
+        yield f'hook_timeout = "{host.hook_timeout_s:f}s"'
+    if host.metrics:
+        yield f"metrics = {_quoted(format_address(host.metrics))}"
 
 
 def _link_text(link: LinkConfig) -> str:
@@ -128,6 +151,26 @@ def _node(table: Table) -> NodeConfig:
     )
     _check_roles(config)
     return config
+
+
+def _host_settings(table: Table, folder: Path) -> HostSettings:
+    settings = HostSettings(folder / table.parsed("key_file", _file_name))
+    if "on_received" in table:
+        settings = replace(settings, on_received=_hook(table))
+    if "hook_timeout" in table:
+        settings = replace(settings, hook_timeout_s=table.parsed("hook_timeout", parse_wait))
+    if "metrics" in table:
+        settings = replace(settings, metrics=table.parsed("metrics", _endpoint))
+    return settings
+
+
+def _hook(table: Table) -> tuple[str, ...]:
+    words = table.get("on_received", list)
+    if not (words[0] and all(isinstance(word, str) and "\0" not in word for word in words)):
+        raise table.error('on_received must be a program and its arguments, such as ["gzip", "-k"]')
+    if not table.get("sink", bool, False):
+        raise table.error("on_received is for a sink, and this node is none")
+    return tuple(words)
 
 
 def _link(table: Table) -> LinkConfig:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import trio
 
@@ -69,6 +70,11 @@ class Dispatcher:
         self._is_ordered = True
         self._order(Order(self.settings, rate, priced=self._priced))
 
+    async def change_spare(self) -> None:
+        """Search again, for the spare that the configuration has now."""
+        self.settings = replace(self.settings, spare=self.source.spare)
+        await self.optimize()
+
     async def await_code(self) -> None:
         """Wait until the search has ended, for the sinks that it reaches."""
         await self._until(lambda: not self.searching or self._stranded)
@@ -97,6 +103,16 @@ class Dispatcher:
         """The sinks that do not yet have the whole of what is being sent."""
         sending = self._node.source.feed.sending if self._node.source else None
         return [sink for sink in self.source.sinks if not (sending and sending.verdicts.get(sink))]
+
+    def held_bytes(self) -> dict[str, int]:
+        """How much each sink has of what is being sent."""
+        if not (sending := self._node.source and self._node.source.feed.sending):
+            return {}
+        held = {sink: sending.held_by(sink) for sink in self.source.sinks}
+        return {
+            sink: min(sum(end - start for start, end in spans), sending.content.available)
+            for sink, spans in held.items()
+        }
 
     def _order(self, order: Order) -> None:
         self._has_roll_call = False

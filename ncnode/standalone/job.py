@@ -3,12 +3,13 @@
 import math
 import sys
 import tempfile
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import trio
 
+from ncnode.content.files import FixedContent
 from ncnode.content.names import offered_name
 from ncnode.content.paths import cannot_send, open_path
 from ncnode.content.pipes import PipeContent
@@ -41,14 +42,11 @@ class Parcel:
                 stream.name = offered_name(self.name)
                 return stream
             # Listing a large folder takes seconds, in which the node must go on answering.
-            content = await trio.to_thread.run_sync(
+            return await trio.to_thread.run_sync(
                 open_path, self.path, self.name, abandon_on_cancel=True
             )
         except OSError as error:
             raise RunError(str(cannot_send(error))) from None
-        if content.remark:
-            log.warning("%s", content.remark)
-        return content
 
 
 @dataclass(frozen=True)
@@ -71,6 +69,7 @@ class Errand:
 
     parcel: Parcel
     outcome: TransferEnded | RunError | None = None
+    remark: str | None = None
     done: trio.Event = field(default_factory=trio.Event)
 
 
@@ -82,6 +81,9 @@ class Job:
         self.dispatcher = dispatcher
         self.queue: deque[Errand] = deque()
         """What `enqueue` has accepted and not finished. The first is being sent."""
+        self.counts: Counter[str] = Counter()
+        """How many parcels were `whole` and how many `failed`, and the `bytes` of the former."""
+        self.last_failure: str | None = None
 
     async def run(self) -> None:
         raise NotImplementedError
@@ -92,6 +94,20 @@ class Job:
     def enqueue(self, parcel: Parcel) -> Errand:
         """Send `parcel` after those before it. InputError if this job takes no orders."""
         raise NotImplementedError
+
+    async def await_rest(self) -> None:
+        """Wait until nothing is queued and no search runs."""
+        while self.queue:
+            await self.queue[-1].done.wait()
+        await self.dispatcher.await_code()
+
+    async def _deliver(self, errand: Errand) -> None:
+        content = await errand.parcel.open()
+        if isinstance(content, FixedContent) and content.remark:
+            errand.remark = content.remark
+            log.warning("%s", content.remark)
+        errand.outcome = ended = await self.dispatcher.send(content)
+        self.counts.update(whole=1, bytes=ended.bytes)
 
 
 class BatchJob(Job):
@@ -108,7 +124,7 @@ class BatchJob(Job):
         elif work.optimize:
             await dispatcher.await_code()
         for self._current in work.parcels:
-            await dispatcher.send(await self._current.open())
+            await self._deliver(Errand(self._current))
         self._is_done = True
 
     async def stop(self) -> None:
@@ -176,10 +192,12 @@ class ResidentJob(Job):
                 await self._has_errands.park()
             errand = self.queue[0]
             try:
-                errand.outcome = await self.dispatcher.send(await errand.parcel.open())
+                await self._deliver(errand)
             except RunError as error:
-                errand.outcome = error
-                log.error("failed to send %s: %s", errand.parcel.name, error)
+                self.last_failure = f"failed to send {errand.parcel.name}: {error}"
+                self.counts["failed"] += 1
+                errand.outcome = RunError(self.last_failure)
+                log.error("%s", self.last_failure)
             self.queue.popleft().done.set()
 
     async def stop(self) -> None:

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from ncnode import __version__
 from ncnode.content.names import safe_name
@@ -20,19 +20,16 @@ from ncnode.model.units import parse_wait
 from ncnode.runtime.daemon import Destinations
 from ncnode.search.settings import OPTIONS, SEARCHES, Option, SearchSettings, flag
 from ncnode.search.strategy import idle_options
+from ncnode.standalone.ctl import Parser
 from ncnode.standalone.job import Parcel, Work
-from ncnode.standalone.resolve import look_up
+from ncnode.standalone.places import config_path
+from ncnode.standalone.resolve import look_up_one
 from ncnode.wire.datagram import WIRE_VERSION
 
 _DEFAULT_TIMEOUT = "5min"
 _STREAM_NAME = "stream"
 _LOOPBACK = "127.0.0.1"
 _SETTINGS = ("search", "seed", *OPTIONS)
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}; see ncnode --help")
 
 
 class _Once(argparse.Action):
@@ -56,15 +53,16 @@ class _InOrder(argparse.Action):
 
 
 def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
-    parser = _Parser(
+    parser = Parser(
         prog="ncnode",
         description="Run one node with no launcher, until SIGTERM. ncnet deploy writes CONFIG.",
+        epilog="To ask a running node or give it orders, see: ncnode ctl --help",
         allow_abbrev=False,
     )
     parser.register("action", None, _Once)
     version = f"ncnode {__version__} (wire version: {WIRE_VERSION}, field kernel: {KERNEL})"
     add = parser.add_argument
-    add("config", metavar="CONFIG", type=Path, help="the node's configuration file")
+    add("config", metavar="CONFIG", type=config_path, help="the node's configuration file")
     add("-v", "--verbose", action="store_true", help="log every event")
     add("--version", action="version", version=version)
     _add_sink_options(parser.add_argument_group("at a sink").add_argument)
@@ -224,5 +222,4 @@ def _gateway_address(text: str | None, option: str) -> Address | None:
         raise InputError(f"{option}: {error}") from None
     if port is None:
         raise InputError(f"{option}: {text!r} needs a port, as in 127.0.0.1:5001")
-    found = look_up((host, port))
-    return found[min(found)]
+    return look_up_one((host, port))

@@ -35,9 +35,9 @@ def test_a_scenario():
 
 
 def test_node_configurations():
-    source, key_file = read_config(STORED / "deploy/s.toml")
+    source, host = read_config(STORED / "deploy/s.toml")
     sink, _ = read_config(STORED / "deploy/t1.toml")
-    assert key_file == STORED / "deploy/overlay.key"
+    assert host.key_file == STORED / "deploy/overlay.key"
     assert (source.source.sinks, source.source.rate, source.silence_s) == (("t1", "t2"), 2, 0.25)
     assert sink.is_sink
     paced = Impairment(bandwidth_bps=8e6)

@@ -13,7 +13,7 @@ from typing import Any
 from launcher.hosts.local import LOOPBACK
 from launcher.hosts.virtual.clock import VirtualClock
 from launcher.hosts.virtual.machine import Machine
-from ncnode.content.files import FileStore
+from ncnode.content import paths
 from ncnode.emulation.capture import Capture
 from ncnode.managed import requests
 from ncnode.managed.records import Record, pack, unpack
@@ -117,8 +117,8 @@ class VirtualHost:
             self._tell(node, {"event": "status", "ticket": request["ticket"], "status": status})
 
     def _start(self, node: str, request: Record) -> None:
-        def open_store(name: str, _datagrams: bool, *kept: Any) -> FileStore:
-            return FileStore(Path(request["folder"]), name, *kept)
+        def open_store(name: str, _datagrams: bool, *kept: Any) -> Store:
+            return paths.open_store(Path(request["folder"]), name, *kept)
 
         def hand_over(batch: bytes) -> None:
             self._tell(node, {"event": "packets", "batch": batch})

@@ -36,14 +36,14 @@ def hosts_in(tmp_path, text, encoding="utf-8"):
 
 
 def test_each_node_is_told_what_the_launcher_would_tell_it(deploy, tmp_path):
-    deploy("butterfly-wide", "--link-rate", "8Mbit", "--no-encrypt")
+    deploy("butterfly-wide", "--link-rate", "8Mbit", "--no-encrypt", "--no-wildcard")
     wiring = Wiring(choose_multicast(load_network("butterfly-wide")), Tuning(0, 0.25, 8e6))
     for node in ADDRESSES:
-        config, key_file = read_config(tmp_path / "deploy" / f"{node}.toml")
+        config, host = read_config(tmp_path / "deploy" / f"{node}.toml")
         assert config == wiring.config(node, ADDRESSES)
-    assert key_file.stat().st_mode & 0o777 == 0o600
+    assert host.key_file.stat().st_mode & 0o777 == 0o600
     deploy("butterfly-wide", "--out", "other")
-    assert read_key(key_file) != read_key(tmp_path / "other/overlay.key")
+    assert read_key(host.key_file) != read_key(tmp_path / "other/overlay.key")
     assert read_config(tmp_path / "other/x.toml")[0].encrypt
 
 
@@ -86,7 +86,7 @@ def test_systemd_accepts_the_unit(deploy, tmp_path):
     deploy("butterfly")
     unit = tmp_path / "ncnode@s.service"
     text = (tmp_path / "deploy/ncnode@.service").read_text()
-    unit.write_text(text.replace("ExecStart=ncnode", f"ExecStart={NCNODE}"))
+    unit.write_text(text.replace("=ncnode ", f"={NCNODE} "))
     done = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert done.returncode == 0 and "ncnode" not in done.stderr, done.stderr
 

@@ -16,9 +16,9 @@ from prompt_toolkit.document import Document
 
 import launcher
 from launcher import InputError, Overlay, RunError, load_network
-from launcher.overlay import remote
 from launcher.overlay.remote import send_command
 from launcher.views.console import CommandCompleter
+from ncnode.runtime import control
 from tests.overlays import CALM, QUICK, all_exit, kinds, launched, logged, overlay, pids
 from tests.support import NCNET, ncnet
 
@@ -252,7 +252,7 @@ def test_up_in_the_background_leaves_the_terminal_alone(tmp_path):
 
 
 def test_ctl_gives_up_on_a_suspended_overlay_but_waits_for_a_busy_one(tmp_path, monkeypatch):
-    monkeypatch.setattr(remote, "_HEARTBEAT_S", 0.05)
+    monkeypatch.setattr(control, "_HEARTBEAT_S", 0.05)
     with launched("up", "butterfly", "--out", tmp_path / "out", until="is up") as up:
         up.send_signal(signal.SIGSTOP)
         os.waitpid(up.pid, os.WUNTRACED)

@@ -141,11 +141,11 @@ def test_bad_arguments_get_one_line(refusal, arguments, message):
 
 
 def test_an_open_key_file_and_a_taken_port(refusal, tmp_path):
-    config, key_file = read_config(tmp_path / "t.toml")
+    config, host = read_config(tmp_path / "t.toml")
     with socket.socket(type=socket.SOCK_DGRAM) as other:
         other.bind(config.address)
         assert f"port {config.address[1]}: Address already in use" in refusal("t.toml", status=1)
-    key_file.chmod(0o644)
+    host.key_file.chmod(0o644)
     assert "chmod 600" in refusal("t.toml")
 
 

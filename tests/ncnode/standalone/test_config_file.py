@@ -7,7 +7,7 @@ from ncnode.model.addresses import format_address, parse_address
 from ncnode.model.config import LinkConfig, NodeConfig, SourceConfig
 from ncnode.model.errors import InputError, RunError
 from ncnode.model.impairment import Impairment
-from ncnode.standalone.config_file import config_text, read_config
+from ncnode.standalone.config_file import HostSettings, config_text, read_config
 from ncnode.standalone.files import new_key_text, read_key
 from ncnode.standalone.resolve import resolve
 
@@ -29,8 +29,8 @@ def read(tmp_path, text, encoding="utf-8"):
 
 
 def test_defaults_fit_a_1500_byte_mtu_and_the_key_is_beside_the_file(tmp_path):
-    config, key_file = read(tmp_path, RELAY)
-    assert key_file == tmp_path / "overlay.key"
+    config, host = read(tmp_path, RELAY)
+    assert host.key_file == tmp_path / "overlay.key"
     assert config.datagram_bytes == 1452
     assert config.links == (
         LinkConfig(0, "s", ("192.0.2.1", 7400), outgoing=False),
@@ -49,9 +49,10 @@ def test_what_is_written_is_read_back_whatever_the_names(tmp_path):
         silence_s=0.04,
         datagram_bytes=1232,
     )
-    text = config_text(config, "k")
+    host = HostSettings(tmp_path / "k", hook_timeout_s=1.5, metrics=("::1", 9400))
+    text = config_text(config, host)
     assert "\x1b" not in text
-    assert read(tmp_path, text)[0] == config
+    assert read(tmp_path, text) == (config, host)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -78,6 +79,10 @@ def test_files_saved_on_windows(tmp_path, encoding):
         ("links = [", "links = [1,", "entry 1 of links: must be a table"),
         ("links", "mtu = 100\nlinks", "mtu must be a whole number from 576"),
         ("links", 'silence = "1ms"\nlinks', "silence: '1ms' is not from 10ms"),
+        ("links", 'on_received = ["gzip"]\nlinks', "on_received is for a sink"),
+        ("links", 'sink = true\non_received = "gzip -k"\nlinks', "on_received must be a list"),
+        ("links", 'sink = true\non_received = ["nice", 5]\nlinks', "a program and its arguments"),
+        ("links", 'metrics = "localhost"\nlinks', "metrics: 'localhost' needs a port"),
         ("links", 'sink = "yes"\nlinks', "sink must be true or false"),
         ("\n]\n", '\n]\n[source]\nsinks = ["t1"]\nrate = 1', "a link into the source"),
         ("\n]\n", "\n]\n[source]\nsinks = []\nrate = 1", r"in \[source\]: sinks is empty"),
@@ -155,4 +160,4 @@ def test_neighbours_that_could_never_be_reached(resolved):
     with pytest.raises(InputError, match="me is a loopback address here"):
         resolved("me", "both")
     with pytest.raises(RunError, match="cannot look up the host 'nowhere'"):
-        resolved("both", "nowhere")
+        resolved("nowhere", "both")
