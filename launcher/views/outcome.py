@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from launcher.control.diagnosis.words import limit_words, stall_words
+from launcher.control.diagnosis.words import limit_sentence, stall_words
 from launcher.control.folder import EVENTS, TRACE
 from launcher.explain.lines import brief_lines, headline
 from launcher.explain.reading import Reading
@@ -86,7 +86,7 @@ def _facts(result: Record) -> Iterator[Fact]:
     texts = [_transfer_text(each, timed="gateway" not in result) for each in transfers]
     yield from _latest("Transfer", texts, len(texts))
     if limit := result.get("held_back_by"):
-        yield "Held back by", f"{limit_words(limit)}, for {limit['share']:.0%} of the time"
+        yield "Held back by", limit_sentence(limit)
     if gateway := result.get("gateway"):
         taken = count_of(gateway["accepted"], "datagram")
         yield "Gateway", f"{taken} taken, {gateway['dropped']} dropped"

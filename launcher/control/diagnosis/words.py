@@ -35,6 +35,11 @@ def limit_words(limit: Mapping[str, Any]) -> str:
     return f"{subject[kind]} {link} ({figures})"
 
 
+def limit_sentence(limit: Mapping[str, Any]) -> str:
+    """What follows the words "Held back by"."""
+    return f"{limit_words(limit)}, for {limit['share']:.0%} of the time"
+
+
 def stall_words(stall: Mapping[str, Any]) -> str:
     sinks, length = some_of(stall["sinks"], _MOST_NAMED), format_seconds(stall["seconds"])
     return f"{sinks} got nothing for {length} from {stall['start']:.2f} s: {stall['cause']}"

@@ -100,7 +100,8 @@ class _Streams:
         try:
             for count in itertools.count():
                 update = await run_in_threadpool(self._live.update, feed)
-                if update["tracks"] or update["stopped"] or not count % _UPDATES_A_HEARTBEAT:
+                is_news = update["tracks"] or update["stopped"] or "findings" in update
+                if is_news or not count % _UPDATES_A_HEARTBEAT:
                     yield f"data: {json.dumps(update, separators=(',', ':'))}\n\n"
                 if update["stopped"] or not may_stay:
                     yield "retry: 1000\n\n" * (not may_stay)

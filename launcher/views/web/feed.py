@@ -12,6 +12,12 @@ class Feed:
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
         self._told: dict[str, list[Entry]] = {}
+        self._also_told: dict[str, object] = {}
+
+    def unless_told(self, key: str, value: object) -> dict[str, object]:
+        """What to add to an update, for a value that is not part of the recording."""
+        is_news, self._also_told[key] = self._also_told.get(key) != value, value
+        return {key: value} if is_news else {}
 
     def update(self) -> dict[str, Any]:
         """For each track that changed, how many entries to `keep`, and those to `add`."""

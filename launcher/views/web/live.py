@@ -6,7 +6,7 @@ import shlex
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from launcher.control.commands import LINK_VERBS, NODE_VERBS, USAGE, read_changes
 from launcher.overlay.api import Overlay
@@ -14,6 +14,7 @@ from launcher.views.faults import fault_words
 from launcher.views.outcome import describe_outcome
 from launcher.views.web.candidates import describe_candidates
 from launcher.views.web.feed import Feed
+from launcher.views.web.findings import describe_findings
 from launcher.views.web.folder_reader import FolderReader
 from ncnode.managed.records import Record
 from ncnode.model.errors import InputError, RunError, printable
@@ -27,19 +28,19 @@ _ORDER_LIFE_S = 2.0
 _PACKETS_SHOWN = 12
 _MIN_POLL_S = 0.5
 _POLL_PER_NODE_S = 0.02
+_Answer = TypeVar("_Answer")
 
 
-class _Poll:
-    """A question to every node, asked at most once an interval however many viewers there are."""
+class _Poll(Generic[_Answer]):
+    """A costly question, which is asked at most once an interval however many viewers there are."""
 
-    def __init__(self, ask: Callable[[], list[Record]], interval_s: float) -> None:
+    def __init__(self, ask: Callable[[], _Answer], interval_s: float) -> None:
         self._ask = ask
         self._interval_s = interval_s
         self._lock = threading.Lock()
-        self._answer: list[Record] = []
         self._stale_at = -math.inf
 
-    def latest(self) -> list[Record]:
+    def latest(self) -> _Answer:
         with self._lock:
             if time.monotonic() >= self._stale_at:
                 self._answer = self._ask()
@@ -65,6 +66,7 @@ class Live:
         interval_s = max(_MIN_POLL_S, _POLL_PER_NODE_S * len(self._network.nodes))
         self._links = _Poll(overlay.links, interval_s)
         self._processes = _Poll(overlay.processes, interval_s)
+        self._findings = _Poll(self._find, 2 * interval_s)
 
     def update(self, feed: Feed) -> dict[str, Any]:
         """What the viewer of `feed` has not been told yet."""
@@ -73,8 +75,9 @@ class Live:
             self._reader.catch_up()
             update = feed.update()
         if closing or update["stopped"]:
+            self._findings.expire()
             update |= {"stopped": True, "outcome": describe_outcome(self._overlay.result())}
-        return update
+        return update | feed.unless_told("findings", self._findings.latest())
 
     def link(self, number: int) -> dict[str, Any]:
         """A link's counts and faults as its two nodes report them, and its latest packets."""
@@ -119,6 +122,9 @@ class Live:
         self._links.expire()
         self._processes.expire()
         return {"unconfirmed": [printable(name) for name in reply.get("unconfirmed", ())]}
+
+    def _find(self) -> Record:
+        return describe_findings(self._overlay.result(), self.recording.network)
 
     def _link_words(self, verb: str, number: int, value: str, whole: bool) -> list[str]:
         link = self._network.links[_index(number, len(self._network.links), "link")]

@@ -7,6 +7,7 @@ import math
 from typing import Any
 
 from launcher.control.commands import LINK_VERBS, NODE_VERBS
+from launcher.control.diagnosis.words import stall_words
 from launcher.control.repairs import continues_repair
 from launcher.views.outcome import with_arrows
 from launcher.views.terminal import event_text
@@ -97,6 +98,7 @@ class Recording:
             "traffic": _track(2 * links),
             "bests": _track(),
             "notes": _track(),
+            "stalls": _track(len(sinks)),
         } | {f"sink{self._numbers[name]}": sink.track for name, sink in self._sinks.items()}
         self._carried = [_Total() for _ in range(links)]
         self._data = [_Total() for _ in range(links)]
@@ -175,6 +177,11 @@ class Recording:
                     sink.begin(time, event["transfer"])
             case "received":
                 self._sinks[event["node"]].finish(time, event["transfer"], event["bytes"])
+            case "stall":
+                sinks = [self._numbers[name] for name in event["sinks"]]
+                about = {key: float(event[key]) for key in ("start", "seconds")}
+                text = printable(with_arrows(stall_words(event)[:_LONGEST_NOTE]))
+                self.tracks["stalls"].add(time, sinks=sinks, text=text, **about)
             case "transfer_ended":
                 state["sending"] = False
             case "stopped":
@@ -227,6 +234,8 @@ def _kind_of(event: Record) -> str:
     kind = event["event"]
     if kind == "command":
         return "fault" if event["verb"] in LINK_VERBS + NODE_VERBS else "command"
+    if kind == "stall":
+        return "stall"
     if kind in ("epoch_opened", "sinks_reached"):
         return "repair"
     return "trouble" if kind in _TROUBLE else "plain"

@@ -144,8 +144,17 @@ function drawGoodput(chart, note, run, moment) {
       const d = `M${x(time)} ${bottom}V8l-4-7h8l-4 7`;
       return svg("path", { class: "fault", d }, svg("title", {}, `${formatTime(time)}: ${text}`));
     });
+  const stalls = run.tracks.stalls.filter(({ start, seconds }) => start + seconds > from && start < to);
+  const bands = stalls.map(({ start, seconds, sinks, text }) => {
+    const width = Math.max(2, x(start + seconds) - x(start));
+    const d = run.sinks.map(({ id }, row) =>
+      sinks.includes(id) ? `M${x(start)} ${top + rowHeight * row + 3}h${width}v${rowHeight - 3}h${-width}Z` : "",
+    );
+    return svg("path", { class: "stall", d: d.join("") }, svg("title", {}, `Stall: ${text}`));
+  });
+  const keys = [marks.length && "▼ fault", stalls.length && counted(stalls.length, "stall")];
   const which = moment.transfer > 1 ? `transfer ${moment.transfer}, ` : "";
-  setText(note, peak ? `${which}peak ${formatRate(peak)}${marks.length ? ", ▼ fault" : ""}` : "");
+  setText(note, peak ? [`${which}peak ${formatRate(peak)}`, ...keys.filter(Boolean)].join(", ") : "");
   const times = ticks(
     from,
     to,
@@ -157,6 +166,7 @@ function drawGoodput(chart, note, run, moment) {
   fill(
     set(chart, { height: bottom + AXIS_PX }),
     strips,
+    bands,
     marks,
     moment.time < to && svg("path", { class: "cursor", d: `M${x(moment.time)} ${top}V${bottom}` }),
     times.map((time) =>

@@ -26,6 +26,10 @@ function formatTime(seconds, digits = 2) {
   return parts.map((part, index) => String(part).padStart(index ? 2 : 1, "0")).join(":");
 }
 
+const formatShare = (share) => `${Math.round(100 * share)}%`;
+const formatDuration = (seconds) =>
+  seconds < 1 ? `${rounded(1000 * seconds)} ms` : `${rounded(seconds)} s`;
+
 function shortened(text, most) {
   const letters = [...text];
   if (letters.length <= most) return text;

@@ -41,11 +41,11 @@ class Graph {
       const group = svg("g", { "data-node": id }, ring, shape, name);
       return { ring, shape, name, group, width: textWidth(text) };
     });
-    [this.glow, this.hover] = ["glow", "hover"].map((kind) => svg("path", { class: kind }));
+    for (const kind of ["glow", "hover", "blame"]) this[kind] = svg("path", { class: kind });
     [this.badges, this.plates, this.tip] = [svg("g"), svg("g"), svg("title")];
     const nodes = this.nodes.map((node) => node.group);
-    const { hover, glow, layers, badges, plates } = this;
-    this.stage = svg("g", {}, hover, glow, Object.values(layers), badges, nodes, plates);
+    const { blame, hover, glow, layers, badges, plates } = this;
+    this.stage = svg("g", {}, blame, hover, glow, Object.values(layers), badges, nodes, plates);
     fill(element, this.tip, this.stage);
     this.camera = new Camera(element, {
       onMove,
@@ -187,17 +187,24 @@ class Graph {
   /** A coding link needs no badge if it has its letters. */
   #drawBadges(floor, plates) {
     this.element.classList.toggle("crowded", !this.isBold);
-    const links = this.scene.text ? [] : this.moment.links;
+    const { links = [], limit } = this.scene.text ? {} : this.moment;
+    const blamed = this.curves[limit?.link];
+    set(this.blame, { d: blamed?.paths(0).line });
     const badges = links.flatMap(({ state, faults }, id) => {
       const isBare = this.isBold && !this.isFaded(id) && !plates.some((each) => each.id === id);
       const marked = state === "coding" && isBare;
       const kinds = state === "failed" ? [state] : [marked && state, faults.length && "impaired"];
+      if (limit?.link === id) kinds.unshift("limit");
       return kinds.filter(Boolean).map((kind) => {
-        const scale = Math.max(this.weight, kind === "coding" ? 0.6 : 0.75);
+        const scale = kind === "limit" ? 1.2 : Math.max(this.weight, kind === "coding" ? 0.6 : 0.75);
         const spots = [0.5, 0.36, 0.64, 0.25, 0.75].map((along) => this.curves[id].at(along));
         return [kind, floor.claim(spots, 16 * scale, 16 * scale) ?? spots[0], scale];
       });
     });
+    if (this.points[limit?.node]) {
+      const spots = spotsAround(this.points[limit.node], 1.3 * this.radius + 3, 20, floor);
+      badges.push(["limit", floor.claim(spots, 20, 20) ?? spots[0], 1.2]);
+    }
     refill(this.badges, badges, () => badges.map((each) => badge(...each)));
   }
 

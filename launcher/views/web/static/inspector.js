@@ -51,6 +51,7 @@ class Inspector {
   #drawLink(link, details) {
     const { run, moment } = this;
     const { state, inputs, faults, rate, bytes, tree, data, dataRate } = moment.links[link.id];
+    const totals = run.findings.totals.find(({ id }) => id === link.id);
     const name = (other) => run.linkName(other);
     const faultText = (details?.faults ?? faults).join(", ");
     const tally = (key) => `${details[key].toLocaleString("en")} ${key}`;
@@ -66,6 +67,8 @@ class Inspector {
             ["Data", amount(dataRate, data)],
             ["Control", `${amount(rate - dataRate, bytes - data)}: pilots, probes and the like`],
           ]),
+      totals?.fullness && ["Full", `${formatShare(totals.fullness)} in the last transfer`],
+      totals && dropCount(totals) && ["Dropped", `in the whole run, ${dropReasons(totals)}`],
       details && ["Datagrams", ["sent", "dropped", "resent"].map(tally).join(", ")],
       !link.usable && ["Note", "It leads into the source, so it carries nothing."],
       faultText && ["Impairment", faultText],

@@ -25,6 +25,7 @@ class Page {
     this.graph = new Graph(byId("graph"), run, { onSelect, onMove: redraw });
     this.goTo = (selection) => this.select(selection, { reveal: true });
     this.inspector = new Inspector(byId("inspector"), run, this.controls, this.goTo);
+    this.table = new LinkTable(byId("totals"), run, this.goTo);
     const findCandidates = () => (isLive ? ask("candidates").catch(() => []) : run.candidates);
     this.stepper = new Stepper(run, findCandidates, redraw);
     const counts = [counted(run.nodes.length, "node"), counted(run.links.length, "link")];
@@ -111,6 +112,7 @@ class Page {
     drawSearch(byId("search"), byId("search-note"), run, moment);
     drawGoodput(byId("goodput"), byId("goodput-note"), run, moment);
     drawSummary(run, moment, this.goTo);
+    this.table.draw();
     drawLog(
       byId("log"),
       byId("log-note"),
@@ -181,7 +183,8 @@ function showLive() {
   const onUpdate = (update) => {
     page ??= new Page(update, true);
     page.run.update(update);
-    if (page.lost || update.stopped || Object.keys(update.tracks).length) page.changed();
+    const isNews = update.stopped || update.findings || Object.keys(update.tracks).length;
+    if (page.lost || isNews) page.changed();
     page.lost = false;
   };
   listen(onUpdate, () => {

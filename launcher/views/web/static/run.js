@@ -19,6 +19,7 @@ class Run {
   tracks = {};
   outcome = [];
   candidates = [];
+  findings = { totals: [], limit: null };
 
   constructor(network) {
     Object.assign(this, network);
@@ -92,7 +93,9 @@ class Run {
     const nodes = this.nodes.map(
       ({ id }) => state.halted[id] ?? (state.cutOff.includes(id) ? "cut off" : "running"),
     );
-    return { ...state, time, over, busy, code, links, nodes };
+    // What held a transfer back is known only of the last one.
+    const limit = state.transfer === states.at(-1).transfer ? this.findings.limit : null;
+    return { ...state, limit, time, over, busy, code, links, nodes };
   }
 
   /** Two samples far enough apart to give a steady rate. */

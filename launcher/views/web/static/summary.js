@@ -29,6 +29,8 @@ function drawSummary(run, moment, onSelect) {
   ];
   drawLinkLists(byId("notable"), groups, moment, onSelect, MOST_LISTED);
   byId("notable").parentElement.hidden = groups.every(([, links]) => !links.length);
+  const { limit } = moment;
+  setText(set(byId("limit"), { hidden: !limit }), limit ? `Held back by ${limit.text}.` : "");
   describe(byId("outcome"), run.outcome);
   byId("outcome").parentElement.hidden = !run.outcome.length;
 }

@@ -4,6 +4,7 @@ const BADGES = {
   coding: "M-4 0H4M0-4V4",
   failed: "M-3-3L3 3M3-3L-3 3",
   impaired: "M0-4V.5M0 3.6V4",
+  limit: "M-3-4H3L-3 4H3Z",
 };
 
 function nodeShape(role, r) {
@@ -33,6 +34,7 @@ function drawLegend(list) {
       item(state, 34, link(state), BADGES[state] && badge(state, [0, 0], 0.85)),
     ),
     item("impaired", 16, badge("impaired", [0, 0], 0.85)),
+    item("held the run back", 16, badge("limit", [0, 0], 0.85)),
     ["source", "sink"].map((role) => item(role, 16, node(role))),
   );
 }
