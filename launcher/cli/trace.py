@@ -1,6 +1,7 @@
 """`ncnet trace`: read, filter and summarise a run's packets."""
 
 import json
+import math
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -13,6 +14,7 @@ from launcher.trace.decoding import TYPES, Content, Decoder
 from launcher.trace.reader import FILE_NAME, Ending, Packet, TraceReader
 from launcher.trace.selection import KINDS, Selection
 from launcher.trace.totals import Totals
+from launcher.views.trace_events import TraceEvents
 from ncnode.model.errors import InputError, printable
 
 _NOTES = {
@@ -62,6 +64,7 @@ _NOTES = {
 @click.option("--since", metavar="TIME", help="From this long after the first packet, as 2.5s.")
 @click.option("--until", metavar="TIME", help="Up to this long after the first packet.")
 @click.option("--vectors", is_flag=True, help="Add each candidate's pilot vector or fitness.")
+@click.option("--events", is_flag=True, help="Add the run's events between the packets.")
 @click.option("--totals", is_flag=True, help="Print each link's counts instead of packets.")
 @click.option("--follow", is_flag=True, help="Wait for more packets until the run ends.")
 @click.option("--jsonl", is_flag=True, help="Print one JSON object a line, as pandas reads.")
@@ -70,6 +73,7 @@ _NOTES = {
 def command(
     folder: Path,
     vectors: bool,
+    events: bool,
     totals: bool,
     follow: bool,
     jsonl: bool,
@@ -84,6 +88,10 @@ def command(
     """
     if as_json + jsonl + wireshark > 1:
         raise InputError("choose one of --json, --jsonl and --wireshark")
+    if events and (totals or wireshark):
+        raise InputError(
+            "--events goes between packets, which --totals and --wireshark do not list"
+        )
     with TraceReader(folder, sys.stdout.flush if follow else None) as trace:
         if wireshark:
             print(wireshark_command(trace.path, live=trace.is_growing()))
@@ -95,10 +103,21 @@ def command(
                 counts.add(packet, content, selected)
             records, text = iter(counts.records()), counts.lines()
         else:
-            chosen = ((p, c) for p, c, selected in _read(trace, selection) if selected)
+            told = TraceEvents(trace.path, filters["since"], filters["until"]) if events else None
+            chosen = _chosen(trace, selection, told)
             focus = selection.focus if any(selection.focus) else None
-            records = (lines.record(*each, trace.start_ns, vectors, focus) for each in chosen)
-            text = (_text(*each, trace.start_ns, vectors, focus) for each in chosen)
+            records = (
+                each
+                if isinstance(each, dict)
+                else lines.record(*each, trace.start_ns, vectors, focus)
+                for each in chosen
+            )
+            text = (
+                _event_line(each)
+                if isinstance(each, dict)
+                else _text(*each, trace.start_ns, vectors, focus)
+                for each in chosen
+            )
         if as_json:
             text = _json_object("links" if totals else "packets", records)
         sys.stdout.writelines(f"{line}\n" for line in (map(json.dumps, records) if jsonl else text))
@@ -116,6 +135,23 @@ def _read(trace: TraceReader, selection: Selection) -> Iterator[tuple[Packet, Co
         content = decoder.decode(packet)
         time_s = (packet.time_ns - trace.start_ns) / 1e9
         yield packet, content, selection.admits(packet, content, time_s)
+
+
+def _chosen(
+    trace: TraceReader, selection: Selection, events: TraceEvents | None
+) -> Iterator[tuple[Packet, Content] | dict[str, Any]]:
+    """The selected packets, and the events between them."""
+    for packet, content, selected in _read(trace, selection):
+        if events:
+            yield from events.until((packet.time_ns - trace.start_ns) / 1e9, trace.start_ns)
+        if selected:
+            yield packet, content
+    if events:
+        yield from events.until(math.inf, trace.start_ns)
+
+
+def _event_line(event: dict[str, Any]) -> str:
+    return f"{'':7} {event['time_s']:10.6f}  {'event':<16} {event['text']}"
 
 
 def _text(

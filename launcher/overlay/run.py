@@ -249,6 +249,8 @@ class Run:
                 self._schedule.reach(event["unit"], event["mark"])
             case "transfer_started":
                 self._got.begin(event["transfer"])
+                if self._watcher:  # It may be taking the longer rests of a search.
+                    self._watcher.wake()
             case "transfer_ended":
                 self._got.end()
             case "received":

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from launcher.control.diagnosis.words import stall_words
 from launcher.control.plan import turns_shortfall
 from launcher.control.repairs import is_false_alarm
 from launcher.explain.lines import explanation
@@ -34,6 +35,8 @@ def event_text(event: Record) -> str | None:
         case "link_changed" if event.get("reason") == "mtu":
             link = f"{node} -> {event['head']}"
             return f"warning: {link} answers, but loses long datagrams; is its MTU too small?"
+        case "stall":
+            return f"stall: {stall_words(event)}"
         case "stuck":
             return f"stuck: {event['reason']}"
         case "sinks_reached" if event["cut_off"]:

@@ -18,7 +18,7 @@ MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError
 """What JSON of the wrong shape raises in the code that uses it."""
 
 
-class _Lines:
+class JsonLines:
     """A file of JSON lines that may still grow, or be replaced by a selection of its lines."""
 
     def __init__(self, path: Path) -> None:
@@ -68,7 +68,7 @@ class FolderReader:
     """Follows `events.jsonl` and `samples.jsonl`. InputError if `folder` is not a run's."""
 
     def __init__(self, folder: Path) -> None:
-        self._events, self._samples = _Lines(folder / EVENTS), _Lines(folder / SAMPLES)
+        self._events, self._samples = JsonLines(folder / EVENTS), JsonLines(folder / SAMPLES)
         started = self._read_start(folder)
         try:
             self.recording = Recording(started)
