@@ -6,7 +6,7 @@ import json
 import os
 import secrets
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -71,11 +71,15 @@ def _numbered(stem: str) -> Iterator[str]:
     return itertools.chain([stem], (f"{stem}-{count}" for count in itertools.count(2)))
 
 
-def file_names(nodes: Iterable[str]) -> dict[str, str]:
-    """A harmless name for each node. No two are alike, even where the disk ignores case."""
-    names: dict[str, str] = {}
-    taken: set[str] = set()
-    for node in sorted(nodes, key=lambda node: node != safe_name(node)):
+def file_names(nodes: Iterable[str], known: Mapping[str, str] | None = None) -> dict[str, str]:
+    """A harmless name for each node. No two are alike, even where the disk ignores case.
+
+    The nodes in `known` keep the names that they have there.
+    """
+    names = dict(known or {})
+    taken = {name.casefold() for name in names.values()}
+    new = (node for node in nodes if node not in names)
+    for node in sorted(new, key=lambda node: node != safe_name(node)):
         names[node] = next(n for n in _numbered(safe_name(node)) if n.casefold() not in taken)
         taken.add(names[node].casefold())
     return names

@@ -29,7 +29,8 @@ class Transfers:
 
     def __init__(self, sinks: Sequence[str]) -> None:
         self.ended = 0
-        self._sinks = sinks
+        self.sinks = sinks
+        """The sinks as of now. A transfer that has ended keeps those that it ended with."""
         self._kept: dict[int, _Transfer] = defaultdict(_Transfer)
 
     @property
@@ -38,7 +39,7 @@ class Transfers:
         last = self._kept[self.ended]
         if not last.end or last.end["failure"]:
             return False
-        return bool(set(self._sinks).difference(last.end["cut_off"], last.receipts))
+        return bool(set(self._sinks_of(last)).difference(last.end["cut_off"], last.receipts))
 
     def take(self, event: Record) -> None:
         transfer = self._kept[event["transfer"]]
@@ -69,6 +70,12 @@ class Transfers:
         missing = [sink for sink in last.end["cut_off"] if sink not in whole]
         return describe_cut_off(missing, timeout_s) if missing else None
 
+    def _sinks_of(self, transfer: _Transfer) -> list[str]:
+        """A sink that left still counts if it had all of the transfer by then."""
+        listed = transfer.end.get("sinks") or self.sinks
+        whole = (sink for sink, receipt in transfer.receipts.items() if receipt["complete"])
+        return list(dict.fromkeys((*listed, *whole)))
+
     def _describe(self, transfer: _Transfer) -> dict[str, Any]:
         start, receipts, end = transfer.start, transfer.receipts, transfer.end
         sizes = (each["bytes"] for each in (end, *receipts.values()) if each)
@@ -81,6 +88,6 @@ class Transfers:
             "changed": end.get("changed", False),
             "sinks": {
                 sink: {key: receipts.get(sink, _NO_RECEIPT)[key] for key in _NO_RECEIPT}
-                for sink in self._sinks
+                for sink in self._sinks_of(transfer)
             },
         }

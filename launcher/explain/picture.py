@@ -67,7 +67,8 @@ def make_figure(
 ) -> "Figure":
     """With a `reading`, its code stands out, and what is idle is faint."""
     picture = _Picture(network, source, sinks)
-    counts = f"{count_of(len(network.nodes), 'node')}, {count_of(len(network.links), 'unit link')}"
+    links = count_of(len(network.present_links), "unit link")
+    counts = f"{count_of(len(network.nodes), 'node')}, {links}"
     if reading:
         counts = f"rate {reading.rate}, {count_of(len(reading.coding_links), 'coding link')}"
         picture.draw_code(reading)
@@ -112,7 +113,7 @@ class _Picture:
         """One line for each pair of nodes. It has no arrow if there are links both ways."""
         network = self._network
         hidden = {frozenset((link.tail, link.head)) for link in map(network.link, skipped)}
-        counts = Counter((link.tail, link.head) for link in network.links)
+        counts = Counter((link.tail, link.head) for link in network.present_links)
         thin = min(1.2, max(0.25, 14 / math.sqrt(len(counts) or 1)))
         lines, widths, arrows = [], [], []
         for (tail, head), count in counts.items():

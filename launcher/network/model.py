@@ -55,6 +55,12 @@ class Network:
     """The speed of one unit, if the links have been divided into units."""
     units: Mapping[int, int] = field(default_factory=dict)
     """How many units each link then has, by its id. A link that is left out has one."""
+    removed: frozenset[int] = frozenset()
+    """The ids of the links that were removed while an overlay ran. They keep their places."""
+
+    @property
+    def present_links(self) -> list[Link]:
+        return [link for link in self.links if link.id not in self.removed]
 
     def link(self, number: int) -> Link:
         """The link with this id, or the link that the unit with this id belongs to."""
@@ -62,7 +68,7 @@ class Network:
 
     def unit_links(self) -> Iterator[tuple[int, Link]]:
         """The id of each unit, with its link."""
-        for link in self.links:
+        for link in self.present_links:
             for unit in range(self.units.get(link.id, 1)):
                 yield unit_id(link.id, unit), link
 

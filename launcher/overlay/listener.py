@@ -13,7 +13,7 @@ _QUEUED_READS = 256
 _TICK_S = 0.1
 
 
-class Listener:
+class HostListener:
     """A thread reads each host, and one more calls `hear` and, several times a second, `tick`.
 
     That one never writes to a host, so a host that is blocked on writing cannot block it.

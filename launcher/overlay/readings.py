@@ -39,7 +39,8 @@ def describe_links(multicast: Multicast, processes: Processes, code: Code) -> li
     seen: Counter[tuple[str, str]] = Counter()
     described = []
     for link in multicast.network.links:
-        seen[link.tail, link.head] += 1
+        is_removed = link.id in multicast.network.removed
+        seen[link.tail, link.head] += not is_removed
         tail, head = ends.get((link.id, True), {}), ends.get((link.id, False), {})
         # Where only one end can answer, its word stands for both directions.
         heard = [
@@ -56,8 +57,8 @@ def describe_links(multicast: Multicast, processes: Processes, code: Code) -> li
                 "id": link.id,
                 "from": link.tail,
                 "to": link.head,
-                "link": seen[link.tail, link.head],
-                "state": "failed" if failed else use,
+                "link": None if is_removed else seen[link.tail, link.head],
+                "state": "removed" if is_removed else "failed" if failed else use,
                 "impairment": forward.get("impairment", {}),
                 "backward_impairment": backward.get("impairment", {}),
                 "confirmed": len(heard) == 2,

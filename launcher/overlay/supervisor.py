@@ -10,7 +10,7 @@ from launcher.control.clock import Clock
 from launcher.control.stopwatch import Stopwatch
 from launcher.hosts.local import Host
 from launcher.hosts.virtual.host import VirtualHost
-from launcher.overlay.listener import Listener, Records
+from launcher.overlay.listener import HostListener, Records
 from ncnode.managed.records import Record
 from ncnode.model.config import Address
 from ncnode.model.errors import RunError, describe_os_error
@@ -79,19 +79,28 @@ class Supervisor:
         self._asking = clock.lock()
         self._tickets = itertools.count(1)
         self._hosts = list(dict.fromkeys(placement.values()))
-        shares: dict[Host, list[str]] = {}
+        self._shares: dict[Host, list[str]] = {}
         for host in self._hosts:
             if isinstance(host, VirtualHost):
                 host.report_to(self._hear, self._tick)
             else:
-                shares[host] = [node for node in placement if placement[node] is host]
-        self._listener = Listener(shares, self._hear, self._tick)
+                self._shares[host] = [node for node in placement if placement[node] is host]
+        self._listener = HostListener(self._shares, self._hear, self._tick)
 
     def fail(self, reason: str) -> None:
         """End the run. The first reason stands."""
         with self._changed:
             self.failure = self.failure or reason
             self._changed.notify_all()
+
+    def enlist(self, node: str, beside: str) -> None:
+        """Spawn a node that is new, on the host of another."""
+        host = self.processes[beside].host
+        if not isinstance(host, VirtualHost):
+            self._shares[host].append(node)
+        # A new dictionary, because other threads may be going through the old one.
+        self.processes = self.processes | {node: Process(host)}
+        self.spawn([node], {})
 
     def spawn(self, nodes: Iterable[str], pipes: Mapping[str, int]) -> None:
         """Start processes, and wait until they listen. Each then awaits its `start` request."""

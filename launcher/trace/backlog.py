@@ -21,7 +21,7 @@ class Backlog:
     """Takes batches in any order, and gives packets in order of time."""
 
     def __init__(self, links: int) -> None:
-        self._no_link = links
+        self._first_links = links
         self._wrappings: dict[Address, dict[Envelope, pcapng.Wrapping]] = {}
         self._wrapped = 0
         self.clear()
@@ -78,7 +78,7 @@ class Backlog:
             self._wrappings, self._wrapped = {}, 0
         known = self._wrappings.setdefault(batch.address, {})
         for envelope in filterfalse(known.__contains__, batch.envelopes):
-            interface = self._no_link if envelope[0] is None else envelope[0]
+            interface = pcapng.interface_of(envelope[0], self._first_links)
             known[envelope] = pcapng.wrap(interface, batch.address, envelope)
             self._wrapped += 1
         return map(known.__getitem__, batch.envelopes)

@@ -13,12 +13,12 @@ class Latest:
     def __init__(self, interfaces: int) -> None:
         self._most = _SLACK * KEPT * interfaces
         # numpy sorts small integers by radix.
-        self._interfaces = [np.empty(0, np.min_scalar_type(interfaces))]
+        self._interfaces = [np.empty(0, np.uint8)]
         self._offsets = [np.empty(0, np.int64)]
         self._count = 0
 
     def add(self, interfaces: NDArray[np.int32], offsets: NDArray[np.int64]) -> None:
-        self._interfaces.append(interfaces.astype(self._interfaces[0].dtype))
+        self._interfaces.append(interfaces.astype(np.min_scalar_type(interfaces.max(initial=0))))
         self._offsets.append(offsets)
         self._count += len(offsets)
         if self._count > self._most:
@@ -39,3 +39,4 @@ class Latest:
             self._interfaces = [grouped[is_recent]]
             self._offsets = [np.concatenate(self._offsets)[order[is_recent]]]
             self._count = len(self._offsets[0])
+            self._most = max(self._most, 2 * self._count)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from launcher.network.model import Network
+from launcher.network.model import Link, Network
 from ncnode import __version__
 from ncnode.emulation.capture import RECEIVED, SENT, Envelope
 from ncnode.model.config import Address
@@ -72,11 +72,23 @@ def opening(network: Network, level: str, virtual: bool = False) -> bytes:
         about["virtual"] = True
     options = {COMMENT: _json(about), SECTION_APPLICATION: f"ncnode {__version__}".encode()}
     blocks = [_block(SECTION, BYTE_ORDER_MARK + struct.pack("<HHq", 1, 0, -1), options)]
-    for link in network.links:
-        ends = {"link": link.id, "from": link.tail, "to": link.head}
-        blocks.append(_interface(printable(f"{link.tail} -> {link.head}"), ends))
+    blocks += map(link_interface, network.links)
     blocks.append(_interface("no link", {"link": None}))
     return b"".join(blocks)
+
+
+def link_interface(link: Link) -> bytes:
+    """The block that describes a link. It may come anywhere before the link's first packet."""
+    ends = {"link": link.id, "from": link.tail, "to": link.head}
+    return _interface(printable(f"{link.tail} -> {link.head}"), ends)
+
+
+def interface_of(link: int | None, first_links: int) -> int:
+    """The number of a link's interface, in a trace that opened with `first_links` links.
+
+    The interface for no link follows those, and the links that were added follow it.
+    """
+    return first_links if link is None else link + (link >= first_links)
 
 
 def ending(why: str, time_ns: int) -> bytes:

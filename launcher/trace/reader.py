@@ -3,6 +3,7 @@
 import enum
 import fcntl
 import functools
+import io
 import json
 import socket
 import struct
@@ -21,6 +22,7 @@ FILE_NAME = "trace.pcapng"
 DROPPED = "dropped"
 
 _MAX_BLOCK_BYTES = 1 << 20
+_INTERFACE_START = pcapng.INTERFACE.to_bytes(4, "little")
 _POLL_S = 0.05
 _PACKET = struct.Struct("<8x5I")
 _UDP = struct.Struct(">HHHxx")
@@ -72,7 +74,7 @@ class TraceReader:
         self._on_wait = on_wait
         self._offset = 0
         try:
-            self._file = self.path.open("rb", buffering=1 << 16)
+            self._file = io.BufferedReader(io.FileIO(self.path), 1 << 16)
         except OSError as error:
             if isinstance(error, FileNotFoundError) and path.is_dir():
                 raise InputError(
@@ -104,6 +106,8 @@ class TraceReader:
                 if frame == 1:
                     self.start_ns = packet.time_ns
                 yield packet
+            elif kind == pcapng.INTERFACE:
+                self._add_interface(block)
             elif kind == pcapng.SECTION:
                 raise InputError(f"{self.path} holds several captures, one after another")
             elif kind == pcapng.STATISTICS:
@@ -126,25 +130,29 @@ class TraceReader:
             raise InputError(f"{self.path} is empty")
         if start[:4] != pcapng.SECTION.to_bytes(4) or start[8:] != pcapng.BYTE_ORDER_MARK:
             raise InputError(f"{self.path} is not a trace that ncnet wrote")
-        version = self._read_note(start, 24, pcapng.COMMENT, "format")["format"]
+        version = self._note_in(self._read_block(start), 24, pcapng.COMMENT, "format")["format"]
         if version != pcapng.FORMAT:
             raise InputError(
                 f"{self.path} has trace format {version!r:.20}; this ncnet reads {pcapng.FORMAT}"
             )
-        while True:
-            about = self._read_note(b"", 16, pcapng.INTERFACE_DESCRIPTION, "link")
-            if about["link"] is None:
-                self._interfaces[len(self.links)] = None
-                return
+        while len(self._interfaces) == len(self.links):
+            self._add_interface(self._read_block())
+        # In a finished trace, the links that were added during the run come next.
+        while self._file.peek(4)[:4] == _INTERFACE_START and (block := self._read_block()):
+            self._add_interface(block)
+
+    def _add_interface(self, block: bytes) -> None:
+        about = self._note_in(block, 16, pcapng.INTERFACE_DESCRIPTION, "link")
+        link = None
+        if about["link"] is not None:
             ends: tuple[Any, ...] = about["link"], about.get("from"), about.get("to")
             if tuple(map(type, ends)) != (int, str, str):
                 raise self._damaged(self._offset)
-            self._interfaces[len(self.links)] = link = Link(*ends)
-            self.links.append(link)
+            self.links.append(link := Link(*ends))
+        self._interfaces[len(self._interfaces)] = link
 
-    def _read_note(self, start: bytes, options_at: int, option: int, key: str) -> dict[str, Any]:
-        """The JSON object, holding `key`, that an option of the next block must be."""
-        block = self._read_block(start)
+    def _note_in(self, block: bytes, options_at: int, option: int, key: str) -> dict[str, Any]:
+        """The JSON object, holding `key`, that an option of `block` must be."""
         if not block:
             raise InputError(f"{self.path} is cut off before its first packet")
         try:

@@ -54,13 +54,8 @@ class Selection:
         self._until_s = parse_seconds(until) if until else math.inf
         if self._since_s > self._until_s:
             raise InputError(f"--since {since} is later than --until {until}")
-        self.links = [
-            link
-            for link in all_links
-            if (not self._named_links or link.id in self._named_links)
-            and (not self._nodes or self._nodes & {link.tail, link.head})
-        ]
-        self._link_ids = {link.id for link in self.links}
+        self.links = [link for link in all_links if self._wants(link)]
+        self._link_ids = {link.id for link in all_links}
         self._addresses: set[Address] = set()
 
     def admits(self, packet: Packet, content: Content, time_s: float) -> bool:
@@ -103,7 +98,14 @@ class Selection:
             for name, address in zip((link.tail, link.head), ends, strict=True):
                 if name in self._nodes:
                     self._addresses.add(address)
-        return link.id in self._link_ids
+        if link.id not in self._link_ids:  # It was added while the trace was being followed.
+            self._link_ids.add(link.id)
+            self.links += [link] * self._wants(link)
+        return self._wants(link)
+
+    def _wants(self, link: Link) -> bool:
+        is_named = not self._named_links or link.id in self._named_links
+        return is_named and not (self._nodes and self._nodes.isdisjoint((link.tail, link.head)))
 
 
 def _known(what: str, word: str, known: Collection[str]) -> str:

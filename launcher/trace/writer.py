@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from launcher.network.model import Network
+from launcher.network.model import Link, Network
 from launcher.trace import pcapng
 from launcher.trace.backlog import Backlog
 from launcher.trace.latest import KEPT, Latest
@@ -35,7 +35,7 @@ _WRITE_BYTES = 1 << 18
 
 
 class TraceWriter:
-    """Call `add`, `tick` and `close` from one thread. `latest` may come from any."""
+    """Call `add`, `tick` and `close` from one thread. The other methods may come from any."""
 
     def __init__(
         self,
@@ -50,7 +50,9 @@ class TraceWriter:
         self.full = False
         """The size cap was reached, so later records are thrown away."""
         self._path = Path(path)
-        self._links = network.links
+        self._links = list(network.links)
+        self._first_links = self._described = len(self._links)
+        """How many links the file opened with, and how many it describes by now."""
         self._limit_bytes = limit_bytes - len(pcapng.ending(pcapng.CAPPED, 0))
         self._waiting = Backlog(len(self._links))
         self._waiting_bytes = 0
@@ -88,6 +90,10 @@ class TraceWriter:
         if self._waiting_bytes > _WAITING_BYTES:
             self._write(0, share=0.25)
 
+    def add_link(self, link: Link) -> None:
+        """Learn of a link that was added, before its first record comes."""
+        self._links.append(link)
+
     def tick(self) -> None:
         """Write the records that nothing earlier is likely to follow."""
         # Counted from the tick before: if this process was held up, batches are still unread.
@@ -118,12 +124,13 @@ class TraceWriter:
 
         if count < 1 or not 0 <= link < len(self._links):
             return []
+        interface = pcapng.interface_of(link, self._first_links)
         with self._lock:
-            lists = () if self._file.closed else (2 * link, 2 * link + 1)
+            lists = () if self._file.closed else (2 * interface, 2 * interface + 1)
             offsets = sorted(offset for each in lists for offset in self._latest.offsets(each))
             blocks = [_read_block(self._file.fileno(), offset) for offset in offsets]
         # All of them are decoded, since a fragment's type is in an earlier one.
-        decoder, links = Decoder(from_start=False), {link: self._links[link]}
+        decoder, links = Decoder(from_start=False), {interface: self._links[link]}
         packets = [read_packet(block, 0, links) for block in blocks]
         decoded = [(packet, decoder.decode(packet)) for packet in packets]
         if brief:
@@ -138,6 +145,11 @@ class TraceWriter:
         """Write the records up to a time, and at least the oldest `share` of those that wait."""
         if self._ended:
             return
+        for link in self._links[self._described :]:
+            # It begins a stretch, so that putting the file in order moves it to the front.
+            self._runs.append(self._size)
+            self._append(pcapng.link_interface(link))
+            self._described += 1
         if self._stubs:
             for batch in self._stubs.fill(self._ticked_ns, is_last=until_ns == math.inf):
                 self._waiting.add(batch)
@@ -210,8 +222,8 @@ def _merge(source: int, bounds: list[int]) -> Iterator[bytes]:
     peek_bytes = pcapng.PACKET_START.size
 
     def cursor(start: bytes, offset: int, end: int) -> tuple[int, int, int, int]:
-        _, size, _, high, low = pcapng.PACKET_START.unpack(start)
-        return high << 32 | low, offset, size, end
+        kind, size, _, high, low = pcapng.PACKET_START.unpack(start)
+        return high << 32 | low if kind == pcapng.PACKET else 0, offset, size, end
 
     heap = [
         cursor(os.pread(source, peek_bytes, offset), offset, end)

@@ -13,7 +13,7 @@ from distributed.security import Security
 
 from launcher.hosts.cluster.line import Line
 from launcher.hosts.cluster.mailbox import Mailbox
-from launcher.hosts.cluster.staging import Arrivals, Stage
+from launcher.hosts.cluster.staging import Downloads, ScratchFolder
 from ncnode.managed.records import Record
 from ncnode.model.errors import RunError, describe_os_error
 
@@ -31,7 +31,7 @@ class WorkerHost:
         security: Security,
         nodes: Sequence[str],
         folder: Path,
-        arrivals: Arrivals,
+        arrivals: Downloads,
     ) -> None:
         share = secrets.token_hex(8)
         with contextlib.ExitStack() as lines:
@@ -42,8 +42,8 @@ class WorkerHost:
             address, scratch = files.call("describe")
             self._lines = lines.pop_all()
         self.address: str = address
-        self._nodes = nodes
-        self._stage = Stage(files, folder, scratch)
+        self._nodes = set(nodes)
+        self._stage = ScratchFolder(files, folder, scratch)
         self._arrivals = arrivals
         self._upload_changed = False
         self._requests: Mailbox[tuple[str, str, object]] = Mailbox(_WAITING_REQUESTS)
@@ -57,7 +57,9 @@ class WorkerHost:
         if verb == "spawn" and argument["pipe"] is not None:
             self._report(node, "node_failed", "a pipe cannot reach a node on a cluster")
             return
-        if verb == "tell" and argument["do"] == "start":
+        if verb == "spawn":
+            self._nodes.add(node)
+        elif verb == "tell" and argument["do"] == "start":
             argument = argument | {"folder": self._stage.mirror(argument["folder"])}
         elif verb == "tell" and argument["do"] == "send" and "file" in argument:
             argument = self._upload(node, argument)

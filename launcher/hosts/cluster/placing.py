@@ -12,7 +12,7 @@ from launcher.hosts.cluster import Cluster
 from launcher.hosts.cluster.client import joined, reaching
 from launcher.hosts.cluster.host import WorkerHost
 from launcher.hosts.cluster.share import prepare
-from launcher.hosts.cluster.staging import Arrivals
+from launcher.hosts.cluster.staging import Downloads
 from launcher.hosts.local import Host
 from launcher.network import Multicast
 from ncnode.model.addresses import ip_of
@@ -28,7 +28,7 @@ def place(cluster: Cluster, multicast: Multicast, folder: Path) -> dict[str, Hos
         for worker, refusal in sorted(client.run(prepare, parts, workers=list(parts)).items()):
             if refusal:
                 raise InputError(f"worker {worker} cannot hold its share: {refusal}")
-    arrivals = Arrivals(multicast.sinks)
+    arrivals = Downloads()
     hosts: dict[str, Host] = {}
     with contextlib.ExitStack() as opened:
         for worker, nodes in shares.items():

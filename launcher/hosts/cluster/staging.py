@@ -21,7 +21,7 @@ from ncnode.model.errors import RunError
 _OUTGOING = "outgoing"
 
 
-class Stage:
+class ScratchFolder:
     """A worker's scratch folder, laid out as the run's folder is."""
 
     def __init__(self, line: Line, here: Path, there: str) -> None:
@@ -76,11 +76,11 @@ class Stage:
         return store.commit()
 
 
-class Arrivals:
+class Downloads:
     """Holds back the end of a transfer until the sinks' files are here. All hosts share one."""
 
-    def __init__(self, sinks: Iterable[str]) -> None:
-        self._latest = dict.fromkeys(sinks, 0)
+    def __init__(self) -> None:
+        self._latest: dict[str, int] = {}
         self._lost: set[str] = set()
         self._held: tuple[Record, Callable[[Record], None]] | None = None
         self._lock = threading.Lock()
@@ -108,8 +108,8 @@ class Arrivals:
         ended, release = self._held
         absent = [
             sink
-            for sink, latest in self._latest.items()
-            if latest < ended["transfer"] and sink not in ended["cut_off"]
+            for sink in ended["sinks"]
+            if self._latest.get(sink, 0) < ended["transfer"] and sink not in ended["cut_off"]
         ]
         if self._lost.issuperset(absent):
             self._held = None

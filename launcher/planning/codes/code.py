@@ -5,11 +5,12 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from launcher.network import Network, link_ends
+from launcher.network.members import MemberChange
 from launcher.network.values import is_number
 from launcher.planning.paths.fill import with_unit
 from ncnode.graph import has_turn_cycle, max_flows
@@ -87,7 +88,7 @@ def read_result(
     """
     result = saved_in if isinstance(saved_in, Mapping) else load_result(saved_in)
     try:
-        saved = parse_result(result, network)
+        saved = parse_result(result, network, may_grow=False)
         if has_turn_cycle(saved.code):
             raise MisfitError("the code's turns form a cycle, so the overlay cannot run it")
         if saved.source is not None:
@@ -118,8 +119,11 @@ def load_result(path: str | os.PathLike[str]) -> Any:
         raise InputError(f"{file} is not a result in JSON") from None
 
 
-def parse_result(result: Any, network: Network) -> SavedCode:
-    """The code in `result`, which is untrusted. Whether it carries its rate is not checked."""
+def parse_result(result: Any, network: Network, may_grow: bool = True) -> SavedCode:
+    """The code in `result`, which is untrusted. Whether it carries its rate is not checked.
+
+    With `may_grow`, the code is read against `network` as the result's run left it.
+    """
     if not isinstance(result, Mapping):
         raise InputError("not a result: it must be one JSON object")
     version = _whole(result, "format", least=1) if "format" in result else RESULT_FORMAT
@@ -138,6 +142,11 @@ def parse_result(result: Any, network: Network) -> SavedCode:
     for position, entry in enumerate(result["code"], 1):
         if not _is_link(entry):
             raise InputError(f"entry {position} of 'code' needs an id, from, to and inputs")
+    if may_grow and result.get("members") is not None:
+        change = MemberChange.from_record(result["members"])
+        # A removed link stays in use until a code that does without it is in force.
+        unused = set(change.removed_links).difference(entry["id"] for entry in result["code"])
+        network = replace(change, removed_links=tuple(unused)).grow(network)
     for name in sinks if source is None else (source, *sinks):
         if name not in network.nodes:
             raise MisfitError(f"{network.name} has no node {name!r}")

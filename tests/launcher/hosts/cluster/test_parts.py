@@ -106,22 +106,23 @@ def test_workers_that_share_no_network_are_refused(with_dask, other):
 
 
 def test_a_transfer_ends_when_each_file_is_here_or_lost(with_dask):
-    from launcher.hosts.cluster.staging import Arrivals
+    from launcher.hosts.cluster.staging import Downloads
 
-    arrivals, released = Arrivals(["here", "slow", "doomed", "cut"]), []
+    arrivals, released = Downloads(), []
     arrivals.note("slow", 1)
     arrivals.note("here", 2)
-    arrivals.hold({"transfer": 2, "cut_off": ("cut",)}, released.append)
+    ended = {"transfer": 2, "sinks": ["here", "slow", "doomed", "cut"], "cut_off": ("cut",)}
+    arrivals.hold(ended, released.append)
     arrivals.lose(["doomed", "here", "relay"])
     assert not released
     arrivals.note("slow", 2)
     arrivals.lose(["slow"])
-    assert released == [{"transfer": 2, "cut_off": ("cut", "doomed")}]
+    assert released == [ended | {"cut_off": ("cut", "doomed")}]
 
 
 @pytest.mark.parametrize("ending", [ConnectionError(), b""])
 def test_a_download_that_is_cut_short_leaves_no_file(with_dask, tmp_path, ending):
-    from launcher.hosts.cluster.staging import Stage
+    from launcher.hosts.cluster.staging import ScratchFolder
 
     class BrokenLine:
         def call(self, method, offset):
@@ -131,7 +132,7 @@ def test_a_download_that_is_cut_short_leaves_no_file(with_dask, tmp_path, ending
                 raise ending
             return b"" if offset else b"half"
 
-    stage, whole = Stage(BrokenLine(), tmp_path, "/there"), hashlib.sha256(b"halfhalf")
+    stage, whole = ScratchFolder(BrokenLine(), tmp_path, "/there"), hashlib.sha256(b"halfhalf")
     with pytest.raises(ConnectionError if ending else RunError):
         stage.download("/there/received/t/file", whole.hexdigest())
     assert list((tmp_path / "received/t").iterdir()) == []
