@@ -21,6 +21,7 @@ lint: $(READY)
 
 soak: $(READY)
 	$(BIN)/ncnet simulate --count 1000
+	$(BIN)/python -m tests.fuzzer --messages 1000000
 
 bench: bytecode
 	$(BIN)/python -m tests.benchmarks

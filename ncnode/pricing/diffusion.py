@@ -7,7 +7,7 @@ all its own messages have theirs. So once the source lacks none, nothing is in f
 from collections import Counter
 
 from ncnode.model.errors import ProtocolError
-from ncnode.pricing.messages import Done, PricingMessage, Send
+from ncnode.pricing.messages import MOST_PRICE, Done, PricingMessage, Send
 
 
 class Diffusion:
@@ -40,7 +40,8 @@ class Diffusion:
 
     def add(self, terms: Done) -> None:
         _, faults, cost, scale = self._sums
-        self._sums = Done(0, faults + terms.faults, cost + terms.cost, max(scale, terms.scale))
+        cost = min(cost + terms.cost, MOST_PRICE)
+        self._sums = Done(0, faults + terms.faults, cost, max(scale, terms.scale))
 
     def settle(self) -> Done | None:
         """Send the answers that are due. At the source, returns the sums once all is quiet."""

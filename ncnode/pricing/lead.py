@@ -5,9 +5,9 @@ from collections.abc import Generator, Sequence
 from typing import NamedTuple, TypeVar
 
 from ncnode.pricing.messages import Action, Done, Send, Task
+from ncnode.pricing.prices import SPLIT_ROUNDS
 from ncnode.pricing.pricer import COST_BITS, Place, Pricer
 
-_SPLIT_ROUNDS = 12
 _MOST_GROUPS = 12
 """Sinks choose one after another. Where there are more, several choose at once, to save time."""
 _MOST_AGREEMENTS = 5
@@ -57,7 +57,7 @@ class PricingLead(Pricer):
         self._take_task(Task(Action.MEET.value, sinks=self._sinks))
         self._cost_scale = (yield).scale
         everyone = tuple(range(len(self._sinks)))
-        for _ in range(_SPLIT_ROUNDS):
+        for _ in range(SPLIT_ROUNDS):
             if (found := (yield from self._round(Action.SPLIT, everyone))) < self._rate:
                 return _failed(f"a sink has only {found} of {self._rate} disjoint paths")
         groups = [everyone[first::_MOST_GROUPS] for first in everyone[:_MOST_GROUPS]]

@@ -5,7 +5,14 @@ A sink goes by its place in the list that MEET hands out.
 
 from collections.abc import Callable
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from ncnode.model.schema import MOST_COUNT, Among, Between
+
+MOST_PRICE = 2**62
+_LEAST_SCALE = -1074
+"""No float is smaller than 2 to this power."""
+_Scale = Annotated[int, Between(_LEAST_SCALE, 64)]
 
 
 class Action(IntEnum):
@@ -30,12 +37,12 @@ class Action(IntEnum):
 class Task(NamedTuple):
     """Forward, down the epoch's tree."""
 
-    action: int
+    action: Annotated[int, Among(tuple(Action))]
     movers: tuple[int, ...] = ()
     """The sinks that are choosing their paths."""
     serial: int = 0
     """In CLAIM: that of the quotes to go by."""
-    scale: int = 0
+    scale: _Scale = 0
     """After MEET: every link's cost is below 2 to this power."""
     sinks: tuple[str, ...] = ()
     """In MEET: their names."""
@@ -44,10 +51,10 @@ class Task(NamedTuple):
 class Quote(NamedTuple):
     """Either way: for some sinks, the least price so far of a further path to this point."""
 
-    serial: int
+    serial: Annotated[int, Between(1, MOST_COUNT)]
     """Counts the searches for one more path, from 1."""
-    sinks: tuple[int, ...]
-    prices: tuple[int, ...]
+    sinks: Annotated[tuple[int, ...], Between(1, MOST_COUNT)]
+    prices: tuple[Annotated[int, Between(-MOST_PRICE, MOST_PRICE)], ...]
 
 
 class Claim(NamedTuple):
@@ -68,10 +75,10 @@ class Done(NamedTuple):
     answers: int = 0
     faults: int = 0
     """After CLAIM, sinks that were quoted no path. After TALLY, links in use with no depth."""
-    cost: int = 0
+    cost: Annotated[int, Between(0, MOST_PRICE)] = 0
     """After TALLY, in units of 2^(scale - 40)."""
-    scale: int = -1074
-    """After MEET, the greatest of the nodes' own. No float is smaller than the default."""
+    scale: _Scale = _LEAST_SCALE
+    """After MEET, the greatest of the nodes' own."""
 
 
 PricingMessage = Task | Quote | Claim | Depth | Done

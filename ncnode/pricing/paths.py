@@ -9,13 +9,14 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from ncnode.model.errors import ProtocolError
-from ncnode.pricing.messages import Claim, Quote
+from ncnode.pricing.messages import MOST_PRICE, Claim, Quote
 from ncnode.pricing.prices import Tariff
 
 _HOP = 1
 _UNIT = 2**16
 """A quote counts prices in these, and hops in ones, so that of equal paths the shorter wins."""
-_MOST = 2**62
+_MOST_HOPS = 4096
+"""A quote that has come further is going round a cycle, which only a false message can cause."""
 _NO_LINK = -1
 
 
@@ -28,6 +29,7 @@ class Paths:
         self.movers: frozenset[int] = frozenset()
         self._tariffs = tariffs
         self._serial = 0
+        self._is_source = False
         self._best: dict[int, tuple[int, int]] = {}
         """For each mover, the least price and the link that quoted it. The lower id wins a tie."""
         self._news: set[int] = set()
@@ -41,14 +43,20 @@ class Paths:
 
     def start(self, serial: int) -> None:
         """At the source, begin a search."""
+        self._is_source = True
         self._serial, self._news = serial, set(self.movers)
         self._heard.clear()
         self._best = dict.fromkeys(self.movers, (0, _NO_LINK))
 
     def hear(self, link: int, quote: Quote) -> None:
-        if not self.movers.issuperset(quote.sinks) or max(map(abs, quote.prices)) > _MOST:
+        """Take a neighbour's quote. One with a later serial than the last begins a new search."""
+        if len(quote.sinks) != len(quote.prices) or not self.movers.issuperset(quote.sinks):
             raise ProtocolError("a Quote that fits no search")
-        if quote.serial != self._serial:
+        if quote.serial < self._serial or (quote.serial > self._serial and self._is_source):
+            raise ProtocolError("a Quote of another search")
+        if any(price % _UNIT > _MOST_HOPS for price in quote.prices):
+            raise ProtocolError("a Quote that has gone round a cycle")
+        if quote.serial > self._serial:
             self._serial, self._best = quote.serial, {}
             self._heard.clear()
         self._heard[self._peers[link]].update(zip(quote.sinks, quote.prices, strict=True))
@@ -65,7 +73,7 @@ class Paths:
 
     def quotes(self) -> Iterator[tuple[int, Quote]]:
         """What the neighbours must be told of the prices that have fallen since the last call."""
-        news, self._news = sorted(self._news), set()
+        news, self._news = sorted(self._news & self._best.keys() & self.movers), set()
         for link, users in self.users.items() if news else ():
             tariff, heard = self._tariffs.get(link), self._heard[self._peers[link]]
             prices = {}
@@ -73,7 +81,7 @@ class Paths:
                 price = self._best[sink][0] + _HOP
                 if tariff and sink not in users:
                     price += tariff.prices[sink] * _UNIT
-                    if price < heard.get(sink, _MOST):
+                    if price < heard.get(sink, MOST_PRICE):
                         prices[sink] = price
                 elif not tariff and sink in users:
                     prices[sink] = price

@@ -96,6 +96,8 @@ class Pricer:
         return math.frexp(dearest)[1] if dearest else Done().scale
 
     def _open_round(self, action: Action, task: Task) -> None:
+        if not task.movers:
+            raise ProtocolError("a round of pricing in which no sink moves")
         paths = self._paths
         if self._is_splitting:
             for link, tariff in self._tariffs.items():

@@ -11,15 +11,17 @@ import math
 from collections import Counter
 from collections.abc import Collection, Sequence
 
+from ncnode.model.errors import ProtocolError
 from ncnode.pricing.messages import Action
 
 _PRICE_BITS = 30
 """Prices are whole numbers, so that no rounding error can make a cycle seem to pay."""
+SPLIT_ROUNDS = 12
 _SHIFT = 0.6
 """A sink's part of the cost grows by e to this power, for each round in which it uses the link."""
 _DISCOUNT = 0.9
 """What LEAN takes off a link that some sink has used in every round."""
-_FIRST_SURCHARGE = 2 ** (_PRICE_BITS - 2)
+_FIRST_SURCHARGE, _MOST_SURCHARGE = 2 ** (_PRICE_BITS - 2), 2 ** (_PRICE_BITS + 10)
 
 
 class Tariff:
@@ -37,13 +39,15 @@ class Tariff:
 
     def record(self, users: Collection[int]) -> None:
         """Note who used the link in a round of SPLIT."""
+        if self._rounds == SPLIT_ROUNDS:
+            raise ProtocolError("too many rounds of SPLIT")
         self._rounds += 1
         self._rounds_used.update(users)
         self._demand.update(dict.fromkeys(users, self._rounds))
 
     def discourage_sharing(self) -> None:
         """Charge for riding along, and more each time: the sinks here may have closed a cycle."""
-        self._surcharge = 4 * self._surcharge or _FIRST_SURCHARGE
+        self._surcharge = min(4 * self._surcharge or _FIRST_SURCHARGE, _MOST_SURCHARGE)
 
     def set_prices(self, action: Action, movers: Sequence[int], is_used: bool, scale: int) -> None:
         whole = math.ldexp(self.cost, _PRICE_BITS - scale)

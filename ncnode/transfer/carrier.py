@@ -75,7 +75,8 @@ class Carrier:
                 self._send(epoch, link, message)
 
         relay = Relay(epoch, code, self._links, send, self._deliver)
-        assert relay.id not in self.relays
+        if relay.id in self.relays:
+            raise ProtocolError("a code that is installed twice")
         self.relays[relay.id] = relay
         sound = {link for link in self._links.live() if self._failed_in.get(link, -1) < epoch}
         relay.lost.update(unit for unit in code.outputs if link_of(unit) not in sound)

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable
 
+from ncnode.model.errors import ProtocolError
 from ncnode.model.events import DecodingResumed, Event, Received
 from ncnode.transfer.spans import Span, gaps, merged
 from ncnode.transfer.stalls import DecodingStalled, StallTimer
@@ -17,6 +18,8 @@ It is a few of the consumer's largest reads, so that a consumer which keeps up n
 """
 _CATCH_UP_BYTES = 1 << 20
 """A sink hashes this much at a time, which keeps it from its socket for about a millisecond."""
+_FARTHEST_BYTES = 1 << 40
+"""If a write this far into a file fails, the message is at fault, and not the disk."""
 
 
 class Receiving:
@@ -79,10 +82,15 @@ class Receiving:
         if self._stall_timer.is_stall(now - self._decoded_at, len(data)):
             self._report(DecodingStalled(now - self._decoded_at))
         self._decoded_at = now
-        self.spans = merged([*self.spans, (offset, end)])
         for start, stop in fresh:
             piece = data[start - offset : stop - offset]
-            self._store.write(start, piece)
+            try:
+                self._store.write(start, piece)
+            except OSError as error:
+                if start < _FARTHEST_BYTES:
+                    raise
+                raise ProtocolError(f"bytes at offset {start}, beyond any file here") from error
+            self.spans = merged([*self.spans, (start, stop)])
             if start == self._hashed:
                 self._consume(piece)
 

@@ -1,15 +1,19 @@
 """Messages to msgpack and back. A message's annotations are its schema.
 
+The annotations also hold the limits of each field, as `ncnode.model.schema` describes.
+
 A message, or a record within one, can grow by a last field that has a default. An older node
 ignores that field, and a newer node fills it in when an older one leaves it out.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from operator import call
 from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
 
 import msgpack
 
 from ncnode.model.errors import ProtocolError
+from ncnode.model.schema import split_hint
 from ncnode.wire.messages import MESSAGES, Message
 
 _Message = TypeVar("_Message", bound=tuple[Any, ...])
@@ -32,56 +36,55 @@ def unpack(encoded: bytes) -> Any:
         raise ProtocolError(str(error)) from error
 
 
-def _reader(hint: Any) -> _Reader:
+def _reader(hint: Any, name: str, limited: bool) -> _Reader:
     """A function that returns an unpacked value as a `hint`, or raises ProtocolError."""
+    hint, limit = split_hint(hint)
+    read = _unlimited_reader(hint, name, limited)
+    if not (limited and limit):
+        return read
+    admits = limit.admits
+    return lambda value: found if admits(found := read(value)) else _refuse(name, "is out of range")
+
+
+def _unlimited_reader(hint: Any, name: str, limited: bool) -> _Reader:
     if hint in _SCALARS:
-        return lambda value: value if type(value) is hint else _refuse(hint)
+        return lambda value: value if type(value) is hint else _refuse(name)
     if get_origin(hint) is not tuple:
-        return _record_reader(hint, [*get_type_hints(hint).values()], hint._field_defaults)
-    item, *rest = get_args(hint)
-    if rest != [...]:
-        return _record_reader(tuple, get_args(hint), {})
-    if item in _SCALARS:
-        only = {item}
-        return lambda value: (
-            value if type(value) is tuple and only.issuperset(map(type, value)) else _refuse(hint)
-        )
-    read = _reader(item)
-    return lambda value: tuple(map(read, value)) if type(value) is tuple else _refuse(hint)
+        hints = get_type_hints(hint, include_extras=True).items()
+        readers = [_reader(each, f"{hint.__name__}.{field}", limited) for field, each in hints]
+        return _record_reader(hint, hint.__name__, readers, hint._field_defaults)
+    items = [_reader(each, name, limited) for each in get_args(hint) if each is not ...]
+    if ... not in get_args(hint):
+        return _record_reader(tuple, name, items, {})
+    return lambda value: tuple(map(items[0], value)) if type(value) is tuple else _refuse(name)
 
 
 def _record_reader(
-    record: type[tuple[Any, ...]], hints: Sequence[Any], defaults: Mapping[str, Any]
+    record: type[Any], name: str, readers: Sequence[_Reader], defaults: Mapping[str, Any]
 ) -> _Reader:
-    outline = [hint if hint in _SCALARS else tuple for hint in hints]
-    nested = [(at, _reader(hint)) for at, hint in enumerate(hints) if hint not in _SCALARS]
     # The defaults take the same way as what arrives, so they are given the form that it has.
-    optional, required = unpack(pack([*defaults.values()])), len(hints) - len(defaults)
+    optional, required = unpack(pack([*defaults.values()])), len(readers) - len(defaults)
 
     def read(value: Any) -> Any:
         if type(value) is not tuple or len(value) < required:
-            _refuse(record)
-        fields = [*value[: len(hints)], *optional[len(value) - required :]]
-        if [*map(type, fields)] != outline:
-            _refuse(record)
-        for at, read_field in nested:
-            fields[at] = read_field(fields[at])
-        return tuple.__new__(record, fields)
+            _refuse(name)
+        return tuple.__new__(record, map(call, readers, value + optional[len(value) - required :]))
 
     return read
 
 
-def _refuse(hint: Any) -> None:
-    raise ProtocolError(f"not a well-formed {hint.__name__}")
+def _refuse(name: str, fault: str = "is not well formed") -> None:
+    raise ProtocolError(f"{name} {fault}")
 
 
 class Codec(Generic[_Message]):
     """Each kind of message travels as a msgpack array: its code, then its fields in order."""
 
-    def __init__(self, kinds: Mapping[int, type]) -> None:
+    def __init__(self, kinds: Mapping[int, type], limited: bool = False) -> None:
+        """Unless it is `limited`, only types are checked, so that a trace can show any values."""
         self.kinds = kinds
         self._codes = {kind: (code,) for code, kind in kinds.items()}
-        self._readers = {code: _reader(kind) for code, kind in kinds.items()}
+        self._readers = {code: _reader(kind, "", limited) for code, kind in kinds.items()}
 
     def to_array(self, message: _Message) -> tuple[Any, ...]:
         return self._codes[type(message)] + message
@@ -103,5 +106,5 @@ class Codec(Generic[_Message]):
         return self.from_array(unpack(encoded))
 
 
-MESSAGE_CODEC = Codec[Message](MESSAGES)
+MESSAGE_CODEC = Codec[Message](MESSAGES, limited=True)
 encode, decode = MESSAGE_CODEC.encode, MESSAGE_CODEC.decode

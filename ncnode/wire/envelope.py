@@ -8,11 +8,13 @@ from typing import NamedTuple
 import msgpack
 
 from ncnode.model.errors import ProtocolError
+from ncnode.model.schema import MOST_EPOCH
 from ncnode.wire.codec import MESSAGE_CODEC, pack, unpack
 from ncnode.wire.messages import Message
 
 ENVELOPE_BYTES = 7
-"""The most that an envelope adds to a message, while epochs are below 2^32 and units below 128."""
+"""The most that an envelope adds to a message."""
+_MOST_UNIT = 127
 _START_BYTES = 14
 """An array's header and one integer never take more than this."""
 
@@ -31,7 +33,9 @@ def wrap(epoch: int, unit: int, message: Message) -> bytes:
 def unwrap(encoded: bytes) -> Envelope:
     """The envelope in untrusted bytes. Raises ProtocolError, and nothing else, if there is none."""
     match unpack(encoded):
-        case (epoch, unit, array, *_) if type(epoch) is type(unit) is int and epoch | unit >= 0:
+        case (epoch, unit, array, *_) if type(epoch) is type(unit) is int :
+            if not (0 <= epoch <= MOST_EPOCH and 0 <= unit <= _MOST_UNIT):
+                raise ProtocolError("not an epoch or a unit in range")
             return Envelope(epoch, unit, MESSAGE_CODEC.from_array(array))
     raise ProtocolError("not a well-formed envelope")
 

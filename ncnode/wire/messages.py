@@ -1,16 +1,23 @@
 """The messages that links carry. The search and pricing each have a `messages` of their own.
 
 Each travels under the number of an epoch. With a `code` field, the two name one installed code.
+The codec refuses a message whose fields are beyond the limits that their annotations give.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
+from ncnode.model.schema import MOST_EPOCH, MOST_RATE, Among, Between, EpochNumber, Rate
+from ncnode.model.site import REROUTED, SEARCHED
 from ncnode.pricing.messages import PRICING_MESSAGES, PricingMessage
 from ncnode.search.messages import WAVE_MESSAGES, WaveMessage
 
 NO_MODE = -1
 """In an Offer: the content is no file, and has neither permissions nor a time."""
+
+_CodeNumber = Annotated[int, Between(1, REROUTED)]
+_RoutedCodeNumber = Annotated[int, Among((*range(1, SEARCHED), REROUTED))]
+_Offset = Annotated[int, Between(0, 2**63)]
 
 
 class Gauging(NamedTuple):
@@ -31,7 +38,7 @@ class Reading(NamedTuple):
     bytes_per_s: float
     is_full: bool
     """Data waited for the link nearly all the time, so the link could carry no more."""
-    loss: float
+    loss: Annotated[float, Between(0, 1)]
     """The share of the datagrams that were lost."""
 
 
@@ -42,8 +49,8 @@ LinkInputs = tuple[tuple[int, tuple[int, ...]], ...]
 class HeldCode(NamedTuple):
     """A code of which a node has installed its part."""
 
-    epoch: int
-    code: int
+    epoch: EpochNumber
+    code: _CodeNumber
     outputs: LinkInputs
     """The node's links in use. They are left out for a stopgap, which the source knows."""
 
@@ -66,8 +73,8 @@ class Sighting(NamedTuple):
 class Loss(NamedTuple):
     """A link of an installed code has failed, if only for a moment."""
 
-    epoch: int
-    code: int
+    epoch: EpochNumber
+    code: _CodeNumber
     link: int
     """The lower of the ids of the link and its reverse, so that a cut cable counts once."""
 
@@ -111,8 +118,8 @@ class Holding(NamedTuple):
     """Counts the sink's reports, so that one that took a longer way is known to be older."""
     decoded: int
     """The sink needs no batch below this number."""
-    spans: tuple[tuple[int, int], ...]
-    verdict: str
+    spans: tuple[tuple[_Offset, _Offset], ...]
+    verdict: Annotated[str, Among(("", "whole", "damaged"))]
     """Empty until the sink has checked its bytes; then `whole` or `damaged`."""
 
 
@@ -123,7 +130,7 @@ class Open(NamedTuple):
     call: int = 0
     assigned: bool = False
     """The source will choose the turns. Otherwise the nodes form no cycle, and all are allowed."""
-    oldest: int = 0
+    oldest: EpochNumber = 0
     """The codes of epochs before this one are retired."""
     gauging: Gauging = Gauging()
     sinks: tuple[str, ...] = ()
@@ -139,7 +146,7 @@ class Echo(NamedTuple):
     call: int = 0
     useful: bool = False
     """This link leads to a sink."""
-    latest: int = 0
+    latest: Annotated[int, Between(0, MOST_EPOCH - 1)] = 0
     """If not 0, some node was already in this epoch or a later one, from a source's past life."""
     losses: tuple[Loss, ...] = ()
     activity: Activity = Activity()
@@ -166,26 +173,26 @@ class Alarm(NamedTuple):
 class Stopgap(NamedTuple):
     """Forward on a new code's links, ahead of its data: the parts of the nodes from here on."""
 
-    code: int
-    rate: int
+    code: _RoutedCodeNumber
+    rate: Rate
     parts: tuple[Part, ...]
-    spare: int = 0
+    spare: Annotated[int, Between(0, MOST_RATE)] = 0
 
 
 class Offer(NamedTuple):
     """Forward on a code's links, ahead of the first symbols that it carries of a transfer."""
 
-    code: int
+    code: _CodeNumber
     transfer: int
-    since: int
+    since: EpochNumber
     """The epoch of the transfer's first Offer, which tells the lives of a source apart."""
-    oldest: int
+    oldest: EpochNumber
     """As in Open."""
     name: str
     datagrams: bool
     """The bytes are datagrams from a gateway, each behind its length, and not a file."""
-    mode: int
-    modified_ns: int
+    mode: Annotated[int, Between(NO_MODE, 0o177777)]
+    modified_ns: Annotated[int, Between(-(2**63), 2**64 - 1)]
     floor: int
     """The source no longer holds the bytes before this offset."""
     finished: tuple[str, ...]
@@ -197,7 +204,7 @@ class Offer(NamedTuple):
 class Symbols(NamedTuple):
     """Forward: this link's share of a batch, which is one symbol for each of the batch's steps."""
 
-    code: int
+    code: _CodeNumber
     transfer: int
     batch: int
     """Counts the transfer's batches from 0, across codes. Bytes sent again get a new number."""
@@ -217,7 +224,7 @@ class Symbols(NamedTuple):
 class Progress(NamedTuple):
     """Backward on a code's links: the news of some sinks."""
 
-    code: int
+    code: _CodeNumber
     transfer: int
     holdings: tuple[Holding, ...]
 
@@ -225,16 +232,16 @@ class Progress(NamedTuple):
 class Digest(NamedTuple):
     """Forward on a code's links, once the source has read the last byte."""
 
-    code: int
+    code: _CodeNumber
     transfer: int
     size: int
-    sha256: bytes
+    sha256: Annotated[bytes, Between(32, 32)]
 
 
 class Close(NamedTuple):
     """Forward on a code's links: the transfer is over."""
 
-    code: int
+    code: _CodeNumber
     transfer: int
 
 

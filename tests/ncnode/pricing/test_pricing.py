@@ -12,9 +12,11 @@ from launcher.network import choose_multicast, link_ends, load_network
 from launcher.planning.subgraph.least_cost import min_cost_subgraph
 from launcher.planning.subgraph.priced import priced_subgraph, pricers
 from ncnode.graph import reached_links
+from ncnode.model.errors import ProtocolError
 from ncnode.pricing import Place, Pricer
 from ncnode.pricing.messages import Action, Claim, Depth, Done, Quote, Task
 from ncnode.pricing.turns import join_paths
+from ncnode.wire.codec import decode, encode
 from tests.launcher.planning.samples import network_of
 from tests.launcher.trace.samples import read
 from tests.ncnode.graph.cases import (
@@ -118,8 +120,8 @@ def test_paths_are_joined_so_that_a_link_codes_only_where_it_must():
 def test_a_message_that_is_out_of_place_is_refused(link, message):
     pricer = Pricer(Place("v", {0: "s", 1: "t"}, {1: 1.0}, ()), lambda *_: None)
     pricer.handle(0, Task(Action.SPLIT, (0,), scale=1))
-    with pytest.raises(ValueError):
-        pricer.handle(link, message)
+    with pytest.raises(ProtocolError):
+        pricer.handle(link, decode(encode(message)))
 
 
 def priced_world(network, faults=(), **options):

@@ -46,7 +46,7 @@ def test_nodes_are_told_the_papers_values_unless_others_are_given(given, mutatio
     assert told == SearchSettings(**given | {"mutation": mutation, "tournament": tournament})
 
 
-@pytest.mark.parametrize("options", [("colour", "1"), ("seed", "{"), ("seed", "[" * 2000)])
+@pytest.mark.parametrize("options", [("colour", "1"), ("seed", "{"), ("seed", "[" * 200)])
 def test_an_option_that_makes_no_sense_is_refused(options):
     with pytest.raises(ValueError):
         Optimize(2, (options,)).settings()

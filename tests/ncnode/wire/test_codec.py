@@ -5,10 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ncnode.wire.codec import decode, encode
+from ncnode.wire.codec import Codec
 from ncnode.wire.envelope import epoch_of, unwrap, wrap
 from ncnode.wire.messages import MESSAGES, Activity, Close, Echo, Sighting
 
+# These tests are about types. test_malformed.py has those about the limits of values.
+encode, decode = Codec(MESSAGES).encode, Codec(MESSAGES).decode
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 SCALARS = {
     int: st.integers(-(2**63), 2**64 - 1),

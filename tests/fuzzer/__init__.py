@@ -1,0 +1,1 @@
+"""A seeded fuzzer of the codec and of every handler: `python -m tests.fuzzer --help`."""
