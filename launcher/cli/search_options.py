@@ -14,9 +14,11 @@ from ncnode.search.settings import OPTIONS, Option, flag
 
 
 class SearchName(click.Choice):  # type: ignore[type-arg, unused-ignore]
-    """One of the choices, or a search that another package has installed."""
+    """One of the choices, an installed search, or a user's own as FILE.py:NAME."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if isinstance(value, str) and ":" in value:
+            return value
         return click.Choice(searches_for(value, tuple(self.choices))).convert(value, param, ctx)
 
 

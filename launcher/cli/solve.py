@@ -15,11 +15,11 @@ from launcher.control import folder
 from launcher.network import Multicast
 from launcher.planning.gain.tradeoff import find_front
 from launcher.planning.instance import fit_rate
+from launcher.planning.methods.own_method import find_method
 from launcher.planning.solver import (
     EVALUATORS,
     METHODS,
     Approach,
-    find_method,
     note_idle_options,
     solve_multicast,
 )
@@ -38,7 +38,7 @@ from ncnode.search.settings import SearchSettings
     show_default=True,
     shell_complete=lambda _context, _option, typed: [m for m in METHODS if m.startswith(typed)],
     help="anneal, the overlay's search; exact, the proven optimum; ga, the paper's GA; minimal1 "
-    "or minimal2, its baselines; or a function of your own, as FILE.py:NAME or MODULE:NAME.",
+    "or minimal2, its baselines; or a search of your own, as FILE.py:NAME or MODULE:NAME.",
 )
 @click.option(
     "--evaluator",

@@ -216,6 +216,9 @@ def _command(words: list[str], multicast: Multicast, folder: Path | None) -> Com
         options = read_search_options(arguments)
         if "code" in options:
             options["code"] = _path(options["code"], folder).absolute()
+        home, _, name = str(options.get("search")).rpartition(":")
+        if home.endswith(".py"):
+            options["search"] = f"{_path(home, folder).absolute()}:{name}"
         return Command(verb, text, options=options)
     if len(arguments) != len(USAGE[verb][0].split()):
         raise _usage_error(verb)

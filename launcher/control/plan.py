@@ -9,6 +9,7 @@ from launcher.network import Multicast, link_ends
 from launcher.network.values import is_number, quote
 from launcher.planning.codes.code import SavedCode, read_result
 from launcher.planning.instance import SUBGRAPHS, require_choice
+from launcher.planning.methods.own_strategy import OwnStrategy
 from launcher.planning.optional import require_or_tools
 from launcher.planning.paths.spare import make_room, widened
 from launcher.planning.paths.turns import best_turns
@@ -16,9 +17,9 @@ from launcher.planning.subgraph.least_cost import min_cost_subgraph
 from ncnode.graph import max_flows, prune_turns
 from ncnode.model.errors import InputError, note, suggest
 from ncnode.protocol.order import Order
-from ncnode.search.guests import searches_for
+from ncnode.search.guests import label_of, searches_for
 from ncnode.search.settings import SEARCHES, SearchSettings, flag
-from ncnode.search.strategy import idle_options
+from ncnode.search.strategy import Strategy, idle_options
 
 OVERLAY_SEARCHES = (*SEARCHES, "exact")
 _SOLVED_HERE = ("time_limit_s", "subgraph", "code")
@@ -31,8 +32,8 @@ class SearchOptions(TypedDict, total=False):
     Type checkers need the keys spelt out. `SearchSettings` has the defaults, limits and help.
     """
 
-    search: str
-    """One of `OVERLAY_SEARCHES`, or a search that another package has installed."""
+    search: str | Strategy
+    """One of `OVERLAY_SEARCHES`, an installed search, a `Strategy`, or one as `FILE.py:NAME`."""
     spare: int
     minimize: Literal["links", "nodes", "cost"]
     generations: int
@@ -61,6 +62,8 @@ class SearchPlan:
     optimal: bool = False
     notes: tuple[str, ...] = ()
     """What a solver could not prove."""
+    own: OwnStrategy | None = None
+    """A user's own search, which the nodes must be given before the order."""
 
 
 def make_plan(
@@ -75,13 +78,15 @@ def make_plan(
     # An exact code does not survive the loss of its links; the default search then takes over.
     if is_exact := rest.get("search") == "exact":
         del rest["search"]
+    if own := OwnStrategy.of(rest.get("search")):
+        rest["search"] = own.admit()
     settings = SearchSettings(seed=seed, **rest)
     _note_idle(options, settings, is_fixed=is_exact or bool(saved))
     roomy = make_room(multicast, settings.spare, rate_is_given)
     order = Order(settings, None if roomy.rate == multicast.rate else roomy.rate)
     if saved:
-        return SearchPlan(_saved_order(roomy, order, saved), "code")
-    plan = SearchPlan(order, "exact" if is_exact else settings.search)
+        return SearchPlan(_saved_order(roomy, order, saved), "code", own=own)
+    plan = SearchPlan(order, "exact" if is_exact else str(own or settings.search), own=own)
     if options.get("subgraph") == "priced":
         return replace(plan, order=replace(order, priced=True))
     if options.get("subgraph"):
@@ -98,7 +103,14 @@ def check_options(options: Mapping[str, Any]) -> None:
     for key in options.keys() - SearchOptions.__optional_keys__:
         raise InputError(f"no search option {key!r}{suggest(key, SearchOptions.__optional_keys__)}")
     search, subgraph, code = map(options.get, ("search", "subgraph", "code"))
-    if "search" in options and search not in (known := searches_for(search, OVERLAY_SEARCHES)):
+    is_own = isinstance(search, Strategy | OwnStrategy) or (
+        isinstance(search, str) and ":" in search
+    )
+    if (
+        "search" in options
+        and not is_own
+        and search not in (known := searches_for(search, OVERLAY_SEARCHES))
+    ):
         raise InputError(f"no search {quote(search)}{suggest(str(search), known)}")
     if subgraph is not None:
         require_choice("the subgraph", subgraph, SUBGRAPHS)
@@ -115,7 +127,7 @@ def check_options(options: Mapping[str, Any]) -> None:
 def _note_idle(options: SearchOptions, settings: SearchSettings, is_fixed: bool) -> None:
     """Warn of the options that will not do what their giver expects."""
     given = [key for key in options if options.get(key) is not None]
-    search = options.get("search", settings.search)
+    search = "exact" if options.get("search") == "exact" else label_of(settings.search)
     idle = idle_options(settings.search, given)
     if "time_limit_s" in given and search != "exact":
         idle.append("time_limit")

@@ -7,6 +7,7 @@ from typing import Any
 from launcher.control.plan import SearchPlan
 from launcher.control.repairs import MOST_KEPT
 from ncnode.managed.records import Record
+from ncnode.search.guests import label_of
 
 
 @dataclass
@@ -60,7 +61,8 @@ class Searches:
     def end(self, installed: Record, plan: SearchPlan) -> None:
         if search := self.running:
             # Turns that came with the order do not outlive their links; the nodes then search.
-            search.name = plan.search if installed["planned"] else plan.order.settings.search
+            searched = label_of(plan.order.settings.search)
+            search.name = plan.search if installed["planned"] else searched
             search.generations = installed["generations"]
             search.round_trips = installed["round_trips"]
             search.seconds = round(installed["time"] - search.started_at, 6)

@@ -19,7 +19,7 @@ from launcher.network import Network, choose_multicast, load_network
 from launcher.network.generate import complete_network
 from launcher.network.values import located, whole_number
 from launcher.planning.instance import require_choice
-from launcher.planning.methods.own_method import NamedSearch
+from launcher.planning.methods.own_method import Method, find_method, name_of
 from ncnode.model.errors import InputError
 from ncnode.search.settings import SearchSettings
 
@@ -60,15 +60,13 @@ class Plan:
             require_choice("the method", method, known)
         return list(dict.fromkeys(self.methods or default))
 
-    def solvers(
-        self, known: Collection[str], default: Iterable[str]
-    ) -> dict[str, str | NamedSearch]:
-        """The methods of `solve` by their labels, among them any function of the user's."""
-        solvers: dict[str, str | NamedSearch] = {}
+    def solvers(self, known: Collection[str], default: Iterable[str]) -> dict[str, Method]:
+        """The methods of `solve` by their labels, among them any search of the user's."""
+        solvers: dict[str, Method] = {}
         for method in dict.fromkeys(self.methods or default):
             if ":" in method:
-                own = NamedSearch.parse(method)
-                solvers[method if own.name in {*solvers, *known} else own.name] = own
+                own = find_method(method)
+                solvers[method if name_of(own) in {*solvers, *known} else name_of(own)] = own
             else:
                 require_choice("the method", method, known)
                 solvers[method] = method

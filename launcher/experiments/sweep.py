@@ -6,8 +6,9 @@ import os
 import re
 import shlex
 import tempfile
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -25,8 +26,10 @@ from launcher.network import Link, Multicast, Network, NetworkSpec, choose_multi
 from launcher.network.values import is_number, located, quote
 from launcher.overlay.api import DEFAULT_BYTES, UNPACED
 from launcher.planning.codes.code import load_result
+from launcher.planning.methods.own_strategy import OwnStrategy
 from ncnode.content.files import sendable_file
 from ncnode.model.errors import InputError, note
+from ncnode.search import Strategy
 
 _CHOOSING = ("source", "sinks", "rate", "random_sinks")
 _KEYWORDS = ("both_ways", "bytes", "send", "scenario", *_CHOOSING, *RUNNING, *SEARCH_KEYWORDS)
@@ -151,6 +154,9 @@ def _runs(
     for values in combinations:
         labels = dict(zip(axes, values, strict=True))
         options, open_name = _combine(fixed, labels)
+        if own := OwnStrategy.of(options.get("search")):
+            options["search"] = own
+            labels = {name: str(own) if each is own else each for name, each in labels.items()}
         loaded = load(options.pop("both_ways", False))
         choice = among(options, _CHOOSING)
         multicast = choose_multicast(loaded, seed=seeds[0], **choice)
@@ -239,10 +245,22 @@ def _read_axes(vary: object) -> dict[str, list[Any]]:
             raise InputError("every sweep varies the seed; say how many seeds to take")
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"the values of {name} must be a list, not {quote(values)}")
-        axes[name] = list(dict.fromkeys(_plain(name, value) for value in values))
+        axes[name] = list(dict.fromkeys(_plain(name, value) for value in _named_apart(values)))
         if not axes[name]:
             raise InputError(f"{name} has no values")
     return axes
+
+
+def _named_apart(values: Iterable[Any]) -> Iterator[Any]:
+    """`values`, with each `Strategy` among them packed under a label of its own."""
+    seen: Counter[str] = Counter()
+    for value in values:
+        if isinstance(value, Strategy):
+            value = OwnStrategy.pack(value)
+            seen[value.label] += 1
+            if seen[value.label] > 1:
+                value = replace(value, label=f"{value.label} ({seen[value.label]})")
+        yield value
 
 
 def _plain(name: str, value: Any) -> Any:
@@ -250,7 +268,7 @@ def _plain(name: str, value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return str(Path(value))
     value = value.item() if getattr(value, "shape", None) == () else value
-    if not isinstance(value, str | int | float | None):
+    if not isinstance(value, str | int | float | OwnStrategy | None):
         raise InputError(f"each value of {name} must be a number or text, not {quote(value)}")
     return value
 

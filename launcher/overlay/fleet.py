@@ -12,6 +12,7 @@ from launcher.control.schedule import FaultSchedule
 from launcher.control.wiring import Wiring
 from launcher.hosts.local import LOOPBACK
 from launcher.overlay.supervisor import Supervisor
+from launcher.planning.methods.own_strategy import OwnStrategy
 from ncnode.managed.records import Record
 from ncnode.model.config import MTU_DATAGRAM_BYTES
 from ncnode.model.errors import note
@@ -35,6 +36,7 @@ class Fleet:
         self._is_virtual = clock.is_virtual
         self._commanding = clock.lock()
         self._datagram_bytes = MTU_DATAGRAM_BYTES
+        self._guests: list[OwnStrategy] = []
 
     def start(self, datagram_bytes: int | None = None) -> None:
         """Configure every node. By default, datagrams are as long as the hosts allow."""
@@ -59,6 +61,14 @@ class Fleet:
 
     def tell_source(self, request: Record) -> None:
         self._supervisor.tell(self._wiring.multicast.source, request)
+
+    def admit(self, guest: OwnStrategy) -> None:
+        """Give a user's own search to every node, and to each one that starts later."""
+        with self._commanding:
+            if guest not in self._guests:
+                self._guests.append(guest)
+                request = {"do": "admit", "guests": [guest.as_record()]}
+                self._supervisor.ask(dict.fromkeys(self._supervisor.processes, request))
 
     def follow(self, schedule: FaultSchedule) -> None:
         """Start `schedule`, and have the source stop at each of the moments that it counts."""
@@ -104,10 +114,11 @@ class Fleet:
     def _configure(self, verb: str, nodes: Iterable[str]) -> list[str]:
         """Send nodes their configurations. Returns those that did not confirm them."""
         addresses = {node: each.address for node, each in self._supervisor.processes.items()}
+        guests = [guest.as_record() for guest in self._guests]
         configs = (self._wiring.config(node, addresses, self._datagram_bytes) for node in nodes)
         return self._supervisor.ask(
             {
-                config.name: {"do": verb, "config": asdict(config)}
+                config.name: {"do": verb, "config": asdict(config), "guests": guests}
                 | self._surroundings(config.name)
                 for config in configs
             }

@@ -192,6 +192,8 @@ class Orders:
         return run.clock.wait_until(run.changed, is_done_or_raise, timeout_s)
 
     def _count(self, plan: SearchPlan) -> Record:
+        if plan.own:
+            self.run.fleet.admit(plan.own)
         with self.run.changed:
             self.run.orders += 1
             self.run.ledger.plan = plan

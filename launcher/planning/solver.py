@@ -10,13 +10,14 @@ from launcher.planning.methods import greedy
 from launcher.planning.methods.centralized import Progress, solve_centralized
 from launcher.planning.methods.distributed import solve_distributed
 from launcher.planning.methods.exact import DEFAULT_TIME_LIMIT_S, require_time_limit, solve_exact
-from launcher.planning.methods.own_method import NamedSearch, Search, name_of, run_own
+from launcher.planning.methods.own_method import Method, find_method, name_of, run_own
+from launcher.planning.methods.own_strategy import OwnStrategy
 from launcher.planning.methods.problem import Problem
 from ncnode.model.errors import InputError, RunError, note
 from ncnode.model.site import Code
 from ncnode.search.guests import searches_for
 from ncnode.search.settings import SearchSettings
-from ncnode.search.strategy import idle_options
+from ncnode.search.strategy import Strategy, idle_options
 
 METHODS = ("anneal", "exact", "ga", "minimal1", "minimal2")
 EVALUATORS = ("algebraic", "maxflow", "distributed")
@@ -26,14 +27,14 @@ EVALUATORS = ("algebraic", "maxflow", "distributed")
 class Approach:
     """How to solve, apart from the settings that the overlay's searches also take."""
 
-    method: str | Search = "anneal"
+    method: Method = "anneal"
     evaluator: str | None = None
     """For `ga` alone, where the default is `algebraic`."""
     subgraph: str | None = None
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
 
     def __post_init__(self) -> None:
-        if not callable(self.method):
+        if not (callable(self.method) or isinstance(self.method, OwnStrategy)):
             require_choice("the method", self.method, searches_for(self.method, METHODS))
         require_time_limit(self.time_limit_s)
         if self.evaluator is not None:
@@ -43,18 +44,15 @@ class Approach:
 
     @property
     def name(self) -> str:
-        return self.method if isinstance(self.method, str) else name_of(self.method)
-
-
-def find_method(method: str | Search) -> str | Search:
-    """`method`, or the function that it names as `FILE.py:NAME` or `MODULE:NAME`."""
-    return NamedSearch.parse(method) if isinstance(method, str) and ":" in method else method
+        return name_of(self.method)
 
 
 def note_idle_options(approach: Approach, given: Iterable[str]) -> None:
     """Tell the user of each search option that was given, and that the method does not read."""
     # A user's function is offered what every search takes, which is all that anneal reads.
-    like = approach.method if isinstance(approach.method, str) else "anneal"
+    method = approach.method
+    like = method.admit() if isinstance(method, OwnStrategy) else method
+    like = like if isinstance(like, str) else "anneal"
     for name in idle_options(like, given):
         note(f"The option {name.replace('_', '-')} has no effect with the method {approach.name}.")
 
@@ -62,7 +60,7 @@ def note_idle_options(approach: Approach, given: Iterable[str]) -> None:
 def solve(
     network: Any,
     *,
-    method: str | Search = "anneal",
+    method: Method | Strategy = "anneal",
     source: str | None = None,
     sinks: Sequence[str] = (),
     rate: int | None = None,
@@ -79,8 +77,8 @@ def solve(
     """Plan a code in this process. Returns what `ncnet solve --json` prints.
 
     `network` is a path, a bundled network's name, a `Network` or a networkx graph. `method` is a
-    method's name, or a function that takes a `Problem` and returns a candidate. The other
-    arguments are the command's options, and `settings` holds the rest of them.
+    method's name, a `Strategy`, or a function that takes a `Problem` and returns a candidate. The
+    other arguments are the command's options, and `settings` holds the rest of them.
     """
     approach = Approach(find_method(method), evaluator, subgraph, time_limit_s)
     keywords = dict(settings, source=source, sinks=sinks, rate=rate, random_sinks=random_sinks)
@@ -108,6 +106,8 @@ def _run(
     """The code, and the keys that only this method's results have."""
     multicast, turns, settings = instance.multicast, instance.turns, instance.settings
     method, evaluator = approach.method, approach.evaluator or "algebraic"
+    if isinstance(method, OwnStrategy):
+        method = method.admit()
     if not isinstance(method, str):
         problem = Problem.of(instance)
         code = run_own(method, problem)

@@ -12,12 +12,21 @@ from ncnode.model.errors import RunError, describe_os_error
 from ncnode.model.impairment import Impairment
 from ncnode.protocol.order import Order
 from ncnode.search import SearchSettings
+from ncnode.search.strategy import admit_packed
 from ncnode.transfer.storage import Content
+
+
+def admit_guests(request: Record) -> None:
+    """Load the user's own searches that come with `request`, if any do."""
+    for guest in request.get("guests", ()):
+        admit_packed(**guest)
 
 
 def act(emulator: Emulator, request: Record, now: float) -> None:
     """Obey as much of `request` as needs no file and no socket."""
     match request["do"]:
+        case "admit":
+            admit_guests(request)
         case "impair":
             for link, changes in request["links"].items():
                 emulator.impair(link, Impairment(**changes))

@@ -101,6 +101,7 @@ class _ManagedNode:
             await self._obey(each)
 
     async def _start(self, request: Record) -> None:
+        requests.admit_guests(request)
         config = NodeConfig.from_record(request["config"])
         destinations = Destinations(
             Path(request["folder"]), self._pipe if config.is_sink else None, request["gateway"]

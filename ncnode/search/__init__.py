@@ -2,8 +2,8 @@
 
 The source's Leader runs a programme of waves, and every other node's Follower answers them. Each
 kind of wave has one module, which holds both the source's side and the other nodes' Handler. A
-search is a Strategy, in a package of its own. One from outside needs only Strategy, Evaluation and
-Kind, as docs/search.md shows.
+search is a Strategy, in a package of its own. A user's own needs only Strategy, Evaluation and
+Kind, as docs/own-search.md shows.
 """
 
 from ncnode.search.follower import Follower

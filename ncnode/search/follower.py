@@ -24,7 +24,7 @@ from ncnode.search.stages.listing import Listing, Topic
 from ncnode.search.stages.spare import Silence, Spread
 from ncnode.search.stages.sweep import Sweep
 from ncnode.search.stages.trim import Trim
-from ncnode.search.strategy import Strategy, find_strategy
+from ncnode.search.strategy import Strategy, failure_of, find_strategy
 from ncnode.search.waves.handlers import Handler, check_fitness
 from ncnode.search.waves.state import Junction, NodeState, junctions
 
@@ -61,6 +61,8 @@ class Follower:
         self._optimize: Optimize | None = None
         self._optimizing: set[int] = set()
         self._most_rate = 0
+        self._guest = ""
+        """The name of the search, if it is a user's own. Its errors then end the run."""
         self._node: NodeState | None = None
         self._handlers: dict[int, Handler] = {}
         self._handler: Handler
@@ -79,12 +81,17 @@ class Follower:
 
     def handle(self, link: int, message: WaveMessage) -> None:
         """Take a message from a neighbour. Raises ProtocolError if it makes no sense."""
-        if type(message) is Pilot:
-            self._handle_pilot(link, message)
-        elif type(message) is Fitness:
-            self._handle_fitness(link, message)
-        elif type(message) is Optimize:
-            self._handle_optimize(link, message)
+        try:
+            if type(message) is Pilot:
+                self._handle_pilot(link, message)
+            elif type(message) is Fitness:
+                self._handle_fitness(link, message)
+            elif type(message) is Optimize:
+                self._handle_optimize(link, message)
+        except (Exception, SystemExit) as error:
+            if self._guest and not isinstance(error, ProtocolError):
+                raise failure_of(self._guest, error) from error
+            raise
 
     @property
     def awaited(self) -> int:
@@ -117,6 +124,7 @@ class Follower:
             except ValueError as error:
                 raise ProtocolError(str(error)) from error
             self._optimize = optimize
+            self._guest = settings.search if strategy and strategy.kind == Kind.GUEST else ""
             for output in self._feeding:
                 self._send(output, optimize)
             self._node = NodeState(self._site, self._junctions, settings, optimize.rate)
@@ -161,6 +169,8 @@ class Follower:
         except ValueError as error:
             # This is where a handler reads the coordination vector, with numpy among others.
             handler.candidates = 0
+            if kind == Kind.GUEST:
+                raise
             raise ProtocolError(str(error)) from error
         self._handler = handler
         head = kind, generation, bits, rate, keep

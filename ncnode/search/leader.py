@@ -4,27 +4,34 @@ from collections.abc import Callable
 
 from ncnode.model.errors import ProtocolError
 from ncnode.model.site import Site
-from ncnode.search.messages import ELEMENT_BYTES, Fitness, Optimize, WaveMessage
+from ncnode.search.messages import ELEMENT_BYTES, Fitness, Kind, Optimize, WaveMessage
 from ncnode.search.settings import SearchSettings
 from ncnode.search.stages.census import measure
 from ncnode.search.stages.install import install
 from ncnode.search.stages.sweep import sweep
 from ncnode.search.stages.trim import economise, trim
-from ncnode.search.strategy import find_strategy
+from ncnode.search.strategy import failure_of, find_strategy
 from ncnode.search.waves.handlers import check_fitness
 from ncnode.search.waves.programme import Improved, Installed, Programme, SourceState, Wave
+
+_NO_LINK = -1
 
 
 def _programme(source: SourceState) -> Programme[None]:
     census = yield from measure(source)
     strategy = find_strategy(source.settings.search) if census.blocks else None
-    if strategy:
-        yield from strategy.lead(source, census)
-    if strategy and source.settings.sweep:
-        yield from sweep(source)
-        used = yield from economise(source, census, strategy.reroute)
-    else:
-        used = yield from trim(source)
+    try:
+        if strategy:
+            yield from strategy.lead(source, census)
+        if strategy and source.settings.sweep:
+            yield from sweep(source)
+            used = yield from economise(source, census, strategy.reroute)
+        else:
+            used = yield from trim(source)
+    except (Exception, SystemExit) as error:
+        if strategy and strategy.kind == Kind.GUEST:
+            raise failure_of(source.settings.search, error) from error
+        raise
     yield from install(source, used)
 
 
@@ -84,7 +91,8 @@ class Leader:
     def handle(self, link: int, message: WaveMessage) -> None:
         """Take a fitness. Raises ProtocolError if it makes no sense.
 
-        Raises RunError if GF(2^8) proves too small for the network; the leader is then done.
+        Raises RunError if a user's own search fails, or if GF(2^8) proves too small for the
+        network. The leader is then done.
         """
         if self._wave is None or link not in self._awaited or not isinstance(message, Fitness):
             raise ProtocolError(f"a message out of place on link {link}")
@@ -100,11 +108,17 @@ class Leader:
 
     def _resume(self) -> None:
         try:
-            self._wave = self._programme.send(
-                [self._fitnesses[link] for link in self._source.links]
-            )
+            wave = self._programme.send([self._fitnesses[link] for link in self._source.links])
+            if not isinstance(wave, Wave):
+                self._programme.throw(TypeError("write `yield from` for each wave, not `yield`"))
         except StopIteration:
             self._wave = None
+        except ProtocolError:
+            # The wave then never comes back, so the watchdog opens another epoch.
+            self._awaited = {_NO_LINK}
+            raise
         except Exception:
             self._wave = None
             raise
+        else:
+            self._wave = wave

@@ -8,13 +8,15 @@ from collections.abc import Callable
 from dataclasses import asdict, fields
 from enum import IntEnum
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ncnode.model.errors import ProtocolError
-from ncnode.search.settings import SearchSettings
+from ncnode.model.schema import MOST_COUNT, MOST_RATE, Among, Between, Rate
+from ncnode.search.guests import ADMITTED, label_of
+from ncnode.search.settings import MAX_SPARE, SearchSettings
 
 ELEMENT = np.dtype("<u2")
 """A field element, whatever the field."""
@@ -24,7 +26,6 @@ WHOLE = np.dtype("<u8")
 ELEMENT_BYTES, REAL_BYTES = ELEMENT.itemsize, REAL.itemsize
 
 KEEP_NONE = -1
-_OPTION_LENGTH = 200
 
 
 class Kind(IntEnum):
@@ -51,15 +52,21 @@ class Kind(IntEnum):
     TRIM = 11
     """Find which links a candidate needs, and try cheaper ways to bring each symbol."""
     GUEST = 12
-    """One generation of a search from another package."""
+    """One generation of a user's own search."""
+
+
+_Kind = Annotated[int, Among(tuple(Kind))]
+_FieldBits = Annotated[int, Between(1, 16)]
+_Paths = Annotated[int, Between(1, MOST_RATE + MAX_SPARE)]
+_OptionText = Annotated[str, Between(1, 200)]
 
 
 class Optimize(NamedTuple):
     """The paper's optimize signal (D1): forward once on each link, ahead of the first pilot."""
 
-    rate: int
+    rate: Rate
     """The rate of the data. The pilots are wider by the spare."""
-    options: tuple[tuple[str, str], ...]
+    options: tuple[tuple[_OptionText, _OptionText], ...]
     """Each setting's name, and its value as JSON."""
 
     @classmethod
@@ -75,8 +82,6 @@ class Optimize(NamedTuple):
 
     def named(self) -> dict[str, Any]:
         """Each option's value, by its name."""
-        if any(len(text) > _OPTION_LENGTH for _, text in self.options):
-            raise ProtocolError("a search option that is too long")
         return {name: json.loads(text) for name, text in self.options}
 
     def settings(self) -> SearchSettings:
@@ -84,18 +89,23 @@ class Optimize(NamedTuple):
         named = self.named()
         if unknown := named.keys() - {field.name for field in fields(SearchSettings)}:
             raise ProtocolError(f"an unknown search option, {min(unknown)!r}")
+        search = str(named.get("search"))
+        if search != (label := label_of(search)) and search not in ADMITTED:
+            raise ProtocolError(
+                f"the source runs the search {label}; start this node with --search and that file"
+            )
         return SearchSettings(**named)
 
 
 class Pilot(NamedTuple):
     """A wave's forward message."""
 
-    kind: int
+    kind: _Kind
     generation: int
     """Search waves so far, this one included."""
-    field_bits: int
-    rate: int
-    keep: int
+    field_bits: _FieldBits
+    rate: _Paths
+    keep: Annotated[int, Between(KEEP_NONE, MOST_COUNT)]
     """The candidate of the previous wave that is the best so far, or KEEP_NONE."""
     coordination: bytes
     """What the source tells every node; its layout depends on `kind`."""
@@ -104,18 +114,16 @@ class Pilot(NamedTuple):
 
     def vector_array(self) -> NDArray[np.uint16]:
         """The pilot vectors, as [candidates, rate]."""
-        if self.rate < 1:
-            raise ProtocolError(f"a pilot of rate {self.rate}")
         return np.frombuffer(self.vectors, ELEMENT).reshape(-1, self.rate)
 
 
 class Fitness(NamedTuple):
     """A wave's backward message. Its first four fields repeat the pilot's."""
 
-    kind: int
+    kind: _Kind
     generation: int
-    field_bits: int
-    rate: int
+    field_bits: _FieldBits
+    rate: _Paths
     costs: bytes
     """The fitness vector: a float64 for each candidate. Empty stands for all zeros."""
     detail: bytes

@@ -1,11 +1,20 @@
 """What a search must provide, and where each one is found."""
 
+import pickle
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from importlib import import_module
 
-from ncnode.model.errors import InputError
-from ncnode.search.guests import guests
+from ncnode.model.errors import InputError, RunError
+from ncnode.search.guests import (
+    ADMITTED,
+    describe_failure,
+    installed,
+    label_of,
+    load_named,
+    wire_name,
+)
 from ncnode.search.messages import Kind
 from ncnode.search.settings import OPTIONS, SEARCHES, STRATEGIES
 from ncnode.search.stages.census import Census
@@ -39,19 +48,50 @@ def find_strategy(search: str) -> Strategy | None:
     if search in STRATEGIES:
         strategy: Strategy = import_module(f"ncnode.search.{search}").STRATEGY
         return strategy
-    return None if search in SEARCHES or search not in guests() else _load_guest(search)
+    if search in ADMITTED:
+        return require_guest(ADMITTED[search], search)
+    return None if search in SEARCHES or search not in installed() else _load_installed(search)
 
 
-def _load_guest(search: str) -> Strategy:
-    entry = guests()[search]
+def _load_installed(search: str) -> Strategy:
+    entry = installed()[search]
     try:
         strategy = entry.load()
     except Exception as error:
-        why = f"{type(error).__name__}: {error}"
+        why = describe_failure(error)
         raise InputError(f"the search {search!r} does not load from {entry.value}: {why}") from None
-    if not isinstance(strategy, Strategy) or strategy.kind != Kind.GUEST:
-        raise InputError(f"the search {search!r}: {entry.value} is no Strategy of Kind.GUEST")
-    return strategy
+    return require_guest(strategy, entry.value)
+
+
+def require_guest(strategy: object, label: str) -> Strategy:
+    """`strategy`, if it is one that a user may bring."""
+    if isinstance(strategy, Strategy) and strategy.kind == Kind.GUEST:
+        return strategy
+    hint = "; a plain function runs only in ncnet solve" if callable(strategy) else ""
+    raise InputError(f"{label} is no Strategy of Kind.GUEST{hint}")
+
+
+def admit_named(text: str) -> str:
+    """Load the strategy `FILE.py:NAME` or `MODULE:NAME`. Returns the name that nodes know it by."""
+    named = load_named(text)
+    name = wire_name(named.label, named.digest)
+    ADMITTED[name] = require_guest(named.value, named.label)
+    return name
+
+
+def admit_packed(name: str, packed: bytes, folders: Iterable[str]) -> None:
+    """Load a strategy that this node's own launcher has pickled. It may import from `folders`."""
+    if name not in ADMITTED:
+        sys.path += [each for each in folders if each not in sys.path]
+        try:
+            ADMITTED[name] = pickle.loads(packed)
+        except Exception as error:
+            raise failure_of(name, error) from error
+
+
+def failure_of(search: str, error: BaseException) -> RunError:
+    """What ends the run when a user's search has raised `error`."""
+    return RunError(f"the search {label_of(search)} failed: {describe_failure(error)}")
 
 
 def idle_options(search: str, given: Iterable[str]) -> list[str]:

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncnode.field import Elements, gf
-from ncnode.model.errors import ProtocolError, RunError
+from ncnode.model.errors import ProtocolError
 from ncnode.search.messages import REAL, WHOLE, Fitness, Kind, Pilot, make_pilot
 from ncnode.search.stages.census import Census
 from ncnode.search.waves.blocks import Genes, Reals
@@ -73,7 +73,7 @@ def trim(source: SourceState) -> Programme[Use]:
     for _ in range(_MOST_WAVES):
         if use := (yield from _try(source, Start.BEST, shares, None)):
             return use
-    raise RunError("the best candidate no longer reaches every sink")
+    raise ProtocolError("the candidate that was kept does not reach every sink")
 
 
 def economise(source: SourceState, census: Census, reroute: Reroute | None) -> Programme[Use]:

@@ -138,7 +138,7 @@ class Evaluation(Handler):
 
     def propose(self, pilot: Pilot) -> Genes:
         """This wave's candidates. Only asked of a node that has blocks."""
-        raise NotImplementedError
+        raise NotImplementedError("an Evaluation needs a method propose")
 
     def begin(self, pilot: Pilot) -> None:
         super().begin(pilot)
@@ -148,6 +148,8 @@ class Evaluation(Handler):
             self.field = gf(pilot.field_bits)
         if self._payer is not None:
             self.genes = genes = np.ascontiguousarray(self.propose(pilot), np.bool_)
+            if genes.shape != (shape := (self.candidates, self.node.blocks.turns)):
+                raise ValueError(f"propose must return the shape {shape}, not {genes.shape}")
             if len(self._coefficients) != len(genes):
                 self._coefficients = np.empty(genes.shape, np.uint16)
             self.own_costs[self._payer] = self.node.weigh(genes, self.field, self._coefficients)
