@@ -18,8 +18,9 @@ from ncnode.model.config import Address, NodeConfig
 from ncnode.model.errors import InputError, note
 from ncnode.model.units import parse_wait
 from ncnode.runtime.daemon import Destinations
+from ncnode.search.guests import label_of
 from ncnode.search.settings import OPTIONS, SEARCHES, Option, SearchSettings, flag
-from ncnode.search.strategy import idle_options
+from ncnode.search.strategy import admit_named, idle_options
 from ncnode.standalone.ctl import Parser
 from ncnode.standalone.job import Parcel, Work
 from ncnode.standalone.places import config_path
@@ -104,7 +105,8 @@ def _add_source_options(add: Callable[..., object]) -> None:
     add(
         "--search",
         metavar="NAME",
-        help=f"{', '.join(SEARCHES)}, or an installed one (default: {SEARCHES[0]})",
+        help=f"{', '.join(SEARCHES)}, an installed one, or FILE.py:NAME, which every node must be given "
+        f"(default: {SEARCHES[0]})",
     )
     add("--subgraph", choices=["priced"], help="search only cheap links, which the nodes find")
     add("--seed", metavar="N", type=int, help="fixes the search (default: drawn, and logged)")
@@ -123,7 +125,10 @@ def _describe(name: str, option: Option) -> dict[str, Any]:
 
 
 def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
-    """What the source is to do. None at any other node."""
+    """What the source is to do. None at any other node, which only loads a user's own search."""
+    if options.search and ":" in options.search:
+        name = admit_named(options.search)
+        options.search = name if config.source else None
     if not config.source:
         if options.optimize or options.send:
             raise InputError(f"only the source can optimize or send, and {config.name!r} is not it")
@@ -177,7 +182,7 @@ def _search_settings(options: argparse.Namespace, spare: int) -> SearchSettings:
     given = {key: value for key in _SETTINGS if (value := getattr(options, key)) is not None}
     search = SearchSettings(**given).search
     for idle in idle_options(search, given):
-        note(f"{flag(idle)} has no effect with --search {search}.")
+        note(f"{flag(idle)} has no effect with --search {label_of(search)}.")
     given.setdefault("seed", secrets.randbelow(2**32))
     given.setdefault("spare", spare)
     return SearchSettings(**given)
