@@ -105,7 +105,7 @@ def _add_source_options(add: Callable[..., object]) -> None:
     add(
         "--search",
         metavar="NAME",
-        help=f"{', '.join(SEARCHES)}, an installed one, or FILE.py:NAME, which every node must be given "
+        help=f"{', '.join(SEARCHES)}, an installed one, or FILE.py:NAME at every node "
         f"(default: {SEARCHES[0]})",
     )
     add("--subgraph", choices=["priced"], help="search only cheap links, which the nodes find")
