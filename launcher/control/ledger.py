@@ -11,6 +11,7 @@ from typing import Any
 from launcher.control.plan import SearchPlan, make_plan
 from launcher.control.repairs import CODE_KEYS, Repairs
 from launcher.control.searches import Searches
+from launcher.control.speeds import SetAside
 from launcher.control.transfers import Transfers
 from launcher.network import Multicast
 from launcher.planning.codes.code import RESULT_FORMAT, describe_code, used_cost
@@ -18,7 +19,7 @@ from launcher.planning.codes.vectors import Vector, coding_vectors
 from ncnode.managed.records import Record
 from ncnode.model.site import Code, Output
 
-_NO_CODE: Record = dict.fromkeys(CODE_KEYS, 0) | {"optimal": False}
+_NO_CODE: Record = dict.fromkeys(CODE_KEYS, 0) | {"optimal": False, "unit_bps": None}
 
 
 class Ledger:
@@ -44,6 +45,7 @@ class Ledger:
         self._set_up_epoch = 0
         self._seed = seed
         self._searches = Searches()
+        self._set_aside = SetAside()
         self._followed = self.plan
         """The plan of the last order that the source has acted on."""
         self._link_cost: float | None = None
@@ -89,6 +91,8 @@ class Ledger:
                 self._reach(event["epoch"], tuple(event["cut_off"]))
             case "subgraph_priced":
                 self._link_cost = event["link_cost"]
+            case "link_changed" | "sinks_left_behind":
+                self._set_aside.take(event)
             case "stranded":
                 self.stranded = True
             case "search_improved":
@@ -116,6 +120,7 @@ class Ledger:
             "used_cost": used_cost(multicast.network, self.code),
             **({} if link_cost is None else {"link_cost": link_cost}),
             **self._searches.describe(),
+            **self._set_aside.describe(),
             "transmit": transfers[-1] if transfers else None,
             "transfers": transfers,
             "repairs": self.repairs.describe(),

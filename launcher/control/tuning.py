@@ -76,6 +76,8 @@ class Tuning:
     mtu: int | None = _option(
         SIZE, None, "Size datagrams for this MTU, such as 1500.", "as long as loopback allows"
     )
+    adapt: bool = _option(SWITCH, True, "Move the code off slow links, and serve slow sinks apart.")
+    fill: bool = _option(SWITCH, False, "Use each link according to its speed, given or measured.")
 
     def __post_init__(self) -> None:
         if self.link_rate_bps is not None and not self.link_rate_bps >= MIN_BANDWIDTH_BPS:

@@ -136,6 +136,8 @@ class Overlay:
         )
         scheduled += _read_faults(faults, network)
         self._wiring = Wiring(network, Tuning.from_keywords(self.seed, tuning), scheduled)
+        if self._wiring.tuning.fill and self._rate_is_given:
+            raise InputError("--fill chooses the rate itself; give --fill or --rate, not both")
         self.unpaced = not self._wiring.has_speeds
         self._schedule = FaultSchedule(self._clock, scheduled, self._give_fault, self._proceed)
         self._outages = Outages(self._clock, self.seed, self._give_outage)

@@ -16,6 +16,8 @@ SEARCHED, REROUTED = 3, 4
 
 If the spare of that code does not hold, the source replaces it with one that it routes itself.
 """
+FIRST_APART = 5
+"""The codes of the sinks that are served apart have the numbers from here on."""
 
 
 @dataclass(frozen=True, slots=True)

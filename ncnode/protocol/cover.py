@@ -42,7 +42,7 @@ class Cover:
     def wants_survey(self, lead: Lead) -> bool:
         """Whether the epoch of `lead` should show the source its links."""
         sending = self._feed.sending
-        if lead.order.priced:
+        if lead.is_priced:
             return self._is_needed(lead) and self._cannot_await_pricing(lead)
         # A live stream cannot wait for a survey after a fault, so it gets one beforehand.
         return self._is_needed(lead) or bool(sending and sending.content.datagrams)
@@ -59,6 +59,12 @@ class Cover:
             self.survey = terrain = terrain.without({alarm.link})
         if self._feed.sending and not self._feed.relay:
             self._use(lead, Routes(away_from(alarm, terrain), self.in_force.code).build(), now)
+
+    def anticipate(self, lead: Lead, terrain: Terrain, now: float) -> None:
+        """Go by a survey from just before this epoch, whose own survey a slow link may hold up."""
+        self.survey = terrain
+        if self._feed.sending and not self._feed.relay:
+            self._use(lead, Routes(terrain, self.in_force.code).build(), now)
 
     def poll(self, lead: Lead, now: float) -> float:
         """Do whatever has become possible. Returns when to be polled again at the latest."""

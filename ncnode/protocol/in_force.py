@@ -11,7 +11,7 @@ from ncnode.protocol.survey import Survey, Terrain
 from ncnode.search import Installed
 from ncnode.transfer.feed import Feed
 from ncnode.transfer.relay import Relay
-from ncnode.wire.messages import Loss, Stopgap
+from ncnode.wire.messages import Loss
 
 
 class InForce:
@@ -81,7 +81,7 @@ class InForce:
 
     def use_stopgap(self, lead: Lead, number: int, whole: WholeCode, now: float) -> None:
         home = self._home
-        stopgap = Stopgap(number, whole.rate, (*whole.parts.values(),), whole.spare)
+        stopgap = whole.as_stopgap(number)
         relay = home.carrier.install_stopgap(lead.epoch, stopgap, whole.parts[home.config.name])
         home.report(events.CodePart.of(lead.epoch, number, whole.outputs))
         self._built_on, self.coding_links = whole.links, whole.coding_links
@@ -115,5 +115,6 @@ class InForce:
             seconds=now - lead.opened_at,
             spare=self._first_spare,
             round_trips=lead.round_trips,
+            unit_bps=terrain.unit_bps if (terrain := lead.terrain) else None,
         )
         self._home.report(installed)

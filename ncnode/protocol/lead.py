@@ -18,12 +18,13 @@ from ncnode.model.site import LocalCode
 from ncnode.protocol import turn_choice
 from ncnode.protocol.epoch import Epoch
 from ncnode.protocol.order import Order
-from ncnode.protocol.survey import Survey, Terrain, terrain_of
+from ncnode.protocol.survey import Outlook, Survey, Terrain, terrain_of
 from ncnode.protocol.turn_choice import Chosen, TurnChoice
 from ncnode.search import Improved, Installed, Leader
+from ncnode.speeds.beliefs import from_readings
 from ncnode.transfer.carrier import Carrier
 from ncnode.transfer.relay import Relay
-from ncnode.wire.messages import Activity, Alarm, Echo, Open
+from ncnode.wire.messages import Activity, Alarm, Echo, Gauging, Open
 
 
 class Stage(Enum):
@@ -55,6 +56,8 @@ _NEXT = {
 }
 _RESTLESS_RESTARTS = 2
 """One fault may restart a search. After a second, the search may never get to end."""
+_FULL_PROBE = Gauging(True, probe_bytes_per_s=1e12)
+"""No link reaches this speed, so each is probed for all that it can carry."""
 
 
 class Home(Protocol):
@@ -76,11 +79,14 @@ class Home(Protocol):
 class Lead:
     """Leads the epoch that `home` has just entered. Give it each Echo, and then `advance` it."""
 
-    def __init__(self, home: Home, order: Order, repaired: "Lead | None", now: float) -> None:
+    def __init__(
+        self, home: Home, order: Order, outlook: Outlook, repaired: "Lead | None", now: float
+    ) -> None:
         """`repaired` is the lead that a change has ended, or None if the user gave the order."""
         self.stage = Stage.OPENING
         self.epoch = home.epoch.number
         self.order = order
+        self.outlook = outlook
         self.is_repair = repaired is not None
         self.is_same_repair = bool(repaired and repaired.is_repair and repaired.is_opening)
         """The last epoch was a repair too, and met this change before it was set up."""
@@ -91,6 +97,8 @@ class Lead:
         self.opened_at = now
         self.terrain: Terrain | None = None
         """What this epoch's roll calls have shown so far. It has links only after a survey."""
+        self.measured: Survey | None = None
+        """The answer to the latest call of `measure`, once it has come."""
         self.chosen = Chosen(0)
         self.leader: Leader | None = None
         self._home = home
@@ -98,12 +106,18 @@ class Lead:
         self._last_call = 0
         self._survey_call: int | None = None
         """The number of the roll call that is this epoch's survey, once one has been held."""
+        self._measuring_call: int | None = None
         self._choice = self._first_choice()
         self._installed: Installed | None = None
 
     @property
     def is_opening(self) -> bool:
         return self.stage is Stage.OPENING
+
+    @property
+    def is_priced(self) -> bool:
+        """Whether the nodes price the links. Only the source can tell them of units and tiers."""
+        return self.order.priced and self.outlook.is_plain
 
     @property
     def is_restless(self) -> bool:
@@ -134,9 +148,19 @@ class Lead:
     def open(self, oldest: int, survey: bool) -> None:
         """Hold the first roll call, as a `survey` if that is asked for or the turns need one."""
         is_assigned = not isinstance(self._choice, turn_choice.AllTurns)
-        survey |= (is_assigned or self.order.surveys) and not self.order.priced
+        survey |= (is_assigned or self.order.surveys) and not self.is_priced
         assert self._home.config.source
-        self._hold(Open(survey, 0, is_assigned, oldest, sinks=self._home.config.source.sinks))
+        opening = Open(survey, 0, is_assigned, oldest, sinks=self._home.config.source.sinks)
+        if self.outlook.fills and not (self.is_repair and self.outlook.speeds):
+            # No link can be filled before its speed is known.
+            opening, self._measuring_call = opening._replace(gauging=_FULL_PROBE), 0
+        self._hold(opening)
+
+    def measure(self, gauging: Gauging) -> None:
+        """Hold a survey that has the links measured. It changes nothing in this epoch."""
+        self._last_call += 1
+        self.measured, self._measuring_call = None, self._last_call
+        self._hold(Open(True, self._last_call, gauging=gauging))
 
     def call(self, survey: bool = False, oldest: int = 0) -> None:
         """Hold a further roll call. It retires the codes of the epochs before `oldest`."""
@@ -152,8 +176,13 @@ class Lead:
         """Take the sum of a roll call. Returns what it shows."""
         survey = Survey.of(echo)
         self._unanswered.discard(echo.call)
+        if echo.call == self._measuring_call:
+            self.measured = survey
+            if not echo.call:
+                speeds = from_readings(survey.rates, survey.readings)
+                self.outlook = replace(self.outlook, speeds=speeds)
         if echo.call == self._survey_call or not (echo.call or self.has_survey):
-            self.terrain = terrain_of(survey, self.order, self._home.config)
+            self.terrain = terrain_of(survey, self.outlook, self.order, self._home.config)
         if not echo.call:
             self._move("sinks reached" if echo.sinks else "no sink reached")
         return survey
@@ -189,19 +218,21 @@ class Lead:
 
     def _hold(self, call: Open) -> None:
         self._unanswered.add(call.call)
-        if call.survey:
+        if call.survey and not (call.call and call.gauging.is_asked):
             self._survey_call = call.call
         self._home.epoch.handle(None, call)
 
     def _first_choice(self) -> TurnChoice:
         home, order = self._home, self.order
         surveyed = turn_choice.SurveyedTurns(self.epoch, home.report)
-        if order.priced:
+        if self.is_priced:
             return turn_choice.PricedTurns(home.epoch, home.report)
         if order.turns is not None:
             return turn_choice.PlannedTurns(order.turns, surveyed)
         is_acyclic = home.config.source and home.config.source.acyclic
-        return turn_choice.AllTurns(home.epoch) if is_acyclic else surveyed
+        return (
+            turn_choice.AllTurns(home.epoch) if is_acyclic and self.outlook.is_plain else surveyed
+        )
 
     def _choose(self) -> None:
         assert self.terrain
@@ -223,7 +254,7 @@ class Lead:
         """Start the waves. If the turns bring too few paths, the spare goes before the rate."""
         epoch, rate = self._home.epoch, min(terrain.rate, chosen.paths)
         if chosen.turns is not None:
-            epoch.handle(None, turn_choice.assignment(terrain.links, chosen.turns))
+            epoch.handle(None, turn_choice.assignment(terrain, chosen.turns))
         settings = replace(self.order.settings, spare=chosen.paths - rate)
         if chosen.is_planned and self.order.turns_are_code:
             settings = replace(settings, search="none")

@@ -11,9 +11,12 @@ from typing import Any
 
 from ncnode.model import events
 from ncnode.model.config import SourceConfig
+from ncnode.protocol.adapter import Adapter
+from ncnode.protocol.apart import ApartCodes
 from ncnode.protocol.cover import Cover
 from ncnode.protocol.lead import Home, Lead
 from ncnode.protocol.order import Order
+from ncnode.protocol.survey import Outlook, terrain_of
 from ncnode.protocol.watchdog import Watchdog
 from ncnode.transfer.feed import Feed
 from ncnode.transfer.storage import Content
@@ -33,6 +36,8 @@ class Source:
         self._home = home
         self._config = config
         self._watchdog = Watchdog(home, self.feed)
+        self._adapter = Adapter(home, self.feed, self._move)
+        self._apart = ApartCodes(home, self.feed)
         self._lead: Lead | None = None
         self._news: list[Echo | Alarm] = []
         """What has come back since the last poll. Acting on it at once would reenter the epoch."""
@@ -63,7 +68,13 @@ class Source:
         if causes:
             # Turns that were planned for the old sinks are no plan for the new ones.
             order = replace(order, turns=None, turns_are_code=False)
-        self._open(order, ", ".join(causes) or "the network changed", now)
+        outlook = self._lead.outlook
+        newcomers = frozenset(config.sinks) - (frozenset(old.sinks) - outlook.newcomers)
+        outlook = replace(outlook, newcomers=newcomers)
+        if (config.fill, config.adapt) != (old.fill, old.adapt):
+            outlook = Outlook(fills=config.fill, newcomers=newcomers)
+            self._adapter = Adapter(self._home, self.feed, self._move)
+        self._open(order, ", ".join(causes) or "the network changed", now, outlook=outlook)
 
     def status(self) -> dict[str, Any]:
         status: dict[str, Any] = {}
@@ -91,6 +102,7 @@ class Source:
         if now >= self._stranded_at:
             self._stranded_at = math.inf
             self._home.report(events.Stranded(self._config.sinks))
+        self._apart.poll(lead, now)
         deadline = min(self.cover.poll(lead, now), self.feed.poll(lead.is_opening, now))
         is_calling = lead.is_opening or lead.is_calling
         if self._owes_release and self.feed.oldest_epoch == lead.epoch and not is_calling:
@@ -99,13 +111,30 @@ class Source:
             lead.call(oldest=lead.epoch)
         if now >= self._watchdog.deadline and (cause := self._watchdog.look(lead, now)):
             self._open(lead.order, cause, now)
+        elif self._config.adapt:
+            deadline = min(deadline, self._adapter.poll(lead, now))
         return now if self._news else min(deadline, self._stranded_at, self._watchdog.deadline)
 
     def _may_send(self, share: float) -> bool:
         return self.may_pass("sent", share)
 
+    def _move(self, outlook: Outlook, cause: str, now: float) -> None:
+        assert self._lead
+        measured, order = self._lead.measured, self._lead.order
+        lead = self._open(order, cause, now, outlook=outlook)
+        if measured and not self.feed.relay:
+            self.cover.anticipate(
+                lead, terrain_of(measured, outlook, order, self._home.config), now
+            )
+
     def _open(
-        self, order: Order, cause: str | None, now: float, detect_s: float = 0.0, after: int = 0
+        self,
+        order: Order,
+        cause: str | None,
+        now: float,
+        detect_s: float = 0.0,
+        after: int = 0,
+        outlook: Outlook | None = None,
     ) -> Lead:
         """Open an epoch later than `after`. It is a repair if it has a `cause`."""
         home = self._home
@@ -113,7 +142,10 @@ class Source:
         oldest = self.feed.oldest_epoch or number
         self._news.clear()
         home.enter(number, oldest, self._news.append)
-        self._lead = lead = Lead(home, order, self._lead if cause else None, now)
+        outlook = outlook or (
+            self._lead.outlook if self._lead else Outlook(fills=self._config.fill)
+        )
+        self._lead = lead = Lead(home, order, outlook, self._lead if cause else None, now)
         cause = cause or "optimize"
         home.report(
             events.EpochOpened(number, lead.is_repair, cause, detect_s, lead.is_same_repair)
@@ -136,7 +168,7 @@ class Source:
             return
         self.feed.lose(echo.losses)
         survey = lead.take(echo)
-        if echo.sightings and lead.terrain:
+        if echo.sightings and lead.terrain and lead.has_survey:
             self.cover.take_survey(survey, lead.terrain)
         if not echo.call:
             self._on_opened(lead, echo.sinks, now)

@@ -18,7 +18,7 @@ from ncnode.graph.cables import list_cuts, pair_cables, strand, uncross
 from ncnode.graph.routing import Paths
 from ncnode.graph.units import link_of
 from ncnode.model.site import Code, Output
-from ncnode.wire.messages import Part
+from ncnode.wire.messages import Part, Stopgap
 
 _FIELD = gf(8)
 _DRAWS, _MOST_ATTEMPTS = 32, 200
@@ -48,6 +48,10 @@ class WholeCode:
     @property
     def coding_links(self) -> int:
         return sum(len(output.inputs) > 1 for output in self.outputs.values())
+
+    def as_stopgap(self, number: int) -> Stopgap:
+        """The message that installs this code under `number`."""
+        return Stopgap(number, self.rate, (*self.parts.values(),), self.spare)
 
 
 def build_stopgap(links: Links, paths: _Paths, rate: int) -> WholeCode | None:

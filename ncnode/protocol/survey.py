@@ -1,14 +1,17 @@
 """What the source learns from a roll call, and what of that a code may use."""
 
+import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from ncnode.graph import Links
 from ncnode.graph.units import link_of
 from ncnode.model.config import MAX_COST, NodeConfig
 from ncnode.protocol.order import Order
-from ncnode.wire.messages import Echo, LinkInputs
+from ncnode.speeds.beliefs import Beliefs, from_readings
+from ncnode.speeds.layout import Layout, Wish, lay_out
+from ncnode.wire.messages import Echo, LinkInputs, Reading
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,10 @@ class Survey:
     costs: Mapping[int, float]
     codes: Mapping[tuple[int, int], Mapping[str, LinkInputs]]
     """The nodes that hold each code, with their links in use if the code was searched."""
+    rates: Mapping[int, float]
+    """The bytes a second of the links that have a configured rate."""
+    readings: Mapping[int, Reading]
+    """What the links carried, if the roll call had them measured."""
 
     @classmethod
     def of(cls, echo: Echo) -> Self:
@@ -35,7 +42,35 @@ class Survey:
             for link in filter(heads.__contains__, each.outgoing):
                 links[link] = each.node, heads[link]
                 costs[link] = named[link] if 0 <= named.get(link, -1) <= MAX_COST else 1.0
-        return cls(tuple(sorted(echo.sinks)), links, costs, codes)
+        rates = {
+            link: rate
+            for each in echo.sightings
+            for link, rate in zip(each.outgoing, each.rates, strict=False)
+            if _is_speed(rate)
+        }
+        readings = (reading for each in echo.sightings for reading in each.readings)
+        read = {each.link: each for each in readings if _is_speed(each.bytes_per_s)}
+        return cls(tuple(sorted(echo.sinks)), links, costs, codes, rates, read)
+
+
+def _is_speed(bytes_per_s: float) -> bool:
+    return 1 <= bytes_per_s < math.inf
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What the source believes beyond any one survey. Each epoch takes it over from the last."""
+
+    speeds: Beliefs = field(default_factory=dict)
+    fills: bool = False
+    """Each link gets as many units as it carries."""
+    newcomers: frozenset[str] = frozenset()
+    """The sinks that have joined. They must not lower the rate of the others."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every live link is one unit, and every sink is served by one code."""
+        return not (self.speeds or self.fills or self.newcomers)
 
 
 @dataclass(frozen=True)
@@ -48,6 +83,16 @@ class Terrain:
     costs: Mapping[int, float]
     rate: int
     spare: int
+    layout: Layout = ()
+    """The services that this terrain and those `apart` were made from, in that order."""
+    apart: tuple["Terrain", ...] = ()
+    """The terrains of the sinks that are served apart."""
+
+    @property
+    def unit_bps(self) -> float | None:
+        """The speed of one unit, if links may have several."""
+        main = self.layout[0] if self.layout else None
+        return 8 * main.division.unit if main and main.division and main.is_filled else None
 
     @property
     def paths(self) -> int:
@@ -60,10 +105,21 @@ class Terrain:
         return replace(self, links=left)
 
 
-def terrain_of(survey: Survey, order: Order, config: NodeConfig) -> Terrain:
-    """Decide what to make of a survey. Every stopgap and every search starts from this."""
+def layout_of(survey: Survey, outlook: Outlook, order: Order, config: NodeConfig) -> Layout:
+    """Divide the surveyed links into units, and the sinks into tiers."""
     assert config.source
-    rate = order.rate or config.source.rate
-    return Terrain(
-        config.name, survey.sinks, survey.links, survey.costs, rate, order.settings.spare
-    )
+    rate, spare = order.rate or config.source.rate, order.settings.spare
+    wish = Wish(rate, spare, outlook.fills, may_split=config.source.adapt)
+    speeds = from_readings(survey.rates, {}) if outlook.fills else {}
+    speeds.update(outlook.speeds)
+    return lay_out(survey.links, speeds, config.name, survey.sinks, wish, outlook.newcomers)
+
+
+def terrain_of(survey: Survey, outlook: Outlook, order: Order, config: NodeConfig) -> Terrain:
+    """Decide what to make of a survey. Every stopgap and every search starts from this."""
+    layout, terrains = layout_of(survey, outlook, order, config), []
+    for at, each in enumerate(layout):
+        costs = {unit: survey.costs[link_of(unit)] for unit in each.links}
+        wanted = each.rate, each.spare
+        terrains.append(Terrain(config.name, each.sinks, each.links, costs, *wanted, layout[at:]))
+    return replace(terrains[0], apart=tuple(terrains[1:]))

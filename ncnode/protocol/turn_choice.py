@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from ncnode.graph import Links, choose_turns, max_flows
+from ncnode.graph import choose_turns, max_flows
 from ncnode.model import events
 from ncnode.model.site import Turns
 from ncnode.pricing import PricingLead
@@ -93,13 +93,15 @@ class PricedTurns:
         return Chosen(terrain.paths if pricing.outcome else 0, round_trips=pricing.steps)
 
 
-def assignment(links: Links, turns: Turns) -> Assign:
+def assignment(terrain: Terrain, turns: Turns) -> Assign:
     """The message that tells each node its share of `turns`."""
     inputs: dict[str, list[int]] = defaultdict(list)
     outputs: dict[str, list[tuple[int, tuple[int, ...]]]] = defaultdict(list)
     for link in sorted(turns):
-        tail, head = links[link]
+        tail, head = terrain.links[link]
         outputs[tail].append((link, tuple(turns[link])))
         inputs[head].append(link)
     nodes = sorted(inputs.keys() | outputs.keys())
-    return Assign(tuple(Posting(at, tuple(inputs[at]), tuple(outputs[at])) for at in nodes))
+    apart = {sink for each in terrain.apart for sink in each.sinks}
+    postings = (Posting(at, tuple(inputs[at]), tuple(outputs[at]), at in apart) for at in nodes)
+    return Assign(tuple(postings))

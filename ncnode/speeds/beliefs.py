@@ -35,6 +35,13 @@ def from_readings(
     return speeds
 
 
+def below_rate(configured: Mapping[int, float], speeds: Beliefs) -> set[int]:
+    """The links that are believed to be slower than their configured rate."""
+    return {
+        at for at in configured.keys() & speeds.keys() if speeds[at].bytes_per_s < configured[at]
+    }
+
+
 def holds_back(reading: Reading) -> bool:
     """Whether a link could not have carried more than it did."""
     return reading.is_full or reading.loss >= _HEAVY_LOSS

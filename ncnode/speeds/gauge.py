@@ -18,8 +18,8 @@ _ROUND_TRIPS = 8
 """A reading spans one cycle of congestion control, and a probe first gives it as long to start."""
 _LEAST_WARM_UP_S, _LEAST_READING_S = 0.05, 0.2
 """A shorter time would mostly show how the nodes were scheduled."""
-_LEAST_DATAGRAMS = 8
-"""The reading of a full link goes on until it is exact to about one part in this many."""
+_LEAST_DATAGRAMS = 5
+"""The probe of a full link goes on until its reading is exact to about one part in this many."""
 _LONGEST_WAIT_S = 2.0
 """A reading is given up this long after it was due, since the source waits for all of them."""
 _PROBE_BUDGET_BYTES = 2 << 20
@@ -43,10 +43,7 @@ class Gauge:
         self._links = links
         self._end = end
         self._readings: list[Reading] = []
-        self._meters = []
-        for link in outputs:
-            is_probed = link in gauging.doubted or not links.is_limited(link)
-            self._meters.append(_Meter(link, gauging.probe_bytes_per_s * is_probed, links, send))
+        self._meters = [_Meter(link, gauging, links, send) for link in outputs]
         self._tick_at = -math.inf
 
     def poll(self, now: float) -> float:
@@ -65,10 +62,12 @@ class _Meter:
     """The measurement of one link."""
 
     def __init__(
-        self, link: int, probe_bytes_per_s: float, links: Links, send: Callable[[int, Filler], None]
+        self, link: int, gauging: Gauging, links: Links, send: Callable[[int, Filler], None]
     ) -> None:
         self.link = link
-        self._probe_bytes_per_s = probe_bytes_per_s
+        is_probed = link in gauging.doubted or not links.is_limited(link)
+        self._probe_bytes_per_s = gauging.probe_bytes_per_s if is_probed else 0.0
+        self._least_datagrams = _LEAST_DATAGRAMS if gauging.probe_bytes_per_s else 0
         self._links = links
         self._send = send
         self._began_at = math.inf
@@ -95,7 +94,7 @@ class _Meter:
             return False
         reading = _read(self.link, before, counts, now - started_at)
         acked_bytes = counts.acked_bytes - before.acked_bytes
-        is_rough = acked_bytes < _LEAST_DATAGRAMS * self._links.data_room_bytes(self.link)
+        is_rough = acked_bytes <= self._least_datagrams * self._links.data_room_bytes(self.link)
         if reading.is_full and is_rough and now < due_at + _LONGEST_WAIT_S:
             return False
         if acked_bytes:

@@ -13,7 +13,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ncnode.graph import Links, max_flows
-from ncnode.graph.units import Division, choose_division, divide, link_of
+from ncnode.graph.units import MOST_UNITS, Division, choose_division, divide, unit_id
+from ncnode.search.settings import MAX_SPARE
 
 _SET_ASIDE_BELOW = 2 / 3
 """Unless links are filled, one keeps its unit down to this share of it. Readings vary that much."""
@@ -55,15 +56,16 @@ class Service:
     spare: int
     division: Division | None = None
     """None if the speeds played no part, so that every link has one unit."""
+    is_filled: bool = False
 
     @property
     def goodput(self) -> float:
         """The bytes a second that the speeds promise each sink, or 0 if there were none."""
         return self.division.goodput if self.division else 0.0
 
-    def has(self, link: int) -> bool:
-        """Whether `link` has any unit."""
-        return link_of(link) in self.links
+    def units(self, link: int) -> int:
+        """How many units `link` has."""
+        return sum(unit_id(link, unit) in self.links for unit in range(MOST_UNITS))
 
 
 Layout = tuple[Service, ...]
@@ -90,7 +92,8 @@ def lay_out(
     short = [sink for sink in sinks if flows[sink] < rate and not (wish.fill and known)]
     groups = [group for group in ([sink for sink in sinks if sink not in short], short) if group]
     if not known:
-        return tuple(Service(tuple(group), links, wish.rate, wish.spare) for group in groups)
+        spares = zip(groups, (wish.spare, 0), strict=False)
+        return tuple(Service(tuple(group), links, wish.rate, spare) for group, spare in spares)
     # Under `fill` a wrong guess costs goodput. Otherwise the link is simply not set aside.
     guess = statistics.median if wish.fill else max
     ordinary = Speed(guess(each.bytes_per_s for each in known.values()), is_limit=False)
@@ -129,7 +132,7 @@ class _Planner:
         division = self._divide(sinks, wish.rate, service.spare)
         if wish.fill:
             units = divide(self._links, self._bytes_per_s, division)
-            return Service(service.sinks, units, division.rate, division.spare, division)
+            return Service(service.sinks, units, division.rate, division.spare, division, True)
         least = _SET_ASIDE_BELOW * division.unit
         kept = {link: ends for link, ends in self._links.items() if self._most(link) >= least}
         return replace(service, links=kept, division=division)
@@ -139,7 +142,9 @@ class _Planner:
         return speed.bytes_per_s if speed.is_limit else math.inf
 
     def _divide(self, sinks: Sequence[str], rate: int, spare: int = 0) -> Division:
-        limits = {"spare": spare} if self._wish.fill else {"most_rate": rate, "most_width": 1}
+        limits = {"most_rate": rate, "most_width": 1}
+        if self._wish.fill:
+            limits = {"spare": spare, "most_width": min(MOST_UNITS, MAX_SPARE // max(1, spare))}
         division = choose_division(self._links, self._bytes_per_s, self._source, sinks, **limits)
         assert division
         return division

@@ -69,6 +69,13 @@ class Tier:
         return bool(self.delivery and self.delivery.owes_data)
 
     @property
+    def is_held_back(self) -> bool:
+        """Whether data waits because the window or the source's links are full."""
+        if not (self.relay and self.delivery and self.delivery.owes_data):
+            return False
+        return not (self.delivery.window.is_open and self.relay.outflow.has_room)
+
+    @property
     def awaits_sinks(self) -> bool:
         return bool(self.relay and self.delivery and self.delivery.awaits_sinks)
 

@@ -83,7 +83,8 @@ class Window:
         self._prompted_bytes = 0
         self._sent_bytes = 0
         self._decoded_bytes = 0
-        self._round_trip_s = math.inf
+        self.round_trip_s = math.inf
+        """The least time in which the sinks have answered a batch."""
         self._rates = [0.0, 0.0]
         """The highest rate of the last period, and of this one."""
         self._period_ends_at = -math.inf
@@ -113,7 +114,7 @@ class Window:
     @property
     def horizon_s(self) -> float:
         """How long a batch is in flight while the window is full. Infinite until that is known."""
-        return _ROUND_TRIPS * self._round_trip_s + _SLACK_S
+        return _ROUND_TRIPS * self.round_trip_s + _SLACK_S
 
     @property
     def due_at(self) -> float:
@@ -188,13 +189,13 @@ class Window:
     def _learn(self, prompt: _Prompt, now: float) -> None:
         self._decoded_bytes = prompt.sent_bytes
         round_trip_s = max(now - prompt.sent_at, 1e-6)
-        if prompt.is_alone or round_trip_s < self._round_trip_s:
-            horizon_s, self._round_trip_s = self.horizon_s, round_trip_s
+        if prompt.is_alone or round_trip_s < self.round_trip_s:
+            horizon_s, self.round_trip_s = self.horizon_s, round_trip_s
             # A slow consumer looks like a longer path, so old rates may at most double the window.
             if (trust := 2 * horizon_s / self.horizon_s) < 1:
                 self._rates = [trust * rate for rate in self._rates]
         # One late answer may be a resend. Two in a row are a queue.
-        before_s, self._queued_s = self._queued_s, round_trip_s - self._round_trip_s
+        before_s, self._queued_s = self._queued_s, round_trip_s - self.round_trip_s
         self._hold_s = max(min(before_s, self._queued_s, _MAX_HOLD_S), _HOLD_DECAY * self._hold_s)
         if now >= self._period_ends_at and prompt.was_held:
             self._rates = [self._rates[1], 0.0]

@@ -126,7 +126,7 @@ def test_a_stream_with_a_lag_fills_a_slow_path_and_queues_little_in_it(monkeypat
 
 
 def test_a_slow_link_holds_the_source_within_its_window():
-    sim = world(faults=["start bandwidth w t1 1Mbit"])
+    sim = world(faults=["start bandwidth w t1 1Mbit"], adapt=False)
     sim.send(payload(16 << 20))
     sim.run_until(lambda: False, 1.0)
     assert 0 < sim.emulator("s").status()["sent_bytes"] < 5 << 20

@@ -59,7 +59,7 @@ def test_any_silence_is_a_failure(fault):
     "fault", ["start delay z w 400ms", "sent=30% loss * * 30%", "sent=30% bandwidth z w 500kbit"]
 )
 def test_a_poor_link_is_not_a_failure(fault):
-    sim = story("butterfly", fault)
+    sim = story("butterfly", fault, adapt=False)
     assert repairs(sim) == []
     assert sim.files == WHOLE
 
