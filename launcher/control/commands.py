@@ -14,6 +14,7 @@ from typing import Any
 
 from launcher.control.options import read_search_options
 from launcher.network import Multicast, Network, resolve_node
+from launcher.network.mahimahi import read_trace
 from launcher.network.text import read_text
 from ncnode.content.files import sendable_file
 from ncnode.model.errors import InputError, suggest
@@ -28,7 +29,8 @@ USAGE: Mapping[str, tuple[str, str]] = {
     "duplicate": ("A B 5%", "Deliver that share twice"),
     "corrupt": ("A B 1%", "Flip a bit in that share"),
     "bandwidth": ("A B 2Mbit", "Limit each link's payload rate"),
-    "bottleneck": ("A B 10Mbit [queue=50ms]", "Queue datagrams, unknown to the nodes"),
+    "bottleneck": ("A B 10Mbit|trace=FILE [queue=50ms]", "Queue datagrams, unknown to the nodes"),
+    "uplink": ("N 10Mbit [queue=50ms]", "Put all that a node sends through one such queue"),
     "mtu": ("A B 1200", "Lose longer datagrams"),
     "clear": ("A B", "Remove every fault from them"),
     "outages": ("A B [every=60s] [for=2s]", "Let each cable fail and return at random; or off"),
@@ -63,11 +65,12 @@ _VALUES: Mapping[str, tuple[str, Callable[[str], float]]] = {
     "corrupt": ("corrupt", parse_share),
     "bandwidth": ("bandwidth_bps", parse_bit_rate),
     "bottleneck": ("bottleneck_bps", parse_bit_rate),
+    "uplink": ("uplink_bps", parse_bit_rate),
     "queue": ("queue_s", parse_seconds),
     "mtu": ("mtu_bytes", parse_bytes),
 }
 """For each verb or option that takes a value, the field of `Impairment` and how to read it."""
-LINK_OPTIONS = {"loss": "burst", "delay": "jitter", "bottleneck": "queue"}
+LINK_OPTIONS = {"loss": "burst", "delay": "jitter", "bottleneck": "queue", "uplink": "queue"}
 """The verbs that have an option of their own."""
 LINK_VERBS = ("down", "up", "clear", *(verb for verb in USAGE if verb in _VALUES))
 """The verbs that set a link's `Impairment`."""
@@ -208,8 +211,10 @@ def _command(words: list[str], multicast: Multicast, folder: Path | None) -> Com
     if verb not in USAGE:
         raise InputError(f"no command {words[0]!r}{suggest(_SYNONYMS.get(verb, verb), USAGE)}")
     text = _join([verb, *arguments])
+    if verb == "uplink":
+        return _uplink_command(text, arguments, multicast.network)
     if verb in LINK_VERBS:
-        return _link_command(verb, text, arguments, multicast.network)
+        return _link_command(verb, text, arguments, multicast.network, folder)
     if verb == "outages":
         return _outages_command(text, arguments, multicast.network)
     if verb == "optimize":
@@ -244,7 +249,7 @@ def _content(word: str, folder: Path | None) -> Path | int:
 
 
 def _usage_error(verb: str) -> InputError:
-    narrow = " [link=K] [oneway]" if verb in LINK_VERBS else ""
+    narrow = " [link=K] [oneway]" if USAGE[verb][0].startswith("A B") else ""
     return InputError(f"usage: {verb} {USAGE[verb][0]}{narrow}".rstrip())
 
 
@@ -258,7 +263,10 @@ def _nodes(verb: str, name: str, multicast: Multicast) -> tuple[str, ...]:
 
 
 def read_changes(verb: str, arguments: list[str]) -> dict[str, Any]:
-    """The fields of `Impairment` that a link command sets. `arguments` follow its two nodes."""
+    """The fields of `Impairment` that a link command sets. `arguments` follow its nodes.
+
+    A trace is only named here. Its file is not read, since it may be gone when a run is replayed.
+    """
     return _read_link_arguments(verb, arguments)[0]
 
 
@@ -278,7 +286,14 @@ def _read_link_arguments(
         values = {verb: arguments[0]} | values
         if arguments[0].lower() == "off" and verb in LINK_OPTIONS:
             values.setdefault(LINK_OPTIONS[verb], "off")
-    changes = dict(_read_change(name, text) for name, text in values.items())
+    trace: dict[str, Any] = {"trace": None, "packed_trace": None} if verb == "bottleneck" else {}
+    if verb == "bottleneck" and values[verb].lower().startswith("trace="):
+        trace["trace"], values[verb] = values[verb].partition("=")[2], "off"
+        if not trace["trace"]:
+            raise _usage_error(verb)
+    changes = dict(_read_change(name, text) for name, text in values.items()) | trace
+    if verb == "uplink" and "queue_s" in changes:
+        changes["uplink_queue_s"] = changes.pop("queue_s")
     if verb in ("down", "up"):
         changes["down"] = verb == "down"
     Impairment(**changes)
@@ -291,11 +306,27 @@ def _read_change(name: str, text: str) -> tuple[str, Any]:
     return key, getattr(Impairment(), key) if text.lower() == "off" else parse(text)
 
 
-def _link_command(verb: str, text: str, arguments: list[str], network: Network) -> Command:
+def _uplink_command(text: str, arguments: list[str], network: Network) -> Command:
+    """An uplink is an impairment of the node's own end of each of its links."""
+    changes, which, oneway = _read_link_arguments("uplink", arguments[1:])
+    if which is not None or oneway:
+        raise _usage_error("uplink")
+    node = _node_or_any(network, arguments[0])
+    links = tuple(link.id for link in network.links if node in (None, link.tail, link.head))
+    return Command(
+        "uplink", text, links, changes, only_at=dict.fromkeys(links, node) if node else {}
+    )
+
+
+def _link_command(
+    verb: str, text: str, arguments: list[str], network: Network, folder: Path | None
+) -> Command:
     if len(arguments) < 2:
         raise _usage_error(verb)
     changes, which, oneway = _read_link_arguments(verb, arguments[2:])
     towards = _links(network, arguments[0], arguments[1], which, oneway)
+    if trace := changes.get("trace"):
+        changes |= read_trace(_path(trace, folder))
     return Command(verb, text, tuple(sorted(towards)), changes, only_at=towards if oneway else {})
 
 

@@ -68,12 +68,12 @@ class Wiring:
         limits = [*(link.impairment.changes() for link in network.links), self._perfect.changes()]
         limits += [dict(fault.command.changes) for fault in faults]
         self.has_speeds = any(
-            "bandwidth_bps" in each or "bottleneck_bps" in each for each in limits
+            each.keys() & {"bandwidth_bps", "bottleneck_bps", "uplink_bps"} for each in limits
         )
         """Whether anything ever limits a link's speed."""
         # A node measures its links as it starts, and would take a later delay for a sudden jump.
         for fault in faults:
-            if fault.unit == "start" and fault.command.verb in ("delay", "bottleneck"):
+            if fault.unit == "start" and fault.command.verb in ("delay", "bottleneck", "uplink"):
                 self.impair(fault.command)
 
     def loopback_datagram_bytes(self, capacity_bytes: int, carried_bytes: int) -> int:

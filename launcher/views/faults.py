@@ -9,7 +9,9 @@ _QUALIFIES = {"burst": "loss", "queue_s": "bottleneck_bps"}
 
 def fault_words(impairment: Mapping[str, Any], backward: Mapping[str, Any]) -> list[str]:
     """A link's faults, from the fields of `Impairment` that are set in each direction."""
-    return _mark_directions(_impairment_words(impairment), _impairment_words(backward))
+    words = _mark_directions(_impairment_words(impairment), _impairment_words(backward))
+    # The tail holds the backward faults, and it is the tail's uplink that the link's data crosses.
+    return words + ([f"uplink={bps / 1e6:g}Mbit"] if (bps := backward.get("uplink_bps")) else [])
 
 
 def _mark_directions(forward: list[str], backward: list[str]) -> list[str]:
@@ -22,10 +24,12 @@ def _impairment_words(impairment: Mapping[str, Any]) -> list[str]:
     words = []
     for key, value in impairment.items():
         name, _, unit = key.partition("_")
-        if key in _QUALIFIES and _QUALIFIES[key] not in impairment:
+        if name == "uplink" or (key in _QUALIFIES and _QUALIFIES[key] not in impairment):
             continue
         if key == "down":
             words.append(name)
+        elif key == "trace":
+            words.append(f"trace={value}")
         elif unit == "bps":
             words.append(f"{name}={value / 1e6:g}Mbit")
         elif unit == "s":

@@ -55,7 +55,8 @@ class FaultState:
                     self._act_on(self._numbers[name], event["verb"])
 
     def _impair_links(self, event: Record) -> None:
-        changes = read_changes(event["verb"], shlex.split(event["command"])[3:])
+        verb, *words = shlex.split(event["command"])
+        changes = read_changes(verb, words[1 if verb == "uplink" else 2 :])
         only_at = {link: self._numbers[node] for link, node in event.get("only_at", ())}
         for number in event["links"]:
             link, ways = self._links[number], self._impairments.get(number, [Impairment()] * 2)

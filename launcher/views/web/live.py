@@ -139,9 +139,10 @@ def _amount_words(verb: str, typed: str) -> list[str]:
     """The words of an amount. An error speaks of what was typed, and not of the command."""
     words = _SPACE_IN_AMOUNT.sub(r"\1", typed).split()
     try:
-        read_changes(verb, words)
+        if read_changes(verb, words).get("trace"):
+            raise InputError("the page reads no files, so give a trace in the console")
     except InputError as error:
-        example = USAGE[verb][0].removeprefix("A B").strip()
+        example = USAGE[verb][0].removeprefix("A B").replace("|trace=FILE", "").strip()
         hint = f"type an amount such as {example}, or off" if example else "it takes no amount"
         reason = hint if str(error).startswith("usage") else error
         raise InputError(f"cannot set {verb} to {typed!r}: {reason}") from None

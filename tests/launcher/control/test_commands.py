@@ -14,6 +14,7 @@ from tests.overlays import write_network
 from tests.support import ROOT
 
 WIDE = choose_multicast(load_network("butterfly-wide"))
+NO_TRACE = {"trace": None, "packed_trace": None}
 
 
 @pytest.mark.parametrize(
@@ -28,8 +29,8 @@ WIDE = choose_multicast(load_network("butterfly-wide"))
         ("delay s x 20ms jitter=0 # why", (0,), {"delay_s": 0.02, "jitter_s": 0}),
         ("bandwidth 's' \"x\" 2Mbit", (0,), {"bandwidth_bps": 2e6}),
         ("loss s x 5% burst=8 oneway", (0,), {"loss": 0.05, "burst": 8}),
-        ("bottleneck s x 1Mbit queue=1s", (0,), {"bottleneck_bps": 1e6, "queue_s": 1}),
-        ("bottleneck s x off", (0,), {"bottleneck_bps": None, "queue_s": 0.05}),
+        ("bottleneck s x 1Mbit queue=1s", (0,), {"bottleneck_bps": 1e6, "queue_s": 1} | NO_TRACE),
+        ("bottleneck s x off", (0,), {"bottleneck_bps": None, "queue_s": 0.05} | NO_TRACE),
         ("delay s x OFF", (0,), {"delay_s": 0, "jitter_s": 0}),
         ("loss s x off", (0,), {"loss": 0, "burst": None}),
         ("corrupt s x off", (0,), {"corrupt": 0}),
