@@ -28,8 +28,9 @@ class Traffic:
 
     sent: int = 0
     sent_bytes: int = 0
+    data_sent: int = 0
     data_bytes: int = 0
-    """The part of `sent_bytes` that was in datagrams of symbols."""
+    """These two are the parts of `sent` and `sent_bytes` that were datagrams of symbols."""
     received: int = 0
     received_bytes: int = 0
     drops: Counter[Drop] = field(default_factory=Counter)
@@ -67,7 +68,7 @@ class Station:
         self, datagram: bytes, sender: Address, now: float, arrived_at: float | None = None
     ) -> bool:
         """Take in an untrusted datagram. Returns whether it names one of the node's links."""
-        self._polled_at, header = now, read_fields(datagram)
+        header = read_fields(datagram)
         if header is None or header[0] not in self.node.links.channels:
             self._count(None, datagram, sender, why_no_header(datagram))
             return False
@@ -136,6 +137,7 @@ class Station:
         traffic.sent += 1
         traffic.sent_bytes += len(datagram)
         if datagram[FLAGS_AT] & DATA:
+            traffic.data_sent += 1
             traffic.data_bytes += len(datagram)
         self._transmit(datagram, to)
 

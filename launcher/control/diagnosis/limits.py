@@ -90,7 +90,7 @@ class Judge:
 
     def _frozen_node(self, period: Period) -> Limit | None:
         """A node of the code that did not even answer the launcher, while no data moved."""
-        ends = (end for link in period.links for end in self._ends(link))
+        ends = (end for link in period.links for end in sorted(self._ends(link)))
         frozen = (n for n in ends if period.nodes[n]["unanswered_s"] > _MOSTLY * period.seconds)
         node = None if _pace(period) else next(frozen, None)
         return None if node is None else Limit("processor", node)
@@ -124,8 +124,8 @@ class Judge:
     def _blame(self, slowest: int, tied: list[int], period: Period) -> Limit:
         """Name what the equally slow links have in common: one cable, one node, or nothing."""
         kind = "loss" if self._is_slowed_by_loss(slowest, period) else "rate"
-        shared = set.intersection(*(set(self._ends(link)) for link in tied))
-        is_cable = len({self._ends(link) for link in tied}) == 1
+        shared = set.intersection(*map(self._ends, tied))
+        is_cable = len(shared) == 2
         if len(tied) == len(period.links) and not is_cable:
             shared.clear()
         for sink in sorted(shared.intersection(self._multicast.sinks)):
@@ -137,7 +137,7 @@ class Judge:
             ):
                 return Limit("sink", sink, slowest if is_cable else None)
         if is_cable:
-            return Limit(kind, link=slowest)
+            return Limit(kind, link=min(tied))
         return Limit(kind, min(shared, default=None))
 
     def _lossiest_link(self, period: Period) -> Limit | None:
@@ -160,7 +160,7 @@ class Judge:
     def _allowed(self, link: int, period: Period) -> float:
         """What the configured rate leaves to each unit. A loss that may be chance is left out."""
         tally = period.links[link]
-        counted = tally if tally["sent"] >= _ENOUGH_DATAGRAMS else self._whole.links[link]
+        counted = tally if tally["data_sent"] >= _ENOUGH_DATAGRAMS else self._whole.links[link]
         loss = _loss(counted) if link in self._lossy else 0.0
         return (
             (1 - loss) * _per_unit(tally, "allowed_bytes") if tally["allowed_bytes"] else math.inf
@@ -182,14 +182,14 @@ class Judge:
         others = Tally()
         for other, tally in self._whole.links.items():
             if self._ends(other) != self._ends(link):
-                others.add({"sent": tally["sent"], "lost": tally["lost"]})
+                others.add({"data_sent": tally["data_sent"], "lost": tally["lost"]})
         own = self._whole.links[link]
-        expected = _loss(others) * own["sent"]
+        expected = _loss(others) * own["data_sent"]
         is_no_chance = own["lost"] >= expected + 4 * math.sqrt(expected) + 2
         return is_no_chance and _loss(own) >= 2 * _loss(others) + _LEAST_LOSS
 
-    def _ends(self, link: int) -> tuple[str, str]:
-        return self._links[link].tail, self._links[link].head
+    def _ends(self, link: int) -> set[str]:
+        return {self._links[link].tail, self._links[link].head}
 
 
 def _place(limit: Limit) -> object:
@@ -197,7 +197,7 @@ def _place(limit: Limit) -> object:
 
 
 def _loss(link: Mapping[str, float]) -> float:
-    return min(1.0, link["lost"] / link["sent"]) if link["sent"] else 0.0
+    return min(1.0, link["lost"] / link["data_sent"]) if link["data_sent"] else 0.0
 
 
 def _per_unit(link: Tally, name: str) -> float:

@@ -9,8 +9,8 @@ from launcher.network import Link
 from ncnode.managed.records import Record
 
 _COUNTS = (
-    "sent", "lost", "sent_bytes", "data_bytes", "acked_bytes", "resent_bytes", "repair_bytes",
-    "congested_s", "rate_limited_s",
+    "sent", "data_sent", "lost", "sent_bytes", "data_bytes", "acked_bytes", "resent_bytes",
+    "repair_bytes", "congested_s", "rate_limited_s",
 )  # fmt: skip
 
 
