@@ -1,11 +1,10 @@
-"""Routing without coding: trees from the source that each reach every sink.
+"""The highest rate that trees can carry, with a bound that proves it.
 
 Parallel links are one *arc* here, and a tree is the set of its arcs.
 """
 
 import itertools
 import math
-import random
 import time
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -14,14 +13,11 @@ from typing import Any
 from launcher.network import Multicast, link_ends
 from launcher.planning.subgraph.purchase import Purchase
 from ncnode.graph import reached_links
-from ncnode.graph.routing import Routing
+from ncnode.graph.trees import Tree, TreeFinder
 from ncnode.model.errors import RunError
 
-Tree = frozenset[int]
-
 _TOLERANCE = 1e-7
-_PATIENCE, _WORK = 4, 20_000
-_NEGOTIATIONS = 25
+_PATIENCE = 4
 _GUESSES_PER_PROOF = 20
 _STEADINESS = 0.8
 
@@ -33,41 +29,21 @@ class Packer:
         counts = Counter(reached_links(link_ends(multicast.network), multicast.source).values())
         self.arcs = dict(enumerate(counts))
         self.capacities = dict(enumerate(counts.values()))
-        self.trees: dict[Tree, None] = {}
+        self._finder = TreeFinder(self.arcs, multicast.source, multicast.sinks, seed)
+        self.trees = self._finder.met
         """All that have been met, in order."""
         self._source, self._sinks = multicast.source, multicast.sinks
-        self._rng = random.Random(seed)
         self._exact: Purchase | None = None
         self._bound = math.inf
         self._best_prices: Mapping[int, float] | None = None
         """Those that have proven the lowest bound."""
 
     def negotiate(self, count: int, deadline: float) -> list[Tree]:
-        """Up to `count` link-disjoint trees, and at least one.
-
-        The trees choose in turn. An arc costs more while it is full, and for ever after once it
-        has been overfilled, as in the PathFinder router for circuits.
-        """
-        trees: list[Tree] = [Tree()] * count
-        load, history = Counter[int](), dict.fromkeys(self.arcs, 1.0)
+        """Up to `count` link-disjoint trees, and at least one."""
         best: list[Tree] = []
-        for _ in range(_NEGOTIATIONS):
-            for index, old in enumerate(trees):
-                if index and time.monotonic() >= deadline:
-                    break
-                load.subtract(old)
-                prices = {
-                    arc: history[arc] * (1 + len(self.arcs) * max(0, load[arc] + 1 - capacity))
-                    for arc, capacity in self.capacities.items()
-                }
-                trees[index] = self._cheap_tree(prices, patience=0)
-                load.update(trees[index])
-            self.trees |= dict.fromkeys(filter(None, trees))
-            best = max(best, self._fitting(trees), key=len)
-            if len(best) == count or time.monotonic() >= deadline:
+        for best in self._finder.negotiate(self.capacities, count):  # noqa: B007
+            if time.monotonic() >= deadline:
                 break
-            for arc, capacity in self.capacities.items():
-                history[arc] += max(0, load[arc] - capacity)
         return best
 
     def time_share(self, ceiling: float, deadline: float) -> tuple[dict[Tree, float], float]:
@@ -99,7 +75,9 @@ class Packer:
 
     def _guess_tree(self, prices: Mapping[int, float]) -> bool:
         """Whether a quick search finds a tree that can raise the rate."""
-        guesses = (self._cheap_tree(each, _PATIENCE) for each in (self._steadied(prices), prices))
+        guesses = (
+            self._finder.cheap_tree(each, _PATIENCE) for each in (self._steadied(prices), prices)
+        )
         return any(self._adopt(tree, prices) for tree in guesses)
 
     def _cheapest_tree(self, prices: Mapping[int, float], deadline: float) -> Tree | None:
@@ -111,7 +89,7 @@ class Packer:
         if not bought:
             return None
         # The solver buys arcs that cost nothing whether or not it needs them.
-        return self._cheap_tree(dict.fromkeys(bought, 1.0), patience=0)
+        return self._finder.cheap_tree(dict.fromkeys(bought, 1.0), patience=0)
 
     def _adopt(self, tree: Tree | None, prices: Mapping[int, float]) -> bool:
         """Keep `tree` if it can raise the rate."""
@@ -122,21 +100,6 @@ class Packer:
 
     def _worth(self, prices: Mapping[int, float]) -> float:
         return math.fsum(prices[arc] * capacity for arc, capacity in self.capacities.items())
-
-    def _cheap_tree(self, prices: Mapping[int, float], patience: int) -> Tree:
-        routing = Routing({arc: self.arcs[arc] for arc in prices}, prices, self._source, 1)
-        for sink in self._rng.sample(self._sinks, len(self._sinks)):
-            routing.route(sink)
-        routing.improve(lambda: (routing.cost,), self._rng, patience, _WORK)
-        return Tree(routing.code())
-
-    def _fitting(self, trees: list[Tree]) -> list[Tree]:
-        room, fitting = Counter(self.capacities), []
-        for tree in trees:
-            if tree and all(room[arc] for arc in tree):
-                room.subtract(tree)
-                fitting.append(tree)
-        return fitting
 
 
 class _Program:
