@@ -17,6 +17,12 @@ def describe_cut_off(sinks: Sequence[str], timeout_s: float) -> str:
     return f"{name_sinks(sinks)} stayed cut off for longer than the timeout of {timeout_s:g}s"
 
 
+def _describe_receipt(receipt: Record) -> Record:
+    """Only a sink that skipped a part of a live stream has `missed_bytes`."""
+    keys = [*_NO_RECEIPT, *["missed_bytes"] * bool(receipt.get("missed_bytes"))]
+    return {key: receipt[key] for key in keys}
+
+
 @dataclass
 class _Transfer:
     start: Record = field(default_factory=dict)
@@ -87,7 +93,7 @@ class Transfers:
             "sha256": end.get("sha256") or None,
             "changed": end.get("changed", False),
             "sinks": {
-                sink: {key: receipts.get(sink, _NO_RECEIPT)[key] for key in _NO_RECEIPT}
+                sink: _describe_receipt(receipts.get(sink, _NO_RECEIPT))
                 for sink in self._sinks_of(transfer)
             },
         }

@@ -10,8 +10,9 @@ from launcher.explain.lines import brief_lines, headline
 from launcher.explain.reading import Reading
 from launcher.network.values import count_of, some_of
 from launcher.trace import wireshark_command
+from launcher.views.speeds import fullness_text, slow_link_text
 from ncnode.model.errors import printable
-from ncnode.model.units import format_bytes, format_seconds
+from ncnode.model.units import format_bit_rate, format_bytes, format_seconds
 
 Record = Mapping[str, Any]
 Fact = tuple[str, str]
@@ -77,6 +78,9 @@ def _facts(result: Record) -> Iterator[Fact]:
         yield "Virtual run", "all times are those of a simulated clock"
     if result["code"] and protection(result):
         yield "Spare", _spare_text(result)
+    if unit_bps := result.get("unit_bps"):
+        promised = format_bit_rate(result["rate"] * unit_bps)
+        yield "Unit", f"{format_bit_rate(unit_bps)}, so the code's rate is {promised}"
     if "link_cost" in result:
         yield "Subgraph", f"link cost {result['link_cost']:g}"
     search = result["optimize"]
@@ -87,6 +91,7 @@ def _facts(result: Record) -> Iterator[Fact]:
     yield from _latest("Transfer", texts, len(texts))
     if limit := result.get("held_back_by"):
         yield "Held back by", limit_sentence(limit)
+    yield from _speed_facts(result)
     if gateway := result.get("gateway"):
         taken = count_of(gateway["accepted"], "datagram")
         yield "Gateway", f"{taken} taken, {gateway['dropped']} dropped"
@@ -103,6 +108,16 @@ def _facts(result: Record) -> Iterator[Fact]:
         yield "Control traffic", f"{result['control_share']:.1%} of all bytes sent"
     if drops := drops_text(result["drops"]):
         yield "Dropped datagrams", drops
+
+
+def _speed_facts(result: Record) -> Iterator[Fact]:
+    """What was set aside for being slow, and how full the links were."""
+    texts = list(map(slow_link_text, result.get("slow_links", ())))
+    yield from _latest("Set aside", texts, len(texts))
+    if sinks := result.get("left_behind"):
+        yield "Served apart", f"{some_of(sinks, _MOST_LISTED)}, for being much slower than the rest"
+    if fullness := fullness_text(result.get("link_totals", [])):
+        yield "Links", fullness
 
 
 def _latest(heading: str, texts: list[str], count: int) -> list[Fact]:
@@ -139,8 +154,11 @@ def _transfer_text(transfer: Record, timed: bool) -> str:
     text = f"{format_bytes(size)} in {format_seconds(seconds)}"
     if timed and seconds and size >= _TIMED_BYTES:
         text += f", {size * 8 / seconds / 1e6:,.2f} Mbit/s"
-    if short := [name for name, sink in transfer["sinks"].items() if not sink["complete"]]:
+    lacking = {name: sink for name, sink in transfer["sinks"].items() if not sink["complete"]}
+    if short := [name for name, sink in lacking.items() if not sink.get("missed_bytes")]:
         return f"{text}, INCOMPLETE at {some_of(short, _MOST_LISTED)}"
+    if skips := [f"{n} skipped {format_bytes(s['missed_bytes'])}" for n, s in lacking.items()]:
+        return f"{text}; to keep up, {some_of(skips, _MOST_LISTED)}"
     return f"{text}, whole at every sink"
 
 
@@ -160,5 +178,7 @@ def _file_lines(transfer: Record, folder: Path) -> list[str]:
     for name, sink in shown:
         file = f"  {folder / sink['file']}" if sink["file"] else ""
         verdict = "whole" if sink["complete"] else "INCOMPLETE"
+        if sink.get("missed_bytes"):
+            verdict = f"skipped {format_bytes(sink['missed_bytes'])}"
         lines.append(f"  {printable(name):{width}}  {verdict}{file}")
     return lines + [f"  and {len(sinks) - len(shown):,} more sinks"] * (shown != sinks)

@@ -40,7 +40,12 @@ def plant(cause, code, sinks, rng):
 def trial(seed):
     rng, cause = random.Random(seed), CAUSES[seed % len(CAUSES)]
     network = rng.choice(NETWORKS)
-    options = {"rate": 2, "link_rate": "2Mbit", "mtu": rng.choice([1500, 1500, 1500, None])}
+    options = {
+        "rate": 2,
+        "adapt": False,
+        "link_rate": "2Mbit",
+        "mtu": rng.choice([1500, 1500, 1500, None]),
+    }
     options["silence_s"] = 2  # A sudden bottleneck must not pass for a cut.
     options["faults"] = ["start loss * * 1%", f"start delay * * {rng.choice([0, 0, 2, 10])}ms"]
     if network not in NETWORKS[:4]:

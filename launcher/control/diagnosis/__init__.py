@@ -13,6 +13,7 @@ from launcher.control.diagnosis.meter import Meter, Period, Tally, fullness
 from launcher.control.diagnosis.stalls import Stalls
 from launcher.control.diagnosis.words import limit_words
 from launcher.network import Multicast
+from ncnode.graph.units import link_of
 from ncnode.managed.records import Record
 
 _SHORTEST_PERIOD_S = 0.35
@@ -68,7 +69,7 @@ class Diagnosis:
             case "sinks_reached":
                 self._cut_off = set(event["cut_off"])
             case "code_installed":
-                self._units = Counter(entry["id"] for entry in event["code"])
+                self._units = Counter(link_of(entry["id"]) for entry in event["code"])
                 self._rate, self._is_repairing = event["rate"], False
             case "node_exited":
                 self._meter.forget(event["node"])

@@ -8,10 +8,11 @@ from launcher.explain.lines import symbols_of_a_step, why_it_codes
 from launcher.explain.reading import Reading
 from launcher.network.limits import MAX_RATE
 from launcher.views.outcome import with_arrows
+from ncnode.graph.units import link_of
 from ncnode.managed.records import Record
 
 _Entries = tuple[tuple[int, tuple[int, ...], tuple[int, ...]], ...]
-"""Each link of a code, with its inputs and its vector."""
+"""Each unit link of a code, with its inputs and its vector."""
 _NOT_WORKED_OUT = "So many links code that the reason for this one was not worked out."
 
 
@@ -26,11 +27,10 @@ class Codes:
 
     def describe(self, installed: Record) -> dict[str, Any]:
         """What the page shows of a `code_installed` event."""
-        ids = range(len(self._ends))  # Looking a link up in it refuses any that is unknown.
         entries = tuple(
             (
-                ids.index(entry["id"]),
-                tuple(map(ids.index, entry["inputs"])),
+                self._known(entry["id"]),
+                tuple(map(self._known, entry["inputs"])),
                 tuple(bytes(list(entry.get("vector") or ()))),
             )
             for entry in installed["code"]
@@ -39,7 +39,14 @@ class Codes:
         code = {"rate": rate, "coding": installed["coding_links"]}
         if wanted := installed.get("spare_wanted"):
             code |= {"spare": spare, "spareWanted": int(wanted)}
+        if unit_bps := installed.get("unit_bps"):
+            code["unitBps"] = float(unit_bps)
         return code | self._explain(entries, rate, spare, bool(installed["final"]))
+
+    def _known(self, unit: int) -> int:
+        """Raises KeyError for the id of a unit whose link is unknown."""
+        self._ends.setdefault(unit, self._ends[link_of(unit)])
+        return unit
 
     def _explain_afresh(
         self, entries: _Entries, rate: int, spare: int, final: bool

@@ -7,6 +7,7 @@ from typing import Any
 from launcher.network import Link, Network
 from launcher.network.layout import has_map, layout
 from launcher.views.faults import fault_words
+from ncnode.graph.units import unit_id
 from ncnode.managed.records import Record
 from ncnode.model.errors import printable
 
@@ -35,6 +36,7 @@ def describe_network(started: Record, numbers: Mapping[str, int]) -> dict[str, A
         "seed": str(started["seed"]),
         "rate": started["rate"],
         "virtual": bool(started.get("virtual")),
+        "unitStep": unit_id(0, 1),
         "aspect": _aspect(network),
         "links": links,
         "nodes": [

@@ -7,6 +7,7 @@ from typing import Any
 
 from launcher.control.commands import LINK_VERBS, read_changes
 from launcher.views.faults import fault_words
+from launcher.views.speeds import why_behind, why_slow
 from ncnode.managed.records import Record
 from ncnode.model.impairment import Impairment
 
@@ -23,6 +24,9 @@ class FaultState:
         self._links = links
         self._numbers = numbers
         self._silent: set[int] = set()
+        self._slow: dict[int, str] = {}
+        self._behind: dict[int, str] = {}
+        """Why each link is set aside, and why each sink is served apart."""
         self._halted: dict[int, str] = {}
         self._replaced: set[int] = set()
         """Nodes that were restarted while they lived. Their next exit is the old process's."""
@@ -37,10 +41,23 @@ class FaultState:
 
     def describe(self) -> dict[str, Any]:
         faults = {link: words for link, words in self._faults.items() if words}
-        return {"silent": sorted(self._silent), "faults": faults, "halted": dict(self._halted)}
+        return {
+            "silent": sorted(self._silent),
+            "faults": faults,
+            "halted": dict(self._halted),
+            "slow": dict(self._slow),
+            "behind": self._behind,
+        }
 
     def take(self, event: Record) -> None:
         match event["event"]:
+            case "link_changed" if event["change"] == "slow":
+                self._slow[self._links[event["link"]]["id"]] = why_slow(event)
+            case "link_changed" if event["change"] == "fast":
+                self._slow.pop(event["link"], None)
+            case "sinks_left_behind":
+                pairs = zip(event["sinks"], event["speeds_bps"], strict=True)
+                self._behind = {self._numbers[sink]: why_behind(speed) for sink, speed in pairs}
             case "link_changed":
                 change = self._silent.add if event["change"] == "down" else self._silent.discard
                 change(self._links[event["link"]]["id"])

@@ -236,6 +236,6 @@ def _kind_of(event: Record) -> str:
         return "fault" if event["verb"] in LINK_VERBS + NODE_VERBS else "command"
     if kind == "stall":
         return "stall"
-    if kind in ("epoch_opened", "sinks_reached"):
+    if kind in ("epoch_opened", "sinks_reached", "sinks_left_behind") or "speed_bps" in event:
         return "repair"
     return "trouble" if kind in _TROUBLE else "plain"

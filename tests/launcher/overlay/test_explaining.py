@@ -11,7 +11,7 @@ from launcher import InputError, RunError
 from launcher.views.outcome import describe_outcome
 from tests.overlays import kinds, overlay
 
-PACED = {"virtual": True, "link_rate": "2Mbit", "mtu": 1500, "trace": "off"}
+PACED = {"virtual": True, "link_rate": "2Mbit", "mtu": 1500, "trace": "off", "adapt": False}
 
 
 def sent(folder, *faults, size=600_000, network="butterfly", **options):
@@ -130,7 +130,9 @@ def test_a_wrong_outages_command_is_refused(tmp_path, words):
 
 def test_real_nodes_tell_of_a_slow_link_and_a_paused_relay(tmp_path):
     faults = ["start bandwidth z w 1Mbit", "got=30% pause w"]
-    with overlay(tmp_path, faults=faults, link_rate="8Mbit", mtu=1500, silence_s=30) as live:
+    with overlay(
+        tmp_path, faults=faults, link_rate="8Mbit", mtu=1500, silence_s=30, adapt=False
+    ) as live:
         live.optimize()
         live.send(1_000_000, wait=False)
         paused = live.wait_for("command", verb="pause")

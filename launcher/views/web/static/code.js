@@ -32,16 +32,18 @@ function brightLinks(run, moment, selection) {
   const decoded = kind === "node" && moment.code.sinks[id];
   if (decoded) {
     const paths = new Set(decoded.links);
-    for (const link of paths) for (const input of moment.links[link].inputs) paths.add(input);
-    return paths;
+    for (const unit of paths) for (const input of moment.units.get(unit).inputs) paths.add(input);
+    return linkIds(run, paths);
   }
   if (run.links.length < FEWEST_LINKS_TO_FADE) return null;
   if (kind === "link") {
     const { inputs, tree } = moment.links[id];
-    return new Set([id, ...inputs, ...(tree?.links ?? [])]);
+    return linkIds(run, [id, ...inputs, ...(tree?.links ?? [])]);
   }
   return new Set(run.links.filter((l) => l.tail === id || l.head === id).map((link) => link.id));
 }
+
+const linkIds = (run, units) => new Set([...units].map((unit) => run.linkOf(unit).id));
 
 const definition = ({ label, formula }) => (label === formula ? label : `${label} = ${formula}`);
 
@@ -53,15 +55,15 @@ function letters({ label, colour }, attributes = {}) {
 
 function drawCode(element, run, moment, onSelect) {
   const { code } = moment;
-  const coding = run.links.filter(({ id }) => moment.links[id].inputs.length > 1);
+  const coding = [...moment.units.values()].filter((unit) => unit.codes);
   element.parentElement.hidden = !code.rate;
   if (!code.rate) return;
-  const choose = (id) => ({ click: () => onSelect({ kind: "link", id }) });
-  const explain = (link) => {
-    const { tree } = moment.links[link.id];
-    const name = html("button", { class: "chip coding", ...choose(link.id) }, run.linkName(link));
+  const choose = (unit) => ({ click: () => onSelect({ kind: "link", id: run.linkOf(unit).id }) });
+  const explain = ({ id, link, tree }) => {
+    const text = run.unitName(id, moment.links[link.id].units.length > 1);
+    const name = html("button", { class: "chip coding", ...choose(id) }, text);
     const made = tree ? [" codes, and sends ", letters(tree), ". "] : " codes. ";
-    return html("p", {}, name, made, code.why[link.id]);
+    return html("p", {}, name, made, code.why[id]);
   };
   const trees = code.trees
     .slice(0, MOST_LISTED_TREES)
@@ -77,6 +79,13 @@ function drawCode(element, run, moment, onSelect) {
       code.rate > 1 && `Every sink needs ${code.rate > 2 ? "them all" : "both"}. `,
       !coding.length && "Copying is enough: no link codes.",
     ),
+    code.unitBps &&
+      html(
+        "p",
+        {},
+        `Each link is divided into units of ${formatRate(code.unitBps)}, and each unit carries ` +
+          "one symbol in a step. A wider line has more units.",
+      ),
     code.stopgap && coding.length ? html("p", {}, STOPGAP) : explained.map(explain),
     !code.stopgap &&
       unexplained > 0 &&
@@ -97,9 +106,9 @@ function drawCode(element, run, moment, onSelect) {
 function equations(run, moment, { links, rank, solution }) {
   const { rate } = moment.code;
   const equation = (id, place) => {
-    const { tree } = moment.links[id];
+    const { tree, link } = moment.units.get(id);
     const long = tree.label !== tree.formula && ` = ${tree.formula}`;
-    const from = html("span", { class: "hint" }, ` from ${run.nodes[run.links[id].tail].label}`);
+    const from = html("span", { class: "hint" }, ` from ${run.nodes[link.tail].label}`);
     return html("div", {}, `r${place + 1} = `, letters(tree), long, from);
   };
   const enough = rank < rate ? "too few" : "enough to decode";

@@ -1,7 +1,7 @@
 // The drawing of the network. Zooming spreads the nodes apart, and labels appear as they fit.
 
-const LINK_STATES = ["idle", "copying", "coding", "failed"]; // from the back to the front
-const ARROWS_PX = { idle: 8, copying: 10, coding: 14, failed: 10 };
+const LINK_STATES = ["idle", "copying", "coding", "slow", "failed"]; // from the back to the front
+const ARROWS_PX = { idle: 8, copying: 10, coding: 14, slow: 10, failed: 10 };
 const MARGIN_PX = 34;
 const LEAST_ZOOM_FOR_IDLE_NAMES = 2;
 const LEAST_FLOW = 0.15;
@@ -148,9 +148,9 @@ class Graph {
     this.element.classList.toggle("busy", isBusy);
     /** Whether names must give way to the code. */
     this.favoursCode = isBusy && this.camera.zoom < LEAST_ZOOM_FOR_IDLE_NAMES;
-    moment.links.forEach(({ rate }, id) => {
+    moment.links.forEach(({ rate, units }, id) => {
       const [parts, state, mark] = [this.links[id], this.stateOf(id), scene.marks[id]];
-      const { line, arrow } = this.curves[id].paths(weight * ARROWS_PX[state], scene.backward);
+      const { line, arrow } = this.curves[id].paths(weight * ARROWS_PX[state] * (units.length || 1) ** 0.25, scene.backward);
       const share = state === "failed" || scene.text ? 0 : Math.sqrt(rate / fullRate);
       set(parts.group, {
         class: `link ${state}${this.isFaded(id) ? " faded" : ""}`,
@@ -160,6 +160,7 @@ class Graph {
       set(parts.arrow, { d: arrow });
       set(parts.flow, { d: share > LEAST_FLOW && line });
       set(parts.dots, { d: share > LEAST_FLOW && animated && state !== "idle" && line });
+      parts.group.style.setProperty("--units", Math.sqrt(units.length || 1).toFixed(1));
       parts.flow.style.strokeWidth = (13 * share * weight ** 1.5).toFixed(0);
       if (parts.group.parentNode !== this.layers[state]) this.layers[state].append(parts.group);
     });
@@ -193,7 +194,7 @@ class Graph {
     const badges = links.flatMap(({ state, faults }, id) => {
       const isBare = this.isBold && !this.isFaded(id) && !plates.some((each) => each.id === id);
       const marked = state === "coding" && isBare;
-      const kinds = state === "failed" ? [state] : [marked && state, faults.length && "impaired"];
+      const kinds = ["failed", "slow"].includes(state) ? [state] : [marked && state, faults.length && "impaired"];
       if (limit?.link === id) kinds.unshift("limit");
       return kinds.filter(Boolean).map((kind) => {
         const scale = kind === "limit" ? 1.2 : Math.max(this.weight, kind === "coding" ? 0.6 : 0.75);

@@ -50,7 +50,8 @@ class Inspector {
 
   #drawLink(link, details) {
     const { run, moment } = this;
-    const { state, inputs, faults, rate, bytes, tree, data, dataRate } = moment.links[link.id];
+    const { state, inputs, units, faults, rate, bytes, data, dataRate } = moment.links[link.id];
+    const { unitBps, why } = moment.code;
     const totals = run.findings.totals.find(({ id }) => id === link.id);
     const name = (other) => run.linkName(other);
     const faultText = (details?.faults ?? faults).join(", ");
@@ -59,8 +60,12 @@ class Inspector {
       `${moment.busy ? `${formatRate(now)}, in all ` : ""}${formatBytes(total)}`;
     this.#heading(name(link), state);
     describe(this.facts, [
-      tree && ["Carries", definition(tree)],
-      inputs.length > 1 && ["Why", moment.code.why[link.id] ?? STOPGAP],
+      moment.slow[link.id] && ["Set aside", `because ${moment.slow[link.id]}`],
+      unitBps && units.length && ["Units", `${units.length} of ${formatRate(unitBps)}`],
+      ...units.flatMap(({ id, tree, codes }) => [
+        tree && [units[1] ? `Unit ${Math.floor(id / run.unitStep)}` : "Carries", definition(tree)],
+        codes && ["Why", why[id] ?? STOPGAP],
+      ]),
       ...(data === undefined
         ? [["Traffic", `${amount(rate, bytes)}, the search's included`]]
         : [
@@ -75,7 +80,7 @@ class Inspector {
       link.given && link.given !== faults.join(" ") && ["At the start", link.given],
     ]);
     this.#list([
-      [inputs.length > 1 ? "Combines" : "Copies", inputs.map((id) => run.links[id]), name],
+      [units.some((unit) => unit.codes) ? "Combines" : "Copies", inputs.map((id) => run.links[id]), name],
       ["Beside it", link.bundle.filter((other) => other !== link), name],
     ]);
     const packets = details?.packets.toReversed().join("\n");
@@ -96,7 +101,8 @@ class Inspector {
     const process =
       details?.pid && state !== "dead" ? `, pid ${details.pid}, port ${details.port}` : "";
     this.#heading(node.label, moment.over && state === "running" ? "" : state);
-    describe(this.facts, [["Role", node.role + process]]);
+    const behind = moment.behind[node.id];
+    describe(this.facts, [["Role", node.role + process], behind && ["Apart", `because ${behind}`]]);
     const decoding = moment.code.sinks[node.id];
     refill(this.equations, [decoding, moment.code.trees], () =>
       (decoding ? equations(run, moment, decoding) : []).filter(Boolean).map(described),
@@ -107,12 +113,11 @@ class Inspector {
       ["To", outputs, far("head")],
     ]);
     // A live node tells its blocks in the best candidate. The record has only the installed code.
+    const unitsOf = ({ id }) => moment.links[id].units;
+    const feeders = inputs.flatMap((link) => [link.id, ...unitsOf(link).map((unit) => unit.id)]);
     const installed = outputs
-      .map(({ id }) => ({
-        link: id,
-        feeders: inputs.map((link) => link.id),
-        inputs: moment.links[id].inputs,
-      }))
+      .flatMap(unitsOf)
+      .map((unit) => ({ link: unit.id, feeders, inputs: unit.inputs }))
       .filter((block) => block.inputs.length);
     const told = state !== "dead" && details?.blocks?.length;
     const blocks = told ? details.blocks : installed;
@@ -122,16 +127,18 @@ class Inspector {
 
   /** A row for each outgoing link, with a dot under each incoming link that it uses. */
   #table(blocks, far) {
-    const { links } = this.run;
+    const { run } = this;
+    const name = (end, unit) => {
+      const place = Math.floor(unit / run.unitStep);
+      return shortened(far(end)(run.linkOf(unit)), 14) + (place ? `, unit ${place}` : "");
+    };
     const columns = [...new Set(blocks.flatMap((block) => block.feeders))];
-    const heads = columns.map((id) =>
-      html("th", { scope: "col" }, shortened(far("tail")(links[id]), 14)),
-    );
+    const heads = columns.map((id) => html("th", { scope: "col" }, name("tail", id)));
     const rows = blocks.map(({ link, feeders, inputs }) =>
       html(
         "tr",
         { class: inputs.length > 1 && "coding" },
-        html("th", { scope: "row" }, `to ${shortened(far("head")(links[link]), 14)}`),
+        html("th", { scope: "row" }, `to ${name("head", link)}`),
         columns.map((id) =>
           html("td", {}, inputs.includes(id) ? "●" : feeders.includes(id) ? "○" : ""),
         ),

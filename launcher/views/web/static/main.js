@@ -3,6 +3,7 @@
 const MEANINGS = {
   coding: "Links that combine several inputs. All others only copy.",
   rate: "Symbols that every sink gets in each step, of those that were asked for.",
+  units: "The units that reach every sink, and the speed of each.",
   spare: "How many links may fail with no loss of rate, of those that were asked for.",
   epoch: "Counts the searches: Optimize begins one, and so does each repair.",
   repairs: "How often a change in the network has called for a new code.",
@@ -126,7 +127,7 @@ class Page {
     const { run } = this;
     const [tone, phase] = this.#phase(moment);
     const notice = this.#notice();
-    const { spare, spareWanted, inputs } = moment.code;
+    const { rate, unitBps, spare, spareWanted, inputs } = moment.code;
     setText(set(byId("phase"), { class: tone }), phase);
     setText(set(byId("banner"), { hidden: !notice }), notice);
     setText(set(byId("failure"), { hidden: !run.failure }), this.#failure());
@@ -134,7 +135,9 @@ class Page {
     setText(byId("hint"), this.selection ? "" : this.#hint(moment));
     describe(byId("figures"), [
       ["Coding links", moment.code === NO_CODE ? "–" : moment.code.coding, MEANINGS.coding],
-      ["Rate", `${moment.code.rate} of ${run.rate}`, MEANINGS.rate],
+      unitBps
+        ? ["Rate", `${rate} × ${formatRate(unitBps)}`, MEANINGS.units]
+        : ["Rate", `${rate} of ${run.rate}`, MEANINGS.rate],
       spareWanted && ["Spare", `${spare} of ${spareWanted}`, MEANINGS.spare],
       spareWanted && ["Links used", Object.keys(inputs).length],
       ["Epoch", moment.epoch, MEANINGS.epoch],

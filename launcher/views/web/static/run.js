@@ -1,6 +1,7 @@
 // The run as recording.py describes it, and what held at any one time.
 
 const NO_CODE = { rate: 0, coding: 0, inputs: {}, trees: [], why: {}, sinks: {} };
+const LONGEST_JOINED_LABEL = 10;
 
 /** The index of the last entry at or before `time`, or -1. */
 function indexAt(track, time) {
@@ -14,6 +15,18 @@ function indexAt(track, time) {
 }
 
 const entryAt = (track, time) => track[indexAt(track, time)];
+
+/** What a link shows that carries these units: one tree, or else the letters of all. */
+function joinTrees(trees) {
+  if (trees.length < 2) return trees[0];
+  const letters = trees.map((tree) => tree.label).join(", ");
+  return {
+    label: letters.length > LONGEST_JOINED_LABEL ? counted(trees.length, "unit") : letters,
+    colour: trees.some((tree) => tree.colour === null) ? null : undefined,
+    made: trees.some((tree) => tree.made),
+    links: trees.flatMap((tree) => tree.links),
+  };
+}
 
 class Run {
   tracks = {};
@@ -61,6 +74,17 @@ class Run {
     return ends.join(" → ") + this.ordinal(link);
   }
 
+  /** A code is made of units. Without `--fill` each link has one, whose id is the link's own. */
+  linkOf(unit) {
+    return this.links[unit % this.unitStep];
+  }
+
+  /** `isDivided` says that the unit's link has others, from which its name must tell it. */
+  unitName(unit, isDivided) {
+    const suffix = isDivided ? `, unit ${Math.floor(unit / this.unitStep)}` : "";
+    return this.linkName(this.linkOf(unit)) + suffix;
+  }
+
   /** Everything that the views draw at `time`. */
   at(time) {
     const { states, codes } = this.tracks;
@@ -75,14 +99,25 @@ class Run {
     const total = (key, id) => (after?.time <= time ? after : before)?.[key]?.[id];
     const rate = (key, id) => seconds && (8 * (after[key]?.[id] - before[key]?.[id])) / seconds;
     const silent = new Set(state.silent);
+    const units = new Map();
+    const unitsOf = this.links.map(() => []);
+    for (const [key, inputs] of Object.entries(code.inputs)) {
+      const [id, link] = [Number(key), this.linkOf(key)];
+      units.set(id, { id, link, inputs, tree: trees.get(id), codes: inputs.length > 1 });
+      unitsOf[link.id].push(units.get(id));
+    }
     const links = this.links.map(({ id, tail }) => {
-      const inputs = code.inputs[id];
-      const use = !inputs ? "idle" : inputs.length > 1 ? "coding" : "copying";
+      const own = unitsOf[id];
+      // The record has only the main code, so the links that serve sinks apart show by their data.
+      const servesApart = Object.keys(state.behind).length && rate("data", id) > 0;
+      const unused = state.slow[id] ? "slow" : servesApart ? "copying" : "idle";
+      const use = !own.length ? unused : own.some((unit) => unit.codes) ? "coding" : "copying";
       return {
         state: silent.has(id) || state.halted[tail] === "dead" ? "failed" : use,
-        inputs: inputs ?? [],
+        units: own,
+        inputs: [...new Set(own.flatMap((unit) => unit.inputs.map((each) => this.linkOf(each).id)))],
         faults: state.faults[id] ?? [],
-        tree: trees.get(id),
+        tree: joinTrees(own.map((unit) => unit.tree).filter(Boolean)),
         bytes: total("bytes", id) ?? 0,
         rate: rate("bytes", id),
         // Older runs did not count data apart, and then these are no numbers.
@@ -91,11 +126,13 @@ class Run {
       };
     });
     const nodes = this.nodes.map(
-      ({ id }) => state.halted[id] ?? (state.cutOff.includes(id) ? "cut off" : "running"),
+      ({ id }) =>
+        state.halted[id] ??
+        (state.cutOff.includes(id) ? "cut off" : state.behind[id] ? "served apart" : "running"),
     );
     // What held a transfer back is known only of the last one.
     const limit = state.transfer === states.at(-1).transfer ? this.findings.limit : null;
-    return { ...state, limit, time, over, busy, code, links, nodes };
+    return { ...state, limit, time, over, busy, code, units, links, nodes };
   }
 
   /** Two samples far enough apart to give a steady rate. */

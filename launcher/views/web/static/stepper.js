@@ -56,10 +56,12 @@ class Stepper {
   }
 
   async #offerCandidates() {
-    this.candidates = await this.findCandidates();
+    const isFilled = this.run.tracks.codes.some((code) => code.unitBps);
+    this.candidates = isFilled ? [] : await this.findCandidates();
     if (!this.candidates.length) {
-      const text =
-        "Candidates come from the trace, which is off, too large, or holds no search yet.";
+      const text = isFilled
+        ? "Candidates cannot be followed where links are divided into units."
+        : "Candidates come from the trace, which is off, too large, or holds no search yet.";
       return this.#begin([{ text, marks: [], notes: {} }]);
     }
     const option = ({ fitness }) => html("option", {}, `Fitness ${fitness}`);

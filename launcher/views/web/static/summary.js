@@ -20,6 +20,20 @@ function drawLinkLists(element, groups, moment, onSelect, most = Infinity) {
   refill(element, rows, () => html("dl", {}, rows.map(row)));
 }
 
+/** The links that are out of the code for being slow, and the sinks that are served apart. */
+function drawSetAside(element, run, { slow, behind }, onSelect) {
+  const lines = (kind, reasons, name, verdict) =>
+    Object.entries(reasons).map(([id, why]) => {
+      const click = () => onSelect({ kind, id: Number(id) });
+      const chip = html("button", { class: "chip slow", click }, name(id));
+      return html("p", {}, chip, ` is ${verdict}, because ${why}.`);
+    });
+  refill(element, [slow, behind], () => [
+    lines("link", slow, (id) => run.linkName(run.links[id]), "set aside"),
+    lines("node", behind, (id) => run.nodes[id].label, "served apart"),
+  ]);
+}
+
 function drawSummary(run, moment, onSelect) {
   const having = (state) => run.links.filter(({ id }) => moment.links[id].state === state);
   const name = (link) => run.linkName(link);
@@ -29,6 +43,7 @@ function drawSummary(run, moment, onSelect) {
   ];
   drawLinkLists(byId("notable"), groups, moment, onSelect, MOST_LISTED);
   byId("notable").parentElement.hidden = groups.every(([, links]) => !links.length);
+  drawSetAside(byId("set-aside"), run, moment, onSelect);
   const { limit } = moment;
   setText(set(byId("limit"), { hidden: !limit }), limit ? `Held back by ${limit.text}.` : "");
   describe(byId("outcome"), run.outcome);

@@ -4,6 +4,7 @@ const BADGES = {
   coding: "M-4 0H4M0-4V4",
   failed: "M-3-3L3 3M3-3L-3 3",
   impaired: "M0-4V.5M0 3.6V4",
+  slow: "M-2-3V3M2-3V3",
   limit: "M-3-4H3L-3 4H3Z",
 };
 
@@ -30,8 +31,8 @@ function drawLegend(list) {
     svg("g", { class: `node ${role}` }, svg("path", { d: nodeShape(role, 5) }));
   fill(
     list,
-    ["coding", "copying", "idle", "failed"].map((state) =>
-      item(state, 34, link(state), BADGES[state] && badge(state, [0, 0], 0.85)),
+    ["coding", "copying", "idle", "slow", "failed"].map((state) =>
+      item(state === "slow" ? "set aside" : state, 34, link(state), BADGES[state] && badge(state, [0, 0], 0.85)),
     ),
     item("impaired", 16, badge("impaired", [0, 0], 0.85)),
     item("held the run back", 16, badge("limit", [0, 0], 0.85)),

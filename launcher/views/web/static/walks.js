@@ -10,10 +10,11 @@ function grouped(items, key) {
   return [...groups.values()];
 }
 
-/** The links of each hop, from an object of each link's hop. */
+/** The units of each hop, from an object of each unit's hop. Each has its link's two ends. */
 function byHop(run, hops) {
-  const links = run.links.filter(({ id }) => hops[id]).toSorted((a, b) => hops[a.id] - hops[b.id]);
-  return grouped(links, ({ id }) => hops[id]);
+  const units = Object.keys(hops).map((id) => ({ ...run.linkOf(id), id: Number(id) }));
+  units.sort((a, b) => hops[a.id] - hops[b.id]);
+  return grouped(units, ({ id }) => hops[id]);
 }
 
 function someOf(words) {
@@ -30,25 +31,25 @@ const namesAt = (run, links, end) =>
 
 /** A stage for each hop. `tell` words what one node sends on some links that carry the same. */
 function outward(run, hops, marks, tell) {
-  const shown = [];
+  const reached = [];
   return byHop(run, hops).map((links) => {
-    for (const { id } of links) shown[id] = marks[id];
+    for (const { id } of links) (reached[run.linkOf(id).id] ??= []).push(marks[id]);
     const groups = grouped(links, ({ id, tail }) => `${tail} ${marks[id].label}`);
     const sentences = groups.map((same) => {
       const [from, to] = [run.nodes[same[0].tail].label, namesAt(run, same, "head")];
       return `${from} ${tell(same[0], marks[same[0].id])} to ${to}.`;
     });
-    return { text: told(sentences), marks: [...shown], bright: idsOf(links), notes: {} };
+    return { text: told(sentences), marks: reached.map(joinTrees), bright: idsOf(run, links), notes: {} };
   });
 }
 
-const idsOf = (links) => new Set(links.map(({ id }) => id));
+const idsOf = (run, units) => new Set(units.map(({ id }) => run.linkOf(id).id));
 
 function symbolStages(run, moment) {
   const { inputs, sinks, rate, symbols } = moment.code;
-  const marks = moment.links.map(
-    ({ tree, inputs }) => tree && { ...tree, made: inputs.length > 1 },
-  );
+  const marks = {};
+  for (const { id, tree, codes } of moment.units.values()) marks[id] = { ...tree, made: codes };
+  const everything = moment.links.map(({ units }) => joinTrees(units.map(({ id }) => marks[id])));
   const hops = {};
   const hop = (id) => (hops[id] ??= 1 + Math.max(0, ...inputs[id].map(hop)));
   Object.keys(inputs).forEach(hop);
@@ -62,8 +63,8 @@ function symbolStages(run, moment) {
     return `${run.nodes[sink].label} has ${has}${recovered ? `, so ${recovered}` : ""}.`;
   });
   const { notes } = codeScene(run, moment, null);
-  const arriving = new Set(Object.values(sinks).flatMap(({ links }) => links));
-  const used = new Set(Object.keys(inputs).map(Number));
+  const arriving = linkIds(run, Object.values(sinks).flatMap(({ links }) => links));
+  const used = linkIds(run, Object.keys(inputs));
   const cut = `cuts the next piece of data into ${counted(rate, "symbol")}, ${symbols}`;
   return [
     {
@@ -73,7 +74,7 @@ function symbolStages(run, moment) {
       notes: {},
     },
     ...outward(run, hops, marks, tell),
-    { text: `The sinks decode. ${told(decodings)}`, marks, bright: arriving, notes },
+    { text: `The sinks decode. ${told(decodings)}`, marks: everything, bright: arriving, notes },
     {
       text: `Each sink's progress goes back along the same links, so ${run.source.label} may send more.`,
       marks: [],
@@ -127,7 +128,7 @@ function candidateStages(run, candidate) {
       ? "A node adds its own coding links to what it heard, and passes the sum back on one link."
       : "The fitness goes back. A sink that could not decode answers ∞.";
     const text = `${rule} ${told(answers)}`;
-    return { text, marks: [...sums], bright: idsOf(links), backward: true, notes };
+    return { text, marks: [...sums], bright: idsOf(run, links), backward: true, notes };
   });
   const start =
     (generation

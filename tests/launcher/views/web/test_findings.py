@@ -1,9 +1,17 @@
 """What the page and the report show of `held_back_by`, `stalls` and `link_totals`."""
 
+import re
+
 import pytest
 
 from launcher.views.web import serve, write_report
-from tests.launcher.views.web.browsing import expect, expect_selected, middle, press
+from tests.launcher.views.web.browsing import (
+    expect,
+    expect_figure,
+    expect_selected,
+    middle,
+    press,
+)
 from tests.overlays import overlay
 
 PACED = {"link_rate": "2Mbit", "mtu": 1500, "trace": "off"}
@@ -11,7 +19,7 @@ PACED = {"link_rate": "2Mbit", "mtu": 1500, "trace": "off"}
 
 def test_the_report_marks_the_limit_shades_the_stall_and_sorts_the_links(visit, tmp_path):
     faults = ["start loss z w 30% oneway", "1s pause w", "1.6s resume w"]
-    with overlay(tmp_path, faults=faults, virtual=True, **PACED) as run:
+    with overlay(tmp_path, faults=faults, virtual=True, adapt=False, **PACED) as run:
         result = run.send(1_000_000)
     page = visit(write_report(run.folder).as_uri())
     expect(page.locator("#limit")).to_contain_text("Held back by loss on z → w")
@@ -33,10 +41,31 @@ def test_the_report_marks_the_limit_shades_the_stall_and_sorts_the_links(visit, 
 
 
 def test_the_live_page_names_the_limit_while_the_transfer_runs(visit, tmp_path):
-    live = overlay(tmp_path, faults=["start bandwidth * t2 500kbit"], **PACED)
+    live = overlay(tmp_path, faults=["start bandwidth * t2 500kbit"], adapt=False, **PACED)
     with live, serve(live) as url:
         page = visit(url)
         live.send(20_000_000, wait=False)
         expect(page.locator("#limit")).to_contain_text("the slow sink t2")
         expect(page.locator("#graph .badge.limit")).to_have_count(1)
         expect(page.locator("#totals tbody tr").first).to_contain_text("→ t2")
+
+
+def test_a_code_of_several_units_on_a_link_is_drawn_and_can_be_followed(visit, tmp_path):
+    faults = ["start bandwidth * * 4Mbit", "start bandwidth z w 2Mbit"]
+    with overlay(tmp_path, faults=faults, fill=True, virtual=True) as run:
+        run.optimize()
+        run.send(1_000_000)
+    page = visit(write_report(run.folder).as_uri())
+    expect_figure(page, "Rate", "3 \N{MULTIPLICATION SIGN} 2 Mbit/s")
+    page.mouse.click(*middle(page, 0))
+    expect(page.locator("#inspector dl").first).to_contain_text(
+        re.compile("Units2 of 2 Mbit/sUnit 0.+Unit 1")
+    )
+    expect(page.locator("#graph .carried").first).to_contain_text(re.compile(", |2 units"))
+    for name, shown in (("z", "to w"), ("t1", "3 of 3")):
+        page.select_option("#find", label=name)
+        expect(page.locator("#inspector")).to_contain_text(shown)
+    press(page, "Follow a symbol")
+    for _ in range(5):
+        press(page, "Next")
+    expect(page.locator("#walk-text")).to_contain_text("The sinks decode. t1 has")
