@@ -6,7 +6,7 @@ import os
 import re
 import shlex
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
@@ -15,7 +15,9 @@ from typing import Any
 from launcher.control.options import read_search_options
 from launcher.network import Multicast, Network, resolve_node
 from launcher.network.mahimahi import read_trace
+from launcher.network.members import add_link
 from launcher.network.text import read_text
+from launcher.network.values import node_name
 from ncnode.content.files import sendable_file
 from ncnode.model.errors import InputError, suggest
 from ncnode.model.impairment import Impairment
@@ -38,6 +40,10 @@ USAGE: Mapping[str, tuple[str, str]] = {
     "restart": ("N", "Start it afresh, on the same port"),
     "pause": ("N", "Freeze it"),
     "resume": ("N", "Let it go on"),
+    "add": ("A B", "Add a unit link from A to B, and start a node that is new"),
+    "remove": ("A B", "Remove the links for good, once no code needs them"),
+    "join": ("N", "Make a node a sink, which also gets the transfer in progress"),
+    "leave": ("N", "Stop serving a sink, and do not wait for it"),
     "optimize": ("[NAME=VALUE ...]", "Search for a code, with options of ncnet run: search=ga"),
     "send": ("FILE|SIZE", "Multicast a file, or so many random bytes, such as 8M"),
     "status": ("", "Show the search, the code and the transfer"),
@@ -75,6 +81,7 @@ LINK_OPTIONS = {"loss": "burst", "delay": "jitter", "bottleneck": "queue", "upli
 LINK_VERBS = ("down", "up", "clear", *(verb for verb in USAGE if verb in _VALUES))
 """The verbs that set a link's `Impairment`."""
 NODE_VERBS = ("kill", "restart", "pause", "resume")
+MEMBER_VERBS = ("add", "remove", "join", "leave")
 
 _SYNONYMS = {"cut": "down", "fail": "down", "restore": "up", "exit": "quit", "stop": "quit"}
 _OUTAGE_MEANS = {"every": "60s", "for": "2s"}
@@ -118,6 +125,8 @@ class Fault:
     at: float
     command: Command
     text: str
+    folder: Path | None = None
+    """Where a file that the command names is looked for."""
 
 
 def parse_command(text: str, multicast: Multicast, folder: Path | None = None) -> Command:
@@ -130,9 +139,25 @@ def parse_fault(text: str, multicast: Multicast, folder: Path | None = None) -> 
     try:
         when, *words = _split(text) or [""]
         unit, at = _moment(when)
-        return Fault(unit, at, _command(words, multicast, folder), _join([when, *words]))
+        return Fault(unit, at, _command(words, multicast, folder), _join([when, *words]), folder)
     except InputError as error:
         raise InputError(f"fault {text.strip()!r}: {error}") from None
+
+
+def parse_faults(given: Sequence[Fault | str], multicast: Multicast) -> list[Fault]:
+    """Parse those that are text. Each may name the nodes and links that any of them adds."""
+    grown = _foresee(multicast, (each if isinstance(each, str) else each.text for each in given))
+    return [parse_fault(each, grown) if isinstance(each, str) else each for each in given]
+
+
+def _foresee(multicast: Multicast, faults: Iterable[str]) -> Multicast:
+    """`multicast` with all that `faults` add. Parsing them later says what is wrong with any."""
+    for text in faults:
+        with contextlib.suppress(InputError):
+            if (words := _split(text)[1:]) and words[0].lower() == "add":
+                ends = _command(words, multicast, None).nodes
+                multicast = add_link(multicast, *ends).apply(multicast)
+    return multicast
 
 
 def bundled_scenarios() -> list[str]:
@@ -150,8 +175,9 @@ def read_scenario(spec: str | Path, multicast: Multicast) -> list[Fault]:
         path = Path(str(resources.files("topologies") / f"{spec}.scenario"))
     where = str(spec)
     try:
-        faults = []
-        for number, line in enumerate(read_text(path)[0].splitlines(), 1):
+        faults, lines = [], read_text(path)[0].splitlines()
+        multicast = _foresee(multicast, lines)
+        for number, line in enumerate(lines, 1):
             where = f"{spec}, line {number}"
             if (words := _split(line)) == ["format", "1"] or not words:
                 continue
@@ -217,6 +243,8 @@ def _command(words: list[str], multicast: Multicast, folder: Path | None) -> Com
         return _link_command(verb, text, arguments, multicast.network, folder)
     if verb == "outages":
         return _outages_command(text, arguments, multicast.network)
+    if verb == "remove":
+        return _remove_command(text, arguments, multicast.network)
     if verb == "optimize":
         options = read_search_options(arguments)
         if "code" in options:
@@ -229,6 +257,9 @@ def _command(words: list[str], multicast: Multicast, folder: Path | None) -> Com
         raise _usage_error(verb)
     if verb in NODE_VERBS:
         return Command(verb, text, nodes=_nodes(verb, arguments[0], multicast))
+    if verb in MEMBER_VERBS:
+        names = (_member(verb, word, multicast.network) for word in arguments)
+        return Command(verb, text, nodes=tuple(names))
     if verb == "send":
         return Command(verb, text, content=_content(arguments[0], folder))
     return Command(verb, text)
@@ -249,7 +280,7 @@ def _content(word: str, folder: Path | None) -> Path | int:
 
 
 def _usage_error(verb: str) -> InputError:
-    narrow = " [link=K] [oneway]" if USAGE[verb][0].startswith("A B") else ""
+    narrow = " [link=K] [oneway]" * (USAGE[verb][0].startswith("A B") and verb != "add")
     return InputError(f"usage: {verb} {USAGE[verb][0]}{narrow}".rstrip())
 
 
@@ -260,6 +291,27 @@ def _nodes(verb: str, name: str, multicast: Multicast) -> tuple[str, ...]:
     if verb == "restart" and node == source:
         raise InputError(f"the source {node!r} cannot restart: the run ends with it")
     return (node,)
+
+
+def _member(verb: str, word: str, network: Network) -> str:
+    """One node, which for `add` may be new."""
+    if isinstance(word, _BareStar):
+        raise InputError(f"{verb} needs a node's name, and * stands for many")
+    name = node_name(word)
+    is_label = name in network.aliases or any(n.rpartition("#")[0] == name for n in network.nodes)
+    return name if verb == "add" and not is_label else resolve_node(network, name)
+
+
+def _remove_command(text: str, arguments: list[str], network: Network) -> Command:
+    """With `oneway`, the links from the second node to the first stay."""
+    if len(arguments) < 2:
+        raise _usage_error("remove")
+    _, which, oneway = _read_link_arguments("remove", arguments[2:])
+    towards = _links(network, arguments[0], arguments[1], which, oneway)
+    links = [link for link, end in towards.items() if not oneway or network.links[link].head == end]
+    if not links:
+        raise InputError(f"no link leads from {arguments[0]!r} to {arguments[1]!r}")
+    return Command("remove", text, tuple(sorted(links)))
 
 
 def read_changes(verb: str, arguments: list[str]) -> dict[str, Any]:
@@ -350,12 +402,12 @@ def _links(
     a, b = _node_or_any(network, first), _node_or_any(network, second)
     along = {
         link.id: link.head
-        for link in network.links
+        for link in network.present_links
         if a in (None, link.tail) and b in (None, link.head)
     }
     against = {
         link.id: link.tail
-        for link in network.links
+        for link in network.present_links
         if b in (None, link.tail) and a in (None, link.head)
     }
     if which is None:
@@ -364,15 +416,17 @@ def _links(
         return against | along
     if not _COUNT.fullmatch(which) or not int(which):
         raise InputError(f"link={which} must count from 1")
+    # A removed link keeps its number, so that the others keep theirs.
     seen: Counter[tuple[str, str]] = Counter()
-    chosen = {}
-    # Where no link leads that way, a one-way fault can only mean what comes back along one.
-    for number, end in (along or (against if oneway else {})).items():
-        link = network.links[number]
+    numbers = {}
+    for link in network.links:
         seen[link.tail, link.head] += 1
-        if seen[link.tail, link.head] == int(which):
-            chosen[number] = end
+        numbers[link.id] = seen[link.tail, link.head]
+    # Where no link leads that way, a one-way fault can only mean what comes back along one.
+    among = along or (against if oneway else {})
+    chosen = {link: end for link, end in among.items() if numbers[link] == int(which)}
     if not chosen:
-        most = max(seen.values(), default=0)
-        raise InputError(f"no link={which} from {first!r} to {second!r}: the count there is {most}")
+        most = max(map(numbers.__getitem__, among), default=0)
+        why = "it was removed" if int(which) < most else f"the count there is {most}"
+        raise InputError(f"no link={which} from {first!r} to {second!r}: {why}")
     return chosen

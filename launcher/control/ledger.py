@@ -14,6 +14,7 @@ from launcher.control.searches import Searches
 from launcher.control.speeds import SetAside
 from launcher.control.transfers import Transfers
 from launcher.network import Multicast
+from launcher.network.members import MemberChange
 from launcher.planning.codes.code import RESULT_FORMAT, describe_code, used_cost
 from launcher.planning.codes.vectors import Vector, coding_vectors
 from ncnode.managed.records import Record
@@ -41,7 +42,7 @@ class Ledger:
         self.vectors: Mapping[int, Vector] = {}
         self.repairs = Repairs()
         self.transfers = Transfers(multicast.sinks)
-        self._multicast = multicast
+        self._multicast = self._first_multicast = multicast
         self._set_up_epoch = 0
         self._seed = seed
         self._searches = Searches()
@@ -93,6 +94,8 @@ class Ledger:
                 self._link_cost = event["link_cost"]
             case "link_changed" | "sinks_left_behind":
                 self._set_aside.take(event)
+            case "members_changed":
+                self._change_members(MemberChange.from_record(event))
             case "stranded":
                 self.stranded = True
             case "search_improved":
@@ -109,11 +112,13 @@ class Ledger:
         """The keys of `result.json` that events decide. `transfer` is the latest one ordered."""
         multicast, link_cost = self._multicast, self._link_cost
         transfers = self.transfers.describe(transfer)
+        members = MemberChange.between(self._first_multicast, multicast)
         return {
             "format": RESULT_FORMAT,
             "seed": self._seed,
             "source": multicast.source,
             "sinks": list(multicast.sinks),
+            **({"members": members.as_record()} if members != MemberChange() else {}),
             **{key: self._installed[key] for key in _NO_CODE},
             "spare_wanted": self.spare_wanted,
             "code": describe_code(multicast.network, self.code, self.vectors),
@@ -126,6 +131,11 @@ class Ledger:
             "repairs": self.repairs.describe(),
             "repair_count": len(self.repairs),
         }
+
+    def _change_members(self, change: MemberChange) -> None:
+        self._multicast = change.apply(self._multicast)
+        self.transfers.sinks = self._multicast.sinks
+        self.cut_off = tuple(sink for sink in self.cut_off if sink not in change.left)
 
     def _add_part(self, event: Record) -> None:
         parts = self._parts[event["epoch"], event["code"]]
@@ -145,7 +155,7 @@ class Ledger:
     def _reach(self, epoch: int, cut_off: tuple[str, ...]) -> None:
         self.cut_off, self._set_up_epoch = cut_off, epoch
         self.repairs.reach(epoch, cut_off)
-        if len(cut_off) == len(self._multicast.sinks):
+        if set(cut_off) >= set(self._multicast.sinks):
             self._installed, self.code = _NO_CODE, {}
             self._announced.clear()
             self.repairs.mend(epoch, None)

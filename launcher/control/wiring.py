@@ -5,10 +5,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from launcher.control.commands import Command, Fault
+from launcher.control.commands import MEMBER_VERBS, Command, Fault, parse_command
+from launcher.control.members import rehearse
 from launcher.control.resources import usable_cores
 from launcher.control.tuning import Tuning
 from launcher.network import Link, Multicast, Network, has_cycle
+from launcher.network.members import MemberChange
 from ncnode.model.config import (
     MTU_DATAGRAM_BYTES,
     Address,
@@ -59,12 +61,11 @@ class Wiring:
         self._faults: dict[int, dict[str, Impairment]] = {}
         """For each link and each of its ends, the faults of the datagrams that travel there."""
         for link in network.links:
-            if link.head not in (multicast.source, link.tail):
-                self.links_at[link.tail].append(link)
-                self.links_at[link.head].append(link)
-                both_ways = replace(self._perfect, **link.impairment.changes())
-                self._faults[link.id] = {link.tail: both_ways, link.head: both_ways}
+            self._connect(link)
         faults = list(faults)
+        rehearse(multicast, faults)
+        self._may_change = any(fault.command.verb in MEMBER_VERBS for fault in faults)
+        """Whether the network may differ from the one that the faults were read against."""
         limits = [*(link.impairment.changes() for link in network.links), self._perfect.changes()]
         limits += [dict(fault.command.changes) for fault in faults]
         self.has_speeds = any(
@@ -128,17 +129,41 @@ class Wiring:
     def impair(self, command: Command) -> dict[str, dict[int, Impairment]]:
         """Apply a link command. Returns the new impairments that each node must be told."""
         news: dict[str, dict[int, Impairment]] = {}
-        changes = dict(command.changes)
+        links, changes = self.multicast.network.links, dict(command.changes)
         if changes.get("bandwidth_bps", 0) is None:
             changes["bandwidth_bps"] = self._perfect.bandwidth_bps
-        for link in (self.multicast.network.links[each] for each in command.links):
-            for node, before in (faults := self._faults.get(link.id, {})).items():
+        for link in (links[each] for each in command.links if each in self._faults):
+            for node, before in (faults := self._faults[link.id]).items():
                 if command.only_at.get(link.id, node) == node:
                     before = self._perfect if command.verb == "clear" else before
                     faults[node] = replace(before, **changes)
             for node in faults:
                 news.setdefault(node, {})[link.id] = self._told(link, node)
         return news
+
+    def change_members(self, change: MemberChange) -> None:
+        """Follow a change of the network. A link that is added starts with no fault."""
+        self.multicast, self._may_change = change.apply(self.multicast), True
+        self._acyclic = self._acyclic and not has_cycle(self.multicast)
+        self.links_at |= {node: [] for node in change.added_nodes}
+        for link in change.added_links:
+            self._connect(link)
+        for number in change.removed_links:
+            for node in self._faults.pop(number, ()):
+                self.links_at[node].remove(self.multicast.network.links[number])
+
+    def command_of(self, fault: Fault) -> Command:
+        """What a scheduled fault means on the network as it is now."""
+        if not self._may_change:
+            return fault.command
+        return parse_command(fault.command.text, self.multicast, fault.folder)
+
+    def _connect(self, link: Link) -> None:
+        if link.head not in (self.multicast.source, link.tail):
+            self.links_at[link.tail].append(link)
+            self.links_at[link.head].append(link)
+            both_ways = replace(self._perfect, **link.impairment.changes())
+            self._faults[link.id] = {link.tail: both_ways, link.head: both_ways}
 
     def _told(self, link: Link, node: str) -> Impairment:
         """An end applies the faults of what reaches it, but the tail keeps to the bandwidth."""

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from launcher.control import arguments as check
-from launcher.control.commands import Fault, parse_fault, read_scenario
+from launcher.control.commands import Fault, parse_faults, read_scenario
 from launcher.control.options import SEARCH_KEYWORDS, check_search_options, keyword_for, read_value
 from launcher.control.tuning import TUNING_OPTIONS
 from launcher.experiments.runner import Progress, Row, Trial, local_pool, run_trials
@@ -181,10 +181,8 @@ def _runs(
 
 def _by_value(given: list[Fault | str], multicast: Multicast) -> list[Fault | str]:
     """The faults of a run, as text. One that replays a trace stays parsed, to hold that trace."""
-    faults = [
-        (parse_fault(each, multicast), each) if isinstance(each, str) else (each, each.text)
-        for each in given
-    ]
+    texts = (each if isinstance(each, str) else each.text for each in given)
+    faults = zip(parse_faults(given, multicast), texts, strict=True)
     return [fault if fault.command.changes.get("trace") else text for fault, text in faults]
 
 

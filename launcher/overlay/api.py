@@ -15,11 +15,12 @@ from launcher.control import folder as files
 from launcher.control.clock import Clock, RealClock
 from launcher.control.commands import (
     LINK_VERBS,
+    MEMBER_VERBS,
     NODE_VERBS,
     Command,
     Fault,
     parse_command,
-    parse_fault,
+    parse_faults,
     read_scenario,
 )
 from launcher.control.journal import Event
@@ -43,7 +44,7 @@ from launcher.network import (
     with_delays,
     with_speeds,
 )
-from launcher.network.values import is_number
+from launcher.network.values import is_number, object_name
 from launcher.overlay import readings
 from launcher.overlay.orders import Orders
 from launcher.overlay.placement import place_here
@@ -116,7 +117,6 @@ class Overlay:
         if speeds or speeds_scale is not None:
             scale = 1 if speeds_scale is None else speeds_scale
             network = replace(network, network=with_speeds(network.network, scale))
-        self.multicast = network
         self._rate_is_given = rate is not None
         self._usual: SearchOptions = {} if spare is None else {"spare": spare}
         self._cluster = cluster and check.of_kind(cluster, Cluster, "cluster", "a Cluster")
@@ -134,7 +134,7 @@ class Overlay:
         scheduled = (
             [] if scenario is None else read_scenario(check.path(scenario, "scenario"), network)
         )
-        scheduled += _read_faults(faults, network)
+        scheduled = parse_faults([*scheduled, *_listed_faults(faults)], network)
         self._wiring = Wiring(network, Tuning.from_keywords(self.seed, tuning), scheduled)
         if self._wiring.tuning.fill and self._rate_is_given:
             raise InputError("--fill chooses the rate itself; give --fill or --rate, not both")
@@ -170,6 +170,11 @@ class Overlay:
         self.close()
 
     @property
+    def multicast(self) -> Multicast:
+        """The network, its source and its sinks, with the changes that commands have made."""
+        return self._wiring.multicast
+
+    @property
     def folder(self) -> Path:
         """The run's folder."""
         return self._run.folder
@@ -182,6 +187,7 @@ class Overlay:
     def plan(self, **options: Unpack[SearchOptions]) -> None:
         """Check how later searches are to run, and solve whatever they need beforehand."""
         self._plan, self._options = self._make_plan(options), options
+        self._planned_for = self.multicast
 
     def start(self) -> None:
         """Start the nodes. Returns once they all listen and the faults of `start` are given."""
@@ -216,7 +222,7 @@ class Overlay:
         """Search for a code and install it. With no options, those of the last `plan` hold."""
         if options:
             self.plan(**options)
-        self._orders.optimize(self._plan)
+        self._orders.optimize(self._fresh_plan())
         return self.wait() if wait else self.result()
 
     def send(self, content: _Path | bytes | int, *, wait: bool = True) -> Result:
@@ -227,18 +233,20 @@ class Overlay:
         if is_number(content):
             size = check.count(content, "the number of bytes")
             check_disk(self.folder, size, sinks)
-            self._orders.transmit({"bytes": size, "seed": self.seed}, self._plan)
+            self._orders.transmit({"bytes": size, "seed": self.seed}, self._first_plan())
         elif isinstance(content, bytes | bytearray | memoryview):
             check_disk(self.folder, memoryview(content).nbytes, sinks + 1)
             with files.staged(self.folder, bytes(content), self._clock.unix_ns()) as path:
-                self._orders.transmit({"file": os.fspath(path), "name": "data.bin"}, self._plan)
+                self._orders.transmit(
+                    {"file": os.fspath(path), "name": "data.bin"}, self._first_plan()
+                )
         elif not isinstance(content, str) or content != "-":
             given = check.path(content, "what is sent", "a path, bytes or a number of bytes")
             path = sendable_file(given)
             check_disk(self.folder, path.stat().st_size, sinks)
-            self._orders.transmit({"file": os.fspath(path), "name": given.name}, self._plan)
+            self._orders.transmit({"file": os.fspath(path), "name": given.name}, self._first_plan())
         elif self._stream_unread:
-            self._orders.transmit({}, self._plan)
+            self._orders.transmit({}, self._first_plan())
             self._stream_unread = False
         else:
             raise InputError("there is no stream to send: give `stream`, and send it once")
@@ -251,7 +259,9 @@ class Overlay:
         """
         self._check_streams()
         lag_s = None if lag_s is None else check.number(lag_s, "lag_s", "seconds")
-        return self._orders.open_gateway((LOOPBACK, check.port(port, least=0)), lag_s, self._plan)
+        return self._orders.open_gateway(
+            (LOOPBACK, check.port(port, least=0)), lag_s, self._first_plan()
+        )
 
     def close_gateway(self) -> Result:
         """Take no more datagrams, and wait until the sinks have handed out the rest."""
@@ -298,6 +308,22 @@ class Overlay:
     def up(self, a: str, b: str, link: int | None = None, *, oneway: bool = False) -> None:
         """Restore what `down` cut."""
         self.command(self._link_command("up", a, b, link, oneway))
+
+    def add(self, a: str, b: str) -> None:
+        """Add a unit link from `a` to `b`. A node that does not exist is started."""
+        self.command(shlex.join(["add", object_name(a), object_name(b)]))
+
+    def remove(self, a: str, b: str, link: int | None = None, *, oneway: bool = False) -> None:
+        """Remove the links between two nodes for good, once no code needs them."""
+        self.command(self._link_command("remove", a, b, link, oneway))
+
+    def join(self, node: str) -> None:
+        """Make `node` a sink. It also gets the transfer in progress."""
+        self.command(shlex.join(["join", object_name(node)]))
+
+    def leave(self, sink: str) -> None:
+        """Stop serving `sink`, and do not wait for it."""
+        self.command(shlex.join(["leave", object_name(sink)]))
 
     def events(self, *, follow: bool = False) -> Iterator[Event]:
         """The run's events from its start. With `follow`, also each new one until it stops."""
@@ -365,6 +391,16 @@ class Overlay:
             check_machine(self.multicast, plan.order.settings.population, self.virtual)
         return plan
 
+    def _fresh_plan(self) -> SearchPlan:
+        """The plan, made again if it was made for other links or sinks than there are now."""
+        if self._planned_for is not self.multicast:
+            self.plan(**self._options)
+        return self._plan
+
+    def _first_plan(self) -> SearchPlan:
+        """The plan that goes with a transfer. It matters only if no search was ever ordered."""
+        return self._plan if self._run.orders else self._fresh_plan()
+
     def _place(self, folder: Path) -> tuple[Placement, dict[str, int]]:
         """Each node's host, and the descriptors by which that knows the streams."""
         nodes = self.multicast.network.nodes
@@ -408,7 +444,7 @@ class Overlay:
         journal = self._run.journal
         try:
             try:
-                self._obey(fault.command)
+                self._obey(self._wiring.command_of(fault))
             except (InputError, RunError) as error:
                 journal.write({"event": "fault_failed", "fault": fault.text, "reason": str(error)})
         except OSError as error:
@@ -422,8 +458,10 @@ class Overlay:
         run, verb = self._run, command.verb
         if verb != "quit":
             self._orders.check_going()
-        run.journal.write(command.as_event())
         reply: dict[str, Any] = {"command": command.text}
+        if verb in MEMBER_VERBS:
+            return reply | run.change_members(command)
+        run.journal.write(command.as_event())
         if verb in (*LINK_VERBS, *NODE_VERBS):
             reply |= run.obey(command)
         elif verb == "outages":
@@ -431,7 +469,9 @@ class Overlay:
             self._outages.set([links[each] for each in command.links], command.options)
         elif verb == "optimize":
             options = amended(self._options, command.options)
-            self._orders.optimize(self._make_plan(options) if command.options else self._plan)
+            self._orders.optimize(
+                self._make_plan(options) if command.options else self._fresh_plan()
+            )
         elif command.content is not None:
             self.send(command.content, wait=False)
         elif verb == "status":
@@ -448,12 +488,10 @@ class Overlay:
         return reply
 
 
-def _read_faults(faults: object, multicast: Multicast) -> list[Fault]:
+def _listed_faults(faults: object) -> list[Fault | str]:
     """Users give faults as text. A sweep has already parsed those that name a file."""
     listed = faults if isinstance(faults, list) else check.texts(faults, "faults")
     return [
-        each
-        if isinstance(each, Fault)
-        else parse_fault(check.of_kind(each, str, "each of faults", "text"), multicast)
+        each if isinstance(each, Fault) else check.of_kind(each, str, "each of faults", "text")
         for each in listed
     ]

@@ -8,9 +8,11 @@ from dataclasses import asdict
 
 from launcher.control.clock import Clock
 from launcher.control.commands import LINK_VERBS, Command
+from launcher.control.members import plan_change
 from launcher.control.schedule import FaultSchedule
 from launcher.control.wiring import Wiring
 from launcher.hosts.local import LOOPBACK
+from launcher.network.members import MemberChange
 from launcher.overlay.supervisor import Supervisor
 from launcher.planning.methods.own_strategy import OwnStrategy
 from ncnode.managed.records import Record
@@ -87,6 +89,30 @@ class Fleet:
                 return {"changed": list(command.links), "unconfirmed": self._impair(command)}
             self._signal(command.verb, command.nodes)
             return {}
+
+    def change_members(self, command: Command, record: Callable[[MemberChange], None]) -> Record:
+        """Add or remove links, or let a sink join or leave. Returns what to add to the reply.
+
+        `record` learns of the change before any node does. A change that is refused calls nothing.
+        """
+        with self._commanding:
+            multicast = self._wiring.multicast
+            change, source = plan_change(multicast, command), multicast.source
+            old_ends = [node for node in command.nodes if node not in change.added_nodes]
+            for node in change.added_nodes:
+                self._supervisor.enlist(node, beside=[*old_ends, source][0])
+            self._wiring.change_members(change)
+            record(change)
+            removed = (multicast.network.links[link] for link in change.removed_links)
+            others = {*old_ends, *(end for link in removed for end in (link.tail, link.head))}
+            # A node must be a sink before the source lists it, and stay one until that ends. The
+            # source must also know that there may be a cycle before a new link closes one.
+            silent = []
+            for nodes in (change.joined, [source], sorted(others - {source, *change.joined})):
+                silent += self._configure("reconfigure", nodes)
+            silent += self._configure("start", change.added_nodes)
+        links = [*(link.id for link in change.added_links), *change.removed_links]
+        return {"unconfirmed": silent} | ({"changed": links} if links else {})
 
     def _impair(self, command: Command) -> list[str]:
         """Apply a link command at both ends. Returns the nodes that did not confirm it."""

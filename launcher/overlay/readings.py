@@ -40,7 +40,7 @@ def describe_links(multicast: Multicast, processes: Processes, code: Code) -> li
     described = []
     for link in multicast.network.links:
         is_removed = link.id in multicast.network.removed
-        seen[link.tail, link.head] += not is_removed
+        seen[link.tail, link.head] += 1
         tail, head = ends.get((link.id, True), {}), ends.get((link.id, False), {})
         # Where only one end can answer, its word stands for both directions.
         heard = [
@@ -57,7 +57,7 @@ def describe_links(multicast: Multicast, processes: Processes, code: Code) -> li
                 "id": link.id,
                 "from": link.tail,
                 "to": link.head,
-                "link": None if is_removed else seen[link.tail, link.head],
+                "link": seen[link.tail, link.head],
                 "state": "removed" if is_removed else "failed" if failed else use,
                 "impairment": forward.get("impairment", {}),
                 "backward_impairment": backward.get("impairment", {}),

@@ -25,13 +25,15 @@ from launcher.control.samples import SampleLog
 from launcher.control.schedule import FaultSchedule
 from launcher.control.wiring import Wiring
 from launcher.hosts.local import LOOPBACK
+from launcher.network import Multicast
+from launcher.network.members import MemberChange
 from launcher.overlay import readings
 from launcher.overlay.fleet import Fleet
 from launcher.overlay.got import GotWatch
-from launcher.overlay.supervisor import Placement, Supervisor
+from launcher.overlay.supervisor import Placement, Process, Supervisor
 from launcher.trace import TraceWriter
 from ncnode.managed.records import Record
-from ncnode.model.errors import describe_os_error
+from ncnode.model.errors import InputError, describe_os_error
 from ncnode.wire.datagram import KEY_BYTES
 
 _MIN_SAMPLE_S = 0.1
@@ -69,7 +71,7 @@ class Run:
         clock: Clock,
         schedule: FaultSchedule,
     ) -> None:
-        self.multicast = multicast = wiring.multicast
+        multicast = wiring.multicast
         self.folder = folder
         self.clock = clock
         self.changed = clock.condition()
@@ -87,16 +89,26 @@ class Run:
         # Virtual datagrams never leave this process, and must be the same each time.
         seeded = random.Random(wiring.tuning.seed).randbytes
         self._key = seeded(KEY_BYTES) if clock.is_virtual else secrets.token_bytes(KEY_BYTES)
-        self._file_names = files.file_names(multicast.sinks)
+        self._file_names = files.file_names(
+            multicast.network.nodes, files.file_names(multicast.sinks)
+        )
+        """The name of the folder that each node writes to if it is a sink, or becomes one."""
         self._capturing = setup.trace != "off"
         self._crashes: dict[str, str] = {}
         self._stopping = self._was_busy = False
         self._watcher: Chore | None = None
         self.supervisor = Supervisor(placement, clock, self.changed, self._on_record, self._on_tick)
-        self.processes = self.supervisor.processes
         self.fleet = Fleet(wiring, self.supervisor, clock, self._surroundings)
         self._diagnosis = Diagnosis(multicast)
         self._got = GotWatch(schedule, self.supervisor, clock, multicast.source, self._reachable)
+
+    @property
+    def multicast(self) -> Multicast:
+        return self._wiring.multicast
+
+    @property
+    def processes(self) -> Mapping[str, Process]:
+        return self.supervisor.processes
 
     @property
     def sending(self) -> bool:
@@ -194,6 +206,26 @@ class Run:
             self._write_nodes()
         return reply
 
+    def change_members(self, command: Command) -> Record:
+        """Act on `add`, `remove`, `join` or `leave`. Only a command that can work is logged."""
+        piped = self._setup.pipes.keys() - {self.multicast.source}
+        if command.verb == "leave" and (sink := command.nodes[0]) in piped:
+            raise InputError(f"sink {sink!r} cannot leave, because the run's output comes from it")
+
+        def record(change: MemberChange) -> None:
+            self._file_names = files.file_names(change.added_nodes, self._file_names)
+            if self.trace:
+                self.trace.add_links(change.added_links)
+            with self.changed:
+                self.journal.write(command.as_event())
+                self._log(
+                    {"event": "members_changed", "time": self.journal.elapsed()}
+                    | change.as_record()
+                )
+            self._write_nodes()
+
+        return self.fleet.change_members(command, record)
+
     def close(self) -> None:
         """Stop every process and finish the folder."""
         self._stopping = True
@@ -229,10 +261,11 @@ class Run:
     def _surroundings(self, node: str) -> Record:
         """What a node is told beside its configuration."""
         setup, links = self._setup, len(self.multicast.network.links)
-        name, port = self._file_names.get(node), setup.gateways.get(node)
+        name, port = self._file_names[node], setup.gateways.get(node)
+        is_source = node == self.multicast.source
         return {
             "key": self._key,
-            "folder": os.fspath(self.folder / files.RECEIVED / name if name else self.folder),
+            "folder": os.fspath(self.folder if is_source else self.folder / files.RECEIVED / name),
             "gateway": port and (LOOPBACK, port),
             "trace": setup.trace if self._capturing else "off",
             "whole_bytes": _WHOLE_WAVES * setup.trace_limit_bytes / (_RECORDS_A_WAVE * links),
@@ -268,6 +301,9 @@ class Run:
                 if self._stopping:
                     return
                 self._on_exit(node, event)
+        self._log(event)
+
+    def _log(self, event: Event) -> None:
         for logged in self.ledger.take(event):
             self._diagnosis.take(logged)
             self.journal.write(logged)

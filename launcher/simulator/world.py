@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from typing import Any, Unpack
 
-from launcher.control.commands import Command, parse_command, parse_fault
+from launcher.control.commands import MEMBER_VERBS, Command, parse_command, parse_faults
 from launcher.control.ledger import Ledger
 from launcher.control.plan import SearchOptions, make_plan
 from launcher.control.schedule import FaultSchedule
@@ -17,6 +17,7 @@ from launcher.control.wiring import Wiring
 from launcher.hosts.virtual.clock import VirtualClock
 from launcher.hosts.virtual.host import VirtualHost
 from launcher.network import Multicast
+from launcher.network.members import MemberChange
 from launcher.overlay.fleet import Fleet
 from launcher.overlay.supervisor import Supervisor
 from launcher.simulator.memory import MemoryContent, MemoryStore, MemoryStream
@@ -48,7 +49,7 @@ class World:
         """Sees each datagram that is sent."""
         self.on_bytes: Callable[[str, int], None] = lambda sink, count: None
         """Learns, each time it grows, how many bytes a sink has in order."""
-        scheduled = [parse_fault(text, multicast) for text in faults]
+        scheduled = parse_faults(list(faults), multicast)
         self._wiring = Wiring(multicast, tuning, scheduled)
         self._clock = clock = VirtualClock()
         self._transfers = 0
@@ -59,7 +60,10 @@ class World:
         self._supervisor = Supervisor(placement, clock, clock.condition(), self._on_record)
         self._fleet = fleet = Fleet(self._wiring, self._supervisor, clock, lambda _: _SURROUNDINGS)
         self._schedule = FaultSchedule(
-            clock, scheduled, lambda fault: self._obey(fault.command), fleet.proceed
+            clock,
+            scheduled,
+            lambda fault: self._obey(self._wiring.command_of(fault)),
+            fleet.proceed,
         )
         self._supervisor.spawn(placement, {})
         fleet.start(datagram_bytes)
@@ -77,7 +81,7 @@ class World:
         return self.machine.processes[node].emulator
 
     def command(self, text: str) -> None:
-        """Give a console command about links or nodes."""
+        """Give a console command about links, nodes or members."""
         self._obey(parse_command(text, self.multicast))
 
     def optimize(self, **options: Unpack[SearchOptions]) -> None:
@@ -141,4 +145,12 @@ class World:
 
     def _obey(self, command: Command) -> None:
         self.events.append(command.as_event() | {"time": self.now})
-        self._fleet.obey(command)
+        if command.verb in MEMBER_VERBS:
+            self._fleet.change_members(command, self._on_members)
+        else:
+            self._fleet.obey(command)
+
+    def _on_members(self, change: MemberChange) -> None:
+        self.files |= {sink: [] for sink in change.joined if sink not in self.files}
+        event = {"event": "members_changed", "time": self.now} | change.as_record()
+        self.events += self.ledger.take(event)

@@ -6,7 +6,7 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
@@ -90,9 +90,9 @@ class TraceWriter:
         if self._waiting_bytes > _WAITING_BYTES:
             self._write(0, share=0.25)
 
-    def add_link(self, link: Link) -> None:
-        """Learn of a link that was added, before its first record comes."""
-        self._links.append(link)
+    def add_links(self, links: Iterable[Link]) -> None:
+        """Learn of links that were added, before their first records come."""
+        self._links.extend(links)
 
     def tick(self) -> None:
         """Write the records that nothing earlier is likely to follow."""

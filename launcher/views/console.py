@@ -3,7 +3,7 @@
 import shlex
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
 
 from prompt_toolkit import PromptSession
@@ -18,12 +18,15 @@ from launcher.overlay.api import Overlay
 from launcher.views.terminal import reply_lines
 from ncnode.model.errors import InputError, RunError, printable
 
+_ON_LINKS = (*LINK_VERBS, "remove")
+
 
 class CommandCompleter(Completer):
     """Completes a verb, then a node, then one of that node's neighbours."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, sinks: Sequence[str] = ()) -> None:
         self._network = network
+        self._sinks = sinks
 
     def get_completions(
         self, document: Document, complete_event: CompleteEvent
@@ -45,13 +48,19 @@ class CommandCompleter(Completer):
                 return [*USAGE, "help"]
             case ["optimize", *_]:
                 return [f"{flag_of(keyword)}=" for keyword in SEARCH_KEYWORDS]
-            case [verb] if verb in LINK_VERBS + NODE_VERBS:
+            case ["add"] | ["add", _]:
+                return network.nodes
+            case ["join"]:
+                return [n for n in network.nodes if n not in self._sinks]
+            case ["leave"]:
+                return self._sinks
+            case [verb] if verb in _ON_LINKS + NODE_VERBS:
                 return [*network.nodes, "*"]
-            case [verb, node] if verb in LINK_VERBS:
-                ends = [(link.tail, link.head) for link in network.links]
+            case [verb, node] if verb in _ON_LINKS:
+                ends = [(link.tail, link.head) for link in network.present_links]
                 near = {b for a, b in ends + [pair[::-1] for pair in ends] if node in (a, "*")}
                 return [*sorted(near), "*"]
-            case [verb, _, _, *values] if verb in LINK_VERBS:
+            case [verb, _, _, *values] if verb in _ON_LINKS:
                 if values or USAGE[verb][0] == "A B":
                     own = [f"{LINK_OPTIONS[verb]}="] if verb in LINK_OPTIONS else []
                     return [*own, "link=", "oneway"]
@@ -96,9 +105,8 @@ def obey(overlay: Overlay, line: str, replies: TextIO) -> None:
 
 def prompt_until_quit(overlay: Overlay) -> None:
     """Read commands from the terminal. Ctrl-D quits, and Ctrl-C on an empty line interrupts."""
-    completer = CommandCompleter(overlay.multicast.network)
     session: PromptSession[str] = PromptSession(
-        "ncnet> ", completer=completer, complete_while_typing=False, reserve_space_for_menu=4
+        "ncnet> ", complete_while_typing=False, reserve_space_for_menu=4
     )
     ended = threading.Event()
 
@@ -120,8 +128,9 @@ def prompt_until_quit(overlay: Overlay) -> None:
     print("Type help for the commands. Tab completes; quit, Ctrl-D or Ctrl-C stops the overlay.")
     with patch_stdout():
         while not ended.is_set():
+            completer = CommandCompleter(overlay.multicast.network, overlay.multicast.sinks)
             try:
-                line = session.prompt(pre_run=leave_if_ended)
+                line = session.prompt(completer=completer, pre_run=leave_if_ended)
             except EOFError:
                 line = "quit"
             except KeyboardInterrupt:

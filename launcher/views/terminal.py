@@ -28,6 +28,8 @@ def event_text(event: Record) -> str | None:
             return f"{count_of(len(event['nodes']), 'node')} listening, seed {event['seed']}"
         case "command" if event["verb"] not in ("status", "links", "nodes", "code"):
             return f"> {event['command']}"
+        case "members_changed" if event["added_nodes"]:
+            return f"started {' and '.join(event['added_nodes'])}"
         case "note":
             return f"note: {event['text']}"
         case "epoch_opened" if event["repair"]:
@@ -102,7 +104,8 @@ def reply_lines(reply: Record) -> list[str]:
         return list(explanation(Reading.of(reply)))
     if "links" in reply:
         head = "id", "from", "to", "link", "state", "sent", "dropped", "resent", "faults"
-        return _table(head, (link | {"faults": _faults(link)} for link in reply["links"]))
+        links = (link for link in reply["links"] if link["state"] != "removed")
+        return _table(head, (link | {"faults": _faults(link)} for link in links))
     if "nodes" in reply:
         return _table(("name", "role", "state", "pid", "port"), reply["nodes"])
     line = f"ok: {reply['command']}"

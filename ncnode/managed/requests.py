@@ -8,6 +8,7 @@ from ncnode.content.files import RandomContent
 from ncnode.content.paths import open_path
 from ncnode.emulation.emulator import Emulator
 from ncnode.managed.records import Record
+from ncnode.model.config import NodeConfig
 from ncnode.model.errors import RunError, describe_os_error
 from ncnode.model.impairment import Impairment
 from ncnode.protocol.order import Order
@@ -30,6 +31,8 @@ def act(emulator: Emulator, request: Record, now: float) -> None:
         case "impair":
             for link, changes in request["links"].items():
                 emulator.impair(link, Impairment(**changes))
+        case "reconfigure":
+            emulator.reconfigure(NodeConfig.from_record(request["config"]), now)
         case "flush" if emulator.tap:
             emulator.tap.flush()
         case "stop_capture":

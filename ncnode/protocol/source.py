@@ -42,6 +42,7 @@ class Source:
         self._news: list[Echo | Alarm] = []
         """What has come back since the last poll. Acting on it at once would reenter the epoch."""
         self._stranded_at = math.inf
+        self._newcomers: frozenset[str] = frozenset()
         self._owes_release = False
         """A link was removed, and its tail keeps it until it hears that the old codes are over."""
 
@@ -60,6 +61,7 @@ class Source:
         """Serve other sinks from now on, or go by other settings."""
         old, self._config = self._config, config
         self.feed.reconfigure(config, now)
+        self._newcomers = frozenset(config.sinks) - (frozenset(old.sinks) - self._newcomers)
         if not self._lead or config == old:
             return
         order = self._lead.order
@@ -68,11 +70,9 @@ class Source:
         if causes:
             # Turns that were planned for the old sinks are no plan for the new ones.
             order = replace(order, turns=None, turns_are_code=False)
-        outlook = self._lead.outlook
-        newcomers = frozenset(config.sinks) - (frozenset(old.sinks) - outlook.newcomers)
-        outlook = replace(outlook, newcomers=newcomers)
+        outlook = replace(self._lead.outlook, newcomers=self._newcomers)
         if (config.fill, config.adapt) != (old.fill, old.adapt):
-            outlook = Outlook(fills=config.fill, newcomers=newcomers)
+            outlook = self._first_outlook()
             self._adapter = Adapter(self._home, self.feed, self._move)
         self._open(order, ", ".join(causes) or "the network changed", now, outlook=outlook)
 
@@ -115,6 +115,9 @@ class Source:
             deadline = min(deadline, self._adapter.poll(lead, now))
         return now if self._news else min(deadline, self._stranded_at, self._watchdog.deadline)
 
+    def _first_outlook(self) -> Outlook:
+        return Outlook(fills=self._config.fill, newcomers=self._newcomers)
+
     def _may_send(self, share: float) -> bool:
         return self.may_pass("sent", share)
 
@@ -142,9 +145,7 @@ class Source:
         oldest = self.feed.oldest_epoch or number
         self._news.clear()
         home.enter(number, oldest, self._news.append)
-        outlook = outlook or (
-            self._lead.outlook if self._lead else Outlook(fills=self._config.fill)
-        )
+        outlook = outlook or (self._lead.outlook if self._lead else self._first_outlook())
         self._lead = lead = Lead(home, order, outlook, self._lead if cause else None, now)
         cause = cause or "optimize"
         home.report(

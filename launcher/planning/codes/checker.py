@@ -41,7 +41,7 @@ def check(
     except InputError as error:
         raise InputError(f"{'result' if content is result else result}: {error}") from None
     source = saved.source if source is None else source
-    source, sinks = choose_ends(loaded, source, sinks or saved.sinks)
+    source, sinks = choose_ends(saved.network, source, sinks or saved.sinks)
     if source is None or not sinks:
         raise InputError(f"neither {loaded.name} nor the result has a --source and a --sink")
     if source in sinks:
