@@ -17,6 +17,7 @@ from launcher.control import arguments as check
 from launcher.control.commands import Fault, parse_faults, read_scenario
 from launcher.control.options import SEARCH_KEYWORDS, check_search_options, keyword_for, read_value
 from launcher.control.tuning import TUNING_OPTIONS
+from launcher.experiments.progress import notebook_progress
 from launcher.experiments.runner import Progress, Row, Trial, local_pool, run_trials
 from launcher.experiments.sweep_runs import RUNNING, among, find_code, make_overlay, run_virtually
 from launcher.experiments.sweep_summary import summarise
@@ -46,7 +47,7 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
     cluster: Cluster | None = None,
-    progress: Progress = lambda done, total: None,
+    progress: Progress | None = None,
     format: str | None = None,
     **options: Any,
 ) -> list[Row]:
@@ -80,7 +81,7 @@ def sweep(
             raise InputError(
                 f"all stands for {len(trials):,} runs; a sweep has 1 to {_MOST_RUNS:,}"
             )
-        rows = run_trials(trials, journal, pool, progress)
+        rows = run_trials(trials, journal, pool, progress or notebook_progress())
     if out is not None:
         from launcher.experiments.sweep_plot import plot_sweep
 

@@ -45,7 +45,7 @@ from launcher.network import (
     with_speeds,
 )
 from launcher.network.values import is_number, object_name
-from launcher.overlay import readings
+from launcher.overlay import display, readings
 from launcher.overlay.orders import Orders
 from launcher.overlay.placement import place_here
 from launcher.overlay.remote import ControlServer
@@ -160,7 +160,19 @@ class Overlay:
             files.check_unused(self._out)
         self.plan()
         self._started: Orders | None = None
+        self._is_closed = False
         self._cleanup = contextlib.ExitStack()
+
+    def __repr__(self) -> str:
+        return display.describe(self.multicast, *self._shown())
+
+    def _repr_html_(self) -> str:
+        return display.show(self.multicast, *self._shown())
+
+    def _shown(self) -> tuple[str, Result | None]:
+        if not self._started:
+            return "not started", None
+        return "closed" if self._is_closed else "running", self.result()
 
     def __enter__(self) -> Self:
         self.start()
@@ -217,6 +229,7 @@ class Overlay:
     def close(self) -> None:
         """Stop the nodes and finish the run's folder. `result` and `events` still work."""
         self._cleanup.close()
+        self._is_closed = self._started is not None
 
     def optimize(self, *, wait: bool = True, **options: Unpack[SearchOptions]) -> Result:
         """Search for a code and install it. With no options, those of the last `plan` hold."""

@@ -56,6 +56,8 @@ class CommandCompleter(Completer):
                 return self._sinks
             case [verb] if verb in _ON_LINKS + NODE_VERBS:
                 return [*network.nodes, "*"]
+            case ["uplink", _, *values]:
+                return ["queue="] if values else []
             case [verb, node] if verb in _ON_LINKS:
                 ends = [(link.tail, link.head) for link in network.present_links]
                 near = {b for a, b in ends + [pair[::-1] for pair in ends] if node in (a, "*")}
@@ -81,7 +83,7 @@ def _split_typed(text: str) -> tuple[list[str], str]:
 def help_lines(verbs: Iterable[str] = ()) -> list[str]:
     """The usage of `verbs`, or of them all."""
     chosen = [verb for verb in verbs if verb in USAGE] or USAGE
-    lines = [f"{f'{verb} {USAGE[verb][0]}':35} {USAGE[verb][1]}" for verb in chosen]
+    lines = [f"{f'{verb} {USAGE[verb][0]}':45} {USAGE[verb][1]}" for verb in chosen]
     return [
         *lines,
         "A B is every link between two nodes; link=K picks one, and * is any node.",
