@@ -193,7 +193,7 @@ def test_a_wait_is_judged_by_the_latest_order(tmp_path):
             live.optimize()
 
 
-def test_a_search_that_one_node_keeps_restarting_is_given_up(tmp_path):
+def test_a_search_that_one_node_keeps_restarting_is_not_waited_for(tmp_path):
     with overlay(tmp_path) as live, ThreadPoolExecutor() as pool:
         searching = pool.submit(live.optimize, generations=10**9, patience=0)
         for epoch in range(1, 30):
@@ -201,8 +201,9 @@ def test_a_search_that_one_node_keeps_restarting_is_given_up(tmp_path):
             if searching.done():
                 break
             live.command("restart w")
-        with pytest.raises(RunError, match="keeps being restarted by w restarted"):
-            searching.result(0)
+        assert searching.result(0)["code"]
+        remark = live.wait_for("note")["text"]
+        assert remark.startswith("the search keeps being restarted by w restarted")
 
 
 def test_a_notebook_may_change_its_folder(tmp_path, monkeypatch):
