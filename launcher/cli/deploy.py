@@ -25,10 +25,17 @@ from launcher.deploy import (
 from launcher.network import Multicast
 from launcher.planning.paths.spare import make_room
 from ncnode.model.config import NodeConfig
-from ncnode.model.errors import note, printable
+from ncnode.model.errors import InputError, note, printable
 from ncnode.standalone.config_file import DEFAULT_MTU, MAX_MTU, MIN_MTU
 
-_FIELDS = {"encrypt": "encrypt", "silence_s": "silence_s", "mtu": "datagram_bytes"}
+_FIELDS = {
+    "encrypt": "encrypt",
+    "silence_s": "silence_s",
+    "mtu": "datagram_bytes",
+    "adapt": "adapt",
+    "fill": "fill",
+    "rate": "fill",
+}
 """The options whose old values an update keeps unless they are given, with their fields."""
 
 
@@ -61,7 +68,12 @@ _FIELDS = {"encrypt": "encrypt", "silence_s": "silence_s", "mtu": "datagram_byte
     metavar="K",
     help="Every sink keeps the rate with any K unit links gone.",
 )
-@tuning_options("link_rate", "silence_s", silence_s=f"{NodeConfig.silence_s * 1000:g}ms")
+@tuning_options("link_rate", "silence_s", "adapt", silence_s=f"{NodeConfig.silence_s * 1000:g}ms")
+@click.option(
+    "--fill/--no-fill",
+    default=None,
+    help="Use each link according to its speed, given or measured. Default: on without --rate.",
+)
 @click.option(
     "--mtu",
     type=click.IntRange(MIN_MTU, MAX_MTU),
@@ -89,12 +101,16 @@ def command(
     out: Path,
     update: bool,
     spare: int,
+    fill: bool | None,
     mtu: int,
     encrypt: bool,
     wildcard: bool,
     **tuning: Any,
 ) -> int:
     """Write standalone nodes' configurations, key and systemd unit."""
+    if fill and was_given("rate"):
+        raise InputError("--fill chooses the rate itself; give --fill or --rate, not both")
+    tuning["fill"] = not was_given("rate") if fill is None else fill
     old = Deployment(out) if update else None
     if old and old.source and not was_given("spare"):
         spare = old.source.spare
@@ -109,7 +125,8 @@ def command(
     configs = make_configs(wiring, addresses, mtu, encrypt, spare)
     if old:
         given = [field for option, field in _FIELDS.items() if was_given(option)]
-        files, steps = old.write(old.carry_over(configs, given, wildcard))
+        configs = old.carry_over(configs, given, wildcard)
+        files, steps = old.write(configs)
         lines = [f"{path}: {step}" for path, step in steps.items()] or ["No file has changed"]
     else:
         for node, config in configs.items() if wildcard else ():
@@ -118,13 +135,21 @@ def command(
         lines = [f"Wrote {len(files)} configurations, their key and {UNIT_FILE} in {out}"]
     for text in notes:
         note(text)
-    lines.append(
-        f"Source {multicast.source}, sinks {', '.join(multicast.sinks)}, rate {multicast.rate}"
-        + f" with {spare} spare" * bool(spare)
-    )
-    for line in (*lines, *_next_steps(files, multicast.source, update)):
+    for line in (
+        *lines,
+        _describe(configs[multicast.source]),
+        *_next_steps(files, multicast.source, update),
+    ):
         click.echo(printable(line))
     return 0
+
+
+def _describe(config: NodeConfig) -> str:
+    source = config.source
+    assert source
+    rate = "at the links' speeds" if source.fill else f"rate {source.rate}"
+    spare = f" with {source.spare} spare" * bool(source.spare)
+    return f"Source {config.name}, sinks {', '.join(source.sinks)}, {rate}{spare}"
 
 
 def _next_steps(files: dict[str, Path], source: str, is_update: bool) -> Iterator[str]:

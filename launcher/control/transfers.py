@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ncnode.managed.records import Record
-from ncnode.model.errors import name_sinks
+from ncnode.model.errors import describe_unstored, name_sinks
 
 MOST_TRANSFERS = 100
 """A result lists this many, the latest."""
@@ -69,6 +69,8 @@ class Transfers:
             return None
         if failure := last.end["failure"]:
             return str(failure)
+        if unstored := describe_unstored(last.end.get("unstored", ())):
+            return "; ".join(unstored)
         if damaged := last.end["damaged"]:
             return f"what reached {name_sinks(damaged)} does not match what the source read"
         # A sink may finish, and be cut off before its receipt gets back to the source.

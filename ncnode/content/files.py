@@ -102,6 +102,7 @@ class FixedContent:
     floor = 0
     mode: int | None = None
     modified_ns: int | None = None
+    version = b""
     remark: str | None = None
     """A sentence for the user about anything that is left out of the content."""
 
@@ -133,6 +134,11 @@ class FileContent(FixedContent):
     @property
     def changed(self) -> bool:
         return self._original.changed
+
+    def stamps(self) -> Iterator[object]:
+        """Values that differ once the file has been replaced or written to."""
+        status = self._original.status
+        yield status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
     def read(self, offset: int, length: int) -> bytes:
         return self._original.read(offset, length)
@@ -217,7 +223,8 @@ class FileStore:
     def discard(self) -> None:
         if not (self._final or self._is_discarded):
             self._is_discarded = True
-            self._part.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):  # The disk may be what has failed.
+                self._part.unlink()
             self._disk.submit(os.close, self._descriptor)
             self._disk.shutdown(wait=False)
 

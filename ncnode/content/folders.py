@@ -8,7 +8,7 @@ import os
 import shutil
 import stat
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
@@ -40,6 +40,10 @@ class FolderContent(FixedContent):
         self._entries = listing.entries
         lengths = (len(entry.head) + entry.size for entry in self._entries)
         self._starts = [0, *itertools.accumulate(lengths)]
+
+    def stamps(self) -> Iterator[object]:
+        """Values that differ once anything in the tree has changed."""
+        return ((entry.head, entry.stamp) for entry in self._entries)
 
     def read(self, offset: int, length: int) -> bytes:
         index = bisect.bisect_right(self._starts, offset) - 1

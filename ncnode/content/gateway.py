@@ -65,6 +65,7 @@ class GatewayContent:
     datagrams = True
     mode: int | None = None
     modified_ns: int | None = None
+    version = b""
     changed = False
 
     def __init__(self, sock: socket.socket, overflows: Callable[[], int], folder: Path) -> None:

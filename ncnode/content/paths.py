@@ -1,5 +1,7 @@
 """Files and folders alike: checking that a path can be sent, opening it, and storing it."""
 
+import hashlib
+import itertools
 import os
 import shutil
 import stat
@@ -57,6 +59,17 @@ def cannot_send(error: OSError) -> InputError:
 def open_path(path: Path, name: str = "") -> FileContent | FolderContent:
     """The content at `path`, which the sinks are to call `name`."""
     return FolderContent(path, name) if path.is_dir() else FileContent(path, name)
+
+
+def open_resumable(path: Path, name: str) -> FileContent | FolderContent:
+    """As `open_path`, with a version by which sinks know the content after the source restarts."""
+    content, version = open_path(path, name), hashlib.blake2b(digest_size=16)
+    for stamp in itertools.chain(
+        [content.name, content.mode, content.modified_ns], content.stamps()
+    ):
+        version.update(ascii(stamp).encode())
+    content.version = version.digest()
+    return content
 
 
 def is_folder(mode: int | None) -> bool:

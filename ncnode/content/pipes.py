@@ -41,6 +41,7 @@ class PipeContent:
     floor = 0
     mode: int | None = None
     modified_ns: int | None = None
+    version = b""
     changed = False
 
     def __init__(self, descriptor: int, folder: Path) -> None:

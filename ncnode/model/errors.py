@@ -71,6 +71,11 @@ def name_sinks(names: Sequence[str]) -> str:
     return f"sink{'s' * (len(names) > 1)} {', '.join(map(repr, names))}"
 
 
+def describe_unstored(unstored: Iterable[Sequence[str]]) -> list[str]:
+    """A clause for each pair of a sink and the reason why it could not store a transfer."""
+    return [f"sink {sink!r} could not store it: {why}" for sink, why in unstored]
+
+
 def describe_os_error(error: OSError) -> str:
     """What the system refused, and about which file, without an error number."""
     where = f"{error.filename}: " if error.filename else ""

@@ -217,6 +217,17 @@ class Received(Event):
     complete: bool
     missed_bytes: int = 0
     """How much of a live stream the sink skipped, because it was too slow or was away too long."""
+    failure: str | None = None
+    """Why the sink could not store the transfer, such as a full disk."""
+
+
+@dataclass(frozen=True)
+class TransferResumed(Event):
+    """A source that has restarted offers content of which this sink already holds some."""
+
+    transfer: int
+    name: str
+    held_bytes: int
 
 
 @dataclass(frozen=True)
@@ -234,3 +245,5 @@ class TransferEnded(Event):
     """Why the source itself gave the transfer up. No sink then keeps any of it."""
     sinks: tuple[str, ...] = ()
     """The sinks that the source listed when the transfer ended."""
+    unstored: tuple[tuple[str, str], ...] = ()
+    """Each sink that could not store the transfer, with its reason. It is not among `damaged`."""

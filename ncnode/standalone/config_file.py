@@ -35,7 +35,7 @@ _NODE_KEYS = (
     "on_received", "hook_timeout", "metrics",
 )  # fmt: skip
 _LINK_KEYS = ("id", "from", "to", "address", "cost", "coding_cost", "bandwidth")
-_SOURCE_KEYS = ("sinks", "rate", "spare", "acyclic")
+_SOURCE_KEYS = ("sinks", "rate", "spare", "acyclic", "adapt", "fill")
 _MAX_LINK_ID = 2**32 - 1
 _MAX_RATE = 255
 
@@ -84,6 +84,8 @@ def config_text(config: NodeConfig, host: HostSettings) -> str:
             f"rate = {source.rate}",
             *([f"spare = {source.spare}"] if source.spare else []),
             f"acyclic = {json.dumps(source.acyclic)}",
+            *([] if source.adapt else ["adapt = false"]),
+            *(["fill = true"] if source.fill else []),
         ]
     return "\n".join(lines) + "\n"
 
@@ -197,6 +199,8 @@ def _source(values: object) -> SourceConfig:
         rate=table.whole("rate", 1, _MAX_RATE),
         spare=table.whole("spare", 0, MAX_SPARE, 0),
         acyclic=table.get("acyclic", bool, False),
+        adapt=table.get("adapt", bool, True),
+        fill=table.get("fill", bool, False),
     )
 
 

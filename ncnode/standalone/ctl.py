@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from ncnode.model.errors import InputError, note, printable
 from ncnode.model.tables import table_lines
-from ncnode.model.units import format_bytes, format_seconds
+from ncnode.model.units import format_bit_rate, format_bytes, format_seconds
 from ncnode.runtime.control import ask
 from ncnode.standalone.places import config_path, sockets_to_try
 
@@ -102,7 +102,7 @@ def _link_row(link: Reply) -> Reply:
         "address": link["address"] or "unknown",
         "round trip": "-" if round_trip_s is None else format_seconds(round_trip_s),
         "loss": f"{link['loss']:.1%}",
-        "rate": f"{link['rate_bps'] / 1e6:.2f} Mbit/s",
+        "rate": format_bit_rate(link["rate_bps"]),
         "encrypted": {None: "-", True: "yes", False: "no"}[link["encrypted"]],
     }
 
@@ -125,7 +125,10 @@ def _status_lines(status: Reply) -> Iterator[str]:
 
 
 def _source_lines(status: Reply) -> Iterator[str]:
-    code = "rate {rate}, spare {spare}, coding links {coding_links}".format_map(status)
+    unit = f" in units of {format_bit_rate(status['unit_bps'])}" if status["unit_bps"] else ""
+    code = "rate {rate}{unit}, spare {spare}, coding links {coding_links}".format(
+        unit=unit, **status
+    )
     yield f"{'code: ' + code if status['rate'] else 'no code'}, repairs {status['repairs']}"
     if status["searching"]:
         yield f"searching: generation {status['generation']}"

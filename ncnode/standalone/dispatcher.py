@@ -10,7 +10,7 @@ import trio
 from ncnode.graph import max_flows
 from ncnode.model import events
 from ncnode.model.config import SourceConfig
-from ncnode.model.errors import RunError, name_sinks
+from ncnode.model.errors import RunError, describe_unstored, name_sinks
 from ncnode.model.units import format_bytes
 from ncnode.protocol.order import Order
 from ncnode.runtime.daemon import Daemon
@@ -66,7 +66,8 @@ class Dispatcher:
         """Begin a search."""
         log.info("searching by %s with seed %d", self.settings.search, self.settings.seed)
         # The spare of the configuration was checked when that was written.
-        rate = await self._make_room() if self.settings.spare > self.source.spare else None
+        needs_room = self.settings.spare > self.source.spare and not self.source.fill
+        rate = await self._make_room() if needs_room else None
         self._is_ordered = True
         self._order(Order(self.settings, rate, priced=self._priced))
 
@@ -91,10 +92,19 @@ class Dispatcher:
 
     async def send(self, content: Content) -> events.TransferEnded:
         """Multicast `content`, and wait until every sink has it."""
+        if self._stuck:
+            await self.optimize()
         self._ended = None
         self.daemon.transmit(content)
         self.daemon.step()
-        await self._until(lambda: self._ended)
+        try:
+            await self._until(lambda: self._ended)
+        except RunError as error:
+            # The transfer is stuck. Ending it lets the next one begin, under a new search.
+            assert self._node.source
+            self._node.source.feed.cancel(str(error))
+            self.daemon.step()
+            raise
         assert self._ended is not None
         self._judge(content, self._ended)
         return self._ended
@@ -151,6 +161,7 @@ class Dispatcher:
 
     def _judge(self, content: Content, ended: events.TransferEnded) -> None:
         failures = [self._describe_cut_off(ended.cut_off)] if ended.cut_off else []
+        failures += describe_unstored(ended.unstored)
         if ended.damaged:
             failures.append(f"what reached {name_sinks(ended.damaged)} does not match the source's")
         if ended.failure or failures:

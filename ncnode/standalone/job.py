@@ -4,14 +4,16 @@ import math
 import sys
 import tempfile
 from collections import Counter, deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import trio
 
 from ncnode.content.files import FixedContent
 from ncnode.content.names import offered_name
-from ncnode.content.paths import cannot_send, open_path
+from ncnode.content.paths import cannot_send, open_resumable
 from ncnode.content.pipes import PipeContent
 from ncnode.model.addresses import format_address
 from ncnode.model.config import Address
@@ -43,7 +45,7 @@ class Parcel:
                 return stream
             # Listing a large folder takes seconds, in which the node must go on answering.
             return await trio.to_thread.run_sync(
-                open_path, self.path, self.name, abandon_on_cancel=True
+                open_resumable, self.path, self.name, abandon_on_cancel=True
             )
         except OSError as error:
             raise RunError(str(cannot_send(error))) from None
@@ -54,7 +56,8 @@ class Work:
     """What the command line asks of the source."""
 
     settings: SearchSettings
-    timeout_s: float
+    overrides: Mapping[str, Any]
+    """Fields of the source's configuration, in place of the file's."""
     priced: bool = False
     optimize: bool = False
     """Finish the search first. Otherwise it runs beside the data."""

@@ -7,7 +7,7 @@ import sys
 from ncnode.model import events
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import name_sinks, printable
-from ncnode.model.units import format_bytes, format_seconds
+from ncnode.model.units import format_bit_rate, format_bytes, format_seconds
 
 log = logging.getLogger("ncnode")
 
@@ -47,6 +47,17 @@ def start_log(name: str, verbose: bool) -> None:
 
 def log_event(config: NodeConfig, event: events.Event) -> None:
     match event:
+        case events.LinkJudged():
+            link = f"link {event.link} from {event.tail!r} to {event.head!r}"
+            measured = f"{format_bit_rate(event.speed_bps)} with {event.loss:.0%} loss"
+            verdict = "is slow, and left out" if event.change == "slow" else "is fast again"
+            log.info("%s %s: %s", link, verdict, measured)
+        case events.SinksLeftBehind() if event.sinks:
+            log.warning("serving %s apart, at a lower speed", name_sinks(event.sinks))
+        case events.SinksLeftBehind():
+            log.info("serving all sinks together again")
+        case events.LinkChanged(change="removed"):
+            log.info("link %d to %r is removed, once no code needs it", event.link, event.head)
         case events.LinkChanged(change="restarted"):
             log.info("%r has restarted", event.head)
         case events.LinkChanged(change="up") if event.silent_seconds:
@@ -68,6 +79,8 @@ def log_event(config: NodeConfig, event: events.Event) -> None:
             log.info("repairing: %s", event.cause)
         case events.SinksReached() if event.cut_off:
             log.warning("waiting for %s", name_sinks(event.cut_off))
+        case events.Stuck():
+            log.error("%s", event.reason)
         case events.SubgraphPriced(link_cost=None):
             log.warning("%s", event.failure)
         case events.SubgraphPriced():
@@ -83,6 +96,16 @@ def log_event(config: NodeConfig, event: events.Event) -> None:
         case events.Received(complete=True):
             size = format_bytes(event.bytes)
             log.info("received %s (%s, SHA-256 %s)", event.file, size, event.sha256)
+        case events.Received() if event.failure:
+            log.error("gave up a transfer: %s", event.failure)
+        case events.Received() if event.missed_bytes:
+            log.warning(
+                "the stream has ended; %s of it were skipped", format_bytes(event.missed_bytes)
+            )
+        case events.TransferResumed():
+            log.info(
+                "resuming %s, of which %s are here", event.name, format_bytes(event.held_bytes)
+            )
         case events.Received():
             log.error("discarded %s that did not match the source's", format_bytes(event.bytes))
         case _:
@@ -95,6 +118,8 @@ def _log_code(config: NodeConfig, code: events.CodeInstalled) -> None:
     assert config.source is not None
     wanted = config.source.rate
     rate = f"rate {code.rate}" + (f" of {wanted}" if code.rate < wanted else "")
+    if code.unit_bps:
+        rate = f"rate {code.rate} in units of {format_bit_rate(code.unit_bps)}"
     if code.spare:
         rate += f" with {code.spare} spare"
     how = "until the search ends"

@@ -28,7 +28,8 @@ _OF_A_LINK = (
     ("link_resent_datagrams_total", "resent", "Datagrams that this end sent again."),
 )
 _OF_THE_SOURCE = (
-    ("code_rate", "rate", "The rate of the code in force, in unit links. 0 if there is none."),
+    ("code_rate", "rate", "The rate of the code in force, in units. 0 if there is none."),
+    ("code_unit_bytes_per_second", "unit_bytes_per_s", "The speed of one unit, under fill."),
     ("code_spare", "spare", "How many unit links the code in force can lose."),
     ("code_coding_links", "coding_links", "How many links of the code in force must code."),
     ("repairs_total", "repairs", "Changes of the network that the source has answered."),
@@ -68,6 +69,7 @@ def _of_the_links(links: list[Record]) -> Iterator[str]:
 
 
 def _of_the_source(status: Record) -> Iterator[str]:
+    status = status | {"unit_bytes_per_s": status["unit_bps"] and status["unit_bps"] / 8}
     for name, key, text in _OF_THE_SOURCE:
         yield _family(name, text, [({}, status[key])])
     reached = [({"sink": sink}, sink not in status["cut_off"]) for sink in status["sinks"]]

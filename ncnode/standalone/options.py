@@ -28,6 +28,10 @@ from ncnode.standalone.resolve import look_up_one
 from ncnode.wire.datagram import WIRE_VERSION
 
 _DEFAULT_TIMEOUT = "5min"
+_SWITCHES = {
+    "adapt": "move the code off slow links, and serve slow sinks apart (default: as configured)",
+    "fill": "use each link according to its speed, in place of a rate (default: as configured)",
+}
 _STREAM_NAME = "stream"
 _LOOPBACK = "127.0.0.1"
 _SETTINGS = ("search", "seed", *OPTIONS)
@@ -108,6 +112,8 @@ def _add_source_options(add: Callable[..., object]) -> None:
         help=f"{', '.join(SEARCHES)}, an installed one, or FILE.py:NAME at every node "
         f"(default: {SEARCHES[0]})",
     )
+    for name, text in _SWITCHES.items():
+        add(flag(name), action=argparse.BooleanOptionalAction, help=text)
     add("--subgraph", choices=["priced"], help="search only cheap links, which the nodes find")
     add("--seed", metavar="N", type=int, help="fixes the search (default: drawn, and logged)")
     for name, option in OPTIONS.items():
@@ -134,6 +140,8 @@ def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
             raise InputError(f"only the source can optimize or send, and {config.name!r} is not it")
         keys = (*_SETTINGS, "subgraph", "timeout", "gateway_in", "gateway_lag")
         _refuse_given(options, keys, f"is for the source, and {config.name!r} is not it")
+        if any(getattr(options, key) is not None for key in _SWITCHES):
+            note("--fill and --no-adapt have an effect only at the source.")
         return None
     gateway = _gateway_address(options.gateway_in, "--gateway-in")
     if gateway and options.send:
@@ -142,9 +150,13 @@ def choose_work(options: argparse.Namespace, config: NodeConfig) -> Work | None:
         raise InputError("--gateway-lag needs --gateway-in")
     # A live stream outlasts any outage, unless it is told otherwise.
     is_patient = gateway and not options.timeout
+    timeout_s = math.inf if is_patient else parse_wait(options.timeout or _DEFAULT_TIMEOUT)
+    switches = {key: value for key in _SWITCHES if (value := getattr(options, key)) is not None}
+    if options.subgraph:
+        switches.setdefault("fill", False)  # Filling uses every link, and leaves none to price.
     return Work(
         _search_settings(options, config.source.spare),
-        timeout_s=math.inf if is_patient else parse_wait(options.timeout or _DEFAULT_TIMEOUT),
+        overrides={"timeout_s": timeout_s} | switches,
         priced=bool(options.subgraph),
         optimize=options.optimize,
         parcels=_parcels(options.send or []),

@@ -83,9 +83,9 @@ class Readings:
                 self._counts["repairs"] += 1
             case events.Received(complete=True):
                 self._counts.update(whole=1, bytes=event.bytes)
-            case events.Received():
+            case events.Received() if event.failure or not event.missed_bytes:
                 self._counts["failed"] += 1
-                self._last_failure = "what arrived did not match the source's"
+                self._last_failure = event.failure or "what arrived did not match the source's"
 
     def sample(self) -> None:
         now, meters = time.monotonic(), {}
@@ -128,6 +128,7 @@ class Readings:
         code, sending = self._code if feed.relay else None, feed.sending
         return {
             "rate": code.rate if code else 0,
+            "unit_bps": code.unit_bps if code else None,
             "spare": code.spare if code else 0,
             "spare_wanted": dispatcher.settings.spare,
             "coding_links": code.coding_links if code else 0,

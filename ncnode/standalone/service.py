@@ -45,7 +45,7 @@ _FIRST_EPOCHS = 1 << 24
 def serve(setup: Setup, destinations: Destinations, work: Work | None) -> None:
     """Run until the node is stopped or its `work` is done. RunError if that falls short."""
     if work:
-        setup = setup.with_timeout(work.timeout_s)
+        setup = setup.overridden(work.overrides)
     config = resolve(setup.node)
     # The control socket closes last, so that the port is free when `quit` is answered.
     with contextlib.ExitStack() as outer, bind(config.address) as sock:

@@ -1,8 +1,9 @@
 """What a deployed node has read from its files, and what a reload may change in that."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from ncnode.model.config import LinkConfig, NodeConfig
 from ncnode.model.errors import InputError
@@ -18,17 +19,17 @@ class Setup:
     """Its host names are not looked up."""
     host: HostSettings
     key: bytes = field(repr=False)
+    overrides: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: Path) -> Self:
         node, host = read_config(path)
         return cls(path.absolute(), node, host, read_key(host.key_file))
 
-    def with_timeout(self, timeout_s: float) -> Self:
-        """The source's timeout comes from the command line, and not from the file."""
-        assert self.node.source
-        source = replace(self.node.source, timeout_s=timeout_s)
-        return replace(self, node=replace(self.node, source=source))
+    def overridden(self, overrides: Mapping[str, Any]) -> Self:
+        """With these fields of the source from the command line, now and after each reload."""
+        source = self.node.source and replace(self.node.source, **overrides)
+        return replace(self, node=replace(self.node, source=source), overrides=overrides)
 
     def read_again(self) -> Self:
         """The files as they are now. InputError if a running node cannot change to that."""
@@ -36,7 +37,7 @@ class Setup:
         check_change(self.node, new.node)
         if new.key != self.key:
             raise InputError("a running node cannot change its key; restart it")
-        return new.with_timeout(self.node.source.timeout_s) if self.node.source else new
+        return new.overridden(self.overrides)
 
     def changes_from(self, old: Self) -> list[str]:
         """A phrase for each difference from `old`."""
@@ -47,10 +48,8 @@ class Setup:
             for link in after.values()
             if link != before.get(link.id)
         ]
-        was = old._changeable()
-        return changes + [
-            f"changed {k}" for k, value in self._changeable().items() if value != was[k]
-        ]
+        was, now = old._changeable(), self._changeable()
+        return changes + [f"changed {key}" for key in now if now[key] != was[key]]
 
     def _changeable(self) -> dict[str, object]:
         return {

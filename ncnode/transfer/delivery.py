@@ -104,12 +104,12 @@ class Delivery:
             if code == self._code:
                 self._unheard.discard(sink)
         landed = self.window.acknowledge(min(map(self._needs, self._served), default=0), now)
+        for batch in landed:
+            self.confirmed = max(self.confirmed, batch.offset + batch.length)
         if self._newcomers and self.window.settled >= max(self._newcomers.values()):
             # The batches that passed the newcomers by have landed, so those bytes are owed again.
             self._newcomers.clear()
             self._find_unsent()
-        for batch in landed:
-            self.confirmed = max(self.confirmed, batch.offset + batch.length)
         if had_unheard and not self._unheard:
             self._find_unsent()
         if not (self._unheard or self._newcomers):
@@ -135,7 +135,7 @@ class Delivery:
 
     def _find_unsent(self) -> None:
         sending, floor = self.sending, self.floor
-        lacked = [(sending.taken, ENDLESS)]
+        lacked = [(sending.reached, ENDLESS)]
         for sink in self._served - sending.verdicts.keys():
             lacked += gaps(sending.held_by(sink), floor, ENDLESS)
         flying = [(batch.offset, batch.offset + batch.length) for batch in self.window.flight]

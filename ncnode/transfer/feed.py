@@ -121,6 +121,11 @@ class Feed:
         for tier in self._tiers:
             tier.give_up()
 
+    def cancel(self, reason: str) -> None:
+        """End the transfer that is running, if one is. The sinks throw away their parts of it."""
+        if self.sending:
+            self._end(self.sending, [], reason)
+
     def note_cut_off(self, sinks: Iterable[str], now: float) -> None:
         """Learn which sinks the source cannot reach now."""
         self._cut_off_at = {sink: self._cut_off_at.get(sink, now) for sink in sinks}
@@ -136,10 +141,13 @@ class Feed:
         doubt_at = min(tier.doubt_spare(now) for tier in self._tiers)
         self._refresh(sending)
         try:
+            sending.catch_up()
             send_at = min(tier.pump(self._before_batch, now) for tier in self._tiers)
         except ChangedError as error:
             self._end(sending, [], str(error))
             return math.inf
+        if sending.taken < sending.reached:
+            return now
         return min(doubt_at, send_at, self._end_if_over(sending, is_opening, now))
 
     @property
@@ -202,15 +210,17 @@ class Feed:
     def _end(self, sending: Sending, missing: list[str], failure: str | None) -> None:
         content, sha256, sinks = sending.content, sending.sha256, self._config.sinks
         partial = (sink for sink, whole in sending.verdicts.items() if not whole and sink in sinks)
+        excused = sending.skipped | sending.failures.keys()
         ended = events.TransferEnded(
             transfer=sending.transfer,
             bytes=content.available,
             sha256=sha256.hex() if sha256 else "",
             cut_off=tuple(missing),
-            damaged=tuple(sink for sink in partial if sink not in sending.skipped),
+            damaged=tuple(sink for sink in partial if sink not in excused),
             changed=content.changed,
             failure=failure,
             sinks=sinks,
+            unstored=tuple(each for each in sending.failures.items() if each[0] in sinks),
         )
         self.sending, self._left_open = None, bool(missing or failure)
         content.close()

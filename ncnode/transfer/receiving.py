@@ -4,11 +4,11 @@ import hashlib
 import math
 from collections.abc import Callable
 
-from ncnode.model.errors import ProtocolError
+from ncnode.model.errors import ProtocolError, describe_os_error
 from ncnode.model.events import DecodingResumed, Event, Received
 from ncnode.transfer.spans import Span, gaps, merged
 from ncnode.transfer.stalls import DecodingStalled, StallTimer
-from ncnode.transfer.storage import Store
+from ncnode.transfer.storage import NoStore, Store
 from ncnode.wire.messages import Digest
 
 MAX_BACKLOG_BYTES = 4 << 20
@@ -16,8 +16,8 @@ MAX_BACKLOG_BYTES = 4 << 20
 
 It is a few of the consumer's largest reads, so that a consumer which keeps up never waits.
 """
-_CATCH_UP_BYTES = 1 << 20
-"""A sink hashes this much at a time, which keeps it from its socket for about a millisecond."""
+CATCH_UP_BYTES = 1 << 20
+"""A node hashes this much at a time, which keeps it from its socket for about a millisecond."""
 _FARTHEST_BYTES = 1 << 40
 """If a write this far into a file fails, the message is at fault, and not the disk."""
 
@@ -33,6 +33,8 @@ class Receiving:
         self.digest: Digest | None = None
         self.whole: bool | None = None
         """The verdict, once there is one."""
+        self.failure: str | None = None
+        """Why the store refused the transfer, if it did."""
         self._store = store
         self._is_settling = False
         self._report = report
@@ -72,6 +74,37 @@ class Receiving:
 
     def take(self, offset: int, data: bytes, epoch: int, now: float) -> None:
         """Keep whatever part of `data` is new."""
+        try:
+            self._take(offset, data, epoch, now)
+        except OSError as error:
+            self.fail(error)
+
+    def work(self) -> None:
+        """Do a little hashing, so that the node never falls silent, and reach a verdict."""
+        try:
+            self._work()
+        except OSError as error:
+            self.fail(error)
+
+    def fail(self, error: OSError) -> None:
+        """Give up this transfer, since it cannot be stored. The node goes on, and says why."""
+        self.whole = self._is_settling = False
+        self.failure = describe_os_error(error)
+        self._store.discard()
+        self._store = NoStore()
+        self._report(Received(self.transfer, None, self._hashed, "", False, failure=self.failure))
+
+    def resume(self, transfer: int) -> None:
+        """Go on as a transfer of the source's next life, whose own digest will judge the bytes."""
+        self.transfer, self.digest = transfer, None
+
+    def close(self) -> None:
+        """Throw away content that never became whole."""
+        if self.whole is None:
+            self.whole = self._is_settling = False
+            self._store.discard()
+
+    def _take(self, offset: int, data: bytes, epoch: int, now: float) -> None:
         end = offset + len(data)
         fresh = gaps(self.spans, offset, end)
         if not fresh or self.whole is not None:
@@ -94,10 +127,9 @@ class Receiving:
             if start == self._hashed:
                 self._consume(piece)
 
-    def work(self) -> None:
-        """Do a little hashing, so that the node never falls silent, and reach a verdict."""
+    def _work(self) -> None:
         if self.has_work:
-            length = min(self._in_order() - self._hashed, _CATCH_UP_BYTES)
+            length = min(self._in_order() - self._hashed, CATCH_UP_BYTES)
             self._consume(self._store.read(self._hashed, length))
         digest = self.digest
         if self.whole is not None or not digest or self._hashed < digest.size:
@@ -115,12 +147,6 @@ class Receiving:
         sha256 = self._hash.hexdigest()
         size, missed = self._hashed, self._missed_bytes
         self._report(Received(self.transfer, file, size, sha256, self.whole, missed))
-
-    def close(self) -> None:
-        """Throw away content that never became whole."""
-        if self.whole is None:
-            self.whole = self._is_settling = False
-            self._store.discard()
 
     def _in_order(self) -> int:
         is_open = self.whole is None

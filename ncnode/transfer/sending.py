@@ -6,6 +6,7 @@ The account outlives codes, and all tiers of sinks share it.
 import hashlib
 from collections.abc import Iterable
 
+from ncnode.transfer.receiving import CATCH_UP_BYTES
 from ncnode.transfer.spans import Span, merged
 from ncnode.transfer.storage import Content
 from ncnode.wire.messages import Holding
@@ -24,10 +25,14 @@ class Sending:
         """The epoch of the transfer's first Offer, once that has left."""
         self.verdicts: dict[str, bool] = {}
         """For each sink that has checked its bytes, whether they were whole."""
+        self.failures: dict[str, str] = {}
+        """For each sink that could not store the transfer, its reason."""
         self.skipped: set[str] = set()
         """The sinks that were too slow for a live stream, and were sent only a part of it."""
         self.taken = 0
-        """Every byte before this offset has been sent at least once."""
+        """Every byte before this offset has been read and hashed."""
+        self.reached = 0
+        """Every byte before this offset has been sent, perhaps in an earlier life of the source."""
         self.edge = 0
         """The latest offset at which a live stream is known to lie between two datagrams."""
         self._hash = hashlib.sha256()
@@ -50,13 +55,18 @@ class Sending:
     def read(self, offset: int, length: int) -> bytes:
         """Bytes of the content. Those that are read for the first time are hashed."""
         data = self.content.read(offset, length)
-        if offset + length > self.taken:
-            assert offset <= self.taken
+        self.reached = max(self.reached, offset + length)
+        if offset <= self.taken < offset + length:
             self._hash.update(memoryview(data)[self.taken - offset :])
             self.taken = offset + length
             if self.taken == self.content.available:
                 self.edge = self.taken
         return data
+
+    def catch_up(self) -> None:
+        """Hash a little of what the sinks got from an earlier life of the source."""
+        if self.taken < self.reached:
+            self.read(self.taken, min(self.reached - self.taken, CATCH_UP_BYTES))
 
     def hear(self, code: CodeId, holdings: Iterable[Holding]) -> None:
         """Take the reports that came back on the links of `code`."""
@@ -66,6 +76,11 @@ class Sending:
                 self._reports[sink] = code, holding
             if holding.verdict:
                 self.verdicts[sink] = holding.verdict == "whole"
+            if holding.failure:
+                self.failures[sink] = holding.failure
+            if self.content.version and holding.spans:
+                held_to = max(end for _, end in holding.spans)
+                self.reached = max(self.reached, min(held_to, self.content.available))
 
     def held_by(self, sink: str) -> list[Span]:
         """The bytes that `sink` last said that it holds."""

@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable
 
 from ncnode.model.errors import RunError
-from ncnode.model.events import Event
+from ncnode.model.events import Event, TransferResumed
 from ncnode.transfer.receiving import Receiving
 from ncnode.transfer.relay import Relay
 from ncnode.transfer.spans import ENDLESS
-from ncnode.transfer.storage import OpenStore, Store
+from ncnode.transfer.storage import NoStore, OpenStore, Store
 from ncnode.wire.messages import NO_MODE, Digest, Holding, Notice, Offer, Symbols
 
 _MAX_SPANS = 64
 """A report lists no more spans than fit in a datagram. Bytes beyond them may be sent again."""
+_MAX_FAILURE_CHARS = 200
 _VERDICTS = {None: "", True: "whole", False: "damaged"}
 
 
@@ -51,6 +52,7 @@ class Sink:
         """The relay of the newest code that has offered a transfer, until that is closed."""
         self._newest = (0, 0, 0)
         self._transfer = (0, 0)
+        self._version = b""
         self._count = _Count(0)
         self._last = Holding(name, 0, 0, (), "")
         self._owes_report = False
@@ -94,7 +96,9 @@ class Sink:
         verdict = _VERDICTS[receiving.whole if receiving else None]
         if self._owes_report or verdict != self._last.verdict or count.is_asked_for:
             spans = tuple(receiving.spans[:_MAX_SPANS]) if receiving else ((0, ENDLESS),)
-            self._last = Holding(self._name, self._last.serial + 1, count.decoded, spans, verdict)
+            failure = _for_the_wire(receiving.failure or "") if receiving else ""
+            serial = self._last.serial + 1
+            self._last = Holding(self._name, serial, count.decoded, spans, verdict, failure)
             self._owes_report = count.is_asked_for = False
             relay.feedback.hear([self._last])
         return bool(receiving and receiving.has_work)
@@ -110,17 +114,36 @@ class Sink:
 
     def _accept(self, relay: Relay, offer: Offer, now: float) -> None:
         if not self._carries_it(relay):
-            self.close()
+            if self.receiving and self._may_resume(self.receiving, offer):
+                self.receiving.resume(offer.transfer)
+                self._report(TransferResumed(offer.transfer, offer.name, self.receiving.held_bytes))
+            else:
+                self.close()
+                is_finished = self._name in offer.finished
+                self.receiving = None if is_finished else self._begin(offer, relay.epoch, now)
             self._transfer, self._count = (offer.since, offer.transfer), _Count(offer.tier)
-            self.receiving = None
-            if self._name not in offer.finished:
-                store = self._store_for(offer)
-                self.receiving = Receiving(offer.transfer, store, relay.epoch, self._report, now)
+            self._version = offer.version
         elif offer.tier != self._count.tier:
             self._count = _Count(offer.tier)
         self._relay, self._owes_report = relay, True
         if self.receiving:
             self.receiving.skip_to(offer.floor)
+
+    def _may_resume(self, receiving: Receiving, offer: Offer) -> bool:
+        """Whether `offer` is of the same content as a transfer that was never closed."""
+        is_same = bool(offer.version) and offer.version == self._version
+        # A later transfer of the same life is a second copy, which has overtaken the first's Close.
+        is_new_life = offer.transfer <= receiving.transfer
+        is_of_use = receiving.whole is None or (receiving.whole and is_new_life)
+        return is_same and is_of_use and self._relay is not None
+
+    def _begin(self, offer: Offer, epoch: int, now: float) -> Receiving:
+        try:
+            return Receiving(offer.transfer, self._store_for(offer), epoch, self._report, now)
+        except OSError as error:
+            refused = Receiving(offer.transfer, NoStore(), epoch, self._report, now)
+            refused.fail(error)
+            return refused
 
     def _store_for(self, offer: Offer) -> Store:
         mode, modified_ns = (
@@ -130,3 +153,8 @@ class Sink:
             return self._open_store(offer.name, offer.datagrams, mode, modified_ns)
         except ValueError as error:
             raise RunError(f"sink {self._name!r} cannot store {offer.name!r}: {error}") from error
+
+
+def _for_the_wire(text: str) -> str:
+    """The end of `text`, which names the cause, without the bytes of a path that are not UTF-8."""
+    return text[-_MAX_FAILURE_CHARS:].encode(errors="replace").decode()

@@ -16,8 +16,10 @@ class Content(Protocol):
     floor: int
     """Bytes before this offset can no longer be read."""
     mode: int | None
-    """A file's permission bits."""
+    """The permission bits of a file, or those of a folder together with `stat.S_IFDIR`."""
     modified_ns: int | None
+    version: bytes
+    """Equal in two lives of a source only if the content is. Empty if it is never resumed."""
 
     @property
     def changed(self) -> bool:
@@ -57,6 +59,30 @@ class Store(Protocol):
         """Keep the content, which is whole. Returns its file, if it has one."""
 
     def discard(self) -> None: ...
+
+
+class NoStore:
+    """Takes the place of a store that has failed. It keeps nothing, and holds nobody back."""
+
+    backlog = 0
+
+    def write(self, offset: int, data: bytes) -> None:
+        pass
+
+    def read(self, offset: int, length: int) -> bytes:
+        return b""
+
+    def advance(self, start: int, data: bytes) -> None:
+        pass
+
+    def settle(self) -> bool:
+        return True
+
+    def commit(self) -> None:
+        pass
+
+    def discard(self) -> None:
+        pass
 
 
 OpenStore = Callable[[str, bool, int | None, int | None], Store]

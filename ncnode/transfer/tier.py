@@ -147,6 +147,7 @@ class Tier:
             floor=delivery.floor,
             finished=tuple(sending.verdicts),
             tier=self.number,
+            version=content.version,
         )
         self._carrier.announce(relay, None, offer, now)
 

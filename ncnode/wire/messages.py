@@ -121,6 +121,8 @@ class Holding(NamedTuple):
     spans: tuple[tuple[_Offset, _Offset], ...]
     verdict: Annotated[str, Among(("", "whole", "damaged"))]
     """Empty until the sink has checked its bytes; then `whole` or `damaged`."""
+    failure: str = ""
+    """Why the sink could not store the transfer. Its verdict is then `damaged`."""
 
 
 class Open(NamedTuple):
@@ -199,6 +201,8 @@ class Offer(NamedTuple):
     """Sinks whose verdicts have arrived."""
     tier: int = 0
     """Which tier of sinks the code serves. Each numbers its own batches, and 0 is the main one."""
+    version: bytes = b""
+    """If not empty, a sink keeps what it holds of an unclosed transfer with the same version."""
 
 
 class Symbols(NamedTuple):

@@ -36,7 +36,7 @@ def hosts_in(tmp_path, text, encoding="utf-8"):
 
 
 def test_each_node_is_told_what_the_launcher_would_tell_it(deploy, tmp_path):
-    deploy("butterfly-wide", "--link-rate", "8Mbit", "--no-encrypt", "--no-wildcard")
+    deploy("butterfly-wide", "--link-rate", "8Mbit", "--no-encrypt", "--no-wildcard", "--no-fill")
     wiring = Wiring(choose_multicast(load_network("butterfly-wide")), Tuning(0, 0.25, 8e6))
     for node in ADDRESSES:
         config, host = read_config(tmp_path / "deploy" / f"{node}.toml")
@@ -52,6 +52,18 @@ def test_a_spare_lowers_the_rate_unless_that_was_given(deploy, tmp_path):
     source = read_config(tmp_path / "deploy/s.toml")[0].source
     assert (source.rate, source.spare) == (1, 1)
     assert "try --rate 1 --spare 1" in deploy("butterfly", "--spare=1", "--rate=2", status=2)
+
+
+@pytest.mark.parametrize(
+    ("options", "fill", "adapt"),
+    [([], True, True), (["--rate=1"], False, True), (["--no-fill", "--no-adapt"], False, False)],
+)
+def test_a_deployment_fills_its_links_unless_told_not_to(deploy, tmp_path, options, fill, adapt):
+    for words in (options, ["--update"]):
+        deploy("butterfly", *words)
+        source = read_config(tmp_path / "deploy/s.toml")[0].source
+        assert (source.fill, source.adapt) == (fill, adapt)
+    assert "not both" in deploy("butterfly", "--update", "--fill", "--rate=1", status=2)
 
 
 def test_nothing_is_replaced_and_nothing_is_left_half_written(deploy, tmp_path):

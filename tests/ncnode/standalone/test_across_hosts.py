@@ -50,7 +50,7 @@ class Deployment:
 
 def test_seven_nodes_deliver_and_repair_when_a_cable_is_cut(tmp_path):
     with Lab(CABLES) as lab:
-        site = Deployment(lab, tmp_path, "--link-rate", "2Mbit")
+        site = Deployment(lab, tmp_path, "--link-rate", "2Mbit", "--no-fill")
         site.make_file("data.bin", 1_000_000)
         config = tmp_path / "w.toml"
         config.write_text(config.read_text().replace("0.0.0.0", "[::]"))
@@ -73,7 +73,7 @@ def test_seven_nodes_deliver_and_repair_when_a_cable_is_cut(tmp_path):
 
 def test_ipv6_with_the_source_started_first_and_then_restarted(tmp_path):
     with Lab(CABLES, ipv6=True) as lab:
-        site = Deployment(lab, tmp_path, "--spare=1", "--no-wildcard")
+        site = Deployment(lab, tmp_path, "--spare=1", "--no-fill", "--no-wildcard")
         site.make_file("first.bin", 400_000)
         site.make_file("second.bin", 300_001)
         source = site.start("s", "--optimize", "--send", "first.bin", *SEARCH)

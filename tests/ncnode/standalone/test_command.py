@@ -64,11 +64,11 @@ def test_a_spare_lowers_the_rate_until_it_fits_and_is_refused_if_none_does(start
     deploy = ["deploy", "fork.txt", "--source=s", "--sink=t", "--sink=u", "--hosts=hosts"]
     assert ncnet([*deploy, "--out=wide"]) == 0
     start("wide/t"), start("wide/u")
-    log = start("wide/s", "--send=data", "--optimize", "--spare=1").finish()
+    log = start("wide/s", "--no-fill", "--send=data", "--optimize", "--spare=1").finish()
     assert "lowered the rate to 1 for spare 1: sink 't' has max-flow 2" in log
     assert "with 1 spare" in log and "unprotected" not in log
     refusal = "no rate leaves spare 2: sink 't' has max-flow 2; try --spare 1\n"
-    assert start("wide/s", "--optimize", "--spare=2").finish(1).endswith(refusal)
+    assert start("wide/s", "--no-fill", "--optimize", "--spare=2").finish(1).endswith(refusal)
 
 
 def test_each_file_that_is_named_is_sent(start, tmp_path):
