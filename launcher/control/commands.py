@@ -18,7 +18,7 @@ from launcher.network.mahimahi import read_trace
 from launcher.network.members import add_link
 from launcher.network.text import read_text
 from launcher.network.values import node_name
-from ncnode.content.files import sendable_file
+from ncnode.content.paths import sendable_path
 from ncnode.model.errors import InputError, suggest
 from ncnode.model.impairment import Impairment
 from ncnode.model.units import parse_bit_rate, parse_bytes, parse_seconds, parse_share
@@ -275,7 +275,7 @@ def _content(word: str, folder: Path | None) -> Path | int:
     if not os.path.lexists(path):
         with contextlib.suppress(InputError):
             return parse_bytes(word)
-    sendable_file(path)
+    sendable_path(path)
     return path.absolute()
 
 

@@ -28,7 +28,7 @@ from launcher.network.values import is_number, located, quote
 from launcher.overlay.api import DEFAULT_BYTES, UNPACED
 from launcher.planning.codes.code import load_result
 from launcher.planning.methods.own_strategy import OwnStrategy
-from ncnode.content.files import sendable_file
+from ncnode.content.paths import size_to_send
 from ncnode.model.errors import InputError, note
 from ncnode.search import Strategy
 
@@ -168,7 +168,7 @@ def _runs(
             if "bytes" in options:
                 raise InputError("give only one of send and bytes")
             # What a file holds changes no row, so its size stands in for it.
-            options["bytes"] = sendable_file(check.path(options.pop("send"), "send")).stat().st_size
+            options["bytes"] = size_to_send(check.path(options.pop("send"), "send"))
         if isinstance(options.get("code"), str | os.PathLike):
             options["code"] = load_result(options["code"])
         elif isinstance(options.get("code"), Mapping):
