@@ -60,7 +60,7 @@ def conduct_options(timeout: str) -> Callable[[Command], Command]:
             "faults",
             metavar="'WHEN COMMAND'",
             multiple=True,
-            help="A console command at start, 2.5s, gen=20 or sent=30%. Repeat.",
+            help="A console command at start, 2.5s, gen=20, sent=30% or got=30%. Repeat.",
         ),
         click.option(
             "--scenario",

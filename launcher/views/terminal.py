@@ -11,6 +11,7 @@ from launcher.explain.reading import Reading
 from launcher.network.values import count_of
 from launcher.views.faults import fault_words
 from launcher.views.outcome import drops_text, protection
+from launcher.views.speeds import judgement_text, left_behind_text
 from ncnode.model.errors import printable
 from ncnode.model.site import REROUTED
 from ncnode.model.units import format_bytes, format_seconds
@@ -37,6 +38,10 @@ def event_text(event: Record) -> str | None:
         case "link_changed" if event.get("reason") == "mtu":
             link = f"{node} -> {event['head']}"
             return f"warning: {link} answers, but loses long datagrams; is its MTU too small?"
+        case "link_changed" if event["change"] in ("slow", "fast"):
+            return judgement_text(event)
+        case "sinks_left_behind":
+            return left_behind_text(event)
         case "stall":
             return f"stall: {stall_words(event)}"
         case "stuck":
@@ -62,6 +67,8 @@ def event_text(event: Record) -> str | None:
             return "gateway open on UDP {} port {}".format(*event["address"])
         case "transfer_started":
             return f"sending {event['name']}"
+        case "received" if event.get("missed_bytes"):
+            return f"{node} skipped {format_bytes(event['missed_bytes'])} to keep up"
         case "received":
             verdict = "whole" if event["complete"] else "which do not match the source's"
             return f"{node} has {format_bytes(event['bytes'])}, {verdict}"

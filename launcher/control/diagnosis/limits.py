@@ -25,7 +25,7 @@ _BYPASSED = 0.6
 """A link that carries less than this share of the sinks' pace is being replaced by a spare."""
 _LEAST_QUEUE_S = 0.002
 _LEAST_LOSS, _HEAVY_LOSS = 0.02, 0.2
-_ENOUGH_DATAGRAMS = 50
+_ENOUGH_DATAGRAMS = 15
 
 
 class Limit(NamedTuple):
@@ -123,19 +123,17 @@ class Judge:
 
     def _blame(self, slowest: int, tied: list[int], period: Period) -> Limit:
         """Name what the equally slow links have in common: one cable, one node, or nothing."""
-        kind = "loss" if self._is_slowed_by_loss(slowest, period) else "rate"
+        by_loss = sum(self._is_slowed_by_loss(link, period) for link in tied)
+        kind = "loss" if by_loss > _MOSTLY * len(tied) else "rate"
         shared = set.intersection(*map(self._ends, tied))
         is_cable = len(shared) == 2
         if len(tied) == len(period.links) and not is_cable:
             shared.clear()
-        for sink in sorted(shared.intersection(self._multicast.sinks)):
-            inputs = {link for link in period.links if self._links[link].head == sink}
-            if (
-                inputs <= {*tied}
-                and len(self._multicast.sinks) > 1
-                and not (is_cable and kind == "loss")
-            ):
-                return Limit("sink", sink, slowest if is_cable else None)
+        if len(self._multicast.sinks) > 1 and not (is_cable and kind == "loss"):
+            for sink in sorted(shared.intersection(self._multicast.sinks)):
+                inputs = [link for link in period.links if self._links[link].head == sink]
+                if inputs and {*inputs} <= {*tied}:
+                    return Limit("sink", sink, inputs[0] if is_cable else None)
         if is_cable:
             return Limit(kind, link=min(tied))
         return Limit(kind, min(shared, default=None))
@@ -159,23 +157,25 @@ class Judge:
 
     def _allowed(self, link: int, period: Period) -> float:
         """What the configured rate leaves to each unit. A loss that may be chance is left out."""
+        allowed = _per_unit(period.links[link], "allowed_bytes") or math.inf
+        loss = self._loss_in(link, period) if link in self._lossy else 0.0
+        return allowed * max(1 - loss, 0.01)  # An infinite rate times 0 would be no number.
+
+    def _loss_in(self, link: int, period: Period) -> float:
+        """In a period with too few datagrams, the loss of the whole transfer stands in."""
         tally = period.links[link]
-        counted = tally if tally["data_sent"] >= _ENOUGH_DATAGRAMS else self._whole.links[link]
-        loss = _loss(counted) if link in self._lossy else 0.0
-        return (
-            (1 - loss) * _per_unit(tally, "allowed_bytes") if tally["allowed_bytes"] else math.inf
-        )
+        is_enough = tally["data_sent"] >= _ENOUGH_DATAGRAMS
+        return _loss(tally if is_enough else self._whole.links[link])
 
     def _is_slowed_by_loss(self, link: int, period: Period) -> bool:
         """A queue that overflows also loses datagrams, but there the rate is the cause."""
-        tally = period.links[link]
+        tally, loss = period.links[link], self._loss_in(link, period)
         if _queues(tally, period.seconds) and tally["congested_s"] > tally["rate_limited_s"]:
             return False
         rates = [each["allowed_bytes"] or math.inf for n, each in period.links.items() if n != link]
         is_narrowest = _TIE * (tally["allowed_bytes"] or math.inf) < min(rates, default=math.inf)
-        return _loss(self._whole.links[link]) >= _HEAVY_LOSS or (
-            link in self._lossy and not is_narrowest
-        )
+        is_unusual = link in self._lossy and loss >= _LEAST_LOSS and not is_narrowest
+        return is_unusual or loss >= _HEAVY_LOSS
 
     def _is_lossy(self, link: int) -> bool:
         """Whether a link lost far more than the others, by four standard deviations or more."""

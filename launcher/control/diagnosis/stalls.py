@@ -10,7 +10,7 @@ from ncnode.managed.records import Record
 from ncnode.transfer.stalls import SHORTEST_STALL_S
 
 _GATHER_S = 0.5
-"""Waits that overlap, and that end within this time of each other, are one stall."""
+"""Waits that overlap, and that begin and end within this time of each other, are one stall."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,10 @@ class _Wait:
     end: float
     epochs: range | None = None
     """If these are given, the wait is a stall only where data was waiting for one's code."""
+
+    def is_like(self, earlier: "_Wait") -> bool:
+        is_near = max(abs(self.start - earlier.start), self.end - earlier.end) <= _GATHER_S
+        return is_near and self.start <= earlier.end
 
 
 class Stalls:
@@ -78,7 +82,7 @@ class Stalls:
         stalls = []
         self._waits.sort(key=lambda wait: wait.end)
         while self._waits and (first := self._waits[0]).end + _GATHER_S <= now:
-            group = [w for w in self._waits if w.start <= first.end >= w.end - _GATHER_S]
+            group = [wait for wait in self._waits if wait.is_like(first)]
             self._waits = [wait for wait in self._waits if wait not in group]
             if real := [wait for wait in group if self._was_owed(wait)]:
                 stalls.append(self._describe(real))

@@ -9,6 +9,7 @@ from tests.launcher.views.web.browsing import (
     expect,
     expect_figure,
     expect_selected,
+    link,
     middle,
     press,
 )
@@ -48,6 +49,28 @@ def test_the_live_page_names_the_limit_while_the_transfer_runs(visit, tmp_path):
         expect(page.locator("#limit")).to_contain_text("the slow sink t2")
         expect(page.locator("#graph .badge.limit")).to_have_count(1)
         expect(page.locator("#totals tbody tr").first).to_contain_text("→ t2")
+
+
+def test_the_report_says_which_link_was_set_aside_why_and_when_it_returned(visit, tmp_path):
+    faults = ["start bottleneck z w 100kbit link=2", "8s clear z w"]
+    with overlay(
+        tmp_path, "butterfly-wide", faults=faults, virtual=True, **PACED | {"link_rate": "500kbit"}
+    ) as run:
+        run.send(4_000_000)
+        slow = run.wait_for("link_changed", change="slow")
+    page = visit(write_report(run.folder).as_uri())
+    expect(page.locator("#outcome")).to_contain_text(
+        re.compile("z → w, because it carried .* taken back")
+    )
+    expect(page.locator("#log")).to_contain_text("set aside: z → w, because it carried")
+    expect(page.locator("#log")).to_contain_text("taken back: z → w")
+    expect(page.locator("#set-aside")).to_be_empty()
+    expect(page.locator("#limit")).to_contain_text("the rate of several equally slow links")
+    page.fill("#time", f"{slow['time'] + 2:.0f}")
+    expect(link(page, 7)).to_have_class("link slow")
+    expect(page.locator("#set-aside")).to_contain_text(
+        re.compile(r"z → w #2 is set aside, because it carried [\d.]+ kbit/s")
+    )
 
 
 def test_a_code_of_several_units_on_a_link_is_drawn_and_can_be_followed(visit, tmp_path):
