@@ -21,7 +21,7 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from launcher.views.web.document import render
-from launcher.views.web.feed import Feed
+from launcher.views.web.feed import Viewer
 from launcher.views.web.live import Live
 from ncnode.model.errors import InputError, RunError, printable
 
@@ -95,12 +95,14 @@ class _Streams:
 
     async def _updates(self) -> AsyncIterator[str]:
         """One viewer too many gets a single update, and its browser asks again in a second."""
-        feed, may_stay = Feed(self._live.recording), self._open < _MOST_STREAMS
+        feed, may_stay = Viewer(self._live.recording), self._open < _MOST_STREAMS
         self._open += may_stay
         try:
             for count in itertools.count():
                 update = await run_in_threadpool(self._live.update, feed)
-                is_news = update["tracks"] or update["stopped"] or "findings" in update
+                is_news = (
+                    update["tracks"] or update["stopped"] or update.keys() & {"findings", "network"}
+                )
                 if is_news or not count % _UPDATES_A_HEARTBEAT:
                     yield f"data: {json.dumps(update, separators=(',', ':'))}\n\n"
                 if update["stopped"] or not may_stay:

@@ -1,6 +1,5 @@
 """An installed code, in the numbers that the page goes by."""
 
-from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -8,7 +7,7 @@ from launcher.explain.lines import symbols_of_a_step, why_it_codes
 from launcher.explain.reading import Reading
 from launcher.network.limits import MAX_RATE
 from launcher.views.outcome import with_arrows
-from ncnode.graph.units import link_of
+from launcher.views.web.drawing import Roster
 from ncnode.managed.records import Record
 
 _Entries = tuple[tuple[int, tuple[int, ...], tuple[int, ...]], ...]
@@ -19,10 +18,8 @@ _NOT_WORKED_OUT = "So many links code that the reason for this one was not worke
 class Codes:
     """A run that flaps installs the same few codes again and again, so they are remembered."""
 
-    def __init__(self, started: Record, numbers: Mapping[str, int]) -> None:
-        self._ends = {link: (tail, head) for link, (tail, head) in enumerate(started["links"])}
-        self._sinks = started["sinks"]
-        self._numbers = numbers
+    def __init__(self, roster: Roster) -> None:
+        self._roster = roster
         self._explain = lru_cache(maxsize=16)(self._explain_afresh)
 
     def describe(self, installed: Record) -> dict[str, Any]:
@@ -41,20 +38,24 @@ class Codes:
             code |= {"spare": spare, "spareWanted": int(wanted)}
         if unit_bps := installed.get("unit_bps"):
             code["unitBps"] = float(unit_bps)
-        return code | self._explain(entries, rate, spare, bool(installed["final"]))
+        sinks = self._roster.multicast.sinks
+        return code | self._explain(entries, rate, spare, bool(installed["final"]), sinks)
 
     def _known(self, unit: int) -> int:
-        """Raises KeyError for the id of a unit whose link is unknown."""
-        self._ends.setdefault(unit, self._ends[link_of(unit)])
+        """Raises IndexError for the id of a unit whose link is unknown."""
+        self._roster.multicast.network.link(unit)
         return unit
 
     def _explain_afresh(
-        self, entries: _Entries, rate: int, spare: int, final: bool
+        self, entries: _Entries, rate: int, spare: int, final: bool, sinks: tuple[str, ...]
     ) -> dict[str, Any]:
         inputs = {link: feeders for link, feeders, _ in entries}
         vectors = {link: vector for link, _, vector in entries if vector}
-        reading = Reading(self._ends, inputs, vectors, rate, self._sinks, spare)
-        served = [sink for sink in self._sinks if reading.decoding(sink).links]
+        network = self._roster.multicast.network
+        used = {*inputs, *(unit for feeders in inputs.values() for unit in feeders)}
+        ends = {unit: (network.link(unit).tail, network.link(unit).head) for unit in used}
+        reading = Reading(ends, inputs, vectors, rate, sinks, spare)
+        served = [sink for sink in sinks if reading.decoding(sink).links]
         return {
             "inputs": inputs,
             "symbols": symbols_of_a_step(rate),
@@ -64,5 +65,7 @@ class Codes:
                 for link in reading.coding_links * final
             },
             "stopgap": not final,
-            "sinks": {self._numbers[sink]: reading.decoding(sink)._asdict() for sink in served},
+            "sinks": {
+                self._roster.numbers[sink]: reading.decoding(sink)._asdict() for sink in served
+            },
         }

@@ -6,7 +6,7 @@ from launcher.views.web.recording import Recording
 from launcher.views.web.track import Entry
 
 
-class Feed:
+class Viewer:
     """One viewer's updates. A report holds the first; `static/run.js` applies them."""
 
     def __init__(self, recording: Recording) -> None:
@@ -22,7 +22,7 @@ class Feed:
     def update(self) -> dict[str, Any]:
         """For each track that changed, how many entries to `keep`, and those to `add`."""
         recording = self._recording
-        update: dict[str, Any] = {} if self._told else {"network": recording.network}
+        update: dict[str, Any] = self.unless_told("network", recording.network)
         changes = {}
         for name, track in recording.tracks.items():
             told = self._told.get(name)

@@ -9,11 +9,12 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from launcher.control.commands import LINK_VERBS, NODE_VERBS, USAGE, read_changes
+from launcher.network import Network
 from launcher.overlay.api import Overlay
 from launcher.views.faults import fault_words
 from launcher.views.outcome import describe_outcome
 from launcher.views.web.candidates import describe_candidates
-from launcher.views.web.feed import Feed
+from launcher.views.web.feed import Viewer
 from launcher.views.web.findings import describe_findings
 from launcher.views.web.folder_reader import FolderReader
 from ncnode.managed.records import Record
@@ -24,6 +25,7 @@ _SPACE_IN_AMOUNT = re.compile(
     r"(?<=[0-9])\s+(?=%|(?:[mu]?s|min|[kmg]?(?:bit|bps))\b)|\s*(=)\s*", re.I
 )
 """People type "20 ms" and "burst = 8"."""
+_ON_LINKS = (*LINK_VERBS, "remove")
 _ORDER_LIFE_S = 2.0
 _PACKETS_SHOWN = 12
 _MIN_POLL_S = 0.5
@@ -59,7 +61,6 @@ class Live:
         self.closing = False
         """Set it to make each viewer's next update the last."""
         self._overlay = overlay
-        self._network = overlay.multicast.network
         self._reader = FolderReader(overlay.folder)
         self._reading = threading.Lock()
         self.recording = self._reader.recording
@@ -68,7 +69,11 @@ class Live:
         self._processes = _Poll(overlay.processes, interval_s)
         self._findings = _Poll(self._find, 2 * interval_s)
 
-    def update(self, feed: Feed) -> dict[str, Any]:
+    @property
+    def _network(self) -> Network:
+        return self._overlay.multicast.network
+
+    def update(self, feed: Viewer) -> dict[str, Any]:
         """What the viewer of `feed` has not been told yet."""
         closing = self.closing
         with self._reading:
@@ -81,7 +86,8 @@ class Live:
 
     def link(self, number: int) -> dict[str, Any]:
         """A link's counts and faults as its two nodes report them, and its latest packets."""
-        link = self._links.latest()[_index(number, len(self._network.links), "link")]
+        links = self._links.latest()
+        link = links[_index(number, len(links), "link")]
         packets = self._overlay.packets(number, _PACKETS_SHOWN, brief=True)
         told = {key: link[key] for key in ("sent", "dropped", "resent", "impairment")}
         faults = fault_words(link["impairment"], link["backward_impairment"])
@@ -89,8 +95,8 @@ class Live:
 
     def node(self, number: int) -> dict[str, Any]:
         """A node's process, and its blocks in the best candidate."""
-        name = self._name(number)
-        process = next(each for each in self._processes.latest() if each["name"] == name)
+        processes = self._processes.latest()
+        process = processes[_index(number, len(processes), "node")]
         return {key: process[key] for key in ("pid", "port", "blocks")}
 
     def candidates(self) -> list[Record]:
@@ -111,9 +117,11 @@ class Live:
                 return {}
             case {"verb": "optimize"}:
                 words = ["optimize"]
-            case {"verb": verb, "node": int(node)} if verb in NODE_VERBS:
+            case {"verb": verb, "node": int(node)} if verb in (*NODE_VERBS, "join", "leave"):
                 words = [verb, self._name(node)]
-            case {"verb": verb, "link": int(link), "value": str(value)} if verb in LINK_VERBS:
+            case {"verb": "add", "node": int(node), "value": str(head)}:
+                words = ["add", self._name(node), head.strip()]
+            case {"verb": verb, "link": int(link), "value": str(value)} if verb in _ON_LINKS:
                 words = self._link_words(verb, link, value, whole=bool(order.get("bundle")))
                 words += ["oneway"] * bool(order.get("oneway") and "oneway" not in words)
             case _:
@@ -128,7 +136,9 @@ class Live:
 
     def _link_words(self, verb: str, number: int, value: str, whole: bool) -> list[str]:
         link = self._network.links[_index(number, len(self._network.links), "link")]
-        narrowing = [] if whole else [f"link={self.recording.network['links'][number]['nth']}"]
+        earlier = self._network.links[: number + 1]
+        nth = sum((each.tail, each.head) == (link.tail, link.head) for each in earlier)
+        narrowing = [] if whole else [f"link={nth}"]
         return [verb, link.tail, link.head, *_amount_words(verb, value), *narrowing]
 
     def _name(self, number: int) -> str:

@@ -6,13 +6,14 @@ Nodes are numbers here, so that a name is never a key, a selector or anything bu
 import math
 from typing import Any
 
-from launcher.control.commands import LINK_VERBS, NODE_VERBS
+from launcher.control.commands import LINK_VERBS, MEMBER_VERBS, NODE_VERBS
 from launcher.control.diagnosis.words import stall_words
 from launcher.control.repairs import continues_repair
+from launcher.network.members import MemberChange
 from launcher.views.outcome import with_arrows
 from launcher.views.terminal import event_text
 from launcher.views.web.codes import Codes
-from launcher.views.web.drawing import describe_network
+from launcher.views.web.drawing import Roster
 from launcher.views.web.fault_state import FaultState
 from launcher.views.web.track import Track
 from launcher.views.web.verdict import Verdict
@@ -85,8 +86,8 @@ class Recording:
     """Give it the `started` event, then every other event and sample in order of time."""
 
     def __init__(self, started: Record) -> None:
-        self._numbers = {name: number for number, name in enumerate(started["nodes"])}
-        self.network = describe_network(started, self._numbers)
+        self._roster = Roster(started)
+        self._numbers = self._roster.numbers
         self.end_s = 0.0
         self.stopped = False
         self.verdict = Verdict(started["sinks"])
@@ -102,12 +103,13 @@ class Recording:
         } | {f"sink{self._numbers[name]}": sink.track for name, sink in self._sinks.items()}
         self._carried = [_Total() for _ in range(links)]
         self._data = [_Total() for _ in range(links)]
-        self._codes = Codes(started, self._numbers)
+        self._codes = Codes(self._roster)
         self._code: dict[str, Any] = {}
         """The code in force, as the page shows it."""
-        self._faults = FaultState(started, self.network["links"], self._numbers)
+        self._faults = FaultState(started, self._roster)
         self._best: float | None = None
         self._generation = 0
+        self._has_grown = False
         self._state: dict[str, Any] = {
             "epoch": 0,
             "repairs": 0,
@@ -116,9 +118,14 @@ class Recording:
             "sending": False,
             "transfer": 0,
             "cutOff": [],
+            "members": self._roster.members(),
         }
         self._last_state: dict[str, Any] = {}
         self.take(started)
+
+    @property
+    def network(self) -> dict[str, Any]:
+        return self._roster.network
 
     def take(self, record: Record) -> None:
         """Note one event or sample."""
@@ -137,16 +144,19 @@ class Recording:
 
     def _take_sample(self, time: float, sample: Record) -> None:
         self._generation = int(sample["generation"])
-        for carried, count in zip(self._carried, sample["link_bytes"], strict=True):
+        # Around a change of members, a sample may have a link or a sink more or fewer.
+        is_fixed = not self._has_grown and len(sample["link_bytes"]) <= len(self._carried)
+        for carried, count in zip(self._carried, sample["link_bytes"], strict=is_fixed):
             carried.reach(count)
         if "link_data_bytes" not in sample:
             self._data = []  # Older runs did not count data apart.
-        for data, count in zip(self._data, sample.get("link_data_bytes", ()), strict=True):
+        for data, count in zip(self._data, sample.get("link_data_bytes", ()), strict=is_fixed):
             data.reach(count)
         self._add_traffic(time)
         if self._state["sending"]:
             for name, held_bytes in sample["decoded_bytes"].items():
-                self._sinks[name].hold(time, sample["transfer"], held_bytes)
+                if sink := self._sinks.get(name):
+                    sink.hold(time, sample["transfer"], held_bytes)
 
     def _take_event(self, time: float, event: Record) -> None:
         state = self._state
@@ -159,7 +169,7 @@ class Recording:
                 state |= {"epoch": event["epoch"], "searching": True, "repairing": repair}
             case "sinks_reached":
                 state["cutOff"] = [self._numbers[name] for name in event["cut_off"]]
-                if len(state["cutOff"]) == len(self._sinks):
+                if set(event["cut_off"]) >= set(self._roster.multicast.sinks):
                     state |= {"searching": False, "repairing": False}
                     self._code = {}
                     self.tracks["codes"].add(time, rate=0, coding=0, inputs={})
@@ -177,6 +187,8 @@ class Recording:
                     sink.begin(time, event["transfer"])
             case "received":
                 self._sinks[event["node"]].finish(time, event["transfer"], event["bytes"])
+            case "members_changed":
+                self._change_members(time, MemberChange.from_record(event))
             case "stall":
                 sinks = [self._numbers[name] for name in event["sinks"]]
                 about = {key: float(event[key]) for key in ("start", "seconds")}
@@ -188,6 +200,19 @@ class Recording:
                 self._end_search(time)
                 state |= {"searching": False, "repairing": False, "sending": False}
                 self.stopped = True
+
+    def _change_members(self, time: float, change: MemberChange) -> None:
+        self._roster.change(change)
+        self._state["members"] = self._roster.members()
+        self._has_grown |= bool(change.added_links)
+        self._carried += [_Total() for _ in change.added_links]
+        self._data += [_Total() for _ in change.added_links]
+        for name in change.joined:
+            if name not in self._sinks:
+                self._sinks[name] = _Sink(_track(4 * (len(self._sinks) + 1)))
+                self.tracks[f"sink{self._numbers[name]}"] = self._sinks[name].track
+            if self._state["sending"]:
+                self._sinks[name].begin(time, self._state["transfer"])
 
     def _continues(self, opened: Record) -> bool:
         """Whether an epoch is part of the last repair. Older runs leave that to be inferred."""
@@ -233,7 +258,7 @@ class Recording:
 def _kind_of(event: Record) -> str:
     kind = event["event"]
     if kind == "command":
-        return "fault" if event["verb"] in LINK_VERBS + NODE_VERBS else "command"
+        return "fault" if event["verb"] in LINK_VERBS + NODE_VERBS + MEMBER_VERBS else "command"
     if kind == "stall":
         return "stall"
     if kind in ("epoch_opened", "sinks_reached", "sinks_left_behind") or "speed_bps" in event:

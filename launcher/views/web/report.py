@@ -7,7 +7,7 @@ from launcher.control.folder import RESULT, replace_text
 from launcher.views.outcome import describe_outcome
 from launcher.views.web.candidates import describe_candidates
 from launcher.views.web.document import render
-from launcher.views.web.feed import Feed
+from launcher.views.web.feed import Viewer
 from launcher.views.web.findings import describe_findings
 from launcher.views.web.folder_reader import MALFORMED, FolderReader
 from ncnode.managed.records import Record
@@ -21,7 +21,7 @@ def write_report(folder: Path) -> Path:
     reader = FolderReader(folder)
     reader.catch_up()
     network = reader.recording.network
-    recorded = Feed(reader.recording).update() | _read_result(folder / RESULT, network)
+    recorded = Viewer(reader.recording).update() | _read_result(folder / RESULT, network)
     recorded["candidates"] = describe_candidates(folder, network)
     path = folder / REPORT
     replace_text(path, render(network["name"], recorded))

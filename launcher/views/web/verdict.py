@@ -13,7 +13,8 @@ class Verdict:
     """A run fails if something ends it, or if its latest work does not reach every sink."""
 
     def __init__(self, sinks: Sequence[str]) -> None:
-        self._owed = set(sinks)
+        self._sinks = self._owed = set(sinks)
+        """The sinks as of now, and those that the latest transfer is owed to."""
         self._whole: set[tuple[int, str]] = set()
         """Each transfer's number, with each sink that has all of it."""
         self._transfer = 0
@@ -33,10 +34,14 @@ class Verdict:
         match event["event"]:
             case "transfer_started":
                 self._transfer, self._has_ended, self._reason = event["transfer"], False, None
+                self._owed = self._sinks
             case "received" if event["complete"]:
                 self._whole.add((event["transfer"], event["node"]))
             case "transfer_ended":
                 self._end_transfer(event)
+            case "members_changed":
+                self._sinks = self._sinks.union(event["joined"]).difference(event["left"])
+                self._owed = self._owed if self._has_ended else self._sinks
             case "sinks_reached":
                 self._cut_off = event["cut_off"]
             case "stopped":
@@ -47,5 +52,6 @@ class Verdict:
     def _end_transfer(self, ended: Record) -> None:
         """The source may hear of a sink's success before the launcher does."""
         self._has_ended, self._reason = True, ended.get("failure")
+        self._owed = set(ended.get("sinks") or self._owed)
         served = self._owed.difference(ended["cut_off"], ended.get("damaged", ()))
         self._whole |= {(ended["transfer"], sink) for sink in served}

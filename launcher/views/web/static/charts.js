@@ -127,7 +127,8 @@ function drawGoodput(chart, note, run, moment) {
     };
     const now = steps.findLast((step) => step.from <= moment.time);
     const { held = 0, done } = entryAt(run.tracks[`sink${run.sinks[row].id}`], moment.time) ?? {};
-    const amount = flowing && !done ? formatRate(now?.rate ?? 0) : formatBytes(held);
+    const isServed = moment.members.sinks.includes(run.sinks[row].id);
+    const amount = flowing && !done && isServed ? formatRate(now?.rate ?? 0) : formatBytes(held);
     return svg(
       "g",
       { class: "sink" },

@@ -89,7 +89,8 @@ class Controls {
     return {
       element,
       draw: (moment) => {
-        element.hidden = !this.usable;
+        const isRemoved = kind === "link" && moment.members.removed.includes(id);
+        element.hidden = !this.usable || isRemoved;
         draw(moment);
       },
     };
@@ -104,6 +105,8 @@ class Controls {
     };
     const cut = html("button", { click: () => this.#order(order(cut.value)) });
     const clear = html("button", { click: () => this.#order(order("clear")) }, "Clear faults");
+    const removal = () => ({ ...order("remove"), oneway: false });
+    const remove = html("button", { click: () => this.#order(removal()) }, "Remove");
     const amount = html("input", {
       value: IMPAIRMENTS.loss,
       size: 7,
@@ -122,6 +125,7 @@ class Controls {
       parts: [
         cut,
         clear,
+        remove,
         html("form", { class: "joined", submit }, kind, amount, html("button", {}, "Impair")),
         bundle.length > 1 && html("label", {}, whole, `Act on ${all} between these nodes`),
         html("label", {}, oneway, "Cut or impair one way only, along the arrow"),
@@ -143,10 +147,21 @@ class Controls {
       if (isSource && verb === "kill" && !confirm("Killing the source ends the run.")) return;
       this.#order({ verb, node: id });
     };
-    const [kill, pause] = [html("button", { click }), html("button", { click })];
+    const [kill, pause, role] = [0, 1, 2].map(() => html("button", { click }));
+    const head = html("input", {
+      size: 9,
+      placeholder: "to node",
+      "aria-label": "The node that a new link leads to",
+      title: "A node's name. If there is no such node, it is started.",
+      required: true,
+    });
+    const submit = this.#submitter(() => ({ verb: "add", node: id, value: head.value }));
+    const adding = html("form", { class: "joined", submit }, head, html("button", {}, "Add a link"));
     return {
-      parts: [kill, pause],
+      parts: [kill, pause, !isSource && role, adding],
       draw: (moment) => {
+        const isSink = moment.members.sinks.includes(id);
+        setText(set(role, { value: isSink ? "leave" : "join" }), isSink ? "Leave" : "Join as a sink");
         const [dead, paused] = [moment.nodes[id] === "dead", moment.nodes[id] === "paused"];
         setText(
           set(kill, { value: dead ? "restart" : "kill", class: dead ? "primary" : "danger" }),

@@ -20,6 +20,18 @@ class Graph {
   /** A selection is `{kind: "node" | "link", id}`, or null. */
   constructor(element, run, { onSelect, onMove }) {
     Object.assign(this, { element, run });
+    this.build();
+    this.camera = new Camera(element, {
+      onMove,
+      onTap: (aim) => onSelect(this.#pick(aim)),
+      onHover: (aim) => this.#point(aim && this.#pick(aim)),
+    });
+  }
+
+  /** Make the shapes, at first and whenever the network has grown. */
+  build() {
+    const { element, run } = this;
+    this.#placedFor = this.#fittedFor = "";
     if (run.aspect) element.parentElement.style.setProperty("--aspect", run.aspect);
     this.layers = Object.fromEntries(LINK_STATES.map((state) => [state, svg("g")]));
     this.links = run.links.map(({ id }) => {
@@ -47,11 +59,6 @@ class Graph {
     const { blame, hover, glow, layers, badges, plates } = this;
     this.stage = svg("g", {}, blame, hover, glow, Object.values(layers), badges, nodes, plates);
     fill(element, this.tip, this.stage);
-    this.camera = new Camera(element, {
-      onMove,
-      onTap: (aim) => onSelect(this.#pick(aim)),
-      onHover: (aim) => this.#point(aim && this.#pick(aim)),
-    });
   }
 
   /** A `scene` says what is marked and what is bright, as in code.js. */
@@ -148,12 +155,13 @@ class Graph {
     this.element.classList.toggle("busy", isBusy);
     /** Whether names must give way to the code. */
     this.favoursCode = isBusy && this.camera.zoom < LEAST_ZOOM_FOR_IDLE_NAMES;
-    moment.links.forEach(({ rate, units }, id) => {
+    moment.links.forEach(({ absent, rate, units }, id) => {
       const [parts, state, mark] = [this.links[id], this.stateOf(id), scene.marks[id]];
       const { line, arrow } = this.curves[id].paths(weight * ARROWS_PX[state] * (units.length || 1) ** 0.25, scene.backward);
       const share = state === "failed" || scene.text ? 0 : Math.sqrt(rate / fullRate);
       set(parts.group, {
         class: `link ${state}${this.isFaded(id) ? " faded" : ""}`,
+        display: absent && "none",
         "data-colour": (mark || scene.text) && tint(mark?.colour),
       });
       set(parts.line, { d: line });
@@ -233,6 +241,7 @@ class Graph {
       set(group, {
         class: `node ${node.role} ${moment.nodes[node.id].replace(" ", "-")}`,
         transform: `translate(${spell(point)})`,
+        display: moment.nodes[node.id] === "absent" && "none",
         "data-idle": !urgency && "",
       });
       set(shape, { d: nodeShape(node.role, radius) });
@@ -253,11 +262,15 @@ class Graph {
     };
     const node = nearest(
       "node",
-      this.points.map((at) => distance(at, point) - this.radius),
+      this.points.map((at, id) =>
+        this.moment.nodes[id] === "absent" ? Infinity : distance(at, point) - this.radius,
+      ),
     );
     const link = nearest(
       "link",
-      this.curves.map((curve) => curve.distanceTo(point)),
+      this.curves.map((curve, id) =>
+        this.moment.links[id].absent ? Infinity : curve.distanceTo(point),
+      ),
     );
     const { kind, id, gap } = node.gap < Math.max(reach / 3, link.gap) ? node : link;
     return gap <= reach ? { kind, id } : null;

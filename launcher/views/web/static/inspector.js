@@ -58,7 +58,8 @@ class Inspector {
     const tally = (key) => `${details[key].toLocaleString("en")} ${key}`;
     const amount = (now, total) =>
       `${moment.busy ? `${formatRate(now)}, in all ` : ""}${formatBytes(total)}`;
-    this.#heading(name(link), state);
+    const absence = link.id < moment.members.links ? "removed" : "absent";
+    this.#heading(name(link), moment.links[link.id].absent ? absence : state);
     describe(this.facts, [
       moment.slow[link.id] && ["Set aside", `because ${moment.slow[link.id]}`],
       unitBps && units.length && ["Units", `${units.length} of ${formatRate(unitBps)}`],
@@ -97,7 +98,8 @@ class Inspector {
     const { run, moment } = this;
     const state = moment.nodes[node.id];
     const far = (end) => (link) => run.nodes[link[end]].label + run.ordinal(link);
-    const outputs = run.links.filter((link) => link.tail === node.id);
+    const present = run.links.filter(({ id }) => !moment.links[id].absent);
+    const outputs = present.filter((link) => link.tail === node.id);
     const process =
       details?.pid && state !== "dead" ? `, pid ${details.pid}, port ${details.port}` : "";
     this.#heading(node.label, moment.over && state === "running" ? "" : state);
@@ -107,7 +109,7 @@ class Inspector {
     refill(this.equations, [decoding, moment.code.trees], () =>
       (decoding ? equations(run, moment, decoding) : []).filter(Boolean).map(described),
     );
-    const inputs = run.links.filter((link) => link.head === node.id);
+    const inputs = present.filter((link) => link.head === node.id);
     this.#list([
       ["From", inputs, far("tail")],
       ["To", outputs, far("head")],

@@ -17,9 +17,9 @@ class Page {
   #frame = null;
 
   constructor(update, isLive) {
-    const run = (this.run = new Run(update.network));
-    isolateNames(run.nodes.map((node) => node.label));
+    const run = (this.run = new Run());
     run.update(update);
+    isolateNames(run.nodes.map((node) => node.label));
     const [redraw, onSelect] = [() => this.redraw(), (selection) => this.select(selection)];
     this.controls = isLive ? new Controls(run, redraw) : null;
     this.timeline = isLive ? null : new Timeline(run, () => this.changed());
@@ -29,13 +29,21 @@ class Page {
     this.table = new LinkTable(byId("totals"), run, this.goTo);
     const findCandidates = () => (isLive ? ask("candidates").catch(() => []) : run.candidates);
     this.stepper = new Stepper(run, findCandidates, redraw);
-    const counts = [counted(run.nodes.length, "node"), counted(run.links.length, "link")];
-    const about = [...counts, counted(run.sinks.length, "sink"), `seed ${run.seed}`];
-    setText(byId("about"), about.join(" · "));
+    this.#listNodes();
     byId("virtual").hidden = !run.virtual;
     drawLegend(byId("legend"));
     this.#wireTools();
     new ResizeObserver(redraw).observe(byId("graph"));
+    this.#draw();
+  }
+
+  /** Take a later update from the live overlay. */
+  update(update) {
+    this.run.update(update);
+    if (!update.network) return;
+    this.graph.build();
+    this.#listNodes();
+    this.#moment = this.#scene = null;
     this.#draw();
   }
 
@@ -64,10 +72,15 @@ class Page {
     requestAnimationFrame(() => byId("network").scrollIntoView());
   }
 
+  #listNodes() {
+    const [find, { nodesByName }] = [byId("find"), this.run];
+    const { value, firstElementChild: prompt } = find;
+    isolateNames(nodesByName.map((node) => node.label));
+    const option = ({ id, label }) => html("option", { value: id }, shortened(label, 40));
+    fill(find, prompt, nodesByName.map(option)).value = value;
+  }
+
   #wireTools() {
-    for (const { id, label } of this.run.nodesByName) {
-      byId("find").append(html("option", { value: id }, shortened(label, 40)));
-    }
     const change = ({ target: { value } }) =>
       this.select(value ? { kind: "node", id: Number(value) } : null, { reveal: true });
     set(byId("find"), { change });
@@ -128,6 +141,10 @@ class Page {
     const [tone, phase] = this.#phase(moment);
     const notice = this.#notice();
     const { rate, unitBps, spare, spareWanted, inputs } = moment.code;
+    const { nodes, links, removed, sinks } = moment.members;
+    const counts = [counted(nodes, "node"), counted(links - removed.length, "link")];
+    const about = [...counts, counted(sinks.length, "sink"), `seed ${run.seed}`];
+    setText(byId("about"), about.join(" · "));
     setText(set(byId("phase"), { class: tone }), phase);
     setText(set(byId("banner"), { hidden: !notice }), notice);
     setText(set(byId("failure"), { hidden: !run.failure }), this.#failure());
@@ -184,8 +201,8 @@ class Page {
 function showLive() {
   let page;
   const onUpdate = (update) => {
-    page ??= new Page(update, true);
-    page.run.update(update);
+    if (page) page.update(update);
+    else page = new Page(update, true);
     const isNews = update.stopped || update.findings || Object.keys(update.tracks).length;
     if (page.lost || isNews) page.changed();
     page.lost = false;

@@ -34,7 +34,8 @@ class Run {
   candidates = [];
   findings = { totals: [], limit: null };
 
-  constructor(network) {
+  /** Take up the network, at first and whenever it has grown. A sink is any that ever was one. */
+  #adopt(network) {
     Object.assign(this, network);
     const { compare } = new Intl.Collator(undefined, { numeric: true });
     this.nodesByName = this.nodes.toSorted((a, b) => compare(a.label, b.label));
@@ -53,7 +54,8 @@ class Run {
   }
 
   /** Apply an update from feed.py. */
-  update({ tracks, network: _, ...rest }) {
+  update({ tracks, network, ...rest }) {
+    if (network) this.#adopt(network);
     for (const [name, { keep, add }] of Object.entries(tracks)) {
       this.tracks[name] = (this.tracks[name] ?? []).slice(0, keep).concat(add);
     }
@@ -97,8 +99,11 @@ class Run {
     const [before, after] = this.#samplesAround(time);
     const seconds = busy && after ? after.time - before.time : 0;
     const total = (key, id) => (after?.time <= time ? after : before)?.[key]?.[id];
-    const rate = (key, id) => seconds && (8 * (after[key]?.[id] - before[key]?.[id])) / seconds;
+    const grown = (key, id) => (after[key]?.[id] ?? 0) - (before[key]?.[id] ?? 0);
+    const rate = (key, id) => seconds && (8 * grown(key, id)) / seconds;
     const silent = new Set(state.silent);
+    const { members } = state;
+    for (const sink of this.sinks) sink.role = members.sinks.includes(sink.id) ? "sink" : "relay";
     const units = new Map();
     const unitsOf = this.links.map(() => []);
     for (const [key, inputs] of Object.entries(code.inputs)) {
@@ -112,11 +117,14 @@ class Run {
       const servesApart = Object.keys(state.behind).length && rate("data", id) > 0;
       const unused = state.slow[id] ? "slow" : servesApart ? "copying" : "idle";
       const use = !own.length ? unused : own.some((unit) => unit.codes) ? "coding" : "copying";
+      const absent = id >= members.links || (!own.length && members.removed.includes(id));
+      const hasFailed = !absent && (silent.has(id) || state.halted[tail] === "dead");
       return {
-        state: silent.has(id) || state.halted[tail] === "dead" ? "failed" : use,
+        absent,
+        state: hasFailed ? "failed" : use,
         units: own,
         inputs: [...new Set(own.flatMap((unit) => unit.inputs.map((each) => this.linkOf(each).id)))],
-        faults: state.faults[id] ?? [],
+        faults: (!absent && state.faults[id]) || [],
         tree: joinTrees(own.map((unit) => unit.tree).filter(Boolean)),
         bytes: total("bytes", id) ?? 0,
         rate: rate("bytes", id),
@@ -127,7 +135,7 @@ class Run {
     });
     const nodes = this.nodes.map(
       ({ id }) =>
-        state.halted[id] ??
+        (id >= members.nodes ? "absent" : state.halted[id]) ??
         (state.cutOff.includes(id) ? "cut off" : state.behind[id] ? "served apart" : "running"),
     );
     // What held a transfer back is known only of the last one.

@@ -4,7 +4,7 @@ import random
 import pytest
 
 from launcher.control.samples import SampleLog
-from launcher.views.web.feed import Feed
+from launcher.views.web.feed import Viewer
 from launcher.views.web.folder_reader import FolderReader
 from launcher.views.web.recording import Recording
 from launcher.views.web.track import Track
@@ -46,7 +46,7 @@ def test_a_track_keeps_what_held_through_an_idle_hour():
 
 def test_updates_rebuild_the_tracks_whatever_is_thinned():
     recording, rng, viewer = record(), random.Random(1), {}
-    feed = Feed(recording)
+    feed = Viewer(recording)
     for step in range(1, 4000):
         recording.take(sample(step / 10, 0, step))
         if rng.random() < 0.05:
