@@ -8,10 +8,12 @@ from launcher.control.plan import SearchOptions
 from launcher.control.tuning import Tuning
 from launcher.network import Link, Multicast, choose_multicast, link_ends, load_network
 from launcher.network.generate import random_network
+from launcher.simulator.speeds import speeds
 from launcher.simulator.storm import STORM_S, churn, failure, storm, weather
 from launcher.simulator.world import World
 from ncnode.graph import choose_turns, max_flows
 from ncnode.graph.cables import pair_cables
+from ncnode.graph.units import link_of
 from ncnode.managed.records import Record
 
 _SMALL_NETWORKS = ("butterfly", "butterfly-wide", "either-or")
@@ -49,9 +51,15 @@ def run_trial(seed: int) -> Outcome:
         link_rate_bps=paced_bps if rng.random() < 0.8 else None,
         symbol_bytes=rng.choice((None, None, 300, 4000)),
         timeout_s=2 * _RECOVERY_S,
+        fill=rng.random() < 0.15,
     )
     faults = [*weather(rng, multicast, paced_bps), *storm(rng, multicast)]
     faults += churn(rng, multicast, faults_s - STORM_S)
+    if tuning.fill or rng.random() < 0.25:
+        faults += speeds(rng, multicast, paced_bps, faults_s)
+    if tuning.fill and not tuning.link_rate_bps:
+        # A virtual link has no speed of its own, so a probe of it would only take long.
+        faults.insert(0, f"start bottleneck * * {4 * paced_bps:.0f}bit")
     world = World(multicast, tuning, faults, rng.choice((600, 1452, 1452, 9000)))
     try:
         world.optimize(**_pick_search(rng, spare))
@@ -62,7 +70,7 @@ def run_trial(seed: int) -> Outcome:
             world.send(data)
         _strike_switches(rng, world, spare)
         world.rest(faults_s - world.now)
-        wrongs = tuple(_judge(world, data, spare))
+        wrongs = tuple(_judge(world, data, spare, tuning.fill))
     except Exception as error:
         error.add_note(f"in the simulator's trial of seed {seed}")
         raise
@@ -117,7 +125,7 @@ def _await_event(world: World, kind: str) -> None:
     )
 
 
-def _judge(world: World, data: bytes, spare: int) -> Iterator[str]:
+def _judge(world: World, data: bytes, spare: int, fills: bool) -> Iterator[str]:
     """Check the run from outside: by its bytes and by max-flow, never by what a node believes."""
     multicast = world.multicast
     # Loss and reordering stay until the transfer is over.
@@ -133,16 +141,22 @@ def _judge(world: World, data: bytes, spare: int) -> Iterator[str]:
 
     def is_healed() -> bool:
         ledger = world.ledger
-        is_full = ledger.rate == rate and ledger.spare == paths - rate
+        # Filled links have as many units as their speeds give, so the rate is the source's choice.
+        is_full = fills or (ledger.rate == rate and ledger.spare == paths - rate)
         return is_full and not ledger.searching and not ledger.cut_off
 
     if not world.run_until(is_healed, _RECOVERY_S):
         yield f"the overlay did not return to rate {rate} and spare {paths - rate}"
         return
-    flows = max_flows(links, multicast.source, multicast.sinks, turns=world.ledger.code)
-    if min(flows.values()) < paths:
+    sinks = set(multicast.sinks)
+    if fills:
+        rate, paths = world.ledger.rate, world.ledger.rate + world.ledger.spare
+        sinks -= {*world.result()["left_behind"]}
+    links = {unit: links[link_of(unit)] for unit in world.ledger.code}
+    flows = max_flows(links, multicast.source, sinks, turns=world.ledger.code)
+    if min(flows.values(), default=paths) < paths:
         yield f"the last code does not bring each sink {paths} paths"
-    if paths > rate and (cable := _uncovered_cable(world, rate)):
+    if paths > rate and not fills and (cable := _uncovered_cable(world, rate)):
         yield f"the spare of the last code does not cover the cable of link {cable[0]}"
     for event in world.events:
         if event["event"] == "message_refused":

@@ -21,6 +21,8 @@ from ncnode.transfer.feed import Feed
 
 _FIRST_PATIENCE_S, _MOST_PATIENCE_S = 1.0, 16.0
 """The wait between looks doubles while they find nothing. Probes then take 2% of the time."""
+_MOST_IDLE_PATIENCE_S = 512.0
+"""With no data to send, the source looks only for links that have recovered, and seldom."""
 _CHANGE = 1.4
 """A goodput that has changed by this factor is news, and cuts a wait short."""
 _HASTE = 1 / 16
@@ -60,13 +62,17 @@ class Adapter:
     def _run(self) -> Steps[None]:
         lookout, patience_s, looked_at, last_goodput = self._lookout, 0.0, -math.inf, None
         while True:
-            while not (self._feed.sending or self._aside):
-                yield math.inf
+            while not self._feed.sending:
+                if self._awaits_recovery and lookout.now >= looked_at + patience_s:
+                    break
+                yield looked_at + patience_s if self._awaits_recovery else math.inf
+            if self._feed.sending:
+                patience_s = min(patience_s, _MOST_PATIENCE_S)
             goodput = yield from lookout.goodput(1)
             wait_s = patience_s * (_HASTE if _has_changed(last_goodput, goodput) else 1)
             if lookout.now < looked_at + wait_s or not self._is_worth_a_look(goodput):
                 continue
-            patience_s = min(max(2 * patience_s, _FIRST_PATIENCE_S), _MOST_PATIENCE_S)
+            patience_s = min(max(2 * patience_s, _FIRST_PATIENCE_S), _MOST_IDLE_PATIENCE_S)
             last_goodput, move = yield from lookout.look(self._aside)
             if move:
                 patience_s = _FIRST_PATIENCE_S
@@ -75,13 +81,18 @@ class Adapter:
                 yield from self._try_unfilled()
             looked_at = lookout.now
 
+    @property
+    def _awaits_recovery(self) -> bool:
+        """Whether some link has been set aside. Unless links are filled, only that needs speeds."""
+        return bool(self._aside or (self._lookout.lead.outlook.speeds and not self._fills))
+
     def _is_worth_a_look(self, goodput: float | None) -> bool:
         """Whether a link may have recovered, or the source's own links could carry clearly more."""
         links, relay = self._home.links, self._feed.relay
-        if self._aside or goodput is None or not relay:
-            return bool(self._aside)
+        if self._awaits_recovery or goodput is None or not relay:
+            return self._awaits_recovery
         own = links.live()
-        if self._fills or self._lookout.lead.outlook.speeds or not all(map(links.is_limited, own)):
+        if self._fills or not all(map(links.is_limited, own)):
             return True
         return _CHANGE * goodput < relay.code.rate * max(map(links.bytes_per_s, own), default=0)
 
@@ -130,7 +141,7 @@ class Adapter:
         aside |= {link: links[link] for link in move.fallen if not main.units(link)}
         cause = self._set_aside(aside, move.speeds) or "the links' speeds changed"
         is_plain = not self._fills and len(move.layout) == 1 and len(main.links) == len(links)
-        if move.breaks:
+        if move.is_rescue:
             self._feed.give_up()
         speeds = {} if is_plain else move.speeds
         self._reopen(replace(lead.outlook, speeds=speeds, fills=self._fills), cause, now)

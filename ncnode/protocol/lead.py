@@ -56,7 +56,7 @@ _NEXT = {
 }
 _RESTLESS_RESTARTS = 2
 """One fault may restart a search. After a second, the search may never get to end."""
-_FULL_PROBE = Gauging(True, probe_bytes_per_s=1e12)
+_FULL_PROBE = Gauging(True, probe_bytes_per_s=1e12, datagrams=10)
 """No link reaches this speed, so each is probed for all that it can carry."""
 
 

@@ -1,7 +1,7 @@
 """The source looks at how its data is doing, and at whether other links would do better.
 
-A look has two steps. The nodes first read what their links are carrying. Only if that leaves hope
-of a gain do they probe their links, which also confirms the first reading.
+The nodes first read what their links are carrying. Only if that leaves hope of a gain do they probe
+their links, briefly. A gain that is not beyond doubt must then show in a thorough probe as well.
 """
 
 import math
@@ -23,7 +23,9 @@ Steps = Generator[float, None, _Result]
 
 _LEAST_PERIOD_S, _PERIOD_ROUND_TRIPS = 0.2, 4
 """Goodput is taken over periods this long, each of which holds several reports of every sink."""
-_PROBE_GAIN = 4
+_BRIEF_DATAGRAMS, _THOROUGH_DATAGRAMS = 5, 50
+"""A slow link is read over this many datagrams. Under loss, a few can be off by a factor of two."""
+_PROBE_GAIN = 5
 """Links are probed up to this many times the goodput, which is enough to show any kind of gain."""
 
 
@@ -71,11 +73,18 @@ class Lookout:
         if not (probe and self._weigh(situation, carried, hope)):
             return Finding(goodput)
         doubted = below_rate(carried.rates, believed) | below_rate(carried.rates, limits)
-        probed = yield from self._measure(Gauging(True, probe, tuple(sorted(doubted))))
-        if not probed or self.lead is not lead:
-            return Finding(goodput)
-        speeds = {**believed, **from_readings(probed.rates, probed.readings)}
-        return Finding(goodput, self._weigh(situation, probed, speeds))
+        gauging = Gauging(True, probe, tuple(sorted(doubted)), _BRIEF_DATAGRAMS)
+        move = yield from self._probe(situation, gauging)
+        if move and not move.is_rescue:
+            gauging = gauging._replace(datagrams=_THOROUGH_DATAGRAMS)
+            move = yield from self._probe(situation, gauging)
+        return Finding(goodput, move if self.lead is lead else None)
+
+    def _probe(self, situation: Situation, gauging: Gauging) -> Steps[Move | None]:
+        if not (probed := (yield from self._measure(gauging))):
+            return None
+        speeds = {**situation.believed, **from_readings(probed.rates, probed.readings)}
+        return self._weigh(situation, probed, speeds)
 
     def _measure(self, gauging: Gauging) -> Steps[Survey | None]:
         """Hold a survey that measures. It comes to nothing if its epoch ends first."""

@@ -8,15 +8,19 @@ from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 from ncnode.model.schema import MOST_EPOCH, MOST_RATE, Among, Between, EpochNumber, Rate
-from ncnode.model.site import REROUTED, SEARCHED
+from ncnode.model.site import SEARCHED
 from ncnode.pricing.messages import PRICING_MESSAGES, PricingMessage
 from ncnode.search.messages import WAVE_MESSAGES, WaveMessage
 
 NO_MODE = -1
 """In an Offer: the content is no file, and has neither permissions nor a time."""
 
-_CodeNumber = Annotated[int, Between(1, REROUTED)]
-_RoutedCodeNumber = Annotated[int, Among((*range(1, SEARCHED), REROUTED))]
+_MOST_CODES = 64
+"""Each tier is 2.5 times slower than the last, so no epoch comes near this many codes."""
+_CodeNumber = Annotated[int, Between(1, _MOST_CODES)]
+_RoutedCodeNumber = Annotated[
+    int, Among(tuple(at for at in range(1, _MOST_CODES + 1) if at != SEARCHED))
+]
 _Offset = Annotated[int, Between(0, 2**63)]
 
 
@@ -29,6 +33,8 @@ class Gauging(NamedTuple):
     """Meanwhile it sends this much filler on each link that has room and no configured rate."""
     doubted: tuple[int, ...] = ()
     """These links get filler although they have a configured rate."""
+    datagrams: Annotated[int, Between(0, 100)] = 0
+    """A full link is read until it has carried more than this many datagrams."""
 
 
 class Reading(NamedTuple):

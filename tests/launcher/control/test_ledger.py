@@ -181,7 +181,14 @@ def test_a_code_is_logged_once_when_its_last_part_is_in():
     (logged,) = story.has_parts(1, {4: (0,), 5: (1,)}, number=3)
     assert (logged["number"], logged["used_cost"], logged["spare_wanted"]) == (3, 4, 1)
     assert logged["code"] == story.result(0)["code"]
-    assert logged["code"][2] == {"id": 4, "from": "x", "to": "t1", "inputs": [0], "vector": [1, 1]}
+    assert logged["code"][2] == {
+        "id": 4,
+        "from": "x",
+        "to": "t1",
+        "inputs": [0],
+        "vector": [1, 1],
+        "unit": 0,
+    }
     assert (story.searching, story.code, story.spare, story.coding_links) == (False, ROUTED, 1, 0)
     assert story.shows("rate", "spare", "spare_wanted", "used_cost") == (1, 1, 1, 4)
 
