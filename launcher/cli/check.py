@@ -41,6 +41,8 @@ def command(
                 f"units of {format_bit_rate(unit_bps)}: they fit each link's bandwidth, "
                 f"and the rate is {format_bit_rate(verdict['rate'] * unit_bps)}"
             )
+        elif verdict["routing_rate"]:
+            click.echo(f"on shares of the links' time, that is rate {verdict['routing_rate']:.3g}")
         if verdict["spare"]:
             click.echo(
                 f"spare {verdict['spare']}: every sink has {verdict['rate'] + verdict['spare']} "

@@ -44,7 +44,8 @@ def conduct_options(timeout: str) -> Callable[[Command], Command]:
             type=SearchName(OVERLAY_SEARCHES),
             default=OVERLAY_SEARCHES[0],
             show_default=True,
-            help="How to find a code. none codes everywhere. FILE.py:NAME is a search of your own.",
+            help="How to find a code. none codes everywhere, and routing nowhere. "
+            "FILE.py:NAME is a search of your own.",
         ),
         click.option("--code", metavar="RESULT", help="Install a saved code, and do not search."),
         search_options,

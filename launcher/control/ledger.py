@@ -20,7 +20,11 @@ from launcher.planning.codes.vectors import Vector, coding_vectors
 from ncnode.managed.records import Record
 from ncnode.model.site import Code, Output
 
-_NO_CODE: Record = dict.fromkeys(CODE_KEYS, 0) | {"optimal": False, "unit_bps": None}
+_NO_CODE: Record = dict.fromkeys(CODE_KEYS, 0) | {
+    "optimal": False,
+    "unit_bps": None,
+    "routing_rate": None,
+}
 
 
 class Ledger:

@@ -5,16 +5,19 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, Literal, TypedDict
 
+from launcher.control.tuning import Tuning
 from launcher.network import Multicast, link_ends
 from launcher.network.values import is_number, quote
 from launcher.planning.codes.code import SavedCode, read_result
 from launcher.planning.instance import SUBGRAPHS, require_choice
 from launcher.planning.methods.own_strategy import OwnStrategy
 from launcher.planning.optional import require_or_tools
+from launcher.planning.paths.fill import fill_links
 from launcher.planning.paths.spare import make_room, widened
 from launcher.planning.paths.turns import best_turns
 from launcher.planning.subgraph.least_cost import min_cost_subgraph
 from ncnode.graph import max_flows, prune_turns
+from ncnode.graph.units import unit_of
 from ncnode.model.errors import InputError, note, suggest
 from ncnode.protocol.order import Order
 from ncnode.search.guests import label_of, searches_for
@@ -67,14 +70,20 @@ class SearchPlan:
 
 
 def make_plan(
-    multicast: Multicast, seed: int, options: SearchOptions, rate_is_given: bool = False
+    multicast: Multicast,
+    seed: int,
+    options: SearchOptions,
+    rate_is_given: bool = False,
+    tuning: Tuning | None = None,
 ) -> SearchPlan:
     """Check `options`, and run whichever solvers they call for."""
     check_options(options)
     rest: dict[str, Any] = {key: options.get(key) for key in options if key not in _SOLVED_HERE}
     saved = None if (code := options.get("code")) is None else read_result(code, multicast.network)
     if saved:
-        rest.setdefault("spare", saved.spare)
+        _check_saved(saved, bool(tuning and tuning.fill))
+        # A saved spare counts units, and the option counts whole links.
+        rest.setdefault("spare", saved.spare // (1 + max(map(unit_of, saved.code), default=0)))
     # An exact code does not survive the loss of its links; the default search then takes over.
     if is_exact := rest.get("search") == "exact":
         del rest["search"]
@@ -82,16 +91,57 @@ def make_plan(
         rest["search"] = own.admit()
     settings = SearchSettings(seed=seed, **rest)
     _note_idle(options, settings, is_fixed=is_exact or bool(saved))
+    plan = SearchPlan(
+        Order(settings), "exact" if is_exact else str(own or settings.search), own=own
+    )
+    if tuning and tuning.fill:
+        return _filling(multicast, plan, options, saved, tuning.link_rate_bps)
     roomy = make_room(multicast, settings.spare, rate_is_given)
-    order = Order(settings, None if roomy.rate == multicast.rate else roomy.rate)
+    if roomy.rate != multicast.rate:
+        plan = replace(plan, order=Order(settings, roomy.rate))
     if saved:
-        return SearchPlan(_saved_order(roomy, order, saved), "code", own=own)
-    plan = SearchPlan(order, "exact" if is_exact else str(own or settings.search), own=own)
+        return replace(plan, order=_saved_order(roomy, plan.order, saved), search="code")
     if options.get("subgraph") == "priced":
-        return replace(plan, order=replace(order, priced=True))
-    if options.get("subgraph"):
-        plan = _on_subgraph(roomy, plan)
-    return _solved(roomy, plan, options.get("time_limit_s")) if is_exact else plan
+        return replace(plan, order=replace(plan.order, priced=True))
+    return _with_solvers(roomy, plan, options)
+
+
+def _with_solvers(multicast: Multicast, plan: SearchPlan, options: SearchOptions) -> SearchPlan:
+    if options.get("subgraph") == "min-cost":
+        plan = _on_subgraph(multicast, plan)
+    return _solved(multicast, plan, options.get("time_limit_s")) if plan.search == "exact" else plan
+
+
+def _filling(
+    multicast: Multicast,
+    plan: SearchPlan,
+    options: SearchOptions,
+    saved: SavedCode | None,
+    link_rate_bps: float | None,
+) -> SearchPlan:
+    """Under `--fill` the source picks the rate. Solvers here must divide the links as it will."""
+    order = plan.order
+    if saved:
+        on_units = replace(multicast, network=saved.network, rate=saved.rate)
+        turns = _saved_order(on_units, Order(), saved).turns
+        return replace(plan, order=replace(order, turns=turns, turns_are_code=True), search="code")
+    if options.get("subgraph") == "priced":
+        note("--subgraph priced has no effect under --fill, since the source must see the speeds.")
+    if plan.search != "exact" and options.get("subgraph") != "min-cost":
+        return plan
+    on_units, spare = fill_links(multicast, order.settings.spare, False, link_rate_bps)
+    in_units = replace(plan, order=Order(replace(order.settings, spare=spare)))
+    solved = _with_solvers(on_units, in_units, options)
+    return replace(solved, order=replace(solved.order, settings=order.settings, rate=None))
+
+
+def _check_saved(saved: SavedCode, fills: bool) -> None:
+    if saved.network.unit_bps and not fills:
+        raise InputError("the saved code fills links of unequal speeds; give --fill with it")
+    if fills and not saved.network.unit_bps:
+        raise InputError("the saved code was not planned with --fill; leave that out")
+    if not fills and any(map(unit_of, saved.code)):
+        raise InputError("the saved code is routing; give --search routing in its place")
 
 
 def turns_shortfall(wanted: int, found: int) -> str:
@@ -103,25 +153,25 @@ def check_options(options: Mapping[str, Any]) -> None:
     for key in options.keys() - SearchOptions.__optional_keys__:
         raise InputError(f"no search option {key!r}{suggest(key, SearchOptions.__optional_keys__)}")
     search, subgraph, code = map(options.get, ("search", "subgraph", "code"))
-    is_own = isinstance(search, Strategy | OwnStrategy) or (
-        isinstance(search, str) and ":" in search
-    )
-    if (
-        "search" in options
-        and not is_own
-        and search not in (known := searches_for(search, OVERLAY_SEARCHES))
-    ):
+    known = searches_for(search, OVERLAY_SEARCHES) if "search" in options else ()
+    if known and search not in known and not _is_own(search):
         raise InputError(f"no search {quote(search)}{suggest(str(search), known)}")
     if subgraph is not None:
         require_choice("the subgraph", subgraph, SUBGRAPHS)
     if subgraph == "priced" and search == "exact":
         raise InputError("exact runs in the launcher, which pricing tells nothing; use ncnet solve")
+    if search == "routing" and (subgraph or code is not None):
+        raise InputError("routing packs its own trees, and takes no subgraph or saved code")
     if not isinstance(code, str | PathLike | Mapping | None):
         raise InputError(f"code must be a result, or the path of one, not {quote(code)}")
     if code is not None and (search == "exact" or subgraph):
         raise InputError("a saved code cannot be combined with exact or a subgraph")
     if (limit := options.get("time_limit_s")) is not None and not (is_number(limit) and limit >= 0):
         raise InputError(f"time_limit_s must be a number of seconds, not {quote(limit)}")
+
+
+def _is_own(search: object) -> bool:
+    return ":" in search if isinstance(search, str) else isinstance(search, Strategy | OwnStrategy)
 
 
 def _note_idle(options: SearchOptions, settings: SearchSettings, is_fixed: bool) -> None:

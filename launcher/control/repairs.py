@@ -87,6 +87,8 @@ class Repairs:
     def mend(self, epoch: int, code: Record | None) -> None:
         """Note a code of `epoch`, or that it can have none."""
         self._code = {key: code[key] if code else 0 for key in CODE_KEYS}
+        if code and code.get("routing_rate"):
+            self._code["routing_rate"] = code["routing_rate"]
         if self._kept and (last := self._kept[-1]).last_epoch == epoch:
             last.code = self._code
             last.owed |= bool(code and code["owed"])

@@ -74,7 +74,7 @@ def _row(result: Mapping[str, Any], events: list[Event], failure: str) -> Row:
     stalls += [stall["seconds"] for stall in result["stalls"]]
     before = _code_before_faults(events)
     return {
-        **among(result, _OF_A_CODE),
+        **_cost_of(result),
         "goodput_bps": round(8 * transfer["bytes"] / seconds, 1) if seconds else 0.0,
         "stall_seconds": max(stalls, default=0.0),
         "complete": not failure,
@@ -84,7 +84,7 @@ def _row(result: Mapping[str, Any], events: list[Event], failure: str) -> Row:
         "round_trips": search.get("round_trips") or 0,
         "failure": failure,
         "availability": _availability(events) if transfer else float(not failure),
-        **{f"{key}_before": before.get(key, 0) for key in _OF_A_CODE},
+        **{f"{key}_before": value for key, value in _cost_of(before).items()},
     }
 
 
@@ -113,3 +113,9 @@ def _availability(events: list[Event]) -> float:
         stalled_s += max(0.0, start + length - max(start, until))
         until = max(until, start + length)
     return round(max(0.0, 1 - stalled_s / seconds), 6) if seconds else 1.0
+
+
+def _cost_of(code: Mapping[str, Any]) -> Row:
+    """Under routing the rate is in whole links, so that it compares with that of a code."""
+    row = {key: code.get(key, 0) for key in _OF_A_CODE}
+    return row | {"rate": code.get("routing_rate") or row["rate"]}

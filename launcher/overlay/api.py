@@ -399,7 +399,8 @@ class Overlay:
         return self._orders.run
 
     def _make_plan(self, options: SearchOptions) -> SearchPlan:
-        plan = make_plan(self.multicast, self.seed, self._usual | options, self._rate_is_given)
+        options, tuning = self._usual | options, self._wiring.tuning
+        plan = make_plan(self.multicast, self.seed, options, self._rate_is_given, tuning)
         if not self._cluster:
             check_machine(self.multicast, plan.order.settings.population, self.virtual)
         return plan

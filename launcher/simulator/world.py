@@ -85,7 +85,8 @@ class World:
         self._obey(parse_command(text, self.multicast))
 
     def optimize(self, **options: Unpack[SearchOptions]) -> None:
-        self.ledger.plan = plan = make_plan(self.multicast, self._wiring.tuning.seed, options)
+        tuning = self._wiring.tuning
+        self.ledger.plan = plan = make_plan(self.multicast, tuning.seed, options, False, tuning)
         self._fleet.tell_source({"do": "optimize", "order": asdict(plan.order)})
 
     def send(self, data: bytes) -> None:

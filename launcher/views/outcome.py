@@ -78,6 +78,9 @@ def _facts(result: Record) -> Iterator[Fact]:
         yield "Virtual run", "all times are those of a simulated clock"
     if result["code"] and protection(result):
         yield "Spare", _spare_text(result)
+    if rate := result.get("routing_rate"):
+        trees = count_of(result["rate"], "tree")
+        yield "Routing", f"{trees} on shares of the links' time, which makes rate {rate:.3g}"
     if unit_bps := result.get("unit_bps"):
         promised = format_bit_rate(result["rate"] * unit_bps)
         yield "Unit", f"{format_bit_rate(unit_bps)}, so the code's rate is {promised}"
@@ -165,7 +168,8 @@ def _transfer_text(transfer: Record, timed: bool) -> str:
 def _repair_text(repair: Record) -> str:
     if not repair["rate"]:
         return f"{repair['cause']}: no new code"
-    code = f"rate {repair['rate']}, {count_of(repair['coding_links'], 'coding link')}"
+    rate = repair.get("routing_rate") or repair["rate"]
+    code = f"rate {rate:.3g}, {count_of(repair['coding_links'], 'coding link')}"
     return f"{repair['cause']}: stall {format_seconds(repair['stall_seconds'])}, {code}"
 
 

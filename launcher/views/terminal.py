@@ -58,6 +58,8 @@ def event_text(event: Record) -> str | None:
             return f"generation {event['generation']}: best so far {event['best']:g}"
         case "code_installed":
             code = f"rate {event['rate']} with {count_of(event['coding_links'], 'coding link')}"
+            if rate := event.get("routing_rate"):
+                code = f"rate {rate:.3g} by {count_of(event['rate'], 'tree')}"
             kind = "code installed" if event["final"] else "stopgap code"
             rerouted = "rerouted to cover every cable" * (event.get("number") == REROUTED)
             return ", ".join(filter(None, [f"{kind}: {code}", protection(event), rerouted]))

@@ -170,6 +170,8 @@ class CodeInstalled(Event):
     """Since the epoch was opened, its set-up included."""
     unit_bps: float | None = None
     """The speed of one unit, if the code fills the links."""
+    routing_rate: float | None = None
+    """Under routing, `rate` counts the trees, and this is what they carry in whole units."""
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,8 @@ class InForce:
         """Whether the code gives less than that, or leans on a link that should not be used."""
         if not (relay := self._feed.relay) or self._feed.sinks != {*sinks}:
             return True
-        is_astray = bool(terrain.links) and not self.code.keys() <= terrain.links.keys()
+        units = {*map(link_of, self.code)} if terrain.only_copies else self.code.keys()
+        is_astray = bool(terrain.links) and not units <= terrain.links.keys()
         return is_astray or (relay.code.rate, self.spare) < (rate, spare)
 
     def _use(
@@ -102,6 +103,8 @@ class InForce:
         owed = not feed.relay and feed.main.owes_data
         feed.use(relay, sinks, now)
         self.id, self._told_spare = relay.id, self._first_spare
+        terrain = lead.terrain
+        shares = lead.chosen.shares if number == SEARCHED else 1
         installed = events.CodeInstalled(
             epoch=relay.epoch,
             code=number,
@@ -115,6 +118,7 @@ class InForce:
             seconds=now - lead.opened_at,
             spare=self._first_spare,
             round_trips=lead.round_trips,
-            unit_bps=terrain.unit_bps if (terrain := lead.terrain) else None,
+            unit_bps=terrain.unit_bps if terrain else None,
+            routing_rate=relay.code.rate / shares if lead.is_routing else None,
         )
         self._home.report(installed)

@@ -33,7 +33,7 @@ class Stage(Enum):
     STRANDED = auto()
     """That roll call reached no sink."""
     CHOOSING = auto()
-    """The turns are being chosen, which takes time only under pricing."""
+    """The turns are being chosen, which takes time only under pricing and routing."""
     SURVEYING = auto()
     """The choice of turns has failed, and the next one waits for a survey."""
     SEARCHING = auto()
@@ -117,7 +117,16 @@ class Lead:
     @property
     def is_priced(self) -> bool:
         """Whether the nodes price the links. Only the source can tell them of units and tiers."""
-        return self.order.priced and self.outlook.is_plain
+        return self.order.priced and self.outlook.is_plain and not self.is_routing
+
+    @property
+    def is_routing(self) -> bool:
+        return self.order.settings.search == "routing"
+
+    @property
+    def is_packing(self) -> bool:
+        """Whether the source is packing trees, which goes on only while it is advanced."""
+        return self.is_routing and self.stage is Stage.CHOOSING
 
     @property
     def is_restless(self) -> bool:
@@ -138,7 +147,7 @@ class Lead:
         """Whether the nodes owe an answer that would move the lead on."""
         if self.stage is Stage.SEARCHING:
             return bool(self.leader and self.leader.awaited)
-        return self.stage not in (Stage.STRANDED, Stage.SETTLED)
+        return self.stage not in (Stage.STRANDED, Stage.SETTLED) and not self.is_packing
 
     @property
     def round_trips(self) -> int:
@@ -225,6 +234,8 @@ class Lead:
     def _first_choice(self) -> TurnChoice:
         home, order = self._home, self.order
         surveyed = turn_choice.SurveyedTurns(self.epoch, home.report)
+        if self.is_routing:
+            return turn_choice.PackedTrees()
         if self.is_priced:
             return turn_choice.PricedTurns(home.epoch, home.report)
         if order.turns is not None:
@@ -252,7 +263,7 @@ class Lead:
 
     def _search(self, terrain: Terrain, chosen: Chosen) -> None:
         """Start the waves. If the turns bring too few paths, the spare goes before the rate."""
-        epoch, rate = self._home.epoch, min(terrain.rate, chosen.paths)
+        epoch, rate = self._home.epoch, min(terrain.rate * chosen.shares, chosen.paths)
         if chosen.turns is not None:
             epoch.handle(None, turn_choice.assignment(terrain, chosen.turns))
         settings = replace(self.order.settings, spare=chosen.paths - rate)

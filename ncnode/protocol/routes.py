@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from ncnode.graph import choose_turns, disjoint_paths, has_turn_cycle, max_flows, reached_links
 from ncnode.graph.cables import uncross
 from ncnode.graph.routing import Paths, Routing, Score
+from ncnode.graph.trees import TreeFinder
 from ncnode.model.site import Code
 from ncnode.protocol.stopgap import WholeCode, build_stopgap
 from ncnode.protocol.survey import Terrain
@@ -55,6 +56,8 @@ class Routes(Routing):
 
     def build(self) -> WholeCode | None:
         """A code on these paths. If their turns keep forming a cycle, it takes others."""
+        if self._terrain.only_copies and (self.coding_links or has_turn_cycle(self.code())):
+            return self._build_trees()
         if has_turn_cycle(self.code()):
             self.improve_briefly()
         paths: Mapping[str, Paths] = self.paths
@@ -62,6 +65,13 @@ class Routes(Routing):
             turns, count = choose_turns(self._links, self._terrain.source, self._sinks, self._rate)
             paths = self._within(turns, count)
         return build_stopgap(self._links, paths, self._terrain.rate)
+
+    def _build_trees(self) -> WholeCode | None:
+        """A code on as many whole trees as are quickly found."""
+        finder = TreeFinder(self._links, self._terrain.source, self._sinks)
+        *_, packing = finder.pack(self._rate, 1, _BRIEF_WORK)
+        count = len(packing.trees)
+        return build_stopgap(self._links, self._within(packing.code(self._links), count), count)
 
     def _within(self, turns: Code, count: int) -> Mapping[str, Paths]:
         return disjoint_paths(self._links, turns, self._terrain.source, self._sinks, count)

@@ -22,6 +22,9 @@ from ncnode.transfer.feed import Feed
 from ncnode.transfer.storage import Content
 from ncnode.wire.messages import Alarm, Echo
 
+_PACKING_GAP_S = 0.001
+"""While the source packs trees, it pauses this long after each piece of that work."""
+
 
 class Source:
     """Call `optimize` and `transmit` to give it work, and `poll` after every input."""
@@ -104,6 +107,8 @@ class Source:
             self._home.report(events.Stranded(self._config.sinks))
         self._apart.poll(lead, now)
         deadline = min(self.cover.poll(lead, now), self.feed.poll(lead.is_opening, now))
+        if lead.is_packing:
+            deadline = min(deadline, now + _PACKING_GAP_S)
         is_calling = lead.is_opening or lead.is_calling
         if self._owes_release and self.feed.oldest_epoch == lead.epoch and not is_calling:
             self._owes_release = False

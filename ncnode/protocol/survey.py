@@ -87,6 +87,8 @@ class Terrain:
     """The services that this terrain and those `apart` were made from, in that order."""
     apart: tuple["Terrain", ...] = ()
     """The terrains of the sinks that are served apart."""
+    only_copies: bool = False
+    """No link may code, because the user has asked for routing."""
 
     @property
     def unit_bps(self) -> float | None:
@@ -118,8 +120,10 @@ def layout_of(survey: Survey, outlook: Outlook, order: Order, config: NodeConfig
 def terrain_of(survey: Survey, outlook: Outlook, order: Order, config: NodeConfig) -> Terrain:
     """Decide what to make of a survey. Every stopgap and every search starts from this."""
     layout, terrains = layout_of(survey, outlook, order, config), []
+    only_copies = order.settings.search == "routing"
     for at, each in enumerate(layout):
         costs = {unit: survey.costs[link_of(unit)] for unit in each.links}
         wanted = each.rate, each.spare
-        terrains.append(Terrain(config.name, each.sinks, each.links, costs, *wanted, layout[at:]))
+        terrain = Terrain(config.name, each.sinks, each.links, costs, *wanted, layout[at:])
+        terrains.append(replace(terrain, only_copies=only_copies))
     return replace(terrains[0], apart=tuple(terrains[1:]))

@@ -1,12 +1,15 @@
 """The ways in which the source comes by the cycle-free turns on which an epoch searches."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from ncnode.graph import choose_turns, max_flows
+from ncnode.graph import choose_turns, max_flows, reached_links
+from ncnode.graph.trees import MOST_SHARES, Packing, TreeFinder
+from ncnode.graph.units import link_of
 from ncnode.model import events
+from ncnode.model.schema import MOST_RATE
 from ncnode.model.site import Turns
 from ncnode.pricing import PricingLead
 from ncnode.protocol.epoch import Epoch
@@ -14,6 +17,9 @@ from ncnode.protocol.survey import Terrain
 from ncnode.wire.messages import Assign, Posting
 
 Report = Callable[[events.Event], None]
+
+_PACKING_WORK, _WORK_AT_ONCE = 300_000, 5000
+"""Packing trees may take about 0.7 s for each number of shares, in pieces of about 10 ms."""
 
 
 class Chosen(NamedTuple):
@@ -25,11 +31,13 @@ class Chosen(NamedTuple):
     """The turns, or None if each node has worked out its own."""
     is_planned: bool = False
     round_trips: int = 0
+    shares: int = 1
+    """Under routing, each link's time is cut into so many units."""
 
 
 class TurnChoice(Protocol):
     def choose(self, terrain: Terrain) -> Chosen | None:
-        """Choose turns. None means that the nodes are still at work, so ask again later."""
+        """Choose turns. None means that the work is not yet done, so ask again later."""
 
 
 @dataclass
@@ -68,7 +76,7 @@ class PlannedTurns:
     otherwise: TurnChoice
 
     def choose(self, terrain: Terrain) -> Chosen | None:
-        if self.turns.keys() <= terrain.links.keys():
+        if self.turns.keys() <= terrain.links.keys() and not terrain.apart:
             return Chosen(terrain.paths, self.turns, is_planned=True)
         return self.otherwise.choose(terrain)
 
@@ -93,12 +101,39 @@ class PricedTurns:
         return Chosen(terrain.paths if pricing.outcome else 0, round_trips=pricing.steps)
 
 
+@dataclass
+class PackedTrees:
+    """Routing: the source packs trees into the surveyed links, and permits only their turns.
+
+    That can take seconds, so each call does only a little of the work.
+    """
+
+    _steps: Iterator[Packing] | None = None
+
+    def choose(self, terrain: Terrain) -> Chosen | None:
+        if not self._steps:
+            links = reached_links(terrain.links, terrain.source)
+            flows = max_flows(links, terrain.source, terrain.sinks, limit=terrain.rate)
+            rate, sinks = min(filter(None, flows.values())), [each for each in flows if flows[each]]
+            # Links that are filled have units already, and the trees share those.
+            shares = 1 if terrain.unit_bps else min(MOST_SHARES, MOST_RATE // rate)
+            self._finder = TreeFinder(links, terrain.source, sinks)
+            self._steps = self._finder.pack(rate, shares, _PACKING_WORK)
+        most_work = self._finder.work + _WORK_AT_ONCE
+        for packing in self._steps:
+            self._packing = packing
+            if self._finder.work > most_work:
+                return None
+        trees, shares = self._packing
+        return Chosen(len(trees), self._packing.code(self._finder.links), shares=shares)
+
+
 def assignment(terrain: Terrain, turns: Turns) -> Assign:
     """The message that tells each node its share of `turns`."""
     inputs: dict[str, list[int]] = defaultdict(list)
     outputs: dict[str, list[tuple[int, tuple[int, ...]]]] = defaultdict(list)
     for link in sorted(turns):
-        tail, head = terrain.links[link]
+        tail, head = terrain.links[link_of(link)]
         outputs[tail].append((link, tuple(turns[link])))
         inputs[head].append(link)
     nodes = sorted(inputs.keys() | outputs.keys())

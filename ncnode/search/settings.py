@@ -12,7 +12,7 @@ from ncnode.search.guests import searches_for
 
 STRATEGIES = ("anneal", "ga")
 """Each is a package of `ncnode.search`. The first is the default."""
-SEARCHES = (*STRATEGIES, "none")
+SEARCHES = (*STRATEGIES, "none", "routing")
 OBJECTIVES = ("links", "nodes", "cost")
 MAX_GENERATIONS = 10**9
 MAX_POPULATION = 4096
@@ -57,7 +57,8 @@ class SearchSettings:
     """The same sites, settings and rate always give the same code."""
 
     search: str = STRATEGIES[0]
-    """One of STRATEGIES, a user's own search, or `none` to code on every permitted turn."""
+    """One of STRATEGIES, a user's own search, `none` to code on every permitted turn, or `routing`
+    to code nowhere."""
     seed: int = 0
     generations: int = _option(
         1000, range(MAX_GENERATIONS + 1), "effort", "At most N waves of the search itself."
@@ -102,6 +103,8 @@ class SearchSettings:
         for name, option in OPTIONS.items():
             if (value := getattr(self, name)) is not None or option.default is not None:
                 _check(name.replace("_", " "), value, option.values)
+        if self.search == "routing" and self.spare:
+            raise InputError("a spare needs coding, so routing cannot have one")
 
     @property
     def mutation_rate(self) -> float:

@@ -46,7 +46,7 @@ def check(
         raise InputError(f"neither {loaded.name} nor the result has a --source and a --sink")
     if source in sinks:
         raise InputError(f"{source!r} is the source, so it cannot be a sink")
-    return _verdict(saved, source, sinks)
+    return _verdict(saved, source, sinks) | {"routing_rate": content.get("routing_rate")}
 
 
 def _verdict(saved: SavedCode, source: str, sinks: Sequence[str]) -> dict[str, Any]:

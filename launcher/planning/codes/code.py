@@ -14,8 +14,10 @@ from launcher.network.members import MemberChange
 from launcher.network.values import is_number
 from launcher.planning.paths.fill import with_unit
 from ncnode.graph import has_turn_cycle, max_flows
+from ncnode.graph.trees import MOST_SHARES
 from ncnode.graph.units import unit_of
 from ncnode.model.errors import InputError
+from ncnode.model.schema import MOST_COUNT
 from ncnode.model.site import Code
 from ncnode.model.units import format_bit_rate
 
@@ -32,7 +34,7 @@ class SavedCode:
     """A result's code, by the ids of the network that it was read against."""
 
     network: Network
-    """That network, divided into units if the result has a `unit_bps`."""
+    """That network, divided into units if the result has a `unit_bps` or a `routing_rate`."""
     code: Code
     rate: int
     source: str | None
@@ -154,10 +156,20 @@ def parse_result(result: Any, network: Network, may_grow: bool = True) -> SavedC
         if not (is_number(unit_bps) and 1 <= unit_bps <= _MOST_BPS):
             raise InputError("'unit_bps' must be a speed in bits a second, or null")
         network = with_unit(network, unit_bps)
+    elif (routing_rate := result.get("routing_rate")) is not None:
+        network = _with_shares(network, rate, routing_rate)
     sinks = tuple(dict.fromkeys(sinks))
     links = _match_links(result["code"], network)
     code = _fit(result["code"], links, network)
     return SavedCode(network, code, rate, source, sinks, claimed, spare, links)
+
+
+def _with_shares(network: Network, trees: int, routing_rate: object) -> Network:
+    """`network` with each link's time cut into the shares that give `trees` their rate."""
+    for shares in range(1, MOST_SHARES + 1):
+        if trees < MOST_COUNT and routing_rate == trees / shares:
+            return replace(network, units={link.id: shares for link in network.links})
+    raise InputError(f"'routing_rate' must be 'rate' divided by 1 to {MOST_SHARES}, or null")
 
 
 def _whole(result: Mapping[str, Any], key: str, least: int) -> int:

@@ -11,16 +11,20 @@ from ncnode.model.errors import InputError
 from ncnode.search.settings import MAX_SPARE
 
 
-def fill_links(multicast: Multicast, spare: int, rate_is_given: bool) -> tuple[Multicast, int]:
+def fill_links(
+    multicast: Multicast, spare: int, rate_is_given: bool, usual_bps: float | None = None
+) -> tuple[Multicast, int]:
     """`multicast` on units, at the rate that gives most goodput, and the spare that it then has.
 
     The `spare` that is asked for counts whole links. The one that is returned counts units.
+    `usual_bps` is the bandwidth of the links that state none.
     """
     if rate_is_given:
         raise InputError("--fill chooses the rate itself; give --fill or --rate, not both")
     spare, network = whole_number(spare, "spare", MAX_SPARE, least=0), multicast.network
     links = reached_links(link_ends(network), multicast.source)
-    speeds = {link: speed for link in links if (speed := _speed(network.link(link))) is not None}
+    stated = ((link, _speed(network.link(link), usual_bps)) for link in links)
+    speeds = {link: speed for link, speed in stated if speed is not None}
     if unknown := [network.link(link) for link in links if link not in speeds]:
         raise InputError(
             f"--fill needs each link's speed, and {network.name} has none for "
@@ -52,7 +56,7 @@ def with_unit(network: Network, unit_bps: float) -> Network:
     return replace(network, unit_bps=unit_bps, units=units)
 
 
-def _speed(link: Link) -> float | None:
+def _speed(link: Link, usual_bps: float | None) -> float | None:
     """The link's bandwidth, or else the bottleneck that its nodes would measure."""
-    stated = link.impairment.bandwidth_bps
-    return link.impairment.bottleneck_bps if stated is None else stated
+    speeds = link.impairment.bandwidth_bps, usual_bps, link.impairment.bottleneck_bps
+    return next((each for each in speeds if each is not None), None)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import networkx as nx
 import pytest
 
-from launcher import InputError, check, compare, load_network, solve
+from launcher import InputError, Overlay, check, compare, load_network, solve
 from launcher.cli import main
 from launcher.network import choose_multicast, link_ends
 from launcher.planning.methods.distributed import solve_distributed
@@ -123,3 +123,24 @@ def test_on_real_maps_the_search_is_short_and_keeps_the_max_flow():
         assert found.round_trips <= 60
         assert all(len(inputs) < 2 for inputs in found.code.values())
         assert found.rate * multicast.network.unit_bps >= 0.89e6 * float(row["max_flow_mbit"])
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"search": "exact"}, {"subgraph": "min-cost"}, {"subgraph": "priced"}, None]
+)
+def test_an_overlay_installs_what_was_planned_and_the_checker_agrees(tmp_path, options):
+    planned = solve(NARROW, fill=True, seed=1)
+    with Overlay(NARROW, fill=True, seed=1, virtual=True, trace="off", out=tmp_path) as overlay:
+        result = overlay.optimize(**({"code": planned} if options is None else options))
+    assert (result["rate"], result["unit_bps"], result["coding_links"]) == (3, 10e6, 1)
+    assert result["optimize"]["search"] == (
+        "code" if options is None else options.get("search", "anneal")
+    )
+    assert check(NARROW, result)["valid"]
+
+
+def test_a_saved_code_runs_only_as_it_was_planned():
+    with pytest.raises(InputError, match="give --fill"):
+        Overlay(NARROW).plan(code=solve(NARROW, fill=True))
+    with pytest.raises(InputError, match="not planned with --fill"):
+        Overlay(NARROW, fill=True).plan(code=solve(NARROW))
