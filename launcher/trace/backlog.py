@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from launcher.trace import pcapng
-from ncnode.emulation.capture import Batch, Envelope
+from ncnode.emulation.capture import CaptureBatch, Envelope
 from ncnode.model.config import Address
 
 _WRAPPINGS = 1 << 15
@@ -31,12 +31,12 @@ class Backlog:
 
     def clear(self) -> None:
         self._count = 0
-        self._batches: list[tuple[int, Batch]] = []
+        self._batches: list[tuple[int, CaptureBatch]] = []
         """Each with the time of its first record. It is left as it came until that is due."""
         self._facts = np.empty(0, pcapng.FACTS)
         self._parts: NDArray[np.object_] = np.empty((0, 3), object)
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: CaptureBatch) -> None:
         if batch.kept:
             self._batches.append((int(batch.stamps["time_ns"][0]), batch))
             self._count += len(batch.kept)
@@ -53,7 +53,7 @@ class Backlog:
         self._count -= count
         return pcapng.Packets(facts[:count], parts[:count])
 
-    def _merge(self, batches: list[Batch]) -> None:
+    def _merge(self, batches: list[CaptureBatch]) -> None:
         wrappings: list[pcapng.Wrapping] = []
         indices, times_ns = [], []
         for batch in batches:
@@ -73,7 +73,7 @@ class Backlog:
         self._facts = facts.take(order)
         self._parts = np.concatenate([self._parts, parts]).take(order, axis=0)
 
-    def _wrap(self, batch: Batch) -> Iterator[pcapng.Wrapping]:
+    def _wrap(self, batch: CaptureBatch) -> Iterator[pcapng.Wrapping]:
         if self._wrapped >= _WRAPPINGS:
             self._wrappings, self._wrapped = {}, 0
         known = self._wrappings.setdefault(batch.address, {})

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import compress, repeat
 from operator import itemgetter, not_
 
-from ncnode.emulation.capture import CUT_BYTES, SENT, STUB_BYTES, Batch, Envelope
+from ncnode.emulation.capture import CUT_BYTES, SENT, STUB_BYTES, CaptureBatch, Envelope
 from ncnode.model.impairment import MAX_DELAY_S
 
 _PATIENCE_NS = int(2 * MAX_DELAY_S + 1) * 1_000_000_000
@@ -26,12 +26,12 @@ class Stubs:
 
     def __init__(self) -> None:
         self._sendings: dict[bytes, bytes] = {}
-        self._stubs: list[tuple[int | None, Batch]] = []
+        self._stubs: list[tuple[int | None, CaptureBatch]] = []
         """Each with the time at which it was first found to lack its sendings."""
         self._aged: list[bytes] = []
         self._aged_at_ns = 0
 
-    def sift(self, batch: Batch) -> Batch:
+    def sift(self, batch: CaptureBatch) -> CaptureBatch:
         """Take note of a batch, and return it without its stubs, which must wait for `fill`."""
         envelopes, indices = batch.envelopes, batch.stamps["envelope"]
         whole = [outcome == SENT and kept > CUT_BYTES for _, outcome, _, _, kept in envelopes]
@@ -45,7 +45,7 @@ class Stubs:
         self._stubs.append((None, batch.select(is_stub)))
         return batch.select(list(map(not_, is_stub)))
 
-    def fill(self, now_ns: int, is_last: bool) -> Iterator[Batch]:
+    def fill(self, now_ns: int, is_last: bool) -> Iterator[CaptureBatch]:
         """The records that are whole now, and the stubs whose senders' records will never come."""
         stubs, self._stubs = self._stubs, []
         for since_ns, batch in stubs:

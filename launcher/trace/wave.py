@@ -20,7 +20,7 @@ _JUDGING = (Kind.MEASURE, Kind.GA, Kind.ANNEAL)
 
 
 @dataclass
-class Wave:
+class TracedWave:
     generation: int
     field_bits: int
     pilots: dict[Link, Mapping[str, Any]] = field(default_factory=dict)
@@ -55,9 +55,9 @@ class Wave:
         return len(shapes) == len(sizes) == 1 and 1 <= self.field_bits <= 16
 
 
-def first_waves(path: Path) -> Iterator[Wave]:
+def first_waves(path: Path) -> Iterator[TracedWave]:
     """The waves that judge candidates, from the start of a trace until its first transfer ends."""
-    waves: dict[tuple[int | None, int, int], Wave] = {}
+    waves: dict[tuple[int | None, int, int], TracedWave] = {}
     with TraceReader(path) as trace:
         decoder = Decoder(from_start=False)
         for packet in islice(trace, _MOST_PACKETS):
@@ -71,7 +71,7 @@ def first_waves(path: Path) -> Iterator[Wave]:
             if not (is_news and fields["kind"] in _JUDGING):
                 continue
             key = content.epoch, fields["kind"], fields["generation"]
-            wave = waves.setdefault(key, Wave(fields["generation"], fields["field_bits"]))
+            wave = waves.setdefault(key, TracedWave(fields["generation"], fields["field_bits"]))
             if name == "pilot":
                 wave.pilots.setdefault(packet.link, fields)
             elif packet.link not in wave.costs:

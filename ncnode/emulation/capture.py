@@ -43,7 +43,7 @@ _pack_stamp = struct.Struct("<qH").pack
 _bin_header = partial(struct.Struct(">BH").pack, 0xC5)
 
 
-class Batch(NamedTuple):
+class CaptureBatch(NamedTuple):
     """Records of one node, oldest first. They repeat a few envelopes, which are listed once."""
 
     address: Address
@@ -52,9 +52,9 @@ class Batch(NamedTuple):
     """Each record's `time_ns` on the wall clock, and the index of its `envelope`."""
     kept: Sequence[bytes]
 
-    def select(self, wanted: Sequence[bool]) -> "Batch":
+    def select(self, wanted: Sequence[bool]) -> "CaptureBatch":
         kept = list(compress(self.kept, wanted))
-        return Batch(self.address, self.envelopes, self.stamps.compress(wanted), kept)
+        return CaptureBatch(self.address, self.envelopes, self.stamps.compress(wanted), kept)
 
 
 class Recorder:
@@ -73,7 +73,7 @@ class Recorder:
         self._whole_bytes = whole_bytes
 
     def take(self) -> tuple[list[Envelope], bytearray, memoryview]:
-        """Remove the records, as the last three fields of a `Batch`.
+        """Remove the records, as the last three fields of a `CaptureBatch`.
 
         Their bytes come as one msgpack bin after another, and last until the next record.
         """
@@ -140,10 +140,10 @@ class Capture:
             fields = map(self._packer.pack, (self._address, envelopes, stamps))
             array = self._packer.pack_array_header
             records = array(len(stamps) // _STAMP.itemsize)
-            self._deliver(b"".join((array(len(Batch._fields)), *fields, records, kept)))
+            self._deliver(b"".join((array(len(CaptureBatch._fields)), *fields, records, kept)))
 
 
-def read_batch(packed: bytes) -> Batch:
+def read_batch(packed: bytes) -> CaptureBatch:
     """The records that a `Capture` delivered."""
     address, envelopes, stamps, kept = msgpack.unpackb(packed, use_list=False)
-    return Batch(address, envelopes, np.frombuffer(stamps, _STAMP), kept)
+    return CaptureBatch(address, envelopes, np.frombuffer(stamps, _STAMP), kept)

@@ -10,7 +10,7 @@ from ncnode.pricing.diffusion import Diffusion
 from ncnode.pricing.messages import Action, Claim, Depth, Done, PricingMessage, Quote, Send, Task
 from ncnode.pricing.paths import Paths
 from ncnode.pricing.prices import Tariff
-from ncnode.pricing.turns import Agreement
+from ncnode.pricing.turns import TurnAgreement
 
 COST_BITS = 40
 
@@ -41,7 +41,7 @@ class Pricer:
         self._diffusion = Diffusion(send, is_source)
         self._tariffs = {link: Tariff(cost) for link, cost in sorted(place.costs.items())}
         self._paths = Paths(place.peers, self._tariffs)
-        self._agreement: Agreement | None = None
+        self._agreement: TurnAgreement | None = None
         self._number: int | None = None
         """Among the sinks, if this node is one."""
         self._is_splitting = False
@@ -117,11 +117,11 @@ class Pricer:
         else:
             self._diffusion.add(Done(faults=1))
 
-    def _agree(self) -> Agreement:
+    def _agree(self) -> TurnAgreement:
         if not self._agreement:
             users = {link: sinks for link, sinks in self._paths.users.items() if sinks}
             outputs = {link: users.pop(link) for link in self._tariffs if link in users}
-            self._agreement = Agreement(users, outputs)
+            self._agreement = TurnAgreement(users, outputs)
         return self._agreement
 
     def _tally(self, scale: int) -> None:

@@ -17,7 +17,7 @@ _Users = Mapping[int, Collection[int]]
 """For some links in use, the sinks whose paths take each."""
 
 
-class Agreement:
+class TurnAgreement:
     """One node's part in one attempt to agree."""
 
     def __init__(self, inputs: _Users, outputs: _Users) -> None:

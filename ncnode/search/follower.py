@@ -20,7 +20,7 @@ from ncnode.search.messages import (
 from ncnode.search.stages.census import Measure
 from ncnode.search.stages.draw import Draw
 from ncnode.search.stages.install import Install
-from ncnode.search.stages.listing import Listing, Topic
+from ncnode.search.stages.listing import ListingHandler, Topic
 from ncnode.search.stages.spare import Silence, Spread
 from ncnode.search.stages.sweep import Sweep
 from ncnode.search.stages.trim import Trim
@@ -240,7 +240,7 @@ def _handlers(
         Kind.SWEEP: sweep,
         Kind.DRAW: draw,
         Kind.INSTALL: Install(node, draw, install),
-        Kind.LIST: Listing(
+        Kind.LIST: ListingHandler(
             node, {Topic.LINKS: silence.links, Topic.CODING_TURNS: sweep.coding_turns}
         ),
         Kind.SILENCE: silence,

@@ -68,7 +68,9 @@ def solve_exact(
     require_time_limit(time_limit_s)
     require_or_tools("the exact solver")
     started = time.monotonic()
-    search = _Search(multicast, minimize, seed, within, minimal1(multicast, turns, minimize, seed))
+    search = _ExactSearch(
+        multicast, minimize, seed, within, minimal1(multicast, turns, minimize, seed)
+    )
     bound = search.bound(turns, started + _PROVING_SHARE * time_limit_s)
     if not _meets(search.cost, bound):
         search.anneal(turns, started + time_limit_s)
@@ -95,7 +97,7 @@ def _meets(cost: float, bound: float) -> bool:
     return cost <= bound or math.isclose(cost, bound, rel_tol=_ROUNDING)
 
 
-class _Search:
+class _ExactSearch:
     """The cheapest cycle-free code so far, and the ways to better it."""
 
     def __init__(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from launcher.trace.wave import Wave, first_waves
+from launcher.trace.wave import TracedWave, first_waves
 from ncnode.field import gf
 from ncnode.managed.records import Record
 from ncnode.model.errors import InputError
@@ -18,7 +18,7 @@ _MOST_LINKS = 400
 def describe_candidates(folder: Path, network: Record) -> list[Record]:
     """The best and the worst that work, and one that fails, as far as the trace has any."""
     links = network["links"]
-    found: dict[float, tuple[Wave, int]] = {}
+    found: dict[float, tuple[TracedWave, int]] = {}
     with suppress(InputError):  # The page says that the trace gave none.
         for wave in first_waves(folder) if len(links) <= _MOST_LINKS else ():
             if not all(0 <= link.id < len(links) for link in wave.pilots):
@@ -32,7 +32,7 @@ def describe_candidates(folder: Path, network: Record) -> list[Record]:
     return [_describe(*found[fitness], fitness, network) for fitness in shown]
 
 
-def _describe(wave: Wave, number: int, fitness: float, network: Record) -> Record:
+def _describe(wave: TracedWave, number: int, fitness: float, network: Record) -> Record:
     pilots = {link.id: vector for link, vector in wave.vectors(number).items()}
     costs = {link.id: each[number] if each else 0 for link, each in wave.costs.items()}
 

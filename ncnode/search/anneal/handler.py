@@ -14,7 +14,7 @@ from ncnode.search.waves.blocks import Genes
 from ncnode.search.waves.handlers import Evaluation, Handler
 from ncnode.search.waves.kernel import kernel
 from ncnode.search.waves.numpy_kernel import ODDS
-from ncnode.search.waves.state import Junction, NodeState, Routes
+from ncnode.search.waves.state import CopyingCandidates, Junction, NodeState
 
 _BOOSTS = np.ldexp(1.0, [2, 1, 3, 8, 2, 0, 4, 16, 2, 1, 5, 32])
 """How far a candidate leans toward coding. Each replica tries these in turn, wave by wave."""
@@ -83,7 +83,7 @@ class Anneal(Evaluation):
             genes = self._genes[:replicas].copy()
             if genes.size:
                 self._beliefs.pick(np.zeros(replicas), genes)
-            self.node.routes = Routes(genes, self._beliefs.idle)
+            self.node.routes = CopyingCandidates(genes, self._beliefs.idle)
 
     def propose(self, pilot: Pilot) -> Genes:
         if self.candidates != len(self._genes):

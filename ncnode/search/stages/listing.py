@@ -32,7 +32,7 @@ def gather(source: SourceState, topic: Topic) -> Programme[NDArray[np.uint64]]:
     return np.frombuffer(b"".join(each.detail for each in received), WHOLE)
 
 
-class Listing(Handler):
+class ListingHandler(Handler):
     """Joins lists where other waves add numbers. The first junction brings the node's own."""
 
     def __init__(self, node: NodeState, lists: Mapping[Topic, Callable[[], list[int]]]) -> None:

@@ -24,13 +24,13 @@ _MOVES_A_WAVE = 150
 """At most this many are tried alone, and as many on top of each other."""
 
 
-class Action(IntEnum):
+class SweepAction(IntEnum):
     COPY = 0
     DROP = 1
 
 
-class Move(NamedTuple):
-    action: Action
+class SweepMove(NamedTuple):
+    action: SweepAction
     link: int
     feeder: int
 
@@ -62,15 +62,17 @@ class _OpenMoves:
         self._feeders: dict[int, set[int]] = defaultdict(set)
         for link, feeder in turns:
             self._feeders[link].add(feeder)
-        self._open = [Move(action, link, feeder) for action in Action for link, feeder in turns]
-        self._passed: dict[Move, float] = {}
+        self._open = [
+            SweepMove(action, link, feeder) for action in SweepAction for link, feeder in turns
+        ]
+        self._passed: dict[SweepMove, float] = {}
         """The fitness of each move that passed alone in the last wave."""
         self._prune()
 
     def __bool__(self) -> bool:
         return bool(self._open)
 
-    def run(self) -> list[Move]:
+    def run(self) -> list[SweepMove]:
         """Moves to try on top of each other, the most gainful first."""
         action = self._open[0].action
         left = {link: len(feeders) for link, feeders in self._feeders.items()}
@@ -78,14 +80,14 @@ class _OpenMoves:
         for move in sorted(self._passed, key=self._passed.__getitem__):
             # Dropping one of two inputs is a copy, and the copies have all been ruled out by then.
             if move.action == action and left[move.link] > 1 + action:
-                left[move.link] = left[move.link] - 1 if action == Action.DROP else 1
+                left[move.link] = left[move.link] - 1 if action == SweepAction.DROP else 1
                 run.append(move)
         return run
 
-    def to_try(self) -> list[Move]:
+    def to_try(self) -> list[SweepMove]:
         """Moves to try alone. Copies come first, and the blocks take turns."""
-        chosen: list[Move] = []
-        for action in Action:
+        chosen: list[SweepMove] = []
+        for action in SweepAction:
             queues = defaultdict(list)
             for move in self._open:
                 if move.action == action:
@@ -93,17 +95,17 @@ class _OpenMoves:
             chosen += (move for row in zip_longest(*queues.values()) for move in row if move)
         return chosen[:_MOVES_A_WAVE]
 
-    def judge(self, moves: list[Move], fitness: Reals) -> None:
+    def judge(self, moves: list[SweepMove], fitness: Reals) -> None:
         """Take in how `moves` fared alone."""
         fared = dict(zip(moves, fitness.tolist(), strict=True))
         self._passed = {move: cost for move, cost in fared.items() if cost < np.inf}
         self._open = [move for move in self._open if fared.get(move, 0) < np.inf]
 
-    def make(self, moves: list[Move], failed: list[Move]) -> None:
+    def make(self, moves: list[SweepMove], failed: list[SweepMove]) -> None:
         """Take in the run that was kept, and the move that would not go on top of it."""
         for action, link, feeder in moves:
             feeders = self._feeders[link]
-            self._feeders[link] = {feeder} if action == Action.COPY else feeders - {feeder}
+            self._feeders[link] = {feeder} if action == SweepAction.COPY else feeders - {feeder}
         self._open = [move for move in self._open if move not in failed]
         self._prune()
 
@@ -136,7 +138,7 @@ class Sweep(Evaluation):
             if stacked and candidate:
                 genes[candidate] = genes[candidate - 1]
             if (column := self._columns.get((link, feeder))) is not None:
-                if copies := Action(action) == Action.COPY:
+                if copies := SweepAction(action) == SweepAction.COPY:
                     genes[candidate, blocks.span(blocks.owner[column])] = False
                 genes[candidate, column] = copies
         return genes

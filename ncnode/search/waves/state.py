@@ -68,7 +68,7 @@ def link_costs(site: Site) -> Reals:
     return np.array([site.cost.get(link, 1) for link in sorted(site.turns)], float)
 
 
-class Routes(NamedTuple):
+class CopyingCandidates(NamedTuple):
     """Candidates that only copy."""
 
     genes: Genes
@@ -108,7 +108,7 @@ class NodeState:
         self.reach: dict[int, list[int]] = {}
         """The sinks behind each of the node's links, in ascending order."""
         self.link_costs = link_costs(site)
-        self.routes: Routes | None = None
+        self.routes: CopyingCandidates | None = None
         """What the search proposes for the trim to judge."""
         self.needed: Needed | None = None
         """Known once the best has been trimmed."""
