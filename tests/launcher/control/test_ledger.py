@@ -45,7 +45,7 @@ class Story(Ledger):
         coding = sum(len(inputs) > 1 for inputs in code.values())
         about = {"rate": 1 + coding, "coding_links": coding, "links": len(code), "final": True}
         about |= {"planned": False, "owed": True, "generations": 9, "spare": 0, "round_trips": 12}
-        about |= {"unit_bps": None}
+        about |= {"unit_bps": None, "routing_rate": None}
         return self.tell("code_installed", epoch=epoch, code=number, **about | fields)
 
     def installs(self, epoch, code, number=1, **fields):
@@ -167,7 +167,8 @@ def test_a_run_in_which_nothing_has_happened():
         **{"format": 1, "seed": 7, "source": "s", "sinks": ["t1", "t2"], "code": []},
         **dict.fromkeys(("rate", "coding_links", "spare", "spare_wanted", "used_cost"), 0),
         **{"optimal": False, "optimize": None, "searches": [], "transmit": None, "transfers": []},
-        **{"repairs": [], "repair_count": 0, "slow_links": [], "left_behind": [], "unit_bps": None},
+        **{"repairs": [], "repair_count": 0, "slow_links": [], "left_behind": []},
+        **{"unit_bps": None, "routing_rate": None},
     }
 
 
