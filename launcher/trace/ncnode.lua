@@ -62,9 +62,14 @@ local MESSAGES_3 = {
   [9] = MESSAGES_2[9] .. " revision",
   [14] = MESSAGES_2[14] .. " spare",
   [15] = "filler padding:bytes",
-  [64] = MESSAGES_2[64] .. " features:list",
-  [65] = MESSAGES_2[65] .. " features:list",
-  [72] = "goodbye",
+  [64] = "hello nonce:bytes session_nonces:bytes clock_us:signed rtt_us window_bytes encrypt:bool"
+    .. " features:list",
+  [65] = "welcome hello_nonce:bytes nonce:bytes clock_us:signed window_bytes encrypt:bool"
+    .. " features:list",
+  [72] = "goodbye black_hole:bool",
+  [73] = "pathchallenge token",
+  [74] = "pathresponse token",
+  [75] = "padding zeros:bytes",
 }
 for code, description in pairs(MESSAGES_2) do
   MESSAGES_3[code] = MESSAGES_3[code] or description

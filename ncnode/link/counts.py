@@ -12,9 +12,15 @@ class LinkCounts(NamedTuple):
     """Bytes of the data lane's messages that the far end has acknowledged, each counted once."""
     sent: int
     """Datagrams of every kind that were sent within a session."""
+    acked: int
+    """Datagrams that carried a segment and were acknowledged."""
     lost: int
     """Datagrams that carried a segment and were declared lost."""
     resent: int
+    resent_bytes: int
+    """The bytes of the data lane's datagrams that had to be sent again."""
+    missed: int
+    """Datagrams of the far end that have not arrived here, although a later one has."""
     waiting_bytes: int
     """Bytes that wait in the data lane now."""
     congested_s: float
@@ -38,7 +44,9 @@ class SendTally:
     """The running totals behind `LinkCounts`."""
 
     def __init__(self) -> None:
-        self.acked_bytes = self.sent = self.lost = self.resent = 0
+        self.acked_bytes = self.sent = self.acked = self.lost = self.resent = self.resent_bytes = (
+            self.missed
+        ) = 0
         self._held_s: dict[Hold, float] = defaultdict(float)
         self._hold, self._held_since = Hold.APP_LIMITED, 0.0
 

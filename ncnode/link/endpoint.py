@@ -22,10 +22,10 @@ class LinkChange(NamedTuple):
     silent_s: float = 0.0
     """How long the far end was silent. With `up`, the link never failed but was this slow."""
     reason: str = ""
-    """Why the link is down: `silence`, `goodbye`, `loss` or `mtu`."""
+    """Why the link is down: `silence`, `goodbye` or `mtu`."""
 
 
-class Listener(Protocol):
+class LinkListener(Protocol):
     """The layer above."""
 
     def on_message(self, link: int, encoded: bytes, now: float) -> Drop | None:
@@ -49,8 +49,8 @@ class Endpoint:
     window_bytes: int
     """How much the node's socket can hold for each link."""
     emit: Emit
-    listener: Listener
-    poll_by: Callable[[float], None]
-    """Told of a link's deadline whenever that comes closer."""
-    nonce_counts: Iterator[int] = field(default_factory=itertools.count)
-    """Shared, so that a link which is removed and added again never repeats a nonce."""
+    listener: LinkListener
+    wake: Callable[[], None]
+    """Asks for the links to be polled at once."""
+    counter: Iterator[int] = field(default_factory=lambda: itertools.count(1))
+    """Numbers nonces and greetings. Even a link that is removed and added again repeats none."""

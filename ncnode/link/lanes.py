@@ -11,13 +11,15 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ncnode.wire.datagram import DATA, FRAGMENT, LAST, PATIENT
+from ncnode.wire.datagram import DATA, FRAGMENT, LAST, PATIENT, LinkRuleError
 
 MAX_MESSAGE_BYTES = 64 << 20
+"""Bounds what a neighbour can make a node hold. No pilot of any search comes near it."""
 MAX_EARLY_BYTES = 48 << 20
 """What may wait behind a gap. Three of the largest windows allow for a resend that is lost too."""
 
 _BIN = struct.Struct(">BH")
+"""A fragment is a msgpack bin with a length of 16 bits."""
 _BIN_16 = 0xC5
 _ENTRY_BYTES = 200
 """Counted for each early segment beside its bytes, so that empty ones fill the room too."""
@@ -41,16 +43,18 @@ class Segment:
     flags: int
     encoded: bytes
     payload_bytes: float
-    """What it counts against a configured rate."""
+    """What the segment counts against a configured rate."""
     queued_at: float
     sequence: int = -1
-    """Given when it first leaves."""
+    """The segment's place in its lane, which it gets when it first leaves."""
     number: int = 0
-    """That of the datagram which last carried it."""
+    """The number of the datagram that last carried the segment."""
     sent_at: float = 0.0
     is_paced: bool = False
     """Whether congestion control let it go, and so must hear of its fate."""
-    losses: int = 0
+    datagram_bytes: int = 0
+    successor_arrived: bool = False
+    """Whether the datagram with the next number is known to have arrived."""
 
 
 class Outbox:
@@ -126,23 +130,23 @@ class Outbox:
 class Inbox:
     """The receiving half of a lane. It gives each message once, whole and in order."""
 
-    __slots__ = ("_early", "_pieces", "_pieces_bytes", "awaited", "early_bytes", "is_full")
-
     def __init__(self) -> None:
         self.awaited = 0
-        """The sequence of the next segment, which fits even if the inbox `is_full`."""
-        self.is_full = False
+        """The sequence of the next segment."""
         self._early: dict[int, tuple[int, bytes]] = {}
-        self.early_bytes = 0
+        self._early_bytes = 0
         self._pieces: list[bytes] = []
         self._pieces_bytes = 0
 
+    def has_room_for(self, sequence: int) -> bool:
+        return sequence <= self.awaited or self._early_bytes < MAX_EARLY_BYTES
+
     def take(self, sequence: int, flags: int, encoded: bytes) -> list[bytes]:
-        """The messages that a segment completes. Raises ValueError if it is malformed."""
+        """The messages that a segment completes. Raises LinkRuleError if it is malformed."""
         if sequence != self.awaited:
             if sequence > self.awaited and sequence not in self._early:
                 self._early[sequence] = flags, encoded
-                self._count_early(_ENTRY_BYTES + len(encoded))
+                self._early_bytes += _ENTRY_BYTES + len(encoded)
             return []
         messages = []
         while True:
@@ -152,26 +156,22 @@ class Inbox:
             if self.awaited not in self._early:
                 return messages
             flags, encoded = self._early.pop(self.awaited)
-            self._count_early(-_ENTRY_BYTES - len(encoded))
+            self._early_bytes -= _ENTRY_BYTES + len(encoded)
 
     def offer_early(self, sequence: int, take: Callable[[bytes], bool]) -> None:
         """Show a whole message behind a gap. Once taken, it is not given again."""
         flags, encoded = self._early[sequence]
         if encoded and not flags & FRAGMENT and take(encoded):
             self._early[sequence] = flags, b""
-            self._count_early(-len(encoded))
-
-    def _count_early(self, size: int) -> None:
-        self.early_bytes += size
-        self.is_full = self.early_bytes >= MAX_EARLY_BYTES
+            self._early_bytes -= len(encoded)
 
     def _join(self, fragment: bytes, flags: int) -> bytes | None:
         length = len(fragment) - _BIN.size
         self._pieces_bytes += length
         if length < 1 or _BIN.unpack_from(fragment) != (_BIN_16, length):
-            raise ValueError("a fragment is malformed")
+            raise LinkRuleError("a fragment is malformed")
         if self._pieces_bytes > MAX_MESSAGE_BYTES:
-            raise ValueError("a message is too long")
+            raise LinkRuleError("a message is too long")
         self._pieces.append(fragment[_BIN.size :])
         if not flags & LAST:
             return None

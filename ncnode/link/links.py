@@ -10,18 +10,20 @@ from typing import Any
 
 from ncnode.link.channel import Channel
 from ncnode.link.counts import LinkCounts
-from ncnode.link.endpoint import Emit, Endpoint, LinkChange, Listener
+from ncnode.link.endpoint import Emit, Endpoint, LinkChange, LinkListener
 from ncnode.link.lanes import Lane
 from ncnode.link.liveness import Timers
 from ncnode.link.pacing import RateLimit
 from ncnode.model.config import Address, LinkConfig, NodeConfig
 from ncnode.wire.datagram import Drop, read_fields, why_no_header
+from ncnode.wire.keys import Seal
 
 __all__ = ["Emit", "Lane", "LinkChange", "LinkCounts", "Links"]
 
 _BACKLOG_S = 0.01
 """So much data should wait for a link, to cover the burst of a sender that was woken late."""
 _SLOWEST_BYTES_PER_S = 125.0
+"""A link that has carried nothing is taken for as slow as the least rate that can be configured."""
 
 
 class Links:
@@ -36,17 +38,15 @@ class Links:
         boot: int,
         window_bytes: int,
         emit: Emit,
-        listener: Listener,
+        listener: LinkListener,
     ) -> None:
         """The last four are as in `Endpoint`."""
         timers = Timers.scaled_from(config.silence_s)
         self._endpoint = Endpoint(
             key, boot, config.encrypt, timers, config.datagram_bytes, window_bytes,
-            emit, listener, self._poll_by,
+            emit, listener, self._wake,
         )  # fmt: skip
         self.deadline = now
-        self._look_ahead_s = timers.reply_s
-        self._looked_at = now
         self._configs = {link.id: link for link in config.links}
         self.channels: dict[int, Channel] = {}
         for link in config.links:
@@ -71,7 +71,7 @@ class Links:
 
     def set_address(self, link: int, address: Address | None) -> None:
         """Change the address that is configured for the far end of `link`. The session goes on."""
-        self._touch(link).set_address(address)
+        self._touch(link).state.addresses.configure(address)
 
     def handle(self, datagram: bytes, sender: Address, now: float) -> Drop | None:
         """Take in an untrusted datagram, or say why it was dropped."""
@@ -88,12 +88,9 @@ class Links:
 
     def poll(self, now: float) -> None:
         """Do whatever is due, and set the next `deadline`."""
-        self.deadline, horizon = math.inf, now
-        if now >= self._looked_at + self._look_ahead_s / 2:
-            # Most deadlines prove early. Renewed together, they wake the node once, not once each.
-            self._looked_at, horizon = now, now + self._look_ahead_s
+        self.deadline = math.inf
         for channel in [*self.channels.values()]:
-            if channel.deadline <= horizon:
+            if channel.deadline <= now:
                 channel.poll(now)
             if channel.deadline < self.deadline:
                 self.deadline = channel.deadline
@@ -101,8 +98,8 @@ class Links:
     def withdraw(self, is_obsolete: Callable[[bytes], bool]) -> None:
         """Take back those queued messages that are obsolete and have not begun to leave."""
         for channel in self.channels.values():
-            for outbox in channel.outboxes:
-                outbox.withdraw(is_obsolete)
+            channel.state.control.withdraw(is_obsolete)
+            channel.state.data.withdraw(is_obsolete)
 
     def counts(self, link: int, now: float) -> LinkCounts:
         """What this end of `link` has sent so far, and what has held it back."""
@@ -119,46 +116,46 @@ class Links:
 
     def limit(self, link: int, bytes_per_s: float | None) -> None:
         """Configure the most payload that `link` may carry."""
-        channel = self._touch(link)
-        if bytes_per_s != (channel.limit and channel.limit.bytes_per_s):
-            channel.limit = RateLimit(bytes_per_s) if bytes_per_s else None
+        state = self._touch(link).state
+        if bytes_per_s != (state.limit and state.limit.bytes_per_s):
+            state.limit = RateLimit(bytes_per_s) if bytes_per_s else None
 
     def bytes_per_s(self, link: int) -> float:
         """How fast `link` carries data: as configured, or else as measured so far."""
         channel = self.channels[link]
-        if channel.limit:
-            return channel.limit.bytes_per_s
-        measured = channel.sender.congestion.speed.delivered if channel.sender else 0.0
+        if channel.state.limit:
+            return channel.state.limit.bytes_per_s
+        session = channel.session
+        measured = session.sender.congestion.bandwidth.max_bytes_per_s if session else 0.0
         return max(measured, _SLOWEST_BYTES_PER_S)
 
     def data_room_bytes(self, link: int) -> int:
         """The longest message of data that `link` would now carry in one datagram."""
-        return self.channels[link].data_room_bytes
+        return self.channels[link].state.sizing.data_room_bytes
 
     def is_limited(self, link: int) -> bool:
         """Whether a rate is configured for `link`."""
-        return self.channels[link].limit is not None
+        return self.channels[link].state.limit is not None
 
     def round_trip_s(self, link: int) -> float:
         """The smoothed round trip of `link`."""
-        return self.channels[link].round_trip.mean_s
+        return self.channels[link].rtt.smoothed_s
 
     def has_room(self, link: int) -> bool:
         """Whether so little data waits for `link` that it might run dry."""
-        channel = self.channels[link]
-        backlog_bytes = max(2 * channel.data_room_bytes, _BACKLOG_S * self.bytes_per_s(link))
-        return channel.outboxes[1].waiting_bytes < backlog_bytes
+        backlog_bytes = max(2 * self.data_room_bytes(link), _BACKLOG_S * self.bytes_per_s(link))
+        return self.channels[link].state.data.waiting_bytes < backlog_bytes
 
     def is_idle(self, link: int) -> bool:
         """Whether no data waits for `link`, or is on its way."""
         channel = self.channels[link]
-        in_flight = channel.sender is not None and channel.sender.congestion.flight_bytes > 0
-        return not (in_flight or channel.outboxes[1].waiting_bytes)
+        in_flight = channel.session and channel.session.sender.congestion.bytes_in_flight
+        return not (in_flight or channel.state.data.waiting_bytes)
 
     def is_deserted(self, link: int, now: float) -> bool:
         """Whether the tail of an incoming link has said goodbye, or has stopped probing it."""
         channel = self.channels[link]
-        return not channel.sender or now >= channel.deserted_at
+        return not channel.session or now >= channel.deserted_at
 
     def describe(self, link: int) -> dict[str, Any]:
         """The state of `link`, in plain values."""
@@ -166,8 +163,17 @@ class Links:
         return {
             "outgoing": channel.outgoing,
             "alive": channel.pulse.alive,
-            "resent": channel.tally.resent,
+            "resent": channel.state.tally.resent,
         }
+
+    def address(self, link: int) -> Address | None:
+        """Where this end sends to: the configured address, or one that has proved itself since."""
+        return self.channels[link].state.addresses.current
+
+    def seal(self, link: int) -> Seal | None:
+        """The keys of the link's session, if it has one. They tell its name, and if it encrypts."""
+        session = self.channels[link].session
+        return session and session.terms.seal
 
     def _start(self, link: LinkConfig, now: float) -> Channel:
         self._configs[link.id] = link
@@ -178,9 +184,8 @@ class Links:
 
     def _touch(self, link: int) -> Channel:
         channel = self.channels[link]
-        channel.poll_by(-math.inf)
+        channel.wake()
         return channel
 
-    def _poll_by(self, deadline: float) -> None:
-        if deadline < self.deadline:
-            self.deadline = deadline
+    def _wake(self) -> None:
+        self.deadline = -math.inf

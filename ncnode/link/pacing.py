@@ -5,13 +5,13 @@ import math
 from ncnode.link.lanes import Segment
 
 _LIMIT_CATCH_UP_S = 0.02
+"""A node that is woken late makes up for this much lost time: a few of the kernel's time slices."""
 _QUANTUM_S = 0.001
+"""BBR's send quantum. A node is woken once for all the datagrams that are due within this time."""
 
 
 class RateLimit:
     """A configured payload rate. A segment leaves when it would have crossed such a link."""
-
-    __slots__ = ("_free_at", "bytes_per_s")
 
     def __init__(self, bytes_per_s: float) -> None:
         self.bytes_per_s = bytes_per_s
@@ -21,14 +21,11 @@ class RateLimit:
         return max(self._free_at, segment.queued_at) + segment.payload_bytes / self.bytes_per_s
 
     def on_sent(self, segment: Segment, now: float) -> None:
-        # A node that is woken late makes up for a little lost time, and no more.
         self._free_at = max(self.release_at(segment), now - _LIMIT_CATCH_UP_S)
 
 
 class Pacer:
-    """Lets datagrams go a millisecond's worth at a time, since each waking costs more than one."""
-
-    __slots__ = ("bytes_per_s", "catch_up_s", "free_at")
+    """Spaces datagrams out to the pacing rate that congestion control has set."""
 
     def __init__(self, bytes_per_s: float) -> None:
         self.bytes_per_s = bytes_per_s

@@ -1,120 +1,138 @@
-"""Which segments are in flight, and which of them arrived or were lost, after RFC 9002.
+"""Which segments are in flight, and which of them arrived or were lost, as in RFC 9002 section 6.
 
-Nothing is resent on a guess. A segment is lost only once a later datagram has been acknowledged,
-by three numbers or for longer than a round trip. Each acknowledgement costs only as much work as
-it has news.
+A segment is *overtaken* once a later datagram has been acknowledged. It is lost when that datagram
+is later by the packet threshold, or when the time threshold has passed.
+
+If an overtaken segment arrives after all, the path reorders. Then only time counts, and the wait
+grows to cover what was seen, as the reordering window of RACK does (RFC 8985).
 """
 
 import math
+from bisect import bisect
 from collections import deque
 
 from ncnode.link.lanes import Segment
-from ncnode.link.round_trip import RoundTrip
-from ncnode.wire.acks import NEWEST, WELL_FORMED_LENGTHS, read_runs
-from ncnode.wire.datagram import PATIENT
+from ncnode.link.rtt import GRANULARITY_S, RttEstimator
+from ncnode.wire.acks import Run, read_runs
+from ncnode.wire.datagram import PATIENT, LinkRuleError
 
-_OVERTAKING_NUMBERS = 3
-_MAX_QUESTIONS = 4096
-_read_newest = NEWEST.unpack_from
+_PACKET_THRESHOLD = 3
+"""The RFC's kPacketThreshold."""
+_MAX_REORDERING_S = 0.25
+"""A datagram that is later than this had better be resent, even if it may still come."""
+_REORDERING_MARGIN = 1.25
+"""The window is a little longer than the worst that was seen, since worse is likely to follow."""
+_REORDERING_DECAY = 15 / 16
+"""Each real loss shortens the window. RACK resets its window after 16 recoveries."""
+_MAX_ASKED = 4096
+"""Bounds the memory that a neighbour takes by never answering."""
 
 
-class Recovery:
+class LossRecovery:
     """Tell it of each datagram that leaves, and give it each acknowledgement."""
 
-    __slots__ = (
-        "_reorders", "acked", "flight", "last_asked_at", "overtaken", "questions", "round_trip",
-    )  # fmt: skip
-
-    def __init__(self, round_trip: RoundTrip) -> None:
-        self.acked = 0
-        """The highest number that is known to have arrived."""
+    def __init__(self, rtt: RttEstimator) -> None:
+        self.rtt = rtt
+        self.largest_acked = 0
         self.flight: deque[Segment] = deque()
-        """Those with higher numbers, in order. The sender appends to it."""
-        self.round_trip = round_trip
-        self.last_asked_at = -math.inf
+        """The segments with larger numbers than that, in order. The sender appends to it."""
         self.overtaken: list[Segment] = []
-        self.questions: deque[tuple[int, float]] = deque(maxlen=_MAX_QUESTIONS)
-        self._reorders = False
+        self.last_asked_at = -math.inf
+        self._asked: deque[tuple[int, float]] = deque(maxlen=_MAX_ASKED)
+        """The number and the time of each ack-eliciting datagram that is still unanswered."""
+        self._declared_lost: list[tuple[int, float]] = []
+        """The same for the datagrams that were declared lost, and might yet be acknowledged."""
+        self._reordering_s = 0.0
 
     @property
     def asked_at(self) -> float | None:
-        """When the oldest prompt datagram left that is still unanswered."""
-        return self.questions[0][1] if self.questions else None
+        """When the oldest ack-eliciting datagram left that is still unanswered."""
+        return self._asked[0][1] if self._asked else None
 
     @property
     def is_urgent(self) -> bool:
-        """Whether anything but a wave is in flight."""
+        """Whether any segment in flight is in a hurry."""
         return any(not segment.flags & PATIENT for segment in self.flight)
 
-    def ask(self, number: int, now: float) -> None:
-        """Note that a prompt datagram left."""
-        self.questions.append((number, now))
+    @property
+    def loss_time(self) -> float:
+        """When `take_lost` will have something, if no acknowledgement comes first."""
+        return self._lost_at(self.overtaken[0]) if self.overtaken else math.inf
+
+    def on_asked(self, number: int, now: float) -> None:
+        """Note that an ack-eliciting datagram left."""
+        self._asked.append((number, now))
         self.last_asked_at = now
 
-    def take(self, acks: bytes, sent: int, now: float) -> tuple[list[Segment], float | None]:
-        """The segments that `acks` newly shows to have arrived, and a round trip if any.
+    def on_acks(self, acks: bytes, sent: int, now: float) -> tuple[list[Segment], float | None]:
+        """The segments that `acks` newly show to have arrived, and an RTT sample if there is one.
 
-        `sent` is the last number that has left. Raises ValueError if `acks` make no sense.
+        `sent` is the last number that has left. Raises LinkRuleError if `acks` make no sense.
         """
-        highest, length = _read_newest(acks) if len(acks) in WELL_FORMED_LENGTHS else (math.inf, 0)
-        if highest > sent:
-            raise ValueError("acknowledgements that are malformed, or of what was never sent")
-        if highest < self.acked:
+        runs = read_runs(acks)
+        largest = runs[-1][1]
+        if largest > sent:
+            raise LinkRuleError("acknowledgements of what was never sent")
+        if largest < self.largest_acked:
             return [], None
-        self.acked, flight, questions, round_trip_s = highest, self.flight, self.questions, None
-        while questions and questions[0][0] <= highest:
-            number, asked_at = questions.popleft()
-            round_trip_s = now - asked_at if number == highest else None
-        passed, doubted = self.overtaken, len(self.overtaken)
-        while flight and flight[0].number <= highest:
-            passed.append(flight.popleft())
-        self.overtaken = []
-        if passed and passed[0].number <= highest - length:
-            arrived = self._sift(passed, acks)
-        else:
-            arrived = passed
-        if doubted and arrived and arrived[0].number <= passed[doubted - 1].number:
-            self._reorders = True
-        return arrived, round_trip_s
+        before, self.largest_acked, latest_rtt_s = self.largest_acked, largest, None
+        while self._asked and self._asked[0][0] <= largest:
+            number, asked_at = self._asked.popleft()
+            latest_rtt_s = now - asked_at if number == largest else None
+        passed, self.overtaken, arrived = self.overtaken, [], []
+        while self.flight and self.flight[0].number <= largest:
+            passed.append(self.flight.popleft())
+        for segment in passed:
+            if _covers(runs, segment.number):
+                arrived.append(segment)
+                if segment.number < before:
+                    self._widen_reordering(segment.sent_at, now)
+            else:
+                segment.successor_arrived = _covers(runs, segment.number + 1)
+                self.overtaken.append(segment)
+        if self._declared_lost:
+            self._review_losses(runs, now)
+        return arrived, latest_rtt_s
 
     def take_lost(self, now: float) -> list[Segment]:
-        """Remove the segments that must be resent."""
-        count = 0
-        for segment in self.overtaken:
-            if self._lost_at(segment) > now:
-                break
-            count += 1
+        """Remove the segments that count as lost by now."""
+        count = bisect(self.overtaken, now, key=self._lost_at)
         lost, self.overtaken = self.overtaken[:count], self.overtaken[count:]
+        self._declared_lost += [(segment.number, segment.sent_at) for segment in lost]
         return lost
 
     def take_overdue(self, now: float) -> list[Segment]:
         """Remove the unpaced segments whose acknowledgement is overdue."""
-        sent_by, kept, overdue = now - self.round_trip.timeout_s, deque[Segment](), list[Segment]()
+        sent_by, kept, overdue = now - self.rtt.pto_s, deque[Segment](), list[Segment]()
         for segment in self.flight:
             (kept if segment.is_paced or segment.sent_at > sent_by else overdue).append(segment)
         self.flight = kept
         return overdue
 
-    @property
-    def next_loss_at(self) -> float:
-        """When `take_lost` will have something, if no acknowledgement comes first."""
-        return self._lost_at(self.overtaken[0]) if self.overtaken else math.inf
-
     def _lost_at(self, segment: Segment) -> float:
-        round_trip = self.round_trip
-        if self._reorders:
-            return segment.sent_at + max(round_trip.reorder_s, round_trip.timeout_s)
-        if self.acked - segment.number >= _OVERTAKING_NUMBERS:
+        rtt = self.rtt
+        if not self._reordering_s and self.largest_acked - segment.number >= _PACKET_THRESHOLD:
             return -math.inf
-        return segment.sent_at + round_trip.reorder_s
+        return segment.sent_at + max(rtt.loss_delay_s, rtt.smoothed_s + self._reordering_s)
 
-    def _sift(self, passed: list[Segment], acks: bytes) -> list[Segment]:
-        """Those of `passed` that lie in a run. The others stay overtaken."""
-        arrived, runs = list[Segment](), read_runs(acks)
-        first, last = next(runs)
-        for segment in reversed(passed):
-            while segment.number < first:
-                first, last = next(runs, (0, 0))
-            (arrived if segment.number <= last else self.overtaken).append(segment)
-        self.overtaken.reverse()
-        return arrived[::-1]
+    def _review_losses(self, runs: list[Run], now: float) -> None:
+        """Learn from the losses that have proved spurious, and from those that have proved real."""
+        declared, self._declared_lost = self._declared_lost, []
+        for number, sent_at in declared:
+            if _covers(runs, number):
+                self._widen_reordering(sent_at, now)
+            elif now < sent_at + self.rtt.pto_s + _MAX_REORDERING_S:
+                self._declared_lost.append((number, sent_at))
+            elif self._reordering_s > GRANULARITY_S:
+                self._reordering_s *= _REORDERING_DECAY
+            else:
+                self._reordering_s = 0.0
+
+    def _widen_reordering(self, sent_at: float, now: float) -> None:
+        needed_s = _REORDERING_MARGIN * max(now - sent_at - self.rtt.smoothed_s, GRANULARITY_S)
+        self._reordering_s = min(max(self._reordering_s, needed_s), _MAX_REORDERING_S)
+
+
+def _covers(runs: list[Run], number: int) -> bool:
+    place = bisect(runs, (number, math.inf))
+    return place > 0 and number <= runs[place - 1][1]

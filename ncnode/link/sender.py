@@ -1,201 +1,256 @@
 """The sending half of a session: what leaves when, and what leaves again.
 
 Acknowledgements name datagrams, not segments, and ride on whatever goes the other way. A receiver
-sends one on its own only when asked. So a wave's fitness acknowledges its pilot, the next pilot
-acknowledges the fitness, and a loss-free wave costs two datagrams a link.
+sends one on its own only when it is asked to, by the prompt flag. That flag is what makes a
+datagram *ack-eliciting*. So a request and its reply acknowledge each other, and cost two datagrams.
 """
 
 import math
+from dataclasses import dataclass
 
-from ncnode.link.arrivals import Arrivals
-from ncnode.link.congestion import FIRST_DATAGRAMS, Congestion
+from ncnode.link.addresses import PeerAddresses
+from ncnode.link.congestion import INITIAL_DATAGRAMS, CongestionController
 from ncnode.link.counts import Hold, SendTally
-from ncnode.link.endpoint import Emit
+from ncnode.link.endpoint import Endpoint
+from ncnode.link.handshake import SessionTerms
 from ncnode.link.lanes import Outbox, Segment
 from ncnode.link.pacing import RateLimit
-from ncnode.link.recovery import Recovery
-from ncnode.model.config import MTU_DATAGRAM_BYTES
+from ncnode.link.received import ReceivedNumbers
+from ncnode.link.recovery import LossRecovery
+from ncnode.link.rtt import RttEstimator
+from ncnode.link.sizing import DatagramSizing
+from ncnode.model.config import MTU_DATAGRAM_BYTES, Address
 from ncnode.wire.datagram import DATA, NO_SEGMENT, OVERHEAD_BYTES, PROMPT, SIGNAL
-from ncnode.wire.keys import Seal
+from ncnode.wire.signals import SIGNAL_CODEC, Padding, Signal
 
-MAX_LOSSES = 20
-"""A link that loses one segment this often has failed, whatever else it answers."""
-_LONGEST_DATAGRAM_S, _FINEST_S = 0.025, 0.003
+_ACKS_PER_RTT, _ACKS_PER_WINDOW = 8, 4
+"""A busy sender asks for so many acknowledgements. With fewer, it would send in long bursts."""
+_QUEUED_ACKS = 2
+"""If the round trip grows, a thin return path may be the cause. So the sender then asks so seldom
+that the delay would hold no more acknowledgements than this."""
 _LOSSY_DATAGRAMS = 256
-"""After a sign of loss, this many datagrams each ask for a prompt acknowledgement."""
-_FREE_BYTES = FIRST_DATAGRAMS * MTU_DATAGRAM_BYTES
-"""So much control, or else one datagram, may be in flight without asking congestion control."""
+"""A link counts as lossy for this many datagrams after a sign of loss, so from about 0.4% on."""
+_UNPACED_BYTES = INITIAL_DATAGRAMS * MTU_DATAGRAM_BYTES
+"""An initial window of control, or else one datagram, may be in flight beside the data's window."""
+
+
+@dataclass
+class LinkState:
+    """What a link keeps from one session to the next, and each session's sender works with."""
+
+    endpoint: Endpoint
+    addresses: PeerAddresses
+    sizing: DatagramSizing
+    tally: SendTally
+    control: Outbox
+    data: Outbox
+    share: float
+    """As in `CongestionController`."""
+    limit: RateLimit | None = None
 
 
 class Sender:
-    """Takes segments from two lanes, control first."""
+    """Takes segments from the two lanes, control first."""
 
     def __init__(
-        self,
-        seal: Seal,
-        lanes: tuple[Outbox, Outbox],
-        arrivals: Arrivals,
-        recovery: Recovery,
-        congestion: Congestion,
-        room_bytes: int,
-        ask_s: float,
-        transmit: Emit,
-        tally: SendTally,
+        self, terms: SessionTerms, state: LinkState, received: ReceivedNumbers, now: float
     ) -> None:
-        self.sent = 0
+        self.rtt = RttEstimator(state.endpoint.timers.silence_s)
+        self.rtt.sample(terms.rtt_s)
+        self.recovery = LossRecovery(self.rtt)
+        first_bytes = state.sizing.least_room_bytes + OVERHEAD_BYTES
+        self.congestion = CongestionController(
+            first_bytes, terms.peer_window_bytes, state.share, terms.rtt_s, now
+        )
+        self._seal = terms.seal
+        self._state = state
+        self._received = received
+        self._number = 0
         """The number of the last datagram."""
-        self.suited_bytes = 0
-        """What crosses in a moment, by the quickest segment, which a busy sender cannot lower."""
-        self.recovery = recovery
-        self.congestion = congestion
-        self._seal = seal
-        self._control, self._data = lanes
-        self._arrivals = arrivals
-        self._room = room_bytes
-        self._ask_s = ask_s
-        self._transmit = transmit
-        self._tally = tally
-        self._free_bytes = 0
+        self._unpaced_bytes = 0
+        self._unasked_bytes = 0
+        """The paced bytes that have left since the last ack-eliciting datagram."""
         self._lossy_until = 0
 
     @property
     def is_lossy(self) -> bool:
-        return self.sent < self._lossy_until
+        return self._number < self._lossy_until
 
     def note_loss(self) -> None:
         """Learn that the link has lost or reordered something, in either direction."""
-        self._lossy_until = self.sent + _LOSSY_DATAGRAMS
+        self._lossy_until = self._number + _LOSSY_DATAGRAMS
 
-    def flush(self, limit: RateLimit | None, now: float) -> float:
+    def flush(self, now: float) -> float:
         """Send all that may go now. Returns when more may, if no acknowledgement comes first."""
-        burst: list[Segment] = []
-        release_at = self._fill(burst, self._control, None, now)
-        if not self._control.waiting_bytes:
-            release_at = self._fill(burst, self._data, limit, now)
-        if burst:
-            last = burst.pop()
-            # A first burst may take long to cross a narrow path, which must not seem silent then.
-            is_first = not self.congestion.speed.delivered
-            for segment in burst:
-                self._launch(segment, PROMPT if is_first and segment.is_paced else 0, now)
-            asks = self.is_lossy or (last.is_paced and (is_first or not self._can_wait(now)))
-            self._launch(last, PROMPT if asks else 0, now)
+        state, burst = self._state, list[Segment]()
+        release_at = self._take_control(burst, now)
+        if not state.control.waiting_bytes:
+            release_at = self._take_data(burst, now)
+        # A first window may take long to cross a narrow path, which must not seem silent meanwhile.
+        is_first = not self.congestion.bandwidth.max_bytes_per_s
+        for segment in burst:
+            is_last = segment is burst[-1]
+            asks = (is_first and segment.is_paced) or (is_last and self._should_ask(segment, now))
+            self._launch(segment, PROMPT if asks else 0, now)
+        if self._unasked_bytes and self._is_eager:
+            # If the sender pauses, no datagram will come along to carry the question.
+            if now < (ask_at := self.recovery.last_asked_at + 2 * self._ask_gap_s):
+                return min(release_at, ask_at)
+            self.send_bare(PROMPT, now)
         return release_at
 
     def send_bare(self, flags: int, now: float) -> None:
         """Send an acknowledgement, or with PROMPT a probe."""
-        self._emit(flags, 0, NO_SEGMENT, now)
+        if black_hole_bytes := self._state.sizing.black_hole_bytes:
+            acks = self._received.take_acks(self._state.sizing.room_bytes)
+            padding = _padding(black_hole_bytes - OVERHEAD_BYTES - len(acks))
+            self._emit(flags | SIGNAL, 0, padding, now, acks=acks)
+        else:
+            self._emit(flags, 0, NO_SEGMENT, now)
 
-    def signal(self, encoded: bytes, now: float) -> None:
-        self._emit(SIGNAL, 0, encoded, now)
+    def signal(self, signal: Signal, now: float, to: Address | None = None) -> None:
+        """Send a signal. It carries no acknowledgements if it goes `to` an address of its own."""
+        self._emit(SIGNAL, 0, SIGNAL_CODEC.encode(signal), now, to, b"" if to else None)
 
-    def take_acks(self, acks: bytes, now: float) -> bool:
-        """Let go of what has arrived. Returns whether anything waits to be sent, or may be lost.
-
-        Raises ValueError if `acks` make no sense.
-        """
-        arrived, round_trip_s = self.recovery.take(acks, self.sent, now)
-        if round_trip_s is not None:
-            self.recovery.round_trip.sample(round_trip_s)
-            self.congestion.on_round_trip(round_trip_s, now)
-        paced_bytes = 0
+    def on_acks(self, acks: bytes, now: float) -> None:
+        """Let go of what has arrived. Raises LinkRuleError if `acks` make no sense."""
+        state, congestion, paced_bytes = self._state, self.congestion, 0
+        arrived, latest_rtt_s = self.recovery.on_acks(acks, self._number, now)
+        if latest_rtt_s is not None:
+            self.rtt.sample(latest_rtt_s)
+            congestion.on_rtt_sample(latest_rtt_s, now)
+        state.tally.acked += len(arrived)
         for segment in arrived:
+            state.sizing.on_acked(segment)
             if segment.flags & DATA:
-                self._tally.acked_bytes += len(segment.encoded)
+                state.tally.acked_bytes += len(segment.encoded)
             if segment.is_paced:
-                paced_bytes += len(segment.encoded) + OVERHEAD_BYTES
+                paced_bytes += _paced_bytes(segment)
             else:
-                self._free_bytes -= len(segment.encoded)
+                self._unpaced_bytes -= len(segment.encoded)
         if paced_bytes:
             last = arrived[-1]
-            crossing_s = max(now - last.sent_at - self.congestion.delay.least_s, _FINEST_S)
-            suited_bytes = int(len(last.encoded) * _LONGEST_DATAGRAM_S / crossing_s)
-            self.suited_bytes = max(self.suited_bytes, suited_bytes)
-            self.congestion.on_acked(paced_bytes, last.sent_at, now)
-        waiting_bytes = self._control.waiting_bytes + self._data.waiting_bytes
-        return bool(self.recovery.overtaken or waiting_bytes)
+            state.sizing.on_crossed(last, now - last.sent_at - self.rtt.least_s)
+            congestion.on_acked(paced_bytes, last.sent_at, now)
 
-    def requeue_lost(self, now: float) -> list[Segment]:
-        """Queue again what is known to be lost, and return it."""
-        lost = self.recovery.take_lost(now)
+    def requeue_lost(self, now: float) -> None:
+        """Queue again what is known to be lost."""
+        self._state.sizing.on_lost(lost := self.recovery.take_lost(now))
         for segment in lost:
-            segment.losses += 1
-            self._tally.lost += 1
+            self._state.tally.lost += 1
             if segment.is_paced:
-                size = len(segment.encoded) + OVERHEAD_BYTES
-                self.congestion.on_lost(size, segment.sent_at, now)
+                self.congestion.on_lost(_paced_bytes(segment), segment.sent_at, now)
             self._requeue(segment, now)
             self.note_loss()
-        return lost
 
-    def requeue_overdue(self, now: float) -> list[Segment]:
+    def requeue_overdue(self, now: float) -> None:
         """On a lossy link, resend unpaced control with a probe. That saves a round trip."""
-        overdue = self.recovery.take_overdue(now) if self.is_lossy else []
-        for segment in overdue:
+        for segment in self.recovery.take_overdue(now) if self.is_lossy else ():
             self._requeue(segment, now)
-        return overdue
 
-    def _can_wait(self, now: float) -> bool:
-        """Whether so little is being sent that one acknowledgement may serve several bursts."""
+    @property
+    def _is_eager(self) -> bool:
+        """Whether a late acknowledgement would hold up data, or the repair of a loss."""
         congestion = self.congestion
-        return not (
-            self._data.waiting_bytes
-            or self._control.waiting_bytes
-            or 4 * congestion.flight_bytes > congestion.window_bytes
-            or now >= self.recovery.last_asked_at + self._ask_s
-        )
+        is_busy = _ACKS_PER_WINDOW * congestion.bytes_in_flight > congestion.window_bytes
+        return is_busy or self.is_lossy or self._state.data.waiting_bytes > 0
+
+    @property
+    def _ask_gap_s(self) -> float:
+        ask_s = self._state.endpoint.timers.ask_s
+        if not self._is_eager:
+            return ask_s
+        queued_s = self.rtt.smoothed_s - self.congestion.delay.min_rtt_s
+        return min(max(self.rtt.smoothed_s / _ACKS_PER_RTT, queued_s / _QUEUED_ACKS), ask_s)
+
+    def _should_ask(self, last: Segment, now: float) -> bool:
+        """Whether the last datagram of a burst should be ack-eliciting."""
+        if not last.is_paced:
+            return self.is_lossy
+        unasked_bytes = self._unasked_bytes + _paced_bytes(last)
+        is_due = now >= self.recovery.last_asked_at + self._ask_gap_s
+        return is_due or _ACKS_PER_WINDOW * unasked_bytes >= self.congestion.window_bytes
 
     def _requeue(self, segment: Segment, now: float) -> None:
-        self._tally.resent += 1
+        state = self._state
+        state.tally.resent += 1
         if not segment.is_paced:
-            self._free_bytes -= len(segment.encoded)
-        (self._data if segment.flags & DATA else self._control).resend(segment, now)
+            self._unpaced_bytes -= len(segment.encoded)
+        if segment.flags & DATA:
+            state.tally.resent_bytes += segment.datagram_bytes
+        (state.data if segment.flags & DATA else state.control).resend(segment, now)
 
-    def _fill(
-        self, burst: list[Segment], outbox: Outbox, limit: RateLimit | None, now: float
-    ) -> float:
-        """Move what may go from `outbox` to `burst`. Returns when the next segment may."""
-        congestion, is_data = self.congestion, outbox is self._data
+    def _take_control(self, burst: list[Segment], now: float) -> float:
+        """Move what may go from the control lane to `burst`. Returns when the next segment may."""
+        outbox = self._state.control
         while segment := outbox.peek():
             size = len(segment.encoded)
-            if limit and (release_at := limit.release_at(segment)) > now:
-                congestion.on_idle(now)
-                self._tally.hold(Hold.RATE_LIMIT, now)
+            segment.is_paced = 0 < self._unpaced_bytes > _UNPACED_BYTES - size
+            if not segment.is_paced:
+                self._unpaced_bytes += size
+            elif (release_at := self.congestion.admit(_paced_bytes(segment), now)) > now:
                 return release_at
-            segment.is_paced = is_data or 0 < self._free_bytes > _FREE_BYTES - size
-            if segment.is_paced:
-                if (release_at := congestion.release_at(size + OVERHEAD_BYTES, now)) > now:
-                    if self._data.waiting_bytes:
-                        self._tally.hold(Hold.CONGESTION, now)
-                    return release_at
-                congestion.on_sent(size + OVERHEAD_BYTES, now)
-            else:
-                self._free_bytes += size
-            if limit:
-                limit.on_sent(segment, now)
             burst.append(outbox.pop())
-        if is_data:
-            congestion.on_idle(now)
-            self._tally.hold(Hold.APP_LIMITED, now)
         return math.inf
 
-    def _launch(self, segment: Segment, prompt: int, now: float) -> None:
-        segment.number, segment.sent_at = self.sent + 1, now
-        self.recovery.flight.append(segment)
-        self._emit(segment.flags | prompt, segment.sequence, segment.encoded, now)
+    def _take_data(self, burst: list[Segment], now: float) -> float:
+        """The same for the data lane."""
+        state, limit, hold, release_at = self._state, self._state.limit, Hold.APP_LIMITED, math.inf
+        state.data.room_bytes = state.sizing.data_room_bytes
+        while segment := state.data.peek():
+            if limit and (limited_until := limit.release_at(segment)) > now:
+                hold, release_at = Hold.RATE_LIMIT, limited_until
+                break
+            if (paced_until := self.congestion.admit(_paced_bytes(segment), now)) > now:
+                hold, release_at = Hold.CONGESTION, paced_until
+                break
+            if limit:
+                limit.on_sent(segment, now)
+            segment.is_paced = True
+            burst.append(state.data.pop())
+        state.tally.hold(hold, now)
+        if hold is not Hold.CONGESTION:
+            self.congestion.on_app_limited(now)
+        return release_at
 
-    def _emit(self, flags: int, sequence: int, encoded: bytes, now: float) -> None:
-        self.sent = number = self.sent + 1
-        self._tally.sent += 1
+    def _launch(self, segment: Segment, prompt: int, now: float) -> None:
+        segment.number, segment.sent_at = self._number + 1, now
+        self.recovery.flight.append(segment)
+        if segment.is_paced:
+            self._unasked_bytes += _paced_bytes(segment)
+        flags = segment.flags | prompt
+        segment.datagram_bytes = self._emit(flags, segment.sequence, segment.encoded, now)
+
+    def _emit(
+        self,
+        flags: int,
+        sequence: int,
+        encoded: bytes,
+        now: float,
+        to: Address | None = None,
+        acks: bytes | None = None,
+    ) -> int:
+        """Send one datagram, and return its length."""
+        state = self._state
+        self._number += 1
+        state.tally.sent += 1
         if flags & PROMPT:
-            self.recovery.ask(number, now)
-        arrivals = self._arrivals
-        acks = arrivals.acks()
-        if len(acks) + len(encoded) <= self._room:
-            arrivals.is_owed = False
-        else:
-            acks = b""
-        seal, transmit = self._seal, self._transmit
-        datagram = seal.build(flags, number, sequence, acks, encoded)
-        assert arrivals.origin is not None
-        transmit(seal.link, datagram, arrivals.origin)
+            self.recovery.on_asked(self._number, now)
+            self._unasked_bytes = 0
+        if acks is None:
+            acks = self._received.take_acks(state.sizing.room_bytes - len(encoded))
+        datagram = self._seal.build(flags, self._number, sequence, acks, encoded)
+        to = to or state.addresses.current
+        assert to is not None
+        state.endpoint.emit(self._seal.link, datagram, to)
+        return len(datagram)
+
+
+def _paced_bytes(segment: Segment) -> int:
+    return len(segment.encoded) + OVERHEAD_BYTES
+
+
+def _padding(size: int) -> bytes:
+    """A Padding signal that takes `size` bytes, or as near to that as msgpack's lengths allow."""
+    excess = len(SIGNAL_CODEC.encode(Padding(bytes(max(size, 0))))) - size
+    return SIGNAL_CODEC.encode(Padding(bytes(max(size - excess, 0))))

@@ -4,18 +4,79 @@ import contextlib
 import socket
 import struct
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from ncnode.content.gateway import GatewayContent
-from ncnode.model.addresses import family_of
-from ncnode.model.config import Address
+from ncnode.model.addresses import family_of, ip_of
+from ncnode.model.config import MAX_DATAGRAM_BYTES, Address
 
 LOOPBACK_DATAGRAM_BYTES = 65000 if sys.platform == "linux" else 9216
 _WANTED_BUFFER_BYTES = 4 << 20
-_SO_MEMINFO = 55
-_MEMINFO = struct.Struct("9I")
+# Linux has these options, but Python 3.11 has no names for them.
+_SO_TIMESTAMPNS, _SO_MEMINFO, _IP_PKTINFO = 35, 55, 8
+_TIMESPEC, _MEMINFO = struct.Struct("ll"), struct.Struct("9I")
+_ANCILLARY_BYTES = 128
+
+Arrival = tuple[bytes, Address] | tuple[bytes, Address, float]
+"""A datagram, its sender and, if asked for, when it reached the socket by `time.monotonic`."""
+
+
+class ReturnAddress(tuple[str, int]):
+    """A sender's address, which also knows to which of this host's addresses the sender wrote.
+
+    A socket on the wildcard would otherwise answer from whichever address the route suggests, and
+    the sender's NAT or firewall would drop that answer.
+    """
+
+    pktinfo: tuple[int, int, bytes]
+
+
+class SocketReader:
+    """Reads datagrams, with what the kernel knows of each where that is needed."""
+
+    def __init__(self, sock: socket.socket) -> None:
+        self._socket = sock
+        self.read: Callable[[], Arrival] = partial(
+            sock.recvfrom, MAX_DATAGRAM_BYTES, int(socket.MSG_DONTWAIT)
+        )
+        """Returns the next datagram, or raises BlockingIOError."""
+        own = ip_of(sock.getsockname()[0])
+        if own and own.is_unspecified and sys.platform == "linux":
+            if sock.family == socket.AF_INET6:
+                self._ask_for(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO)
+            else:
+                self._ask_for(socket.IPPROTO_IP, _IP_PKTINFO)
+
+    def stamp_arrivals(self) -> None:
+        self._ask_for(socket.SOL_SOCKET, _SO_TIMESTAMPNS)
+
+    def _ask_for(self, level: int, option: int) -> None:
+        self._socket.setsockopt(level, option, 1)
+        self.read = self._read_with_ancillary
+
+    def _read_with_ancillary(self) -> Arrival:
+        datagram, ancillary, _, sender = self._socket.recvmsg(
+            MAX_DATAGRAM_BYTES, _ANCILLARY_BYTES, socket.MSG_DONTWAIT
+        )
+        arrived_at = None
+        for level, kind, value in ancillary:
+            if level == socket.SOL_SOCKET:
+                seconds, nanoseconds = _TIMESPEC.unpack(value)
+                # The stamp is of the wall clock, which may have been set since.
+                waited_ns = max(0, time.time_ns() - seconds * 10**9 - nanoseconds)
+                arrived_at = time.monotonic() - waited_ns / 1e9
+            else:
+                # The answer keeps the local address, and leaves the interface to the route.
+                is_v6, sender = level == socket.IPPROTO_IPV6, ReturnAddress(sender)
+                sender.pktinfo = (
+                    level,
+                    kind,
+                    value[:16] + bytes(4) if is_v6 else bytes(4) + value[4:],
+                )
+        return (datagram, sender) if arrived_at is None else (datagram, sender, arrived_at)
 
 
 def open_socket(family: socket.AddressFamily = socket.AF_INET) -> socket.socket:
@@ -48,8 +109,11 @@ def transmitter(sock: socket.socket) -> Callable[[bytes, Address], None]:
     flags = int(socket.MSG_DONTWAIT)
 
     def transmit(datagram: bytes, to: Address) -> None:
-        try:  # noqa: SIM105 - `suppress` would cost more than the sending
-            sock.sendto(datagram, flags, to)
+        try:
+            if isinstance(to, ReturnAddress):
+                sock.sendmsg([datagram], [to.pktinfo], flags, to)
+            else:
+                sock.sendto(datagram, flags, to)
         except OSError:
             pass  # No route, no buffer or a firewall: to the link, all of these are loss.
 

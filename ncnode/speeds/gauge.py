@@ -113,9 +113,10 @@ class _Meter:
 
 def _read(link: int, before: LinkCounts, after: LinkCounts, seconds: float) -> Reading:
     waited_s = after.congested_s + after.rate_limited_s - before.congested_s - before.rate_limited_s
+    lost = after.lost - before.lost
     return Reading(
         link,
         bytes_per_s=(after.acked_bytes - before.acked_bytes) / seconds,
         is_full=waited_s >= _FULL_SHARE * seconds,
-        loss=min((after.lost - before.lost) / max(after.sent - before.sent, 1), 1.0),
+        loss=lost / max(lost + after.acked - before.acked, 1),
     )

@@ -22,7 +22,7 @@ _TWIN_MEMORY_S = 120.0
 def is_up(links: Links, link: LinkConfig) -> bool:
     """Whether `link` has a session, and its far end is still heard from."""
     if link.outgoing:
-        return link.id in links.live() and links.channels[link.id].seal is not None
+        return link.id in links.live() and links.seal(link.id) is not None
     return not links.is_deserted(link.id, time.monotonic())
 
 
@@ -40,12 +40,12 @@ class SessionWatch:
     def look(self) -> None:
         node = self._station.node
         for link in node.config.links:
-            channel = node.links.channels.get(link.id)
-            if not (channel and channel.seal and channel.address):
+            seal = link.id in node.links.channels and node.links.seal(link.id)
+            if not (seal and (address := node.links.address(link.id))):
                 self._check_key(link)
-            elif self._sessions.get(link.id) != channel.seal.session:
-                self._sessions[link.id] = channel.seal.session
-                self._on_session(link, channel.address, channel.seal.encrypts)
+            elif self._sessions.get(link.id) != seal.session:
+                self._sessions[link.id] = seal.session
+                self._on_session(link, address, seal.encrypts)
 
     def _on_session(self, link: LinkConfig, address: Address, encrypts: bool) -> None:
         if self._told.get(link.id) == (address, encrypts):

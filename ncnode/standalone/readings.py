@@ -150,7 +150,8 @@ class Readings:
 
     def _describe(self, link: LinkConfig) -> dict[str, Any]:
         name, links, meter = self._node.config.name, self._node.links, self._meters[link.id]
-        channel, traffic = links.channels[link.id], self._daemon.station.traffic[link.id]
+        address, seal = links.address(link.id), links.seal(link.id)
+        traffic = self._daemon.station.traffic[link.id]
         counts, works = links.counts(link.id, time.monotonic()), is_up(links, link)
         return {
             "id": link.id,
@@ -160,8 +161,8 @@ class Readings:
             "round_trip_s": round(counts.smoothed_rtt_s, 6) if works else None,
             "loss": round(meter.loss, 4),
             "rate_bps": round(meter.rate_bps),
-            "address": channel.address and format_address(channel.address),
-            "encrypted": channel.seal.encrypts if channel.seal else None,
+            "address": address and format_address(address),
+            "encrypted": seal.encrypts if seal else None,
             "sent": traffic.sent,
             "sent_bytes": traffic.sent_bytes,
             "data_bytes": traffic.data_bytes,

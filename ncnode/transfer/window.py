@@ -22,6 +22,8 @@ _SLACK_S = 0.03
 """This allows for nodes that wait for a processor, where the links themselves take no time."""
 _PROMPTS_PER_WINDOW = 8
 """The sinks report this often in each window, so at most an eighth of it waits for a report."""
+_DOUBT_GROWTH = 1.25
+"""The path is emptied again only for a round trip that has grown by more than its usual spread."""
 _LEAST_DATAGRAMS = 24
 """A window holds this many datagrams, so that a relay finds several each time that it wakes."""
 _MAX_HOLD_S = 0.025
@@ -89,7 +91,8 @@ class Window:
         """The highest rate of the last period, and of this one."""
         self._period_ends_at = -math.inf
         self._was_full = False
-        self._peak_bytes = 0
+        self._doubt_s = 0.0
+        """A round trip up to this long has already been checked by emptying the path."""
         self._draining = False
         self._sent_at = -math.inf
         self._hold_s = 0.0
@@ -191,6 +194,8 @@ class Window:
         round_trip_s = max(now - prompt.sent_at, 1e-6)
         if prompt.is_alone or round_trip_s < self.round_trip_s:
             horizon_s, self.round_trip_s = self.horizon_s, round_trip_s
+            if 2 * self.horizon_s < horizon_s:
+                self._doubt_s = 0.0
             # A slow consumer looks like a longer path, so old rates may at most double the window.
             if (trust := 2 * horizon_s / self.horizon_s) < 1:
                 self._rates = [trust * rate for rate in self._rates]
@@ -205,7 +210,8 @@ class Window:
         least_bytes = self._bounds.least_bytes if self._rates[0] else self._bounds.first_bytes
         wanted_bytes = int(max(self._rates) * self.horizon_s)
         self.size_bytes = min(max(wanted_bytes, least_bytes, self._least_bytes), MAX_WINDOW_BYTES)
-        self._peak_bytes = max(self._peak_bytes, self.size_bytes)
-        if 2 * self.size_bytes <= self._peak_bytes:
-            # The rate may have fallen only because the path grew longer. An empty path will tell.
-            self._peak_bytes, self._draining = self.size_bytes, True
+        lasting_s = min(before_s, self._queued_s) + self.round_trip_s
+        if lasting_s > max(_DOUBT_GROWTH * self.horizon_s, self._doubt_s):
+            # Either a slow link holds even the least window, or the path has become longer. Only
+            # the round trip of an empty path can tell which.
+            self._doubt_s, self._draining = _DOUBT_GROWTH * round_trip_s, True

@@ -1,39 +1,50 @@
-"""Acknowledgements: the numbers that have arrived, as runs from the highest down.
+"""Acknowledgements: the numbers that have arrived, as runs from the largest down.
 
-The highest number and the length of its run come first. Each older run follows as two lengths: of
-the gap above it, and its own.
+The largest number and the length of its run come first. Each older run follows as two lengths: of
+the gap above it, and its own. A number in a gap may have arrived too, and only be left out.
 """
 
+import heapq
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+
+from ncnode.wire.datagram import LinkRuleError
 
 Run = tuple[int, int]
 """The first and the last of some consecutive numbers."""
 
-MAX_RUNS = 32
+MAX_RUNS = 62
+"""So many fill the 255 bytes that a datagram has for them."""
 MAX_LENGTH = 0xFFFF
 NEWEST = struct.Struct(">QH")
 _OLDER = struct.Struct(">HH")
-WELL_FORMED_LENGTHS = frozenset(range(NEWEST.size, 256, _OLDER.size))
 
 
-def pack_older(runs: Sequence[Run]) -> bytes:
-    """What follows `NEWEST`, which stands for the last of the ascending `runs`."""
-    packed, above = [], runs[-1][0]
-    for first, last in reversed(runs[-MAX_RUNS:-1]):
-        if above - last - 1 > MAX_LENGTH:
+def pack_runs(runs: Sequence[Run]) -> bytes:
+    """Acknowledge the ascending `runs`. Of too many, the newest and the longest are chosen."""
+    if len(runs) > MAX_RUNS:
+        half = MAX_RUNS // 2
+        longest = heapq.nlargest(half, runs[:-half], key=lambda run: run[1] - run[0])
+        runs = [*sorted(longest), *runs[-half:]]
+    first, last = runs[-1]
+    above = max(first, last - MAX_LENGTH + 1)
+    packed = NEWEST.pack(last, last - above + 1)
+    for first, last in reversed(runs[:-1]):
+        gap, length = above - last - 1, min(last - first + 1, MAX_LENGTH)
+        if gap > MAX_LENGTH:
             break
-        packed.append(_OLDER.pack(above - last - 1, min(last - first + 1, MAX_LENGTH)))
-        if last - first >= MAX_LENGTH:
-            break
-        above = first
-    return b"".join(packed)
+        packed += _OLDER.pack(gap, length)
+        above = last - length + 1
+    return packed
 
 
-def read_runs(acks: bytes) -> Iterator[Run]:
-    """The runs of well-formed `acks`, highest first."""
+def read_runs(acks: bytes) -> list[Run]:
+    """The runs of untrusted `acks`, in ascending order. May raise LinkRuleError."""
+    if len(acks) < NEWEST.size or (len(acks) - NEWEST.size) % _OLDER.size:
+        raise LinkRuleError("malformed acknowledgements")
     last, length = NEWEST.unpack_from(acks)
-    yield last - length + 1, last
-    for gap, older_length in _OLDER.iter_unpack(acks[NEWEST.size :]):
-        last, length = last - length - gap, older_length
-        yield last - length + 1, last
+    runs = [(last - length + 1, last)]
+    for gap, length in _OLDER.iter_unpack(acks[NEWEST.size :]):
+        last = runs[-1][0] - gap - 1
+        runs.append((last - length + 1, last))
+    return runs[::-1]

@@ -77,6 +77,10 @@ class Drop(enum.StrEnum):
     """Authentic, but its message breaks the protocol."""
 
 
+class LinkRuleError(ValueError):
+    """An authentic datagram has broken the link's own rules, so that its session cannot go on."""
+
+
 class Header(NamedTuple):
     """The fields between the version and the acknowledgements."""
 
@@ -106,7 +110,7 @@ def read_header(datagram: bytes) -> Header | Drop:
 
 
 def can_wait(datagram: bytes) -> bool:
-    """Whether an untrusted datagram looks like the end of a wave's message, and asks nothing."""
+    """Whether an untrusted datagram is in no hurry, and asks for no acknowledgement."""
     return len(datagram) > FLAGS_AT and datagram[FLAGS_AT] & (PATIENT | PROMPT) == PATIENT
 
 

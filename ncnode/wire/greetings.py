@@ -3,40 +3,39 @@
 from typing import NamedTuple
 
 NONCE_BYTES = 16
-FEATURES = ("goodbye",)
-"""What this release can do beyond carrying messages. Each is used only if the far end names it."""
+FEATURES: tuple[str, ...] = ()
+"""The optional parts of the protocol that this release understands."""
 
 
 class Hello(NamedTuple):
-    """Forward: start a session, unless the head still has the one named here."""
+    """Forward: asks for a session, unless the head has or can start the one that is named here."""
 
     nonce: bytes
-    known_session: int
+    session_nonces: bytes
+    """The two nonces of the tail's session. Empty if it has none."""
     clock_us: int
-    """Any clock of the tail's. Its echo times the round trip."""
+    """Any clock of the tail's. Its echo shows which Hello was answered, as Karn's rule demands."""
+    rtt_us: int
+    """The round trip that the tail has measured, which the head takes as its first sample."""
     window_bytes: int
     """How much the sender's socket can hold for this link."""
     encrypt: bool
-    padding: bytes = b""
     features: tuple[str, ...] = ()
-    """The optional parts of the protocol that the sender understands."""
 
 
 class Welcome(NamedTuple):
-    """Backward, the answer to a Hello, whose nonce and clock it repeats."""
+    """Backward: the answer to a Hello, whose nonce and clock it repeats."""
 
     hello_nonce: bytes
     nonce: bytes
     clock_us: int
     window_bytes: int
     encrypt: bool
-    """Whether either end asked for it."""
-    padding: bytes = b""
     features: tuple[str, ...] = ()
 
 
 class Knock(NamedTuple):
-    """Backward: send a Hello to where this came from."""
+    """Backward: asks for a Hello to the address that this came from."""
 
 
 Greeting = Hello | Welcome | Knock

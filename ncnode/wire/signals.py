@@ -1,15 +1,40 @@
 """What the two ends of a link say to each other within a session, about the link itself.
 
-A signal travels outside the lanes, so it is neither ordered nor resent.
+A signal travels outside the lanes, so it is neither ordered nor resent. A signal that a later
+release adds must be sent only to a neighbour that has named it among its features.
 """
 
 from typing import NamedTuple
 
+from ncnode.wire.codec import Codec
+
 
 class Goodbye(NamedTuple):
-    """The sender is stopping, or is giving up this link. The session is over."""
+    """The session is over, because the sender is stopping or is giving up this link."""
+
+    black_hole: bool = False
+    """The sender gives up because the path drops its long datagrams."""
 
 
-Signal = Goodbye
+class PathChallenge(NamedTuple):
+    """Sent to a new address, to learn whether the far end is really there."""
 
-SIGNALS: dict[int, type] = {72: Goodbye}
+    token: int
+
+
+class PathResponse(NamedTuple):
+    """The answer to a PathChallenge, whose token it repeats."""
+
+    token: int
+
+
+class Padding(NamedTuple):
+    """Lengthens a probe or an acknowledgement, to test a path that has dropped long datagrams."""
+
+    zeros: bytes
+
+
+Signal = Goodbye | PathChallenge | PathResponse | Padding
+
+SIGNALS: dict[int, type] = {72: Goodbye, 73: PathChallenge, 74: PathResponse, 75: Padding}
+SIGNAL_CODEC = Codec[Signal](SIGNALS)

@@ -11,8 +11,8 @@ from launcher.trace import DISSECTOR, TraceWriter
 from launcher.trace.decoding import Decoder
 from launcher.trace.reader import TraceReader
 from ncnode.emulation.capture import Capture
-from ncnode.link.arrivals import Arrivals
 from ncnode.link.lanes import Lane, Outbox
+from ncnode.link.received import ReceivedNumbers
 from ncnode.search import SearchSettings
 from ncnode.search.messages import Fitness, Kind, Optimize, Pilot
 from ncnode.wire import messages as m
@@ -95,7 +95,7 @@ class Sample:
 
     def build(self, link=0, flags=0, sequence=0, segment=NO_SEGMENT, encrypts=False):
         seal = Seal(bytes(32), link, not flags & BACKWARD, b"", encrypts)
-        acks = Arrivals().acks() if segment == NO_SEGMENT else b""
+        acks = ReceivedNumbers().take_acks(255) if segment == NO_SEGMENT else b""
         return seal.build(flags, next(self._numbers), sequence, acks, segment)
 
     def segments(self, message, link=0, room_bytes=60000):

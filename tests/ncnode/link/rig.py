@@ -9,7 +9,7 @@ from functools import partial
 
 from ncnode.link.links import Lane, Links
 from ncnode.model.config import LinkConfig, NodeConfig
-from ncnode.wire.datagram import OVERHEAD_BYTES, Drop
+from ncnode.wire.datagram import OVERHEAD_BYTES, Drop, read_header
 
 KEY = bytes(range(32))
 LINK = 3
@@ -84,8 +84,20 @@ class End:
         return self._rig.clock.now + self._clock_s
 
     @property
-    def channel(self):
-        return self.links.channels[LINK]
+    def session(self):
+        """The name of the session of the last datagram that this end has sent."""
+        return read_header(self.sent[-1]).session
+
+    def forge(self, flags, acks, segment, sequence=1, number=99):
+        """A datagram that a faulty node would make with this end's keys."""
+        seal = self.links.channels[LINK].session.terms.seal
+        return seal.build(flags, number, sequence, acks, segment)
+
+    def await_probe(self):
+        """Run until an idle link's probe has been answered, so that no other is due for long."""
+        count = len(self.sent)
+        assert self._rig.run(9, lambda: len(self.sent) > count)
+        self._rig.run(0.01)
 
     @property
     def counts(self):
@@ -134,6 +146,7 @@ class End:
         self.feed()
         if self.links.deadline <= self.now:
             self.links.poll(self.now)
+            self.feed()
         self.wake(max(self.links.deadline - self._clock_s, self._rig.clock.now + 1e-5))
 
     def _emit(self, link, datagram, to):
@@ -215,6 +228,9 @@ class Reno:
         self._watch(-1)
 
     def _send(self):
+        # Linux acknowledges every second segment, so its sender moves in pairs.
+        if self._acked % 2 and self._sent > self._acked + 1:
+            return
         while self._sent - self._acked < self._window:
             self._sent += 1
             self._rig.forward.carry(self._BYTES, partial(self._arrive, self._sent))

@@ -3,7 +3,8 @@
 import pytest
 
 from ncnode.link import congestion
-from ncnode.link.path import RandomLoss, Round
+from ncnode.link.estimates import RandomLoss, Round
+from tests.datagrams import segment_of
 from tests.ncnode.link.rig import LINK, Reno, Rig
 
 
@@ -33,7 +34,7 @@ def queue_s(rig):
 )
 def test_a_path_is_filled_and_its_queue_is_not(path, least_share, most_overflow):
     rig = flooded(**path)
-    share, overflow = rig.use(4)
+    share, overflow = rig.use(8)
     assert share > least_share
     assert overflow <= most_overflow
     assert rig.tail.changes == []
@@ -96,43 +97,6 @@ def test_a_configured_rate_above_the_paths_does_not_flood_it():
     assert overflow < 0.03
 
 
-def bursting(control, rounds, now, sent, arrived):
-    """Rounds of 50 ms that show no queue, in each of which a sender bursts and then idles."""
-    for _ in range(rounds):
-        for _ in range(sent):
-            control.release_at(1000, now)
-            control.on_sent(1000, now)
-        control.on_idle(now)
-        for _ in range(sent - arrived):
-            control.on_lost(1000, now, now + 0.05)
-        control.on_round_trip(0.05, now + 0.05)
-        control.on_acked(1000 * arrived, now, now + 0.05)
-        now += 0.05
-    return now
-
-
-def test_heavy_loss_with_no_sign_of_a_queue_corrects_a_speed_that_was_measured_too_high():
-    control = congestion.Congestion(1000, 1 << 20, 1, 0.05, 0.0)
-    control.phase = congestion.Phase.CRUISING
-    control.speed.sample(1e7, is_lower_bound=False)
-    now = bursting(control, 20, 0.0, sent=100, arrived=100)
-    assert control.speed.delivered == 1e7
-    bursting(control, 20, now, sent=100, arrived=20)
-    assert control.speed.delivered == pytest.approx(20_000 / 0.05)
-    assert control.window_bytes < 80_000
-
-
-@pytest.mark.parametrize(("loss", "trials"), [(0, 0), (0.02, 1)])
-def test_loss_that_looks_random_is_tested_now_and_then_by_emptying_the_path(loss, trials):
-    rig = flooded(loss=loss, mbit=2)
-    control, count = rig.tail.channel.sender.congestion, 0
-    end = rig.clock.now + 7.5
-    while rig.run(end - rig.clock.now, lambda: control.phase is congestion.Phase.EMPTYING):
-        count += 1
-        rig.run(1, lambda: control.phase is not congestion.Phase.EMPTYING)
-    assert count == trials
-
-
 def test_the_window_is_bounded_in_bytes(monkeypatch):
     monkeypatch.setattr(congestion, "MAX_WINDOW_BYTES", 30_000)
     rig = flooded(mbit=100)
@@ -153,50 +117,25 @@ def test_a_queue_is_shared_with_tcp(mbit, delay_s, tcp_is_first):
         rig.flood()
     rig.run(4)
     before = tcp.received_bytes
-    ours, overflow = rig.use(5)
-    assert min(ours, (tcp.received_bytes - before) / 5 / rig.forward.bytes_per_s) > 0.3
+    ours, overflow = rig.use(15)
+    assert min(ours, (tcp.received_bytes - before) / 15 / rig.forward.bytes_per_s) > 0.3
     assert overflow < 0.03
 
 
 def test_a_path_that_stops_answering_is_sent_two_round_trips_and_20_ms_of_data():
     rig = flooded(silence_s=5)
-    control = rig.tail.channel.sender.congestion
     rig.cut()
+    rig.tail.keeps = True
     rig.run(1)
-    assert control.flight_bytes == pytest.approx(rig.forward.bytes_per_s * 0.125, rel=0.1)
+    # One round trip of it was on its way already.
+    sent_s = sum(map(len, filter(segment_of, rig.tail.sent))) / rig.forward.bytes_per_s
+    assert 0.06 < sent_s < 0.11
 
 
 def test_even_a_path_that_loses_most_is_not_sent_more_to_make_up_for_all_of_it():
     loss = RandomLoss()
-    loss.end_round(Round(0.0, 0.0, False, sent_bytes=10_000), was_gentle=True, now=1.0)
-    loss.note(2000, 0.5, 1.1)
+    loss.end_round(Round(0.0, 0.0, False, sent_bytes=8000), was_gentle=True, now=1.0)
+    loss.note(1400, 0.5, 1.1)
     assert loss.share == 0.2
     loss.note(7000, 0.5, 1.1)
     assert loss.share == 0.3
-
-
-def test_parallel_links_share_the_growth_of_one():
-    def growth(share):
-        control = congestion.Congestion(1000, 1 << 20, share, 0.01, 0.0)
-        now = bursting(control, 30, 0.0, sent=20, arrived=20)
-        control.delay.least_s = 0.01
-        now = bursting(control, 1, now, sent=20, arrived=19)
-        ceiling_bytes = control._ceiling_bytes
-        bursting(control, 4, now, sent=20, arrived=20)
-        return control._ceiling_bytes - ceiling_bytes
-
-    assert growth(1) == pytest.approx(4 * 530, rel=0.01)
-    assert growth(1 / 4) == pytest.approx(530, rel=0.01)
-
-
-def test_loopback_datagrams_are_not_spaced_out_until_a_queue_overflows():
-    control = congestion.Congestion(60_000, 1 << 22, 1, 0.001, 0.0)
-    control.phase = congestion.Phase.CRUISING
-    control.on_sent(60_000, 0.0)
-    control.on_acked(60_000, 0.0, 0.05)
-    for _ in range(24):
-        assert control.release_at(60_000, 0.05) == 0.05
-        control.on_sent(60_000, 0.05)
-    control.delay.recent_s = 0.05
-    control.on_lost(60_000, 0.05, 0.1)
-    assert control.window_bytes < 3 * 60_000

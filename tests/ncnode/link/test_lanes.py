@@ -83,10 +83,10 @@ def test_what_waits_behind_a_gap_is_bounded_but_the_gap_can_be_filled(monkeypatc
     inbox = Inbox()
     for first in (0, 11):
         for sequence in range(first + 1, first + 11):
-            assert not inbox.is_full
+            assert inbox.has_room_for(sequence)
             assert inbox.take(sequence, 0, bytes(800)) == []
             assert inbox.take(sequence, 0, bytes(800)) == []
-        assert (inbox.is_full, inbox.awaited) == (True, first)
+        assert (inbox.has_room_for(first + 11), inbox.has_room_for(first)) == (False, True)
         assert len(inbox.take(first, 0, b"x")) == 11
 
 

@@ -134,7 +134,7 @@ def test_a_tail_that_was_itself_held_up_blames_nobody():
     rig = talking(delay_s=0.05)
     rig.cut()
     rig.tail.send(b"data", data=True)
-    assert rig.run(1, lambda: rig.tail.channel.pulse.probes)
+    rig.tail.await_probe()
     rig.tail.paused = True
     rig.run(60)
     rig.cut(False)
@@ -176,7 +176,7 @@ def test_a_link_that_loses_long_datagrams_is_down_until_it_carries_them(sender, 
     rig.forward.drops = rig.backward.drops = lambda datagram: len(datagram) > 1451
     getattr(rig, sender).send(bytes(3000), data=data, urgent=data)
     assert seconds_until(rig, ["down"]) < 6 * CALM_S
-    assert (rig.tail.changes[0].silent_s == 0) == (sender == "tail")
+    assert rig.tail.changes[0].reason == "mtu"
     rig.run(60)
     assert rig.tail.story == ["down"]
     rig.forward.drops = rig.backward.drops = lambda datagram: len(datagram) > 1452
@@ -186,6 +186,28 @@ def test_a_link_that_loses_long_datagrams_is_down_until_it_carries_them(sender, 
     rig.start_head()
     rig.run(1)
     assert max(map(len, rig.tail.sent + rig.head.sent)) < 200
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("both_ways", [False, True])
+def test_heavy_random_loss_is_not_blamed_on_the_mtu(both_ways, seed):
+    rig = flooded(delay_s=0.001 * (seed + 1), silence_s=0.25)
+    rig.forward.loss, rig.backward.loss = 0.7, 0.7 * both_ways
+    rig.run(30)
+    assert rig.tail.counts.lost > 100
+    assert {each.reason for each in rig.tail.changes} <= {"silence", ""}
+
+
+def test_probes_of_a_neighbour_that_stays_away_back_off_and_still_find_its_return():
+    rig = talking()
+    rig.cut()
+    rig.run(400)
+    rig.tail.sent.clear()
+    rig.head.sent.clear()
+    rig.run(100)
+    assert len(rig.tail.sent) == len(rig.head.sent) == 20
+    rig.cut(False)
+    assert seconds_until(rig, ["down", "up"]) < 5.1
 
 
 def test_an_idle_link_costs_a_probe_and_its_answer_now_and_then():

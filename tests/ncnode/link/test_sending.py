@@ -39,8 +39,7 @@ def test_each_lane_gives_its_messages_once_and_in_order_both_ways(loss):
 
 def test_a_wave_costs_one_datagram_each_way():
     rig = talking()
-    rig.run(1, lambda: rig.tail.channel.pulse.probes)
-    rig.run(0.01)
+    rig.tail.await_probe()
     before = len(rig.tail.sent), len(rig.head.sent)
     for _ in range(50):
         for end in (rig.tail, rig.head):
@@ -88,7 +87,7 @@ def test_a_loss_is_repaired_in_a_round_trip_or_after_a_probe(lost, round_trips):
         rig.tail.send(b"data", data=True)
     assert rig.run(0.1 * round_trips + 0.01, lambda: len(rig.head.messages) == 6)
     rig.run(1)
-    assert rig.tail.links.describe(LINK) == {"outgoing": True, "alive": True, "resent": 1}
+    assert (rig.tail.counts.resent, rig.head.counts.missed, rig.tail.changes) == (1, 1, [])
 
 
 def test_lost_acknowledgements_cause_no_resend():
@@ -179,11 +178,10 @@ def test_short_control_leaves_at_once_and_asks_nothing_up_to_a_first_window():
 @pytest.mark.parametrize(("urgent", "wait_s"), [(True, 0.05 / 4), (False, 0.6 / 4)])
 def test_lost_control_is_probed_for_on_time_and_wakes_the_node_no_sooner(urgent, wait_s):
     rig = talking()
-    rig.run(1, lambda: rig.tail.channel.pulse.probes)
-    rig.run(0.01)
+    rig.tail.await_probe()
     losing(rig.forward, 0)
     rig.tail.send(b"lost", urgent=urgent)
-    assert rig.tail.channel.deadline == pytest.approx(rig.tail.now + wait_s, abs=0.01)
+    assert rig.tail.links.deadline == pytest.approx(rig.tail.now + wait_s, abs=0.01)
     assert rig.run(wait_s + 0.02, lambda: rig.head.messages[-1] == b"lost")
 
 

@@ -37,7 +37,7 @@ def test_replayed_datagrams_are_counted_and_change_nothing():
     rig.run(1)
     assert rig.head.messages == [b"ping", b"still"]
     assert (rig.tail.messages, rig.tail.changes) == ([b"pong"], [])
-    assert (rig.tail.channel.address, rig.head.channel.address) == (HEAD, TAIL)
+    assert (rig.tail.links.address(LINK), rig.head.links.address(LINK)) == (HEAD, TAIL)
 
 
 def test_a_datagram_that_came_late_cannot_be_replayed():
@@ -127,7 +127,7 @@ def test_a_recording_cannot_start_a_session_again_at_a_head_that_has_none():
 def test_each_session_has_new_keys():
     rig, sessions = talking(), set()
     for start in (rig.start_head, rig.start_tail) * 2:
-        sessions.add(rig.tail.channel.seal.session)
+        sessions.add(rig.tail.session)
         start()
         rig.run(0.1)
     assert len(sessions) == 4
@@ -142,25 +142,40 @@ def test_another_key_gets_no_session():
     assert rig.head.drops.keys() == rig.tail.drops.keys() == {Drop.DAMAGED}
 
 
-def test_a_forged_datagram_cannot_take_up_an_offer():
-    rig = Rig()
-    rig.forward.drops = lambda datagram: read_header(datagram).session > 0
-    rig.run(0.01)
-    first = next(each for each in rig.tail.sent if read_header(each).session)
-    replay(rig, [first[:-1] + bytes([first[-1] ^ 1])], rig.head)
-    assert (rig.head.drops, rig.head.channel.seal) == ({Drop.DAMAGED: 1}, None)
-
-
-def test_a_flood_of_old_hellos_takes_bounded_room_and_keeps_nobody_out():
-    rig, hellos = Rig(), []
+def test_a_steady_flood_of_old_hellos_keeps_no_link_from_starting():
+    rig, hellos = Rig(delay_s=0.01), []
     for _ in range(10):
         tail = rig.start_tail()
-        rig.run(0.01)
-        hellos.append(tail.sent[0])
-    replay(rig, hellos, rig.head)
-    assert len(rig.head.channel._handshake._offers) == 4
+        rig.run(0.05)
+        hellos += [each for each in tail.sent if not read_header(each).session]
     rig.start_tail().send(b"ping")
-    assert rig.run(0.01, lambda: rig.head.messages)
+    for _ in range(7):
+        for hello in hellos:
+            rig.head.deliver(hello, ELSEWHERE)
+        rig.run(0.005)
+    assert rig.head.messages == [b"ping"]
+
+
+@pytest.mark.parametrize("victim", ["tail", "head"])
+def test_a_replayed_greeting_draws_less_than_three_times_its_bytes_even_under_a_small_mtu(victim):
+    rig = talking()
+    rig.forward.drops = rig.backward.drops = lambda datagram: len(datagram) > 1000
+    for end in (rig.tail, rig.head):
+        end.send(bytes(3000))
+    rig.run(10)
+    end, other = (rig.tail, rig.head) if victim == "tail" else (rig.head, rig.tail)
+    greeting, end.sent = other.sent[0], []
+    end.links.handle(greeting, ELSEWHERE, end.now)
+    assert 0 < sum(map(len, end.sent)) < 3 * len(greeting)
+
+
+def test_a_hello_that_had_to_be_resent_does_not_lengthen_the_first_round_trip():
+    rig = Rig(delay_s=0.01)
+    rig.backward.drops = lambda datagram: rig.clock.now < 101
+    rig.tail.send(b"ping")
+    assert rig.run(5, lambda: rig.head.messages)
+    for end in (rig.tail, rig.head):
+        assert end.counts.smoothed_rtt_s == pytest.approx(0.02, rel=0.01)
 
 
 @pytest.mark.parametrize("asking", ["", "tail", "head", "tail head"])
@@ -191,14 +206,27 @@ def test_an_end_behind_nat_is_found_and_followed(hidden, known_as):
     assert rig.run(0.01, lambda: rig.head.messages[-1] == b"again")
 
 
-def test_an_older_datagram_does_not_move_the_address_back():
+def test_a_copy_that_wins_the_race_from_another_address_diverts_nothing():
     rig, held = talking(), []
     rig.forward.drops = lambda datagram: held.append(datagram) or True
     rig.tail.send(b"first")
-    rig.tail.send(b"second")
-    rig.head.deliver(held[1], ELSEWHERE)
-    replay(rig, held[:1], rig.head, TAIL)
-    assert rig.head.channel.address == ELSEWHERE
+    rig.forward.drops = lambda datagram: False
+    rig.head.deliver(held[0], ELSEWHERE)
+    rig.run(0.001)
+    rig.head.send(b"reply")
+    assert rig.run(0.002, lambda: rig.tail.messages[-1] == b"reply")
+    assert rig.head.links.address(LINK) == TAIL
+
+
+def test_a_link_falls_back_to_the_configured_address_when_a_learnt_one_dies():
+    rig = talking()
+    rig.head.address = ELSEWHERE
+    rig.run(5)
+    assert rig.tail.links.address(LINK) == ELSEWHERE
+    rig.start_head(peer_address=None)
+    rig.run(5)
+    rig.tail.send(b"again")
+    assert rig.run(0.01, lambda: rig.head.messages == [b"again"])
 
 
 @pytest.mark.parametrize(
@@ -212,14 +240,14 @@ def test_an_older_datagram_does_not_move_the_address_back():
 )
 def test_an_end_that_breaks_the_links_rules_gets_a_new_session(flags, acks, segment):
     rig = talking()
-    replay(rig, [rig.tail.channel.seal.build(flags, 99, 1, acks, segment)], rig.head, TAIL)
+    replay(rig, [rig.tail.forge(flags, acks, segment)], rig.head, TAIL)
     assert rig.head.drops == {Drop.MALFORMED: 1}
     assert rig.run(2, lambda: rig.tail.story == ["restarted"])
 
 
 def test_a_tail_that_ends_a_session_says_so():
     rig = talking()
-    replay(rig, [rig.head.channel.seal.build(0, 99, 1, b"odd", NO_SEGMENT)], rig.tail, HEAD)
+    replay(rig, [rig.head.forge(0, b"odd", NO_SEGMENT)], rig.tail, HEAD)
     rig.run(1)
     assert rig.tail.story == ["restarted"]
 

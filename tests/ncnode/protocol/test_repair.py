@@ -73,6 +73,14 @@ def test_a_link_that_suddenly_grows_long_is_taken_back_within_the_same_repair():
 
 def test_a_link_that_barely_works_is_kept_out():
     sim = story("butterfly", "sent=10% loss z w 85%")
+    installed = kinds(sim.events, "code_installed")
+    ends = [each["time"] for each in installed[1:]] + [max(finished_at(sim).values())]
+    # Only a code of rate 2 uses the link, and the others need a second for the transfer's rest.
+    without_s = sum(
+        end - each["time"] for each, end in zip(installed, ends, strict=True) if each["rate"] == 1
+    )
+    assert without_s > 1.5
+    assert ends[-1] - installed[0]["time"] < 1.5 * len(DATA) * 8 / 8e6
     assert len(repairs(sim)) < 8
     assert sim.files == WHOLE
 

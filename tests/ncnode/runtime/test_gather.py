@@ -5,7 +5,7 @@ import time
 import pytest
 
 from ncnode.runtime import udp
-from ncnode.runtime.gather import NAP_S, Gatherer
+from ncnode.runtime.gather import Gatherer
 from ncnode.wire.datagram import PATIENT, PROMPT
 from ncnode.wire.keys import Seal
 from tests.namespaces import until
@@ -92,27 +92,20 @@ def test_it_gives_way_to_another_descriptor(sock):
         assert take(2, FOREVER_S) == ([(PILOT, sender)], False)
 
 
-@pytest.mark.parametrize("waves", [[], [PILOT]], ids=["silent", "busy"])
-def test_a_node_that_naps_still_gives_way(sock, waves):
-    def gives_way():
-        for each in waves:
-            send(sock, each)
-        return not gatherer.gather(1, FOREVER_S)[1]
-
-    reader, writer = socket.socketpair()
-    with reader, writer:
-        gatherer = Gatherer(sock)
-        gatherer.give_way_to(reader.fileno())
-        send(sock, PILOT)
-        assert gatherer.gather(1, FOREVER_S)[1]
-        writer.send(b"!")
-        until(gives_way, "a look around", 10)
-
-
-def test_no_nap_begins_that_might_outlast_the_wait(sock):
-    sender, take = send(sock, PILOT), Gatherer(sock).gather
-    sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, bytes(16))  # A nap now has no end.
-    assert take(2, NAP_S) == ([(PILOT, sender)], True)
+@pytest.mark.parametrize(("wildcard", "prefix"), [("0.0.0.0", ""), ("::", "::ffff:")])
+def test_a_socket_on_the_wildcard_answers_from_the_address_that_it_was_called_at(wildcard, prefix):
+    try:
+        sock = udp.bind((wildcard, 0))
+    except OSError:
+        pytest.skip(f"this machine has no {wildcard}")
+    with sock, socket.socket(type=socket.SOCK_DGRAM) as caller:
+        gatherer, called = Gatherer(sock), ("127.0.0.77", sock.getsockname()[1])
+        caller.settimeout(30)
+        caller.sendto(PILOT, called)
+        ((_, sender),), _ = gatherer.gather(1, FOREVER_S)
+        assert sender[:2] == (prefix + "127.0.0.1", caller.getsockname()[1])
+        udp.transmitter(sock)(b"answer", sender)
+        assert caller.recvfrom(99) == (b"answer", called)
 
 
 def test_a_datagram_that_the_system_refuses_is_only_lost(sock):
