@@ -110,24 +110,29 @@ class Adapter:
             self._regret_s = 0.0
             return after
         self._set_aside(aside, {**move.speeds, **outlook.speeds})
+        self._feed.give_up()
         self._reopen(outlook, "the last move lost goodput", lookout.now)
         return (yield from self._regret())
 
     def _try_unfilled(self) -> Steps[None]:
         """If filled links do not bring what they promised, see once how one unit each does."""
         lookout = self._lookout
-        outlook, terrain = lookout.lead.outlook, lookout.lead.terrain
+        lead, outlook, terrain = lookout.lead, lookout.lead.outlook, lookout.lead.terrain
         if not (outlook.fills and terrain and (promised := terrain.layout[0].goodput)):
             return
         filled = yield from lookout.goodput(_JUDGED_PERIODS)
-        if filled is None or _LEAST_PROMISED <= filled / promised <= _MOST_PROMISED:
+        if filled is None or lookout.lead is not lead:
+            return
+        if _LEAST_PROMISED <= filled / promised <= _MOST_PROMISED:
             return
         self._has_tried_unfilled = True
         unfilled = replace(outlook, speeds={}, fills=False)
+        self._feed.give_up()
         self._reopen(unfilled, "the filled links seem to share a path", lookout.now)
         if _has_fallen((yield from self._settled_goodput()), filled):
             yield from self._regret()
         else:
+            self._feed.give_up()
             self._reopen(outlook, "the filled links were faster", lookout.now)
             yield from self._settled_goodput()
 
@@ -141,7 +146,8 @@ class Adapter:
         aside |= {link: links[link] for link in move.fallen if not main.units(link)}
         cause = self._set_aside(aside, move.speeds) or "the links' speeds changed"
         is_plain = not self._fills and len(move.layout) == 1 and len(main.links) == len(links)
-        if move.is_rescue:
+        if move.fallen:
+            # What the old code has queued at a slow link would hold the new one up for seconds.
             self._feed.give_up()
         speeds = {} if is_plain else move.speeds
         self._reopen(replace(lead.outlook, speeds=speeds, fills=self._fills), cause, now)

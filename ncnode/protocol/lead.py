@@ -189,9 +189,11 @@ class Lead:
             self.measured = survey
             if not echo.call:
                 speeds = from_readings(survey.rates, survey.readings)
-                self.outlook = replace(self.outlook, speeds=speeds)
+                self.outlook = replace(self.outlook, speeds=speeds, goal=0.0)
         if echo.call == self._survey_call or not (echo.call or self.has_survey):
             self.terrain = terrain_of(survey, self.outlook, self.order, self._home.config)
+            if self.outlook.fills and not self.outlook.goal:
+                self.outlook = replace(self.outlook, goal=self.terrain.layout[0].goodput)
         if not echo.call:
             self._move("sinks reached" if echo.sinks else "no sink reached")
         return survey

@@ -2,6 +2,8 @@
 
 The nodes first read what their links are carrying. Only if that leaves hope of a gain do they probe
 their links, briefly. A gain that is not beyond doubt must then show in a thorough probe as well.
+On a busy machine any link can seem slow for a moment, so there the same links must seem slow in
+several probes in a row.
 """
 
 import math
@@ -25,6 +27,8 @@ _LEAST_PERIOD_S, _PERIOD_ROUND_TRIPS = 0.2, 4
 """Goodput is taken over periods this long, each of which holds several reports of every sink."""
 _BRIEF_DATAGRAMS, _THOROUGH_DATAGRAMS = 5, 50
 """A slow link is read over this many datagrams. Under loss, a few can be off by a factor of two."""
+_BUSY_PROBES, _BUSY_PAUSE_PERIODS = 4, 2
+"""On a busy machine a finding must last for about 3 s. A scheduler's unfairness does not."""
 _PROBE_GAIN = 5
 """Links are probed up to this many times the goodput, which is enough to show any kind of gain."""
 
@@ -75,10 +79,25 @@ class Lookout:
         doubted = below_rate(carried.rates, believed) | below_rate(carried.rates, limits)
         gauging = Gauging(True, probe, tuple(sorted(doubted)), _BRIEF_DATAGRAMS)
         move = yield from self._probe(situation, gauging)
-        if move and not move.is_rescue:
+        if move and lead.measured and (carried.is_disturbed or lead.measured.is_disturbed):
+            move = yield from self._confirm_despite_noise(situation, gauging, move)
+        if move and not move.is_beyond_doubt:
             gauging = gauging._replace(datagrams=_THOROUGH_DATAGRAMS)
             move = yield from self._probe(situation, gauging)
         return Finding(goodput, move if self.lead is lead else None)
+
+    def _confirm_despite_noise(
+        self, situation: Situation, gauging: Gauging, move: Move
+    ) -> Steps[Move | None]:
+        """A link's recovery needs no second look, since a busy machine makes no link faster."""
+        suspects = move.fallen
+        for _ in range(_BUSY_PROBES if move.fallen or not move.risen else 0):
+            goodput = yield from self.goodput(_BUSY_PAUSE_PERIODS)
+            again = yield from self._probe(situation._replace(goodput=goodput), gauging)
+            if not again or (suspects and not (suspects := suspects & again.fallen)):
+                return None
+            move = again
+        return move
 
     def _probe(self, situation: Situation, gauging: Gauging) -> Steps[Move | None]:
         if not (probed := (yield from self._measure(gauging))):

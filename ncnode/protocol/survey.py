@@ -29,6 +29,11 @@ class Survey:
     readings: Mapping[int, Reading]
     """What the links carried, if the roll call had them measured."""
 
+    @property
+    def is_disturbed(self) -> bool:
+        """Whether a busy machine may have spoilt the readings."""
+        return any(each.is_disturbed for each in self.readings.values())
+
     @classmethod
     def of(cls, echo: Echo) -> Self:
         """Read the sum of a roll call. A link costs 1, unless its tail named a possible cost."""
@@ -64,6 +69,8 @@ class Outlook:
     speeds: Beliefs = field(default_factory=dict)
     fills: bool = False
     """Each link gets as many units as it carries."""
+    goal: float = 0.0
+    """The goodput that the filled links promised at first. A spare is given up to keep it."""
     newcomers: frozenset[str] = frozenset()
     """The sinks that have joined. They must not lower the rate of the others."""
 
@@ -111,7 +118,7 @@ def layout_of(survey: Survey, outlook: Outlook, order: Order, config: NodeConfig
     """Divide the surveyed links into units, and the sinks into tiers."""
     assert config.source
     rate, spare = order.rate or config.source.rate, order.settings.spare
-    wish = Wish(rate, spare, outlook.fills, may_split=config.source.adapt)
+    wish = Wish(rate, spare, outlook.fills, config.source.adapt, outlook.goal)
     speeds = from_readings(survey.rates, {}) if outlook.fills else {}
     speeds.update(outlook.speeds)
     return lay_out(survey.links, speeds, config.name, survey.sinks, wish, outlook.newcomers)

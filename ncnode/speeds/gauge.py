@@ -18,14 +18,14 @@ _ROUND_TRIPS = 8
 """A reading spans one cycle of congestion control, and a probe first gives it as long to start."""
 _LEAST_WARM_UP_S, _LEAST_READING_S = 0.05, 0.2
 """A shorter time would mostly show how the nodes were scheduled."""
-_LEAST_DATAGRAMS = 5
-"""The probe of a full link goes on until its reading is exact to about one part in this many."""
-_LONGEST_WAIT_S = 2.0
-"""A reading is given up this long after it was due, since the source waits for all of them."""
+_LONGEST_WAIT_S, _WAIT_S_PER_DATAGRAM = 2.0, 0.1
+"""The source waits for all readings, so that of a very slow link ends with too few datagrams."""
 _PROBE_BUDGET_BYTES = 2 << 20
 """A probe of a fast link ends early once it has sent this much."""
 _TICK_S = 0.005
 """Filler is added this often, which is half of the backlog that a link asks for."""
+_DISTURBING_S = 0.01
+"""A tick that comes this late shows a busy machine. An idle one is late by under a millisecond."""
 _FILLER_HEADER_BYTES = ENVELOPE_BYTES + 5
 
 
@@ -45,16 +45,19 @@ class Gauge:
         self._readings: list[Reading] = []
         self._meters = [_Meter(link, gauging, links, send) for link in outputs]
         self._tick_at = -math.inf
+        self._is_disturbed = False
 
     def poll(self, now: float) -> float:
         """Returns when to be polled again, which is never once `end` has been called."""
         if now >= self._tick_at:
+            self._is_disturbed |= now - _DISTURBING_S > self._tick_at > -math.inf
             live = self._links.live()
             meters = [meter for meter in self._meters if meter.link in live]
             self._meters = [meter for meter in meters if not meter.tick(self._readings, now)]
             self._tick_at = now + _TICK_S if self._meters else math.inf
             if not self._meters:
-                self._end(tuple(self._readings))
+                disturbed = self._is_disturbed
+                self._end(tuple(each._replace(is_disturbed=disturbed) for each in self._readings))
         return self._tick_at
 
 
@@ -67,7 +70,7 @@ class _Meter:
         self.link = link
         is_probed = link in gauging.doubted or not links.is_limited(link)
         self._probe_bytes_per_s = gauging.probe_bytes_per_s if is_probed else 0.0
-        self._least_datagrams = _LEAST_DATAGRAMS if gauging.probe_bytes_per_s else 0
+        self._least_datagrams = gauging.datagrams
         self._links = links
         self._send = send
         self._began_at = math.inf
@@ -95,7 +98,8 @@ class _Meter:
         reading = _read(self.link, before, counts, now - started_at)
         acked_bytes = counts.acked_bytes - before.acked_bytes
         is_rough = acked_bytes <= self._least_datagrams * self._links.data_room_bytes(self.link)
-        if reading.is_full and is_rough and now < due_at + _LONGEST_WAIT_S:
+        wait_s = _LONGEST_WAIT_S + _WAIT_S_PER_DATAGRAM * self._least_datagrams
+        if reading.is_full and is_rough and now < due_at + wait_s:
             return False
         if acked_bytes:
             readings.append(reading)

@@ -18,6 +18,8 @@ from ncnode.search.settings import MAX_SPARE
 
 _SET_ASIDE_BELOW = 2 / 3
 """Unless links are filled, one keeps its unit down to this share of it. Readings vary that much."""
+_NEAR_GOAL = 0.85
+"""A spare is kept if it costs no more of the goal than one unit in eight does."""
 _APART_RATIO = 2.5
 """Sinks are served apart if the others can go this much faster.
 
@@ -44,6 +46,8 @@ class Wish(NamedTuple):
     """Give each link as many units as it carries, and ignore `rate`."""
     may_split: bool
     """Slow sinks may be served apart."""
+    goal: float = 0.0
+    """When links are filled, the spare is given up before the goodput falls below this."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +135,9 @@ class _Planner:
         service = Service(tuple(sinks), self._links, wish.rate, wish.spare * is_main)
         division = self._divide(sinks, wish.rate, service.spare)
         if wish.fill:
+            for spare in reversed(range(service.spare)):
+                if division.goodput < _NEAR_GOAL * wish.goal:
+                    division = self._divide(sinks, wish.rate, spare)
             units = divide(self._links, self._bytes_per_s, division)
             return Service(service.sinks, units, division.rate, division.spare, division, True)
         least = _SET_ASIDE_BELOW * division.unit

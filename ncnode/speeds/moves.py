@@ -10,7 +10,7 @@ _CLEAR_GAIN = 1.5
 """A move must promise this many times the goodput, so that noise and mild loss cause none."""
 _CLEAR_GAIN_WHEN_FILLING = 1.15
 """A user who fills the links wants all that they carry. One of 8 units is 14% more."""
-_RESCUE_GAIN = 3.0
+_CERTAIN_GAIN = 3.0
 """A gain of this factor is beyond the error of the briefest reading."""
 _HARMLESS = 0.85
 """A link that has recovered is taken back if it keeps this share of the goodput, or more."""
@@ -41,8 +41,7 @@ class Move(NamedTuple):
     """The links that held the data back, and get fewer units."""
     risen: frozenset[int] = frozenset()
     """The links that have recovered, and get more units."""
-    is_rescue: bool = False
-    """The old code is so slow that it is dropped at once. Its queues would stall the new one."""
+    is_beyond_doubt: bool = False
 
 
 def weigh(now: Situation, layout: Layout, speeds: Beliefs, fills: bool) -> Move | None:
@@ -59,8 +58,8 @@ def weigh(now: Situation, layout: Layout, speeds: Beliefs, fills: bool) -> Move 
     has_cause = fallen or risen or new.sinks != old.sinks
     has_cause = has_cause or (fills and new.goodput > gain * old.goodput)
     if now.goodput is not None and has_cause and new.goodput > gain * pace:
-        is_rescue = bool(fallen) and new.goodput > _RESCUE_GAIN * pace
-        return Move(layout, speeds, fallen, risen, is_rescue)
+        is_beyond_doubt = bool(fallen) and new.goodput > _CERTAIN_GAIN * pace
+        return Move(layout, speeds, fallen, risen, is_beyond_doubt)
     back = risen.intersection(now.aside) if fills else risen
     slowest = min((speeds[link].bytes_per_s for link in back), default=0.0)
     kept = min(new.goodput, slowest * new.division.rate) if new.division else 0.0

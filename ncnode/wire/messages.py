@@ -46,6 +46,8 @@ class Reading(NamedTuple):
     """Data waited for the link nearly all the time, so the link could carry no more."""
     loss: Annotated[float, Between(0, 1)]
     """The share of the datagrams that were lost."""
+    is_disturbed: bool = False
+    """The node was kept off the processor meanwhile, so the reading may not be the link's."""
 
 
 LinkInputs = tuple[tuple[int, tuple[int, ...]], ...]
