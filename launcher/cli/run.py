@@ -11,6 +11,7 @@ import click
 
 from launcher.cli.options import bytes_option, quantity, was_given
 from launcher.cli.overlay_options import make_overlay, overlay_options, owns_terminal, running
+from launcher.control.folder import check_outside
 from launcher.control.wiring import DEFAULT_TIMEOUT_S
 from launcher.hosts.capacity import check_disk
 from launcher.network import Multicast
@@ -102,7 +103,7 @@ def command(
     pipes = [name for name in send if _is_pipe(name)]
     if pipes[1:]:
         raise InputError("only one of the files to send can be a pipe or standard input")
-    sizes = [size_to_send(Path(name)) for name in send if name not in pipes]
+    sizes = [_size(Path(name), options["out"], stdout) for name in send if name not in pipes]
     check_disk(options["out"] or Path(), sum(sizes) if send else size, len(multicast.sinks))
     stream = _open_pipe(pipes[0]) if pipes else None
     pipe_out = {stdout: sys.stdout.buffer} if stdout else None
@@ -131,6 +132,14 @@ def command(
             click.echo("Done. The page stays live until you press Enter.", err=True)
             sys.stdin.readline()
     return 0
+
+
+def _size(path: Path, out: Path | None, stdout: str | None) -> int:
+    size = size_to_send(path)
+    check_outside(out, path)
+    if stdout and path.is_dir():
+        raise InputError(f"--stdout cannot write the folder {path}; pipe a tar of it to --send -")
+    return size
 
 
 def _is_pipe(name: str) -> bool:

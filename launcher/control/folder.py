@@ -37,6 +37,12 @@ def check_unused(out: Path) -> None:
         raise InputError(describe_os_error(error)) from None
 
 
+def check_outside(out: Path | None, sent: Path) -> None:
+    """Refuse to send a folder that the run writes into, since it would change on the way."""
+    if (out or Path("runs")).resolve().is_relative_to(sent.resolve()):
+        raise InputError(f"{sent} holds this run's own folder; put that elsewhere with --out")
+
+
 def claim(out: Path | None, network_name: str, first_file: str = EVENTS) -> Path:
     """Make the run's folder: `out`, or a new one under `runs`. Two runs never get the same."""
     try:

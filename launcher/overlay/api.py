@@ -48,12 +48,12 @@ from launcher.network.values import is_number, object_name
 from launcher.overlay import display, readings
 from launcher.overlay.orders import Orders
 from launcher.overlay.placement import place_here
-from launcher.overlay.remote import ControlServer
+from launcher.overlay.remote import RunControl
 from launcher.overlay.run import Run, RunSetup
 from launcher.overlay.supervisor import Placement
 from launcher.planning.codes.result import Result
 from launcher.trace import DEFAULT_LIMIT_BYTES
-from ncnode.content.files import sendable_file
+from ncnode.content.paths import name_to_send, sendable_path, size_to_send
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import InputError, RunError, describe_os_error, note
 
@@ -209,7 +209,7 @@ class Overlay:
         with contextlib.ExitStack() as cleanup:
             cleanup.callback(files.release_if_unused, folder)
             # A command from outside would land at a moment of virtual time that chance picks.
-            if control := None if self.virtual else ControlServer(folder, self._obey_remotely):
+            if control := None if self.virtual else RunControl(folder, self._obey_remotely):
                 cleanup.callback(control.close)
             cleanup.callback(files.remove_staged, folder)
             placement, pipes = self._place(folder)
@@ -239,7 +239,7 @@ class Overlay:
         return self.wait() if wait else self.result()
 
     def send(self, content: _Path | bytes | int, *, wait: bool = True) -> Result:
-        """Multicast a file, bytes, or so many seeded random bytes. `"-"` sends the `stream`."""
+        """Multicast a file, a folder, bytes, or so many random bytes. `"-"` sends the `stream`."""
         sinks = len(self.multicast.sinks)
         if self.virtual and self.unpaced:
             note(UNPACED)
@@ -255,9 +255,10 @@ class Overlay:
                 )
         elif not isinstance(content, str) or content != "-":
             given = check.path(content, "what is sent", "a path, bytes or a number of bytes")
-            path = sendable_file(given)
-            check_disk(self.folder, path.stat().st_size, sinks)
-            self._orders.transmit({"file": os.fspath(path), "name": given.name}, self._first_plan())
+            path, name = sendable_path(given), name_to_send(given)
+            files.check_outside(self.folder, given)
+            check_disk(self.folder, size_to_send(given), sinks)
+            self._orders.transmit({"file": os.fspath(path), "name": name}, self._first_plan())
         elif self._stream_unread:
             self._orders.transmit({}, self._first_plan())
             self._stream_unread = False

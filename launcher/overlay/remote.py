@@ -11,11 +11,10 @@ from typing import Any
 
 from launcher.control.folder import CONTROL
 from ncnode.model.errors import InputError, describe_os_error
-from ncnode.runtime import control
-from ncnode.runtime.control import Obey, ask
+from ncnode.runtime.control import ControlServer, Obey, ask
 
 
-class ControlServer(control.ControlServer):
+class RunControl(ControlServer):
     """The control socket of the overlay that runs in `folder`."""
 
     def __init__(self, folder: Path, obey: Obey) -> None:

@@ -1,6 +1,6 @@
 """Events and replies as plain lines. Every name passes through `printable`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from launcher.control.diagnosis.words import stall_words
@@ -14,6 +14,7 @@ from launcher.views.outcome import drops_text, protection
 from launcher.views.speeds import judgement_text, left_behind_text
 from ncnode.model.errors import printable
 from ncnode.model.site import REROUTED
+from ncnode.model.tables import table_lines
 from ncnode.model.units import format_bytes, format_seconds
 
 Record = Mapping[str, Any]
@@ -71,6 +72,8 @@ def event_text(event: Record) -> str | None:
             return f"sending {event['name']}"
         case "received" if event.get("missed_bytes"):
             return f"{node} skipped {format_bytes(event['missed_bytes'])} to keep up"
+        case "received" if event.get("failure"):
+            return f"warning: {node} could not store it: {event['failure']}"
         case "received":
             verdict = "whole" if event["complete"] else "which do not match the source's"
             return f"{node} has {format_bytes(event['bytes'])}, {verdict}"
@@ -114,9 +117,9 @@ def reply_lines(reply: Record) -> list[str]:
     if "links" in reply:
         head = "id", "from", "to", "link", "state", "sent", "dropped", "resent", "faults"
         links = (link for link in reply["links"] if link["state"] != "removed")
-        return _table(head, (link | {"faults": _faults(link)} for link in links))
+        return table_lines(head, (link | {"faults": _faults(link)} for link in links))
     if "nodes" in reply:
-        return _table(("name", "role", "state", "pid", "port"), reply["nodes"])
+        return table_lines(("name", "role", "state", "pid", "port"), reply["nodes"])
     line = f"ok: {reply['command']}"
     if "changed" in reply:
         line += f" ({count_of(len(reply['changed']), 'link')})"
@@ -149,9 +152,3 @@ def _status_lines(status: Record) -> list[str]:
 def _faults(link: Record) -> str:
     words = fault_words(link["impairment"], link["backward_impairment"])
     return " ".join(words + ["(unconfirmed)"] * (bool(words) and not link["confirmed"]))
-
-
-def _table(head: Sequence[str], records: Iterable[Record]) -> list[str]:
-    rows = [list(head), *([printable(str(record[key])) for key in head] for record in records)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

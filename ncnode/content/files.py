@@ -4,7 +4,6 @@ import contextlib
 import errno
 import math
 import os
-import stat
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,7 +13,6 @@ import numpy as np
 
 from ncnode.content.names import free_path, local_name, offered_name, safe_name
 from ncnode.content.original import Original
-from ncnode.model.errors import InputError, describe_os_error
 
 __all__ = [
     "PART_SUFFIX",
@@ -25,7 +23,6 @@ __all__ = [
     "RandomContent",
     "errors_about",
     "safe_name",
-    "sendable_file",
     "set_attributes",
     "sync_folder",
     "write_at",
@@ -36,34 +33,6 @@ PERMISSIONS = 0o777
 """Setuid, setgid and the sticky bit are neither sent nor accepted."""
 _SYNC_BYTES = 8 << 20
 _WORD_BYTES = 8
-
-
-def sendable_file(path: Path) -> Path:
-    """`path` as any process can open it, if it is a file that can be read from any offset."""
-    try:
-        mode = path.stat().st_mode
-        if stat.S_ISDIR(mode):
-            raise InputError(f"{path} is a folder; send a tar of it")
-        if not stat.S_ISREG(mode):
-            raise InputError(f"{path} is not a regular file; pipe it to --send -")
-        with path.open("rb", buffering=0) as file:
-            if not _tells_its_size(file.fileno()):
-                raise InputError(f"{path} does not tell its size; pipe it to --send -")
-    except InputError:
-        raise
-    except ValueError:
-        raise InputError(f"{str(path)!r} cannot be a file's name") from None
-    except OSError as error:
-        error.filename = str(path)
-        raise InputError(f"cannot send {describe_os_error(error)}") from None
-    return path.resolve()
-
-
-def _tells_its_size(descriptor: int) -> bool:
-    """The files of /proc claim to be empty, and those of /sys to fill a page."""
-    if size := os.fstat(descriptor).st_size:
-        return bool(os.pread(descriptor, 1, size - 1))
-    return not os.pread(descriptor, 1, 0) or bool(os.fstat(descriptor).st_size)
 
 
 def write_at(descriptor: int, offset: int, data: bytes | memoryview) -> None:

@@ -12,6 +12,7 @@ from ncnode.model.units import format_bit_rate, format_bytes, format_seconds
 log = logging.getLogger("ncnode")
 
 _JOURNAL_PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4}
+_NOTICED_STALL_S = 0.1
 _WHY_DOWN = {
     "mtu": "it keeps losing long datagrams; is its MTU too small?",
     "loss": "it loses nearly every datagram",
@@ -89,7 +90,7 @@ def log_event(config: NodeConfig, event: events.Event) -> None:
             _log_code(config, event)
         case events.TransferStarted():
             log.info("sending %s", event.name)
-        case events.DecodingResumed():
+        case events.DecodingResumed() if event.stall_seconds >= _NOTICED_STALL_S:
             log.info("decoding again after %s", format_seconds(event.stall_seconds))
         case events.Received(file=None, complete=True):
             log.info("the stream has ended, after %s", format_bytes(event.bytes))

@@ -1,6 +1,8 @@
 """The life of a deployed node: from its socket's opening to a signal, `quit`, or its job's end."""
 
 import contextlib
+import errno
+import os
 import secrets
 import signal
 import socket
@@ -28,7 +30,7 @@ from ncnode.standalone.job import Job, Work, make_job
 from ncnode.standalone.log import log, log_event
 from ncnode.standalone.metrics import MetricsServer, metrics_text
 from ncnode.standalone.neighbours import SessionWatch, keep_looking_up
-from ncnode.standalone.places import reserved_socket
+from ncnode.standalone.places import reserved_socket, sockets_to_try
 from ncnode.standalone.readings import Readings, role_of
 from ncnode.standalone.resolve import look_up_one, resolve
 from ncnode.standalone.setup import Setup
@@ -48,11 +50,21 @@ def serve(setup: Setup, destinations: Destinations, work: Work | None) -> None:
         setup = setup.overridden(work.overrides)
     config = resolve(setup.node)
     # The control socket closes last, so that the port is free when `quit` is answered.
-    with contextlib.ExitStack() as outer, bind(config.address) as sock:
+    with contextlib.ExitStack() as outer, _listen(config.address, setup.path) as sock:
         try:
             trio.run(_Service(setup, config, sock, destinations, work, outer).run)
         except BaseExceptionGroup as group:
             raise first_cause(group) from None
+
+
+def _listen(address: Address, config: Path) -> socket.socket:
+    try:
+        return bind(address)
+    except OSError as error:
+        if error.errno != errno.EADDRINUSE or not any(map(os.path.exists, sockets_to_try(config))):
+            raise
+        hint = "a node already runs this configuration, so give it orders with ncnode ctl"
+        raise RunError(f"{describe_os_error(error)}; {hint}") from None
 
 
 class _Service:

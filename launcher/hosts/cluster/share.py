@@ -151,5 +151,6 @@ def _answer(share: Share, request: bytes) -> bytes:
     try:
         outcome = None, getattr(share, method)(*arguments)
     except OSError as error:
+        error.filename = None  # A path in the scratch folder would mean nothing to the user.
         outcome = f"on its worker, {describe_os_error(error)}", None
     return pack(outcome)

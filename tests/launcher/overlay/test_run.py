@@ -153,7 +153,7 @@ def test_a_crash_ends_in_a_message_that_names_the_node(tmp_path, node, message):
     [
         (["missing.toml"], "no such file"),
         (["butterfly", "--send", "missing"], "cannot send missing"),
-        (["butterfly", "--send", "."], "a folder"),
+        (["butterfly", "--send", "."], "holds this run's own folder"),
         (["butterfly", "--rate", "3"], "has max-flow 2"),
         (["butterfly", "--sink", "t11"], "did you mean 't1'"),
         (["butterfly", "--bytes", "lots"], "not a size"),

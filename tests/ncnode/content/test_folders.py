@@ -9,6 +9,7 @@ import pytest
 
 from ncnode.content.paths import open_path, open_store, size_to_send
 from ncnode.model.errors import ChangedError, Note
+from tests.support import ncnet
 from tests.trees import describe_tree, make_tree
 
 FILE, FOLDER, LINK = stat.S_IFREG | 0o644, stat.S_IFDIR | 0o755, stat.S_IFLNK | 0o777
@@ -92,3 +93,12 @@ def test_a_malformed_archive_is_refused_and_writes_nothing(tmp_path, archive):
     with pytest.raises(OSError, match="inbox/tree"):
         store.commit()
     assert list(tmp_path.rglob("*")) == [tmp_path / "inbox"]
+
+
+@pytest.mark.parametrize("clock", [[], ["--virtual", "--fault", "start loss * * 3%"]])
+def test_ncnet_sends_a_folder_to_every_sink(tmp_path, clock):
+    tree = make_tree(tmp_path / "site")
+    options = ["--search=none", "--link-rate=8Mbit", "--mtu=1500", "--out", tmp_path / "run"]
+    ncnet("run", "butterfly", "--send", ".", *options, *clock, cwd=tree)
+    for sink in ("t1", "t2"):
+        assert describe_tree(tmp_path / "run/received" / sink / "site") == describe_tree(tree)

@@ -11,7 +11,8 @@ import pytest
 from ncnode.model.errors import InputError
 from ncnode.standalone.places import sockets_to_try
 from tests.deployments import LoopbackSite
-from tests.namespaces import until
+from tests.namespaces import Program, until
+from tests.support import NCNODE
 from tests.trees import describe_tree, make_tree
 
 
@@ -78,6 +79,11 @@ def test_optimize_searches_again(site):
 def test_a_wrong_command_is_refused(site, node, command, message):
     with pytest.raises(InputError, match=message):
         site.ask(node, command)
+
+
+def test_a_second_start_is_told_to_use_ctl(site):
+    second = Program([NCNODE, site.config("s"), "--optimize"])
+    assert "give it orders with ncnode ctl" in second.finish(1)
 
 
 def test_only_the_owner_can_open_the_socket(site):

@@ -21,6 +21,7 @@ from launcher import sweep
 from launcher.experiments import EXPERIMENTS, Plan
 from tests.namespaces import Lab, until, with_own_disk
 from tests.support import NCNET, ncnet, require
+from tests.trees import describe_tree, make_tree
 
 DASK = Path(sys.executable).with_name("dask")
 STEADY = ["--silence=1s", "--seed=7"]
@@ -157,6 +158,14 @@ def test_files_faults_and_the_trace_cross_separate_disks(site):
     trace = (site.disk / "files/trace.pcapng").read_bytes()
     assert all(trace.count(bytes([192, 0, 2, number])) > 1000 for number in (2, 3))
     site.await_tidy()
+
+
+def test_a_folder_crosses_separate_disks(site):
+    tree = make_tree(site.disk / "tree")
+    site.launch(
+        "run", "butterfly", "--send=tree", "--search=none", "--out=folder", *STEADY
+    ).finish()
+    assert describe_tree(site.disk / "folder/received/t2/tree") == describe_tree(tree)
 
 
 def test_an_experiment_gives_the_rows_that_one_machine_does(site):
