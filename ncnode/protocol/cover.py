@@ -48,7 +48,7 @@ class Cover:
         return self._is_needed(lead) or bool(sending and sending.content.datagrams)
 
     def take_survey(self, survey: Survey, terrain: Terrain) -> None:
-        self.survey = terrain
+        self.survey, self.in_force.unit_bps = terrain, terrain.unit_bps
         self.in_force.take_survey(survey)
 
     def guess(self, lead: Lead, alarm: Alarm, now: float) -> None:
@@ -62,7 +62,7 @@ class Cover:
 
     def anticipate(self, lead: Lead, terrain: Terrain, now: float) -> None:
         """Go by a survey from just before this epoch, whose own survey a slow link may hold up."""
-        self.survey = terrain
+        self.survey, self.in_force.unit_bps = terrain, terrain.unit_bps
         if self._feed.sending and not self._feed.relay:
             self._use(lead, Routes(terrain, self.in_force.code).build(), now)
 

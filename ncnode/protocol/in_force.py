@@ -22,6 +22,8 @@ class InForce:
         self.code: Code = {}
         """Its links and their inputs. Those of a searched code are learnt from the next survey."""
         self.coding_links = 0
+        self.unit_bps: float | None = None
+        """The speed of a unit in the terrain from which the next code comes."""
         self._home = home
         self._feed = feed
         self._built_on: Links = {}
@@ -75,6 +77,7 @@ class InForce:
         """A spare that does not hold under every cut is counted as one less."""
         assert lead.terrain
         self._built_on, self.coding_links = {}, installed.coding_links
+        self.unit_bps = lead.terrain.unit_bps
         self._first_spare = installed.code.spare - bool(installed.exposed)
         self.code, relay = {}, self._home.install(installed.code)
         self._use(lead, relay, lead.terrain.sinks, installed.links, now)
@@ -103,7 +106,6 @@ class InForce:
         owed = not feed.relay and feed.main.owes_data
         feed.use(relay, sinks, now)
         self.id, self._told_spare = relay.id, self._first_spare
-        terrain = lead.terrain
         shares = lead.chosen.shares if number == SEARCHED else 1
         installed = events.CodeInstalled(
             epoch=relay.epoch,
@@ -118,7 +120,7 @@ class InForce:
             seconds=now - lead.opened_at,
             spare=self._first_spare,
             round_trips=lead.round_trips,
-            unit_bps=terrain.unit_bps if terrain else None,
+            unit_bps=self.unit_bps,
             routing_rate=relay.code.rate / shares if lead.is_routing else None,
         )
         self._home.report(installed)

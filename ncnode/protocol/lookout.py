@@ -25,7 +25,7 @@ Steps = Generator[float, None, _Result]
 
 _LEAST_PERIOD_S, _PERIOD_ROUND_TRIPS = 0.2, 4
 """Goodput is taken over periods this long, each of which holds several reports of every sink."""
-_BRIEF_DATAGRAMS, _THOROUGH_DATAGRAMS = 5, 50
+_BRIEF_DATAGRAMS, _THOROUGH_DATAGRAMS = 8, 40
 """A slow link is read over this many datagrams. Under loss, a few can be off by a factor of two."""
 _BUSY_PROBES, _BUSY_PAUSE_PERIODS = 4, 2
 """On a busy machine a finding must last for about 3 s. A scheduler's unfairness does not."""

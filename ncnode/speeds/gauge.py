@@ -18,7 +18,7 @@ _ROUND_TRIPS = 8
 """A reading spans one cycle of congestion control, and a probe first gives it as long to start."""
 _LEAST_WARM_UP_S, _LEAST_READING_S = 0.05, 0.2
 """A shorter time would mostly show how the nodes were scheduled."""
-_LONGEST_WAIT_S, _WAIT_S_PER_DATAGRAM = 2.0, 0.1
+_LONGEST_WAIT_S, _WAIT_S_PER_DATAGRAM = 2.0, 0.03
 """The source waits for all readings, so that of a very slow link ends with too few datagrams."""
 _PROBE_BUDGET_BYTES = 2 << 20
 """A probe of a fast link ends early once it has sent this much."""
@@ -97,7 +97,8 @@ class _Meter:
             return False
         reading = _read(self.link, before, counts, now - started_at)
         acked_bytes = counts.acked_bytes - before.acked_bytes
-        is_rough = acked_bytes <= self._least_datagrams * self._links.data_room_bytes(self.link)
+        datagrams = counts.acked + counts.lost - before.acked - before.lost
+        is_rough = not acked_bytes or datagrams < self._least_datagrams
         wait_s = _LONGEST_WAIT_S + _WAIT_S_PER_DATAGRAM * self._least_datagrams
         if reading.is_full and is_rough and now < due_at + wait_s:
             return False

@@ -34,7 +34,7 @@ class Gauging(NamedTuple):
     doubted: tuple[int, ...] = ()
     """These links get filler although they have a configured rate."""
     datagrams: Annotated[int, Between(0, 100)] = 0
-    """A full link is read until it has carried more than this many datagrams."""
+    """A full link is read until the fate of this many datagrams is known."""
 
 
 class Reading(NamedTuple):
