@@ -81,13 +81,15 @@ def test_bad_weather_changes_neither_the_code_nor_the_file(tmp_path):
 @pytest.mark.parametrize(
     ("harm", "cure"), [("kill z", "status"), ("pause t1", "resume t1"), ("kill t2", "restart t2")]
 )
-def test_nodes_fail_and_return(tmp_path, when, harm, cure):
+def test_a_node_fails_and_every_sink_still_gets_the_file(tmp_path, when, harm, cure):
     with overlay(tmp_path, link_rate="16Mbit", silence_s=0.3, faults=[f"{when} {harm}"]) as live:
         live.optimize(wait=when != "gen=5" or harm == "kill z")
         live.send(2 << 20, wait=False)
         live.wait_for("epoch_opened", repair=True)
         live.command(cure)
         assert all_whole(tmp_path, live.wait())
+        halted = [each["name"] for each in live.processes() if each["state"] != "running"]
+    assert halted == ["z"] * (harm == "kill z")
     assert not list(live.folder.glob("received/*/.*"))
 
 

@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import pty
+import secrets
 import signal
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from launcher import InputError, Overlay, RunError, load_network
 from launcher.overlay.remote import send_command
 from launcher.views.console import CommandCompleter
 from ncnode.runtime import control
+from ncnode.wire.datagram import KEY_BYTES
 from tests.overlays import CALM, QUICK, all_exit, kinds, launched, logged, overlay, pids
 from tests.support import NCNET, ncnet
 
@@ -88,10 +90,12 @@ def test_links_show_what_the_nodes_confirmed(tmp_path):
         assert pids(tmp_path)["z"] == live.nodes["z"]["pid"]
 
 
-def test_the_key_stays_secret_and_the_control_socket_private(tmp_path):
+def test_the_key_stays_secret_and_the_control_socket_private(tmp_path, monkeypatch):
+    drawn, draw = [], secrets.token_bytes
+    monkeypatch.setattr(secrets, "token_bytes", lambda size: drawn.append(draw(size)) or drawn[-1])
     with overlay(tmp_path, trace="full") as live:
         live.send(10_000)
-        key = live._run._key
+        (key,) = (each for each in drawn if len(each) == KEY_BYTES)
         places = [Path(f"/proc/{live.nodes['z']['pid']}/{part}") for part in ("cmdline", "environ")]
         contents = [place.read_bytes() for place in places]
         control = (live.folder / "control").resolve()

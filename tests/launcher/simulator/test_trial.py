@@ -17,5 +17,8 @@ def test_a_seed_tells_the_same_story_twice():
 
 
 def test_the_judge_notices_a_wrong_byte(monkeypatch):
-    monkeypatch.setattr(MemoryStore, "commit", lambda store: store._committed.append(b"wrong"))
+    commit = MemoryStore.commit
+    monkeypatch.setattr(
+        MemoryStore, "commit", lambda store: store.write(0, b"wrong") or commit(store)
+    )
     assert "has a wrong file" in run_trial(0).faults[0]

@@ -109,6 +109,7 @@ def test_a_cut_while_nothing_is_sent_is_not_forgotten():
     assert sim.run_until(lambda: len(sim.ledger.repairs), 5)
     sim.send(b"bytes")
     assert sim.run_until(lambda: sim.ledger.transfers_ended, 0.5)
+    assert sim.files == {"t1": [b"bytes"], "t2": [b"bytes"]}
 
 
 def test_old_codes_are_retired():

@@ -85,13 +85,15 @@ def test_a_cut_of_more_than_the_spare_is_repaired(coded):
     sim.send(data)
     assert sim.wait(10)
     assert sim.files == {"t1": [data], "t2": [data]}
+    assert (sim.result()["repairs"][-1]["rate"], sim.ledger.spare) == (1, 0)
 
 
 def test_a_slow_spare_link_neither_slows_the_data_nor_hoards_it(coded):
     sim = world(coded, ["start bandwidth u t1 200kbit"], rate=2, link_rate_bps=8e6)
     protected(sim, 1).send(payload(4 << 20))
+    seen = messages_of(sim)
     sim.rest(1.8)
-    (relay,) = sim.emulator("u").node.carrier.relays.values()
-    (queue,) = relay.outflow.waiting.values()
-    assert sum(len(each.payloads[0]) for each in queue) < 300_000
+    latest = {(*ends,): each.offset for *ends, each in seen if type(each) is Symbols}
+    # Had the link queued all that it was given, it would still be on the first 100 kB.
+    assert latest["u", "t1"] > 500_000
     assert sim.wait(0.6)

@@ -204,9 +204,12 @@ def test_a_handler_that_miscounts_its_links_ends_the_node(monkeypatch, way, spoi
 
 
 def test_a_message_cannot_be_repeated():
-    for node, link, message in Bench("butterfly", generations=2).deliveries():
+    bench = Bench("butterfly", generations=2)
+    sinks = [bench.nodes[sink] for sink in bench.cast.sinks]
+    for node, link, message in bench.deliveries():
+        sent = len(bench.waves[-1])
         node.handle(link, message)
-        if isinstance(message, Pilot) and not node._pilots:
+        if isinstance(message, Pilot) and node in sinks and len(bench.waves[-1]) > sent:
             continue  # That completed a sink's wave, so a pilot may begin the next.
         with pytest.raises(ProtocolError):
             node.handle(link, message)

@@ -44,4 +44,6 @@ def test_every_link_is_told_that_the_transfer_is_over_and_nobody_is_awaited(sim)
     assert sim.wait()
     sim.rest(0.1)
     assert [type(each) for *_, each in seen].count(Close) == 6
-    assert not sim.emulator("s").node.source.feed.awaits_sinks
+    seen.clear()
+    sim.rest(10)
+    assert not seen, "a source that awaited a sink would hold roll calls"
