@@ -6,13 +6,14 @@ import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-_PROC = Path("/proc")
+from ncnode import system
+
+_PROC = system.PROC
 
 
 def usable_cores() -> float:
     """The cores that it may run on, or its CPU quota if that is less, as 0.5 for half a core."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits: list[float] = [cores or 1]
+    limits: list[float] = [system.allowed_cores()]
     for group in _groups("cpu"):
         quota = _numbers(group / "cpu.max") or [
             *_numbers(group / "cpu.cfs_quota_us"),
@@ -43,12 +44,12 @@ def _groups(controller: str) -> Iterator[Path]:
     """The folders of this process's group and of those above it, in cgroup v1 and v2."""
     memberships = [line.split(":", 2) for line in _lines(_PROC / "self/cgroup")]
     for mount in _lines(_PROC / "self/mountinfo"):
-        place, _, system = mount.partition(" - ")
-        if not system.startswith(("cgroup ", "cgroup2 ")):
+        place, _, kind = mount.partition(" - ")
+        if not kind.startswith(("cgroup ", "cgroup2 ")):
             continue
         root, top = place.split()[3:5]
-        is_v2 = system.startswith("cgroup2")
-        if not is_v2 and controller not in system.split()[-1].split(","):
+        is_v2 = kind.startswith("cgroup2")
+        if not is_v2 and controller not in kind.split()[-1].split(","):
             continue
         for _, controllers, path in memberships:
             if ("" if is_v2 else controller) in controllers.split(","):

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 
 from launcher.control.commands import MEMBER_VERBS, Command, Fault, parse_command
 from launcher.control.members import rehearse
@@ -19,6 +18,7 @@ from ncnode.model.config import (
     SourceConfig,
 )
 from ncnode.model.impairment import Impairment
+from ncnode.system import running_elsewhere
 
 DEFAULT_TIMEOUT_S = SourceConfig.timeout_s
 VIRTUAL_SILENCE_S = 0.05
@@ -38,14 +38,6 @@ def default_silence_s(network: Network) -> float:
     work_s = _SILENCE_PER_NODE_S * len(network.nodes) + _SILENCE_PER_LINK_S * len(network.links)
     crowding = min(1 + running_elsewhere() / cores, _MAX_CROWDING)
     return (_BASE_SILENCE_S + work_s / cores) * crowding
-
-
-def running_elsewhere() -> int:
-    """How many other threads want a core right now, where Linux tells."""
-    try:
-        return int(Path("/proc/loadavg").read_text().split()[3].partition("/")[0]) - 1
-    except OSError:
-        return 0
 
 
 class Wiring:

@@ -1,6 +1,5 @@
 """Refusing, before any process starts, an overlay that this machine cannot hold."""
 
-import resource
 import shutil
 from collections import Counter
 from pathlib import Path
@@ -9,6 +8,7 @@ from launcher.control.resources import free_memory_bytes
 from launcher.network import Multicast
 from ncnode.model.errors import InputError
 from ncnode.model.units import format_bytes
+from ncnode.system import descriptor_limit
 
 _NODE_BYTES = 5 << 20
 _LAUNCHER_BYTES = 100 << 20
@@ -22,8 +22,8 @@ def check_machine(multicast: Multicast, population: int, virtual: bool = False) 
     """Raise InputError, with what is needed, if memory or descriptors would run out."""
     nodes, links = len(multicast.network.nodes), len(multicast.network.links)
     descriptors = nodes * _DESCRIPTORS_PER_NODE + _SPARE_DESCRIPTORS
-    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    if not virtual and limit != resource.RLIM_INFINITY and descriptors > limit:
+    limit = descriptor_limit()
+    if not virtual and descriptors > limit:
         raise InputError(
             f"{nodes} nodes need {descriptors} file descriptors, but the limit is {limit}; "
             "raise it with ulimit -n"

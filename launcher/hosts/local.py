@@ -15,6 +15,7 @@ LOOPBACK = "127.0.0.1"
 
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
     # glibc would otherwise hand each large buffer back to the kernel, and fault it in again.
     "MALLOC_MMAP_THRESHOLD_": str(4 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(16 << 20),

@@ -1,8 +1,6 @@
 """A folder as content to send, and the folders that sinks write. archive.py has the format."""
 
 import bisect
-import contextlib
-import ctypes
 import itertools
 import os
 import shutil
@@ -12,6 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
+from ncnode import system
 from ncnode.content.archive import Unpacker, list_folder
 from ncnode.content.files import (
     PART_SUFFIX,
@@ -147,7 +146,8 @@ class FolderStore:
             self._check()
             self._unpacker.finish()
             set_attributes(os.fsencode(self._part), self._mode, self._modified_ns)
-            _sync_file_system(self._early.fileno())
+            # One sync of the file system is far quicker than one for each of many small files.
+            system.sync_file_system(self._early.fileno())
             final = self._take_a_name()
         finally:
             self._release()
@@ -168,12 +168,3 @@ class FolderStore:
         self._unpacker.close()
         self._early.close()
         shutil.rmtree(self._part, ignore_errors=True)
-
-
-def _sync_file_system(descriptor: int) -> None:
-    """One sync of the whole file system is far quicker than one for each of many small files."""
-    with contextlib.suppress(AttributeError):  # Only Linux has syncfs.
-        if ctypes.CDLL(None, use_errno=True).syncfs(descriptor):
-            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-        return
-    os.sync()

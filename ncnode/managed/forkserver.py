@@ -12,11 +12,9 @@ closes, however the launcher ended, every node is killed.
 """
 
 import contextlib
-import ctypes
 import gc
 import hmac
 import os
-import resource
 import selectors
 import signal
 import socket
@@ -27,6 +25,7 @@ from typing import Any, NoReturn
 
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
+from ncnode import system
 from ncnode.field import gf
 from ncnode.managed import service
 from ncnode.managed.records import Record, RecordReader, pack
@@ -35,9 +34,6 @@ from ncnode.model.errors import describe_os_error
 from ncnode.runtime.udp import bind
 from ncnode.search.waves.state import Stream, generator
 
-_PR_SET_PDEATHSIG = 1
-_MAX_DESCRIPTORS = 1 << 20
-_OPEN_DESCRIPTORS = "/proc/self/fd" if sys.platform == "linux" else "/dev/fd"
 _MAX_UNSENT_BYTES = 32 << 20
 _RELIEF_BYTES = 1 << 20
 _LINGER_S, _LINGER_BYTES = 0.05, 1 << 20
@@ -67,7 +63,6 @@ class ForkServer:
         self._report_at: float | None = None
         self._selector = selectors.DefaultSelector()
         self._selector.register(launcher, selectors.EVENT_READ)
-        self._libc = ctypes.CDLL(None)
 
     def serve(self) -> None:
         """Run until the launcher goes."""
@@ -137,15 +132,13 @@ class ForkServer:
     ) -> NoReturn:
         status = 1
         try:
-            if sys.platform == "linux":
-                # Even a paused node dies if this server is killed.
-                self._libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
-                _take_turns()
+            system.end_with_parent()
+            system.take_turns()
             _close_all_but(sock.fileno(), control.fileno(), *([] if pipe is None else [pipe]))
             with contextlib.suppress(BlockingIOError):
                 while True:
                     # These were sent to its last life.
-                    sock.recv(MAX_DATAGRAM_BYTES, socket.MSG_DONTWAIT)
+                    sock.recv(MAX_DATAGRAM_BYTES)
             if os.getppid() == parent:
                 status = service.serve(sock, control, pipe)
         finally:
@@ -183,8 +176,7 @@ class ForkServer:
 
     def _flush_reports(self) -> None:
         unreported, self._report_at = self._unreported, None
-        with contextlib.suppress(BlockingIOError):
-            del unreported[: self._launcher.send(unreported, socket.MSG_DONTWAIT)]
+        del unreported[: system.send_some(self._launcher, unreported)]
         if len(unreported) > _MAX_UNSENT_BYTES:
             self._launcher.sendall(unreported[:_RELIEF_BYTES])
             del unreported[:_RELIEF_BYTES]
@@ -192,24 +184,10 @@ class ForkServer:
         self._selector.modify(self._launcher, wanted)
 
 
-def _take_turns() -> None:
-    """When this process wakes, let a running node finish first. Its priority stays the same.
-
-    Otherwise a node that sends on several links is put off its core after each, by the receiver.
-    """
-    with contextlib.suppress(OSError):
-        if os.sched_getscheduler(0) == os.SCHED_OTHER:
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-
-
 def _close_all_but(*kept: int) -> None:
     """Close no further than the highest open descriptor: without close_range each costs a call."""
-    try:
-        end = max(map(int, os.listdir(_OPEN_DESCRIPTORS))) + 1  # noqa: PTH208
-    except (OSError, ValueError):
-        end = os.sysconf("SC_OPEN_MAX")
     first = 3
-    for descriptor in [*sorted(kept), end]:
+    for descriptor in [*sorted(kept), system.descriptors_end()]:
         os.closerange(first, descriptor)
         first = descriptor + 1
 
@@ -224,7 +202,5 @@ def _warm_up() -> None:
 
 if __name__ == "__main__":
     _warm_up()
-    with contextlib.suppress(ValueError):
-        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-        resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, _MAX_DESCRIPTORS), hard))
+    system.raise_descriptor_limit()
     ForkServer(socket.socket(fileno=int(sys.argv[1]))).serve()

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import trio
 
+from ncnode import system
 from ncnode.content.pipes import PipeContent
 from ncnode.emulation.capture import Capture
 from ncnode.emulation.emulator import Emulator
@@ -43,10 +44,7 @@ def serve(sock: socket.socket, control: socket.socket, pipe: int | None) -> int:
 
 def _processor_time() -> Record:
     """For how long this node has run, and has waited for a core where Linux tells that."""
-    runnable_ns = 0
-    with contextlib.suppress(OSError):
-        runnable_ns = int(Path("/proc/self/schedstat").read_bytes().split()[1])
-    return {"cpu_s": time.process_time(), "runnable_s": runnable_ns / 1e9}
+    return {"cpu_s": time.process_time(), "runnable_s": system.runnable_s()}
 
 
 class _ManagedNode:

@@ -6,7 +6,6 @@ client can tell a server that is at work from one that is suspended.
 
 import contextlib
 import json
-import os
 import socket
 import threading
 from collections.abc import Callable, Iterator
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ncnode.model.errors import InputError, RunError
+from ncnode.system import short_address
 
 Obey = Callable[[str, Path, bool], dict[str, Any]]
 """Takes a command, the folder that its paths start from, and whether to wait for its work."""
@@ -23,7 +23,6 @@ _MAX_CLIENTS = 256
 _REQUEST_WAIT_S = 5.0
 _HEARTBEAT_S = 1.0
 _SILENT_BEATS = 8
-_LONGEST_ADDRESS_BYTES = 100
 
 
 class ControlServer:
@@ -39,7 +38,7 @@ class ControlServer:
         self._ready = threading.Event()
         self._path = path
         self._socket = socket.socket(socket.AF_UNIX)
-        with _address(self._path) as address:
+        with short_address(self._path) as address:
             self._socket.bind(address)
         self._path.chmod(0o600)
         self._socket.listen()
@@ -118,22 +117,9 @@ def _heartbeat(client: socket.socket) -> Iterator[None]:
         thread.join()
 
 
-@contextlib.contextmanager
-def _address(path: Path) -> Iterator[str]:
-    """A name for `path` that fits a socket's address, even under a long TMPDIR."""
-    if len(os.fsencode(path)) <= _LONGEST_ADDRESS_BYTES:
-        yield str(path)
-        return
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        yield f"/proc/self/fd/{folder}/{path.name}"
-    finally:
-        os.close(folder)
-
-
 def _connect(sock: socket.socket, path: Path) -> None:
     sock.settimeout(_HEARTBEAT_S)
-    with _address(path) as address:
+    with short_address(path) as address:
         sock.connect(address)
 
 

@@ -20,7 +20,8 @@ from ncnode.protocol.node import Node
 from ncnode.protocol.station import Station
 from ncnode.runtime.bell import Bell
 from ncnode.runtime.gather import Gatherer
-from ncnode.runtime.udp import capacity_bytes, kernel_drops, transmitter
+from ncnode.runtime.udp import capacity_bytes, transmitter
+from ncnode.system import kernel_drops
 from ncnode.transfer.storage import Content, Store
 from ncnode.wire.datagram import WIRE_VERSION, wire_version
 

@@ -3,6 +3,7 @@ import socket
 import trio
 import trio.testing
 
+from ncnode import system
 from ncnode.model.config import NodeConfig
 from ncnode.runtime import udp
 from ncnode.runtime.daemon import Daemon, Destinations
@@ -38,7 +39,7 @@ def test_a_stop_is_heard_though_a_datagram_has_just_woken_the_daemon(tmp_path):
 
 
 def test_a_kernel_that_does_not_count_its_drops_is_no_error(tmp_path, monkeypatch):
-    monkeypatch.setattr(udp, "_SO_MEMINFO", 9999)
+    monkeypatch.setattr(system, "_SO_MEMINFO", 9999)
     with udp.bind(("127.0.0.1", 0)) as sock:
         config = NodeConfig("alone", sock.getsockname(), ())
         daemon = Daemon(config, bytes(KEY_BYTES), sock, Destinations(tmp_path), print)
