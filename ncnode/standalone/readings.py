@@ -173,13 +173,11 @@ class Readings:
         }
 
     def _totals(self, link: LinkConfig, now: float) -> _Totals:
-        traffic, counts = (
-            self._daemon.station.traffic[link.id],
-            self._node.links.counts(link.id, now),
-        )
+        traffic = self._daemon.station.traffic[link.id]
+        counts = self._node.links.counts(link.id, now)
         if link.outgoing:
             return _Totals(now, traffic.sent_bytes, counts.sent, counts.lost)
-        return _Totals(now, traffic.received_bytes, traffic.received, 0)
+        return _Totals(now, traffic.received_bytes, traffic.received + counts.missed, counts.missed)
 
 
 def _transfers(counts: Counter[str]) -> dict[str, int]:
