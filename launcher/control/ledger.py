@@ -17,6 +17,7 @@ from launcher.network import Multicast
 from launcher.network.members import MemberChange
 from launcher.planning.codes.code import RESULT_FORMAT, describe_code, used_cost
 from launcher.planning.codes.vectors import Vector, coding_vectors
+from ncnode.graph.units import link_of
 from ncnode.managed.records import Record
 from ncnode.model.site import Code, Output
 
@@ -126,7 +127,7 @@ class Ledger:
             **{key: self._installed[key] for key in _NO_CODE},
             "spare_wanted": self.spare_wanted,
             "code": describe_code(multicast.network, self.code, self.vectors),
-            "used_cost": used_cost(multicast.network, self.code),
+            "used_cost": self._used_cost(),
             **({} if link_cost is None else {"link_cost": link_cost}),
             **self._searches.describe(),
             **self._set_aside.describe(),
@@ -140,6 +141,12 @@ class Ledger:
         self._multicast = change.apply(self._multicast)
         self.transfers.sinks = self._multicast.sinks
         self.cut_off = tuple(sink for sink in self.cut_off if sink not in change.left)
+
+    def _used_cost(self) -> float:
+        """Trees that share a link's time pay for that link once."""
+        is_shared = self._installed["routing_rate"] and not self._installed["unit_bps"]
+        links = set(map(link_of, self.code)) if is_shared else self.code
+        return used_cost(self._multicast.network, links)
 
     def _add_part(self, event: Record) -> None:
         parts = self._parts[event["epoch"], event["code"]]
@@ -193,7 +200,7 @@ class Ledger:
                 if event["final"] and event["epoch"] == self.epoch:
                     self.searching = False
                 code = describe_code(self._multicast.network, self.code, self.vectors)
-                cost = used_cost(self._multicast.network, self.code)
+                cost = self._used_cost()
                 logged.append(event | {"code": code, "number": event["code"], "used_cost": cost})
             elif event["epoch"] == self._announced[-1]["epoch"]:
                 # A part may have been lost with its node's host, so a later epoch does not wait.

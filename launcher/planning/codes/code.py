@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -63,7 +63,7 @@ def code_cost(network: Network, code: Code, minimize: str) -> float:
     return len({link.tail for link in links} if minimize == "nodes" else links)
 
 
-def used_cost(network: Network, code: Code) -> float:
+def used_cost(network: Network, code: Iterable[int]) -> float:
     """The total `cost` of the links that a code uses."""
     return math.fsum(network.link(link).cost for link in code)
 
@@ -187,8 +187,8 @@ def _is_link(entry: object) -> bool:
     return (
         isinstance(entry, Mapping)
         and _is_list_of([entry.get("from"), entry.get("to")], str)
-        and _is_list_of([entry.get("id")], int, str)
-        and _is_list_of(entry.get("inputs"), int, str)
+        and _is_list_of([entry.get("id")], int, float, str)
+        and _is_list_of(entry.get("inputs"), int, float, str)
     )
 
 
@@ -215,7 +215,7 @@ def _match_links(entries: list[Mapping[str, Any]], network: Network) -> dict[int
         raise MisfitError("two links of the code have the same id")
     ends = link_ends(network)
     wanted = {entry["id"]: (entry["from"], entry["to"]) for entry in entries}
-    links = {name: name for name, pair in wanted.items() if ends.get(name) == pair}
+    links = {name: int(name) for name, pair in wanted.items() if ends.get(name) == pair}
     free = defaultdict(list)
     for link in sorted(ends.keys() - links.keys(), reverse=True):
         free[ends[link]].append(link)

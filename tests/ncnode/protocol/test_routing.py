@@ -45,7 +45,7 @@ def test_it_routes_on_filled_links(tmp_path):
 
 def test_a_sweep_compares_its_rate_with_that_of_a_code():
     rows = sweep("butterfly", {"search": ["anneal", "routing"]}, 1, jobs=1, bytes=0)
-    assert [row["rate"] for row in rows] == [2, 1.5]
+    assert [(row["rate"], row["used_cost"]) for row in rows] == [(2, 9), (1.5, 9)]
 
 
 @pytest.mark.parametrize("option", [{"spare": 1}, {"subgraph": "priced"}, {"code": {}}])

@@ -124,3 +124,7 @@ def test_a_broken_file_is_bad_input(save, content, message):
     for read in (lambda: read_result(path, BUTTERFLY)), (lambda: check(BUTTERFLY, path)):
         with pytest.raises(InputError, match=rf"result\.json.*{message}"):
             read()
+
+
+def test_whole_numbers_may_be_written_with_a_point(result):
+    assert check(BUTTERFLY, json.loads(json.dumps(result), parse_int=float))["valid"]
