@@ -29,6 +29,7 @@ from launcher.overlay.api import DEFAULT_BYTES, UNPACED
 from launcher.planning.codes.code import load_result
 from launcher.planning.methods.own_strategy import OwnStrategy
 from ncnode.content.paths import size_to_send
+from ncnode.graph.units import link_of
 from ncnode.model.errors import InputError, note
 from ncnode.search import Strategy
 
@@ -131,7 +132,8 @@ def _for_each_link(runs: list[_Run], codes: list[Row]) -> Iterator[_Run]:
     for run in runs:
         if run.open_name:
             links = run.multicast.network.links
-            yield from (run.on_link(links[each]) for each in sorted(map(int, next(found))))
+            in_use = sorted({link_of(int(unit)) for unit in next(found)})
+            yield from (run.on_link(links[each]) for each in in_use)
         else:
             yield run
 

@@ -18,7 +18,7 @@ from launcher.overlay.api import Overlay
 from launcher.views.terminal import reply_lines
 from ncnode.model.errors import InputError, RunError, printable
 
-_ON_LINKS = (*LINK_VERBS, "remove")
+_ON_LINKS = (*LINK_VERBS, "remove", "outages")
 
 
 class CommandCompleter(Completer):
@@ -56,6 +56,8 @@ class CommandCompleter(Completer):
                 return self._sinks
             case [verb] if verb in _ON_LINKS + NODE_VERBS:
                 return [*network.nodes, "*"]
+            case ["outages", _, _, *values]:
+                return ["every=", "for=", *["off"] * (not values)]
             case ["uplink", _, *values]:
                 return ["queue="] if values else []
             case [verb, node] if verb in _ON_LINKS:

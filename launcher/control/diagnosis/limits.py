@@ -114,12 +114,16 @@ class Judge:
         if slowest is None:
             return None
         is_measured = speeds[slowest] < self._allowed(slowest, period)
-        tally = period.links[slowest]
-        is_perfect = not tally["lost"] and tally["min_rtt_s"] < _LEAST_QUEUE_S * period.seconds
-        if is_measured and is_perfect and self._processor(period):
-            return None  # A node that falls behind makes the links into it look slow.
+        if is_measured and self._waited_for_its_ends(slowest, period):
+            return self._processor(period) or Limit("processor")
         most = speeds[slowest] * (_MEASURED_TIE if is_measured else _TIE)
         return self._blame(slowest, [link for link in speeds if speeds[link] <= most], period)
+
+    def _waited_for_its_ends(self, link: int, period: Period) -> bool:
+        """A node that falls behind makes its links look slow, although they lose nothing."""
+        ends = [period.nodes[end] for end in self._ends(link)]
+        wanted_s = sum(end["cpu_s"] + end["runnable_s"] for end in ends)
+        return wanted_s >= _MOSTLY * period.seconds and _loss(period.links[link]) < _LEAST_LOSS
 
     def _blame(self, slowest: int, tied: list[int], period: Period) -> Limit:
         """Name what the equally slow links have in common: one cable, one node, or nothing."""

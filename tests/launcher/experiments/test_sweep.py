@@ -10,6 +10,7 @@ from launcher import InputError, Overlay, sweep
 from launcher.experiments import sweep_runs as module
 from launcher.experiments.sweep_summary import summarise
 from ncnode.model.errors import Note
+from tests.overlays import write_network
 from tests.support import ncnet
 
 SMALL = {"bytes": 100_000, "link_rate": "1Mbit", "jobs": 1}
@@ -128,3 +129,10 @@ def test_the_summary_has_students_intervals_and_takes_rows_of_an_older_release()
     assert (few["goodput_bps"], few["goodput_bps_ci95"]) == pytest.approx((5, 8.957), abs=1e-3)
     assert many["goodput_bps_ci95"] == pytest.approx(2.045 * 0.5 / 29**0.5, rel=1e-3)
     assert (few["runs"], few["availability"]) == (3, None)
+
+
+def test_all_counts_a_link_of_several_units_once(tmp_path):
+    network = write_network(tmp_path, [["s", "t"], ["s", "a"], ["a", "t"]], ["t"])
+    faults = ["start bandwidth s t 3Mbit", "got=50% loss {link} 1%"]
+    rows = sweep(network, {"link": ["all"]}, 1, faults=faults, fill=True, **SMALL)
+    assert [(row["link"], row["rate"]) for row in rows] == [("s t", 4), ("s a", 4), ("a t", 4)]

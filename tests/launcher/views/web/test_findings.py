@@ -11,9 +11,10 @@ from tests.launcher.views.web.browsing import (
     expect_selected,
     link,
     middle,
+    node,
     press,
 )
-from tests.overlays import overlay
+from tests.overlays import overlay, write_network
 
 PACED = {"link_rate": "2Mbit", "mtu": 1500, "trace": "off"}
 
@@ -71,6 +72,23 @@ def test_the_report_says_which_link_was_set_aside_why_and_when_it_returned(visit
     expect(page.locator("#set-aside")).to_contain_text(
         re.compile(r"z → w #2 is set aside, because it carried [\d.]+ kbit/s")
     )
+
+
+def test_the_report_says_which_sink_was_served_apart(visit, tmp_path):
+    fork = write_network(tmp_path, [["s", "a"], ["s", "b"]], ["a", "b"])
+    with overlay(
+        tmp_path, fork, faults=["start bandwidth s b 200kbit"], virtual=True, **PACED
+    ) as run:
+        run.send(500_000)
+    page = visit(write_report(run.folder).as_uri())
+    expect(page.locator("#outcome")).to_contain_text("Served apartb, for being much slower")
+    page.fill("#time", "5")
+    expect(page.locator("#set-aside")).to_have_text(
+        "b is served apart, because its links carry only 200 kbit/s."
+    )
+    expect(page.locator("#log")).to_contain_text("served apart: b (its links carry only 200")
+    expect(node(page, 2)).to_have_class("node sink served-apart")
+    expect(link(page, 1)).to_have_class("link copying")
 
 
 def test_a_code_of_several_units_on_a_link_is_drawn_and_can_be_followed(visit, tmp_path):
