@@ -197,8 +197,11 @@ def _words(content: Content) -> Iterator[str]:
 
 
 def _brief(value: Any) -> str:
-    text = _spell(value)
-    return text if len(text) <= _VALUE_CHARS else text[: _VALUE_CHARS - 3] + "..."
+    """A long list is cut between two elements, so that no number reads as a shorter one."""
+    if len(text := _spell(value)) <= _VALUE_CHARS:
+        return text
+    kept = text[: _VALUE_CHARS - 3]
+    return kept[: kept.rfind(",") + 1 or None] + "..."
 
 
 def _spell(value: Any) -> str:

@@ -209,6 +209,13 @@ class DecodingResumed(Event):
 
 
 @dataclass(frozen=True)
+class DecodingStalled(Event):
+    """A sink decoded new bytes after an unusually long wait."""
+
+    stall_seconds: float
+
+
+@dataclass(frozen=True)
 class Received(Event):
     """A sink checked all its bytes. Only a complete transfer has a file."""
 

@@ -5,9 +5,9 @@ import math
 from collections.abc import Callable
 
 from ncnode.model.errors import ProtocolError, describe_os_error
-from ncnode.model.events import DecodingResumed, Event, Received
+from ncnode.model.events import DecodingResumed, DecodingStalled, Event, Received
 from ncnode.transfer.spans import Span, gaps, merged
-from ncnode.transfer.stalls import DecodingStalled, StallTimer
+from ncnode.transfer.stalls import StallTimer
 from ncnode.transfer.storage import NoStore, Store
 from ncnode.wire.messages import Digest
 

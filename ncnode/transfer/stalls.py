@@ -1,20 +1,9 @@
 """Telling a stall from the ordinary gaps between a sink's batches."""
 
-from dataclasses import dataclass
-
-from ncnode.model.events import Event
-
 SHORTEST_STALL_S = 0.2
 """A shorter gap may be one resend, or a node's wait for a processor."""
 _USUAL_GAPS = 4
 """On a slow link every gap is long, so a stall must also last as long as this many of them."""
-
-
-@dataclass(frozen=True)
-class DecodingStalled(Event):
-    """A sink decoded new bytes after an unusually long wait."""
-
-    stall_seconds: float
 
 
 class StallTimer:

@@ -36,6 +36,8 @@ class Codes:
         code = {"rate": rate, "coding": installed["coding_links"]}
         if wanted := installed.get("spare_wanted"):
             code |= {"spare": spare, "spareWanted": int(wanted)}
+        if routing_rate := installed.get("routing_rate"):
+            code["routingRate"] = round(routing_rate, 2)
         if unit_bps := installed.get("unit_bps"):
             code["unitBps"] = float(unit_bps)
         sinks = self._roster.multicast.sinks

@@ -59,6 +59,7 @@ def test_the_totals_tell_which_link_dropped_how_much_and_outlive_a_restart(tmp_p
         == result["drops"]["loss"]
         == pytest.approx(lossy["sent"] / 10, rel=0.5)
     )
+    assert lossy["resent_bytes"] == pytest.approx(lossy["data_bytes"] / 10, rel=0.5)
     assert lossy["fullness"] > 0.9 and 0 < lossy["round_trip_s"] < 0.05
     assert not any("loss" in each["drops"] for each in totals.values())
     assert totals["x", "t1"]["data_bytes"] > 270_000
@@ -74,8 +75,8 @@ def test_a_paused_relay_gives_one_stall_and_no_repair(tmp_path):
     assert [event["seconds"] for event in kinds(events, "stall")] == [stall["seconds"]]
 
 
-def test_a_repairs_stall_is_listed_and_a_slow_link_gives_none(tmp_path):
-    result, _ = sent(tmp_path, "got=50% down z w", link_rate="200kbit", mtu=None)
+def test_a_repairs_stall_is_listed_however_short(tmp_path):
+    result, _ = sent(tmp_path, "got=50% down z w")
     [stall] = result["stalls"]
     assert (stall["cause"], stall["seconds"]) == (
         "z -> w down",
@@ -129,12 +130,12 @@ def test_a_wrong_outages_command_is_refused(tmp_path, words):
 
 
 def test_real_nodes_tell_of_a_slow_link_and_a_paused_relay(tmp_path):
-    faults = ["start bandwidth z w 1Mbit", "got=30% pause w"]
+    faults = ["start bandwidth z w 100kbit", "got=30% pause w"]
     with overlay(
         tmp_path, faults=faults, link_rate="8Mbit", mtu=1500, silence_s=30, adapt=False
     ) as live:
         live.optimize()
-        live.send(1_000_000, wait=False)
+        live.send(150_000, wait=False)
         paused = live.wait_for("command", verb="pause")
         live.sleep(1.5)
         live.command("resume w")

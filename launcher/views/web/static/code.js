@@ -77,7 +77,10 @@ function drawCode(element, run, moment, onSelect) {
       {},
       `Each step, ${run.source.label} sends ${counted(code.rate, "symbol")}, ${code.symbols}. `,
       code.rate > 1 && `Every sink needs ${code.rate > 2 ? "them all" : "both"}. `,
-      !coding.length && "Copying is enough: no link codes.",
+      !coding.length && !code.routingRate && "Copying is enough: no link codes.",
+      code.routingRate &&
+        "This is routing, so no link codes. Trees take turns on the links that they share, " +
+          `which brings the rate to ${code.routingRate}.`,
     ),
     code.unitBps &&
       html(

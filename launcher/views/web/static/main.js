@@ -140,7 +140,7 @@ class Page {
     const { run } = this;
     const [tone, phase] = this.#phase(moment);
     const notice = this.#notice();
-    const { rate, unitBps, spare, spareWanted, inputs } = moment.code;
+    const { rate, routingRate, unitBps, spare, spareWanted, inputs } = moment.code;
     const { nodes, links, removed, sinks } = moment.members;
     const counts = [counted(nodes, "node"), counted(links - removed.length, "link")];
     const about = [...counts, counted(sinks.length, "sink"), `seed ${run.seed}`];
@@ -154,7 +154,7 @@ class Page {
       ["Coding links", moment.code === NO_CODE ? "–" : moment.code.coding, MEANINGS.coding],
       unitBps
         ? ["Rate", `${rate} × ${formatRate(unitBps)}`, MEANINGS.units]
-        : ["Rate", `${rate} of ${run.rate}`, MEANINGS.rate],
+        : ["Rate", `${routingRate ?? rate} of ${run.rate}`, MEANINGS.rate],
       spareWanted && ["Spare", `${spare} of ${spareWanted}`, MEANINGS.spare],
       spareWanted && ["Links used", Object.keys(inputs).length],
       ["Epoch", moment.epoch, MEANINGS.epoch],

@@ -104,6 +104,10 @@ class Run {
     const silent = new Set(state.silent);
     const { members } = state;
     for (const sink of this.sinks) sink.role = members.sinks.includes(sink.id) ? "sink" : "relay";
+    // A slow link into a sink that is served apart still serves that sink.
+    const slow = Object.fromEntries(
+      Object.entries(state.slow).filter(([id]) => !state.behind[this.links[id].head]),
+    );
     const units = new Map();
     const unitsOf = this.links.map(() => []);
     for (const [key, inputs] of Object.entries(code.inputs)) {
@@ -115,7 +119,7 @@ class Run {
       const own = unitsOf[id];
       // The record has only the main code, so the links that serve sinks apart show by their data.
       const servesApart = Object.keys(state.behind).length && rate("data", id) > 0;
-      const unused = state.slow[id] ? "slow" : servesApart ? "copying" : "idle";
+      const unused = slow[id] ? "slow" : servesApart ? "copying" : "idle";
       const use = !own.length ? unused : own.some((unit) => unit.codes) ? "coding" : "copying";
       const absent = id >= members.links || (!own.length && members.removed.includes(id));
       const hasFailed = !absent && (silent.has(id) || state.halted[tail] === "dead");
@@ -140,7 +144,7 @@ class Run {
     );
     // What held a transfer back is known only of the last one.
     const limit = state.transfer === states.at(-1).transfer ? this.findings.limit : null;
-    return { ...state, limit, time, over, busy, code, units, links, nodes };
+    return { ...state, slow, limit, time, over, busy, code, units, links, nodes };
   }
 
   /** Two samples far enough apart to give a steady rate. */

@@ -56,7 +56,7 @@ class Stepper {
   }
 
   async #offerCandidates() {
-    const isFilled = this.run.tracks.codes.some((code) => code.unitBps);
+    const isFilled = this.run.tracks.codes.some((code) => code.unitBps || code.routingRate);
     this.candidates = isFilled ? [] : await this.findCandidates();
     if (!this.candidates.length) {
       const text = isFilled

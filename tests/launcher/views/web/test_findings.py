@@ -110,3 +110,11 @@ def test_a_code_of_several_units_on_a_link_is_drawn_and_can_be_followed(visit, t
     for _ in range(5):
         press(page, "Next")
     expect(page.locator("#walk-text")).to_contain_text("The sinks decode. t1 has")
+
+
+def test_routing_is_shown_at_the_rate_that_its_trees_carry(visit, tmp_path):
+    with overlay(tmp_path, virtual=True) as run:
+        run.optimize(search="routing")
+    page = visit(write_report(run.folder).as_uri())
+    expect_figure(page, "Rate", "1.5 of 2")
+    expect(page.locator("#code")).to_contain_text("This is routing")
