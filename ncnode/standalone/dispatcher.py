@@ -90,18 +90,23 @@ class Dispatcher:
             await self._await_sinks(give_up_at)
             await self.await_code()
 
-    async def send(self, content: Content) -> events.TransferEnded:
-        """Multicast `content`, and wait until every sink has it."""
+    async def send(self, content: Content, ordered_at: float) -> events.TransferEnded:
+        """Multicast `content`, and wait until every sink has it.
+
+        The time since `ordered_at` counts towards the timeout. Otherwise one absent sink would
+        hold up a queue for a whole timeout at each of its transfers.
+        """
+        assert self._node.source
         if self._stuck:
             await self.optimize()
         self._ended = None
         self.daemon.transmit(content)
+        self._node.source.feed.ordered_at = ordered_at
         self.daemon.step()
         try:
             await self._until(lambda: self._ended)
         except RunError as error:
             # The transfer is stuck. Ending it lets the next one begin, under a new search.
-            assert self._node.source
             self._node.source.feed.cancel(str(error))
             self.daemon.step()
             raise

@@ -3,6 +3,7 @@
 import math
 import sys
 import tempfile
+import time
 from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -71,6 +72,7 @@ class Errand:
     """A parcel in the queue, and what became of it."""
 
     parcel: Parcel
+    ordered_at: float = field(default_factory=time.monotonic)
     outcome: TransferEnded | RunError | None = None
     remark: str | None = None
     done: trio.Event = field(default_factory=trio.Event)
@@ -109,7 +111,7 @@ class Job:
         if isinstance(content, FixedContent) and content.remark:
             errand.remark = content.remark
             log.warning("%s", content.remark)
-        errand.outcome = ended = await self.dispatcher.send(content)
+        errand.outcome = ended = await self.dispatcher.send(content, errand.ordered_at)
         self.counts.update(whole=1, bytes=ended.bytes)
 
 
@@ -159,7 +161,7 @@ class GatewayJob(Job):
             await self.dispatcher.await_code()
         log.info("gateway open on UDP %s", format_address(self._gateway.address))
         try:
-            await self.dispatcher.send(self._gateway)
+            await self.dispatcher.send(self._gateway, time.monotonic())
         except RunError as error:
             # A sink that skipped a part of a live stream is no reason to fail when it is closed.
             if self._is_open:

@@ -49,6 +49,8 @@ class Feed:
         self._left_open = False
         """The last transfer ended short, and some sink may still hold a part of it."""
         self._cut_off_at: dict[str, float] = {}
+        self.ordered_at = 0.0
+        """The timeout counts from no earlier than this. A caller with a queue may set it back."""
 
     @property
     def relay(self) -> Relay | None:
@@ -80,7 +82,7 @@ class Feed:
             raise RuntimeError("a transfer is already running")
         self._transfers += 1
         self.sending, self._started = Sending(self._transfers, content), False
-        self._cut_off_at = dict.fromkeys(self._cut_off_at, now)
+        self.ordered_at = now
         for tier in self._tiers:
             tier.begin(self.sending)
             tier.offer(self.oldest_epoch or 0, now)
@@ -201,7 +203,8 @@ class Feed:
         missing = [sink for sink in self._config.sinks if sink not in sending.verdicts]
         if missing:
             cut_off_at = max(self._cut_off_at.get(sink, math.inf) for sink in missing)
-            give_up_at = cut_off_at + self._config.timeout_s + _OPENING_S * is_opening
+            patience_s = self._config.timeout_s + _OPENING_S * is_opening
+            give_up_at = max(cut_off_at, self.ordered_at) + patience_s
             if now < give_up_at:
                 return give_up_at
         self._end(sending, missing, None)

@@ -105,6 +105,18 @@ def test_a_send_that_fails_exits_with_1_and_the_source_goes_on(tmp_path):
         assert not any(path.exists() for path in sockets_to_try(site.config("s")))
 
 
+def test_an_absent_sink_holds_up_a_queue_for_one_timeout_only(tmp_path):
+    with LoopbackSite(tmp_path, "s t1, s t2") as site:
+        site.start("t1"), site.start("t2"), site.start("s", "--timeout=2s")
+        site.await_sinks()
+        site.ask("t2", "quit")
+        file = site.make_file("data", 100)
+        for _ in range(100):  # One timeout each would outlast the test's patience.
+            site.send(file, wait=False)
+        until(lambda: site.status("s")["transfers"]["failed"] == 100, "the queue's end")
+        assert site.status("t1")["transfers"]["whole"] == 100
+
+
 def test_nodes_of_one_name_have_their_own_sockets_even_after_a_kill(site, tmp_path):
     with LoopbackSite(tmp_path, "s t") as other:
         other.start("t").kill()
