@@ -21,6 +21,8 @@ from ncnode.transfer.feed import Feed
 
 _FIRST_PATIENCE_S, _MOST_PATIENCE_S = 1.0, 16.0
 """The wait between looks doubles while they find nothing. Probes then take 2% of the time."""
+_PROBE_COST = 4
+"""A probe takes room from the data on a shared uplink, so a vain one lengthens the wait more."""
 _MOST_IDLE_PATIENCE_S = 512.0
 """With no data to send, the source looks only for links that have recovered, and seldom."""
 _CHANGE = 1.4
@@ -72,13 +74,16 @@ class Adapter:
             wait_s = patience_s * (_HASTE if _has_changed(last_goodput, goodput) else 1)
             if lookout.now < looked_at + wait_s or not self._is_worth_a_look(goodput):
                 continue
-            patience_s = min(max(2 * patience_s, _FIRST_PATIENCE_S), _MOST_IDLE_PATIENCE_S)
-            last_goodput, move = yield from lookout.look(self._aside)
+            last_goodput, move, has_probed = yield from lookout.look(self._aside)
+            patience_s = max(2 * patience_s, _FIRST_PATIENCE_S) * (_PROBE_COST if has_probed else 1)
+            patience_s = min(patience_s, _MOST_IDLE_PATIENCE_S)
             if move:
                 patience_s = _FIRST_PATIENCE_S
                 last_goodput = yield from self._try(move, last_goodput)
             elif last_goodput is not None and not self._has_tried_unfilled:
                 yield from self._try_unfilled()
+            if has_probed and not move:
+                yield from lookout.goodput(1)  # The probe's own wake is no news.
             looked_at = lookout.now
 
     @property

@@ -38,6 +38,7 @@ class Finding(NamedTuple):
 
     goodput: float | None
     move: Move | None = None
+    has_probed: bool = False
 
 
 class Lookout:
@@ -84,7 +85,7 @@ class Lookout:
         if move and not move.is_beyond_doubt:
             gauging = gauging._replace(datagrams=_THOROUGH_DATAGRAMS)
             move = yield from self._probe(situation, gauging)
-        return Finding(goodput, move if self.lead is lead else None)
+        return Finding(goodput, move if self.lead is lead else None, has_probed=True)
 
     def _confirm_despite_noise(
         self, situation: Situation, gauging: Gauging, move: Move
