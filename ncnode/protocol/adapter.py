@@ -125,11 +125,13 @@ class Adapter:
         lead, outlook, terrain = lookout.lead, lookout.lead.outlook, lookout.lead.terrain
         if not (outlook.fills and terrain and (promised := terrain.layout[0].goodput)):
             return
-        filled = yield from lookout.goodput(_JUDGED_PERIODS)
-        if filled is None or lookout.lead is not lead:
-            return
-        if _LEAST_PROMISED <= filled / promised <= _MOST_PROMISED:
-            return
+        # Large batches make a short period's goodput coarse, so a longer one must agree with it.
+        for periods in (_JUDGED_PERIODS, 2 * _JUDGED_PERIODS):
+            filled = yield from lookout.goodput(periods)
+            if filled is None or lookout.lead is not lead:
+                return
+            if _LEAST_PROMISED <= filled / promised <= _MOST_PROMISED:
+                return
         self._has_tried_unfilled = True
         unfilled = replace(outlook, speeds={}, fills=False)
         self._feed.give_up()
