@@ -8,6 +8,7 @@ from typing import IO, Any, TypeVar
 
 from launcher.network.values import is_number, quote, whole_number
 from ncnode.model.errors import InputError
+from ncnode.model.fec import parse_fec
 from ncnode.model.units import parse_bit_rate
 
 _Kind = TypeVar("_Kind")
@@ -54,6 +55,10 @@ def path(value: Any, name: str, expected: str = "a path") -> Path:
 
 def bit_rate(value: object, name: str) -> float:
     return parse_bit_rate(value) if isinstance(value, str) else number(value, name, "bits a second")
+
+
+def fec(value: object, name: str) -> str:
+    return parse_fec(of_kind(value, str, name, '"auto", "off" or a share such as "20%"'))
 
 
 def texts(value: object, name: str) -> list[str]:

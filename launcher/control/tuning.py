@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 from launcher.control import arguments as check
 from ncnode.model.config import MAX_SYMBOL_BYTES, NodeConfig, SourceConfig
 from ncnode.model.errors import InputError, suggest
+from ncnode.model.fec import FEC_DEFAULT, FEC_HELP
 from ncnode.model.impairment import MAX_MTU_BYTES, MIN_BANDWIDTH_BPS
 from ncnode.model.units import parse_bytes, parse_wait
 
@@ -35,6 +36,7 @@ class ValueKind(NamedTuple):
 RATE = ValueKind("RATE", str, check.bit_rate)
 SIZE = ValueKind("N", parse_bytes, check.count)
 TIME = ValueKind("TIME", parse_wait, partial(check.number, unit="seconds"))
+FEC = ValueKind("MODE", str, check.fec)
 SWITCH = ValueKind(None, check.read_switch, check.switch)
 
 
@@ -78,6 +80,7 @@ class Tuning:
     )
     adapt: bool = _option(SWITCH, True, "Move the code off slow links, and serve slow sinks apart.")
     fill: bool = _option(SWITCH, False, "Use each link according to its speed, given or measured.")
+    fec: str | None = _option(FEC, None, FEC_HELP, FEC_DEFAULT)
 
     def __post_init__(self) -> None:
         if self.link_rate_bps is not None and not self.link_rate_bps >= MIN_BANDWIDTH_BPS:

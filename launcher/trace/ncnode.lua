@@ -70,6 +70,8 @@ local MESSAGES_3 = {
   [73] = "pathchallenge token",
   [74] = "pathresponse token",
   [75] = "padding zeros:bytes",
+  [76] = "repair first covers key symbol:bytes",
+  [77] = "recovered sequences:list by",
 }
 for code, description in pairs(MESSAGES_2) do
   MESSAGES_3[code] = MESSAGES_3[code] or description
@@ -160,7 +162,8 @@ local fields = {
 }
 local FLAGS = { "backward", "prompt", "data", "fragment", "last", "encrypted", "patient", "signal" }
 local SHARED = { kind = true, generation = true, transfer = true, vector = true }
-local IN_SUMMARY = { kind = true, generation = true, transfer = true, offset = true }
+local IN_SUMMARY = { kind = true, generation = true, transfer = true, offset = true, first = true,
+  covers = true, sequences = true, by = true }
 
 local FIELD_MAKERS = {
   whole = ProtoField.uint64, signed = ProtoField.int64, real = ProtoField.double,

@@ -35,7 +35,14 @@ from ncnode.wire.datagram import (
     LinkRuleError,
 )
 from ncnode.wire.greetings import Hello, Knock, Welcome
-from ncnode.wire.signals import SIGNAL_CODEC, Goodbye, PathChallenge, PathResponse
+from ncnode.wire.signals import (
+    SIGNAL_CODEC,
+    Goodbye,
+    PathChallenge,
+    PathResponse,
+    Recovered,
+    Repair,
+)
 
 
 class Session(NamedTuple):
@@ -90,20 +97,9 @@ class Channel:
         self._end_session(now)
 
     def counts(self, now: float) -> LinkCounts:
-        tally = self.state.tally
-        return LinkCounts(
-            acked_bytes=tally.acked_bytes,
-            sent=tally.sent,
-            acked=tally.acked,
-            lost=tally.lost,
-            resent=tally.resent,
-            resent_bytes=tally.resent_bytes,
-            missed=tally.missed,
-            waiting_bytes=self.state.data.waiting_bytes,
-            congested_s=tally.held_s(Hold.CONGESTION, now),
-            rate_limited_s=tally.held_s(Hold.RATE_LIMIT, now),
-            smoothed_rtt_s=self.rtt.smoothed_s,
-            min_rtt_s=self.session.sender.congestion.delay.min_rtt_s if self.session else 0.0,
+        min_rtt_s = self.session.sender.congestion.delay.min_rtt_s if self.session else 0.0
+        return self.state.tally.read(
+            self.state.data.waiting_bytes, self.rtt.smoothed_s, min_rtt_s, now
         )
 
     def handle(self, datagram: bytes, origin: Address, now: float) -> Drop | None:
@@ -127,19 +123,22 @@ class Channel:
             challenge := self.state.addresses.note_origin(origin, self.rtt.pto_s, now)
         ):
             sender.signal(challenge, now, origin)
-        acks, segment = opened
+        (acks, segment), drop = opened, None
         try:
             if acks:
                 self._on_acks(sender, acks, now)
             if flags & SIGNAL:
-                return self._on_signal(sender, segment, origin, now)
-            return (
-                None if segment == NO_SEGMENT else receiver.deliver(flags, sequence, segment, now)
-            )
+                drop = self._on_signal(self.session, segment, origin, now)
+            elif segment != NO_SEGMENT:
+                drop = receiver.deliver(flags, sequence, segment, now)
         except LinkRuleError:
             # The far end has broken the link's own rules, and only a new session can mend that.
             self._restart(now)
             return Drop.MALFORMED
+        if receiver.recovered:
+            sender.signal(Recovered(tuple(receiver.recovered), number), now)
+            receiver.recovered.clear()
+        return drop
 
     def wake(self) -> None:
         """Ask to be polled at once."""
@@ -177,7 +176,7 @@ class Channel:
                 self._report("up", now, pulse.slow_s)
 
     def _on_signal(
-        self, sender: Sender, encoded: bytes, origin: Address, now: float
+        self, session: Session, encoded: bytes, origin: Address, now: float
     ) -> Drop | None:
         try:
             signal = SIGNAL_CODEC.decode(encoded)
@@ -187,9 +186,13 @@ class Channel:
             case Goodbye():
                 self._fail("mtu" if signal.black_hole else "goodbye", now)
             case PathChallenge():
-                sender.signal(PathResponse(signal.token), now, origin)
+                session.sender.signal(PathResponse(signal.token), now, origin)
             case PathResponse():
                 self.state.addresses.validate(signal)
+            case Repair():
+                return session.receiver.repair(signal, now)
+            case Recovered():
+                session.sender.on_recovered(signal.sequences)
         return None
 
     # Sessions.

@@ -19,6 +19,11 @@ class LinkCounts(NamedTuple):
     resent: int
     resent_bytes: int
     """The bytes of the data lane's datagrams that had to be sent again."""
+    repairs: int
+    repair_bytes: int
+    """The repair symbols that were sent, and the bytes of their datagrams."""
+    recovered: int
+    """Lost segments that the far end has said it solved for."""
     missed: int
     """Datagrams of the far end that have not arrived here, although a later one has."""
     waiting_bytes: int
@@ -44,9 +49,9 @@ class SendTally:
     """The running totals behind `LinkCounts`."""
 
     def __init__(self) -> None:
-        self.acked_bytes = self.sent = self.acked = self.lost = self.resent = self.resent_bytes = (
-            self.missed
-        ) = 0
+        self.sent = self.acked = self.acked_bytes = self.missed = 0
+        self.lost = self.resent = self.resent_bytes = 0
+        self.repairs = self.repair_bytes = self.recovered = 0
         self._held_s: dict[Hold, float] = defaultdict(float)
         self._hold, self._held_since = Hold.APP_LIMITED, 0.0
 
@@ -56,5 +61,17 @@ class SendTally:
             self._held_s[self._hold] += now - self._held_since
             self._hold, self._held_since = hold, now
 
-    def held_s(self, hold: Hold, now: float) -> float:
+    def read(
+        self, waiting_bytes: int, smoothed_rtt_s: float, min_rtt_s: float, now: float
+    ) -> LinkCounts:
+        return LinkCounts(
+            **{name: count for name, count in vars(self).items() if name in LinkCounts._fields},
+            waiting_bytes=waiting_bytes,
+            congested_s=self._seconds_held(Hold.CONGESTION, now),
+            rate_limited_s=self._seconds_held(Hold.RATE_LIMIT, now),
+            smoothed_rtt_s=smoothed_rtt_s,
+            min_rtt_s=min_rtt_s,
+        )
+
+    def _seconds_held(self, hold: Hold, now: float) -> float:
         return self._held_s[hold] + (now - self._held_since if hold is self._hold else 0.0)

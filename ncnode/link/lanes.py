@@ -55,6 +55,8 @@ class Segment:
     datagram_bytes: int = 0
     successor_arrived: bool = False
     """Whether the datagram with the next number is known to have arrived."""
+    is_recovered: bool = False
+    """Its datagram was lost, but the far end has solved for it."""
 
 
 class Outbox:
@@ -137,6 +139,9 @@ class Inbox:
         self._early_bytes = 0
         self._pieces: list[bytes] = []
         self._pieces_bytes = 0
+
+    def is_missing(self, sequence: int) -> bool:
+        return sequence >= self.awaited and sequence not in self._early
 
     def has_room_for(self, sequence: int) -> bool:
         return sequence <= self.awaited or self._early_bytes < MAX_EARLY_BYTES

@@ -11,10 +11,12 @@ from typing import Any
 from ncnode.link.channel import Channel
 from ncnode.link.counts import LinkCounts
 from ncnode.link.endpoint import Emit, Endpoint, LinkChange, LinkListener
+from ncnode.link.fec import REPAIR_OVERHEAD_BYTES
 from ncnode.link.lanes import Lane
 from ncnode.link.liveness import Timers
 from ncnode.link.pacing import RateLimit
 from ncnode.model.config import Address, LinkConfig, NodeConfig
+from ncnode.model.fec import fixed_share
 from ncnode.wire.datagram import Drop, read_fields, why_no_header
 from ncnode.wire.keys import Seal
 
@@ -119,6 +121,12 @@ class Links:
         state = self._touch(link).state
         if bytes_per_s != (state.limit and state.limit.bytes_per_s):
             state.limit = RateLimit(bytes_per_s) if bytes_per_s else None
+
+    def set_fec(self, link: int, mode: str) -> None:
+        """Say how many repair symbols `link` adds to its data: `auto`, `off` or a share."""
+        state = self.channels[link].state
+        state.redundancy.fixed_share = fixed_share(mode)
+        state.sizing.reserved_bytes = 0 if state.redundancy.is_off else REPAIR_OVERHEAD_BYTES
 
     def bytes_per_s(self, link: int) -> float:
         """How fast `link` carries data: as configured, or else as measured so far."""

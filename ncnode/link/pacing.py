@@ -15,13 +15,13 @@ class RateLimit:
 
     def __init__(self, bytes_per_s: float) -> None:
         self.bytes_per_s = bytes_per_s
-        self._free_at = -math.inf
+        self.free_at = -math.inf
 
     def release_at(self, segment: Segment) -> float:
-        return max(self._free_at, segment.queued_at) + segment.payload_bytes / self.bytes_per_s
+        return max(self.free_at, segment.queued_at) + segment.payload_bytes / self.bytes_per_s
 
     def on_sent(self, segment: Segment, now: float) -> None:
-        self._free_at = max(self.release_at(segment), now - _LIMIT_CATCH_UP_S)
+        self.free_at = max(self.release_at(segment), now - _LIMIT_CATCH_UP_S)
 
 
 class Pacer:

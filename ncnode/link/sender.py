@@ -6,12 +6,13 @@ datagram *ack-eliciting*. So a request and its reply acknowledge each other, and
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ncnode.link.addresses import PeerAddresses
 from ncnode.link.congestion import INITIAL_DATAGRAMS, CongestionController
 from ncnode.link.counts import Hold, SendTally
 from ncnode.link.endpoint import Endpoint
+from ncnode.link.fec import Redundancy, RepairEncoder
 from ncnode.link.handshake import SessionTerms
 from ncnode.link.lanes import Outbox, Segment
 from ncnode.link.pacing import RateLimit
@@ -21,6 +22,7 @@ from ncnode.link.rtt import RttEstimator
 from ncnode.link.sizing import DatagramSizing
 from ncnode.model.config import MTU_DATAGRAM_BYTES, Address
 from ncnode.wire.datagram import DATA, NO_SEGMENT, OVERHEAD_BYTES, PROMPT, SIGNAL
+from ncnode.wire.greetings import FEC_FEATURE
 from ncnode.wire.signals import SIGNAL_CODEC, Padding, Signal
 
 _ACKS_PER_RTT, _ACKS_PER_WINDOW = 8, 4
@@ -47,6 +49,7 @@ class LinkState:
     share: float
     """As in `CongestionController`."""
     limit: RateLimit | None = None
+    redundancy: Redundancy = field(default_factory=Redundancy)
 
 
 class Sender:
@@ -62,6 +65,8 @@ class Sender:
         self.congestion = CongestionController(
             first_bytes, terms.peer_window_bytes, state.share, terms.rtt_s, now
         )
+        self._encoder = RepairEncoder(state.redundancy, state.sizing.room_bytes)
+        self._peer_decodes = FEC_FEATURE in terms.peer_features
         self._seal = terms.seal
         self._state = state
         self._received = received
@@ -120,9 +125,10 @@ class Sender:
             self.rtt.sample(latest_rtt_s)
             congestion.on_rtt_sample(latest_rtt_s, now)
         state.tally.acked += len(arrived)
+        self._encoder.shrink(self.recovery.largest_acked)
         for segment in arrived:
             state.sizing.on_acked(segment)
-            if segment.flags & DATA:
+            if segment.flags & (DATA | SIGNAL) == DATA:
                 state.tally.acked_bytes += len(segment.encoded)
             if segment.is_paced:
                 paced_bytes += _paced_bytes(segment)
@@ -130,18 +136,34 @@ class Sender:
                 self._unpaced_bytes -= len(segment.encoded)
         if paced_bytes:
             last = arrived[-1]
+            state.redundancy.count(len(arrived))
             state.sizing.on_crossed(last, now - last.sent_at - self.rtt.least_s)
             congestion.on_acked(paced_bytes, last.sent_at, now)
 
+    def on_recovered(self, sequences: tuple[int, ...]) -> None:
+        """Spare these segments their resend. Their datagrams still count as lost."""
+        self._state.tally.recovered += len(sequences)
+        solved = set(sequences)
+        for segment in self.recovery.overtaken:
+            if segment.flags & (DATA | SIGNAL) == DATA and segment.sequence in solved:
+                segment.is_recovered = True
+
     def requeue_lost(self, now: float) -> None:
-        """Queue again what is known to be lost."""
-        self._state.sizing.on_lost(lost := self.recovery.take_lost(now))
+        """Queue again what is known to be lost, and is still needed."""
+        state, lost = self._state, self.recovery.take_lost(now)
+        state.tally.lost += len(lost)
+        state.sizing.on_lost(lost)
+        self.note_loss()
+        # More repairs would only add to a queue that is already full.
+        if not self.congestion.delay.has_queue:
+            state.redundancy.count(0, len(lost), sum(each.successor_arrived for each in lost))
         for segment in lost:
-            self._state.tally.lost += 1
             if segment.is_paced:
                 self.congestion.on_lost(_paced_bytes(segment), segment.sent_at, now)
-            self._requeue(segment, now)
-            self.note_loss()
+            if segment.is_recovered:
+                state.tally.acked_bytes += len(segment.encoded)
+            elif not segment.flags & SIGNAL:
+                self._requeue(segment, now)
 
     def requeue_overdue(self, now: float) -> None:
         """On a lossy link, resend unpaced control with a probe. That saves a round trip."""
@@ -195,23 +217,51 @@ class Sender:
 
     def _take_data(self, burst: list[Segment], now: float) -> float:
         """The same for the data lane."""
-        state, limit, hold, release_at = self._state, self._state.limit, Hold.APP_LIMITED, math.inf
+        state, repair_at = self._state, math.inf
         state.data.room_bytes = state.sizing.data_room_bytes
-        while segment := state.data.peek():
-            if limit and (limited_until := limit.release_at(segment)) > now:
-                hold, release_at = Hold.RATE_LIMIT, limited_until
+        while True:
+            segment = state.data.peek()
+            # Under `auto`, repairs use only the room that the data leaves.
+            if not segment or state.redundancy.fixed_share:
+                repair_at = self._take_repairs(burst, now)
+            if not segment:
+                hold, release_at = Hold.APP_LIMITED, math.inf
                 break
-            if (paced_until := self.congestion.admit(_paced_bytes(segment), now)) > now:
-                hold, release_at = Hold.CONGESTION, paced_until
+            if held := self._admit(segment, now):
+                hold, release_at = held
                 break
-            if limit:
-                limit.on_sent(segment, now)
-            segment.is_paced = True
+            is_first_sending = segment.sequence < 0
             burst.append(state.data.pop())
+            if is_first_sending and self._peer_decodes:
+                self._encoder.add(segment, now)
         state.tally.hold(hold, now)
         if hold is not Hold.CONGESTION:
             self.congestion.on_app_limited(now)
-        return release_at
+        return min(release_at, repair_at)
+
+    def _admit(self, segment: Segment, now: float) -> tuple[Hold, float] | None:
+        """Count a segment of data as sent, or else say what holds it back and until when."""
+        limit = self._state.limit
+        if limit and (release_at := limit.release_at(segment)) > now:
+            return Hold.RATE_LIMIT, release_at
+        if (release_at := self.congestion.admit(_paced_bytes(segment), now)) > now:
+            return Hold.CONGESTION, release_at
+        if limit:
+            limit.on_sent(segment, now)
+        segment.is_paced = True
+        return None
+
+    def _take_repairs(self, burst: list[Segment], now: float) -> float:
+        """Add the repair symbols that are due and may go. Returns when the next one may."""
+        encoder, limit = self._encoder, self._state.limit
+        while (due_at := max(encoder.due_at, limit.free_at if limit else now)) <= now:
+            repair = encoder.peek(now)
+            if (release_at := self.congestion.admit(_paced_bytes(repair), now)) > now:
+                return release_at
+            if limit:
+                limit.on_sent(repair, now)
+            burst.append(encoder.pop())
+        return due_at
 
     def _launch(self, segment: Segment, prompt: int, now: float) -> None:
         segment.number, segment.sent_at = self._number + 1, now
@@ -220,6 +270,9 @@ class Sender:
             self._unasked_bytes += _paced_bytes(segment)
         flags = segment.flags | prompt
         segment.datagram_bytes = self._emit(flags, segment.sequence, segment.encoded, now)
+        if flags & SIGNAL:
+            self._state.tally.repairs += 1
+            self._state.tally.repair_bytes += segment.datagram_bytes
 
     def _emit(
         self,

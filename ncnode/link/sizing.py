@@ -28,6 +28,8 @@ class DatagramSizing:
         self.room_bytes = datagram_bytes - OVERHEAD_BYTES
         """The most that a datagram holds of acknowledgements and a segment together."""
         self.least_room_bytes = min(self.room_bytes, _FIRST_ROOM_BYTES)
+        self.reserved_bytes = 0
+        """Segments of data leave this much room, so that a repair symbol of them fits too."""
         self.black_hole_bytes = 0
         """If not 0, the path drops datagrams of this length, and has not carried one since."""
         self._suited_bytes = 0
@@ -38,7 +40,8 @@ class DatagramSizing:
     @property
     def data_room_bytes(self) -> int:
         """The longest segment of data."""
-        return min(max(self._suited_bytes // self._caution, self.least_room_bytes), self.room_bytes)
+        room_bytes = max(self._suited_bytes // self._caution, self.least_room_bytes)
+        return min(room_bytes, self.room_bytes) - self.reserved_bytes
 
     def on_crossed(self, segment: Segment, crossing_s: float) -> None:
         """A segment took so much longer than the min RTT to be acknowledged."""

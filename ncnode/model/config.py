@@ -64,6 +64,8 @@ class NodeConfig:
     datagram_bytes: int = MTU_DATAGRAM_BYTES
     encrypt: bool = False
     """A link is encrypted if either of its ends asks for that."""
+    fec: str | None = None
+    """`auto`, `off` or a share such as `20%`. None is `auto` for live streams, and else `off`."""
     seed: int = 0
     """Seeds the injected faults."""
 

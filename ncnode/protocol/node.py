@@ -22,6 +22,7 @@ from ncnode.link.links import Emit, Lane, LinkChange, Links
 from ncnode.model import events
 from ncnode.model.config import NodeConfig
 from ncnode.model.errors import ProtocolError
+from ncnode.model.fec import AUTO, OFF
 from ncnode.model.site import SEARCHED, LocalCode
 from ncnode.pricing.messages import PRICING_MESSAGES
 from ncnode.protocol.epoch import Epoch
@@ -45,6 +46,7 @@ from ncnode.wire.messages import (
     HeldCode,
     Loss,
     Message,
+    Offer,
     Open,
     Progress,
     Symbols,
@@ -297,6 +299,8 @@ class Node:
             self._control_messages += not _is_later_call(message)
             if epoch <= self._failed_in.get(link, -1):
                 return  # After a gap, the head could make no sense of the rest of this epoch.
+        if type(message) is Offer:
+            self.links.set_fec(link, self.config.fec or (AUTO if message.datagrams else OFF))
         encoded = wrap(epoch, unit_of(unit_link), message)
         self.links.send(link, _lane_of(message), encoded, self._now, _payload_bytes(message))
 

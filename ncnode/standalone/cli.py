@@ -49,7 +49,7 @@ def _run(arguments: list[str]) -> None:
     from ncnode.standalone.setup import Setup
 
     options = parse_arguments(arguments)
-    setup = Setup.read(options.config)
+    setup = Setup.read(options.config, options.fec)
     config = setup.node
     work = choose_work(options, config)
     destinations = choose_destinations(options, config)

@@ -18,6 +18,7 @@ from ncnode.model.config import (
     SourceConfig,
 )
 from ncnode.model.errors import InputError
+from ncnode.model.fec import parse_fec
 from ncnode.model.impairment import Impairment
 from ncnode.model.units import parse_bit_rate, parse_seconds, parse_wait
 from ncnode.search.settings import MAX_SPARE
@@ -32,7 +33,7 @@ IP_HEADER_BYTES = DEFAULT_MTU - MTU_DATAGRAM_BYTES
 
 _NODE_KEYS = (
     "format", "name", "listen", "key_file", "encrypt", "sink", "silence", "mtu", "links", "source",
-    "on_received", "hook_timeout", "metrics",
+    "on_received", "hook_timeout", "metrics", "fec",
 )  # fmt: skip
 _LINK_KEYS = ("id", "from", "to", "address", "cost", "coding_cost", "bandwidth")
 _SOURCE_KEYS = ("sinks", "rate", "spare", "acyclic", "adapt", "fill")
@@ -71,6 +72,7 @@ def config_text(config: NodeConfig, host: HostSettings) -> str:
         *(["sink = true"] if config.is_sink else []),
         f'silence = "{config.silence_s * 1000:g}ms"',
         f"mtu = {config.datagram_bytes + IP_HEADER_BYTES}",
+        *([f"fec = {_quoted(config.fec)}"] if config.fec else []),
         *_host_lines(host),
         "links = [",
         *(f"  {_link_text(link)}," for link in config.links),
@@ -150,6 +152,7 @@ def _node(table: Table) -> NodeConfig:
         silence_s=table.parsed("silence", _silence) if "silence" in table else NodeConfig.silence_s,
         datagram_bytes=table.whole("mtu", MIN_MTU, MAX_MTU, DEFAULT_MTU) - IP_HEADER_BYTES,
         encrypt=table.get("encrypt", bool, False),
+        fec=table.parsed("fec", parse_fec) if "fec" in table else None,
     )
     _check_roles(config)
     return config

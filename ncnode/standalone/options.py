@@ -16,6 +16,7 @@ from ncnode.field import KERNEL
 from ncnode.model.addresses import parse_address, parse_port
 from ncnode.model.config import Address, NodeConfig
 from ncnode.model.errors import InputError, note
+from ncnode.model.fec import FEC_DEFAULT, FEC_HELP
 from ncnode.model.units import parse_wait
 from ncnode.runtime.daemon import Destinations
 from ncnode.search.guests import label_of
@@ -70,6 +71,7 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     add("config", metavar="CONFIG", type=config_path, help="the node's configuration file")
     add("-v", "--verbose", action="store_true", help="log every event")
     add("--version", action="version", version=version)
+    add("--fec", metavar="MODE", help=f"{FEC_HELP} Default: {FEC_DEFAULT}.".replace("%", "%%"))
     _add_sink_options(parser.add_argument_group("at a sink").add_argument)
     source = parser.add_argument_group(
         "at the source",

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from ncnode.model.config import LinkConfig, NodeConfig
 from ncnode.model.errors import InputError
+from ncnode.model.fec import parse_fec
 from ncnode.protocol.neighbours import check_change
 from ncnode.standalone.config_file import HostSettings, read_config
 from ncnode.standalone.files import read_key
@@ -20,11 +21,15 @@ class Setup:
     host: HostSettings
     key: bytes = field(repr=False)
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    fec: str | None = None
+    """The value of `--fec`, which holds in place of the file's."""
 
     @classmethod
-    def read(cls, path: Path) -> Self:
+    def read(cls, path: Path, fec: str | None = None) -> Self:
         node, host = read_config(path)
-        return cls(path.absolute(), node, host, read_key(host.key_file))
+        if fec is not None:
+            node = replace(node, fec=parse_fec(fec))
+        return cls(path.absolute(), node, host, read_key(host.key_file), fec=fec)
 
     def overridden(self, overrides: Mapping[str, Any]) -> Self:
         """With these fields of the source from the command line, now and after each reload."""
@@ -33,7 +38,7 @@ class Setup:
 
     def read_again(self) -> Self:
         """The files as they are now. InputError if a running node cannot change to that."""
-        new = self.read(self.path)
+        new = self.read(self.path, self.fec)
         check_change(self.node, new.node)
         if new.key != self.key:
             raise InputError("a running node cannot change its key; restart it")
@@ -54,6 +59,7 @@ class Setup:
     def _changeable(self) -> dict[str, object]:
         return {
             "sink": self.node.is_sink,
+            "fec": self.node.fec,
             "[source]": self.node.source,
             "on_received": self.host.on_received,
             "hook_timeout": self.host.hook_timeout_s,

@@ -192,7 +192,8 @@ class Tier:
                 break
             shape = shape or choose_shape(relay.code, self._links, window, self._symbol_bytes)
             step_bytes = relay.code.rate * shape.symbol_bytes
-            if delivery.awaits_more(step_bytes) and now < window.short_batch_at:
+            # Waiting could not even halve the number of batches that are half full already.
+            if delivery.awaits_more(step_bytes // 2) and now < window.short_batch_at:
                 return window.short_batch_at
             _send_batch(relay, delivery, shape, now)
         return math.inf

@@ -22,8 +22,8 @@ _SLACK_S = 0.03
 """This allows for nodes that wait for a processor, where the links themselves take no time."""
 _PROMPTS_PER_WINDOW = 8
 """The sinks report this often in each window, so at most an eighth of it waits for a report."""
-_DOUBT_GROWTH = 1.25
-"""The path is emptied again only for a round trip that has grown by more than its usual spread."""
+_SLOWED_SHARE = 0.8
+"""A rate that falls below this share of its peak has fallen by more than its usual spread."""
 _LEAST_DATAGRAMS = 24
 """A window holds this many datagrams, so that a relay finds several each time that it wakes."""
 _MAX_HOLD_S = 0.025
@@ -91,11 +91,11 @@ class Window:
         """The highest rate of the last period, and of this one."""
         self._period_ends_at = -math.inf
         self._was_full = False
-        self._doubt_s = 0.0
-        """A round trip up to this long has already been checked by emptying the path."""
+        self._peak_rate = 0.0
         self._draining = False
         self._sent_at = -math.inf
         self._hold_s = 0.0
+        self._delays: deque[tuple[float, float]] = deque()
         self._queued_s = 0.0
         """How much longer than the shortest the last round trip took."""
 
@@ -189,19 +189,25 @@ class Window:
     def _is_full(self) -> bool:
         return self._draining or self._sent_bytes - self._decoded_bytes >= self.size_bytes
 
+    def _lasting_queue_s(self, now: float) -> float:
+        """The least delay of a whole horizon. A resend holds answers up too, but less long."""
+        delays = self._delays
+        delays.append((now, self._queued_s))
+        while len(delays) > 2 and delays[1][0] <= now - self.horizon_s:
+            delays.popleft()
+        return min(queued_s for _, queued_s in delays)
+
     def _learn(self, prompt: _Prompt, now: float) -> None:
         self._decoded_bytes = prompt.sent_bytes
         round_trip_s = max(now - prompt.sent_at, 1e-6)
         if prompt.is_alone or round_trip_s < self.round_trip_s:
             horizon_s, self.round_trip_s = self.horizon_s, round_trip_s
-            if 2 * self.horizon_s < horizon_s:
-                self._doubt_s = 0.0
             # A slow consumer looks like a longer path, so old rates may at most double the window.
             if (trust := 2 * horizon_s / self.horizon_s) < 1:
                 self._rates = [trust * rate for rate in self._rates]
-        # One late answer may be a resend. Two in a row are a queue.
-        before_s, self._queued_s = self._queued_s, round_trip_s - self.round_trip_s
-        self._hold_s = max(min(before_s, self._queued_s, _MAX_HOLD_S), _HOLD_DECAY * self._hold_s)
+        self._queued_s = round_trip_s - self.round_trip_s
+        lasting_s = self._lasting_queue_s(now)
+        self._hold_s = max(min(lasting_s, _MAX_HOLD_S), _HOLD_DECAY * self._hold_s)
         if now >= self._period_ends_at and prompt.was_held:
             self._rates = [self._rates[1], 0.0]
             self._period_ends_at = now + self.horizon_s
@@ -210,8 +216,8 @@ class Window:
         least_bytes = self._bounds.least_bytes if self._rates[0] else self._bounds.first_bytes
         wanted_bytes = int(max(self._rates) * self.horizon_s)
         self.size_bytes = min(max(wanted_bytes, least_bytes, self._least_bytes), MAX_WINDOW_BYTES)
-        lasting_s = min(before_s, self._queued_s) + self.round_trip_s
-        if lasting_s > max(_DOUBT_GROWTH * self.horizon_s, self._doubt_s):
-            # Either a slow link holds even the least window, or the path has become longer. Only
-            # the round trip of an empty path can tell which.
-            self._doubt_s, self._draining = _DOUBT_GROWTH * round_trip_s, True
+        self._peak_rate = max(self._peak_rate, *self._rates)
+        has_slowed = max(self._rates) < _SLOWED_SHARE * self._peak_rate
+        if has_slowed and self.round_trip_s + lasting_s > self.horizon_s:
+            # The path has become either narrower or longer. Its round trip when empty tells which.
+            self._peak_rate, self._draining = max(self._rates), True

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 NONCE_BYTES = 16
-FEATURES: tuple[str, ...] = ()
+FEC_FEATURE = "fec"
+FEATURES = (FEC_FEATURE,)
 """The optional parts of the protocol that this release understands."""
 
 

@@ -34,7 +34,34 @@ class Padding(NamedTuple):
     zeros: bytes
 
 
-Signal = Goodbye | PathChallenge | PathResponse | Padding
+class Repair(NamedTuple):
+    """A repair symbol: a linear combination of consecutive segments of the data lane."""
 
-SIGNALS: dict[int, type] = {72: Goodbye, 73: PathChallenge, 74: PathResponse, 75: Padding}
+    first: int
+    """The sequence of the first of them."""
+    covers: int
+    """How many they are."""
+    key: int
+    """The seed of the coefficients."""
+    symbol: bytes
+
+
+class Recovered(NamedTuple):
+    """These segments of the data lane were solved for, and need not be resent."""
+
+    sequences: tuple[int, ...]
+    by: int
+    """The number of the datagram that made it possible, which is usually a repair."""
+
+
+Signal = Goodbye | PathChallenge | PathResponse | Padding | Repair | Recovered
+
+SIGNALS: dict[int, type] = {
+    72: Goodbye,
+    73: PathChallenge,
+    74: PathResponse,
+    75: Padding,
+    76: Repair,
+    77: Recovered,
+}
 SIGNAL_CODEC = Codec[Signal](SIGNALS)

@@ -162,6 +162,23 @@ def test_a_short_batch_waits_only_behind_a_lasting_queue_and_never_long():
     assert hold_after(*[0.1] * 200) < 0.001
 
 
+def test_answers_that_one_resend_holds_up_make_no_batch_wait():
+    window, now = Window(), 0.0
+    for step, late_s in enumerate([0] * 10 + [0.1, 0.05] + [0] * 2):
+        add(window, now := step * 1.01 * GAP_S)
+        window.acknowledge(window.next_number, now + 0.08 + late_s)
+        add(window, now)
+    assert window.short_batch_at == pytest.approx(now)
+
+
+def test_a_path_that_grows_longer_under_the_least_window_is_filled_again():
+    path = Path(1e6, 0.001)
+    path.run(1)
+    path.round_trip_s = 0.16
+    path.run(2)
+    assert path.run(2)[0] > 0.9
+
+
 def test_only_a_roomy_window_is_widened_to_hold_many_long_datagrams():
     roomy, tight = Window(ROOMY), Window(TIGHT)
     for window in (roomy, tight):
