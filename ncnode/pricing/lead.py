@@ -5,8 +5,8 @@ from collections.abc import Generator, Sequence
 from typing import NamedTuple, TypeVar
 
 from ncnode.pricing.messages import Action, Done, Send, Task
-from ncnode.pricing.prices import SPLIT_ROUNDS
 from ncnode.pricing.pricer import COST_BITS, Place, Pricer
+from ncnode.pricing.prices import SPLIT_ROUNDS
 
 _MOST_GROUPS = 12
 """Sinks choose one after another. Where there are more, several choose at once, to save time."""

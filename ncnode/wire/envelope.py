@@ -33,7 +33,7 @@ def wrap(epoch: int, unit: int, message: Message) -> bytes:
 def unwrap(encoded: bytes) -> Envelope:
     """The envelope in untrusted bytes. Raises ProtocolError, and nothing else, if there is none."""
     match unpack(encoded):
-        case (epoch, unit, array, *_) if type(epoch) is type(unit) is int :
+        case (epoch, unit, array, *_) if type(epoch) is type(unit) is int:
             if not (0 <= epoch <= MOST_EPOCH and 0 <= unit <= _MOST_UNIT):
                 raise ProtocolError("not an epoch or a unit in range")
             return Envelope(epoch, unit, MESSAGE_CODEC.from_array(array))

@@ -15,9 +15,18 @@ options = parser.parse_args()
 
 # A node that can be made to ask for a vast array then fails, and the machine does not.
 resource.setrlimit(resource.RLIMIT_AS, (MOST_MEMORY_BYTES, MOST_MEMORY_BYTES))
-tally = run_campaign(options.messages, options.seed)
-for place, report in tally.failures.items():
-    print(f"{place}, with {report}")
+told = set()
+
+
+def tell(seed, tally):
+    for place in tally.failures.keys() - told:
+        told.add(place)
+        print(f"{place}, with {tally.failures[place]}", flush=True)
+    if seed % 20 == 0:
+        print(f"seed {seed}: {tally.forged:,} forged so far", file=sys.stderr, flush=True)
+
+
+tally = run_campaign(options.messages, options.seed, tell)
 print("In place of:", ", ".join(f"{kind} {count:,}" for kind, count in tally.targets.most_common()))
 print(
     f"{tally.forged:,} forged messages, of which {tally.refused:,} were dropped. "

@@ -26,13 +26,13 @@ from ncnode.search.settings import OBJECTIVES
 from ncnode.wire.envelope import unwrap
 from tests.fuzzer.forger import Forger
 
-FORGERIES_A_KIND = 400
+FORGERIES_A_KIND = 1000
 """In one trial, at most this many stand in for each kind of message."""
 ATTACK_S, AFTERMATH_S = 12, 8
 """Forgeries come for the first of these virtual times. The trial is cut off after the second."""
 MOST_MESSAGES = 100_000
 MOST_IDLE_POLLS = 20_000
-"""No sound trial comes near these: messages since the last forgery, and polls that achieve nothing."""
+"""No sound trial comes near these counts of messages since a forgery, and of idle polls."""
 MOST_CPU_S = 10
 """The limit on one call into a node."""
 
@@ -55,11 +55,12 @@ class Tally:
     """The first trial that failed in each place, with its traceback."""
 
 
-def run_campaign(messages, first_seed=0):
+def run_campaign(messages, first_seed=0, on_trial=lambda seed, tally: None):
     """Run trials, with one seed after another, until nodes have been given so many forgeries."""
     tally, seed = Tally(), first_seed
     while tally.forged < messages:
         attack_trial(seed, tally)
+        on_trial(seed, tally)
         seed += 1
     return tally
 
@@ -75,7 +76,9 @@ def attack_trial(seed, tally):
         frames = traceback.extract_tb(error.__traceback__)
         # The launcher trusts its nodes, so what they were told may upset it. That is no failure.
         if isinstance(error, HangError) or is_in_a_node(frames):
-            place = f"{type(error).__name__} at {Path(frames[-1].filename).name}:{frames[-1].lineno}"
+            place = (
+                f"{type(error).__name__} at {Path(frames[-1].filename).name}:{frames[-1].lineno}"
+            )
             text = "".join(traceback.format_exception(error))
             tally.failures.setdefault(place, f"seed {seed}\n{text}")
 
@@ -91,7 +94,7 @@ def is_in_a_node(frames):
 
 
 class Attack:
-    """The forgeries of one trial. It aims at a few kinds of message, so that late stages are met."""
+    """The forgeries of one trial. It aims at a few kinds of message, to reach late stages too."""
 
     def __init__(self, seed, tally):
         self.rng = rng = random.Random(f"forgeries {seed}")
@@ -159,7 +162,7 @@ class Attack:
         kind = type(message).__name__, getattr(message, "kind", getattr(message, "action", None))
         if now > ATTACK_S or rng.random() >= self.chance_for(kind):
             return
-        for _ in range(min(FORGERIES_A_KIND - self.spent[kind], rng.choice((1, 3, 20, 100)))):
+        for _ in range(min(FORGERIES_A_KIND - self.spent[kind], rng.choice((1, 3, 30, 300)))):
             arrival = rng.choice(node.config.links).id if rng.random() < 0.1 else link
             self.spent[kind] += 1
             self.messages = 0

@@ -16,7 +16,21 @@ from ncnode.wire.messages import MESSAGES
 WHOLES = [0, 1, 2, 3, 4, 7, 17, 255, 256, 4097, 2**16, 2**31, 2**32 - 1, 2**32, 2**32 + 1, 2**53]
 WILD_WHOLES = [-1, -2, -(2**63), 2**63, 2**64 - 1]
 REALS = [0.0, -0.0, 0.5, 1.0, 3.0, -1.0, 5e-324, 1e-300, 1e18, 1e100, 1.7e308, math.inf, math.nan]
-TEXTS = ["", ".", "..", "a/b", "\0", "é" * 300, "null", "true", "0", "2", "1e999", "[" * 200, '"ga"']
+TEXTS = [
+    "",
+    ".",
+    "..",
+    "a/b",
+    "\0",
+    "é" * 300,
+    "null",
+    "true",
+    "0",
+    "2",
+    "1e999",
+    "[" * 200,
+    '"ga"',
+]
 STRANGERS = [None, True, 1, 1.5, "1", b"1", (), ((),), {}]
 WORDS = [
     *(struct.pack("<d", each) for each in REALS),

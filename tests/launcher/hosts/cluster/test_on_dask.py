@@ -20,6 +20,7 @@ import pytest
 from launcher import sweep
 from launcher.experiments import EXPERIMENTS, Plan
 from tests.namespaces import Lab, until, with_own_disk
+from tests.ncnode.search.test_guests import MODULE
 from tests.support import NCNET, ncnet, require
 from tests.trees import describe_tree, make_tree
 
@@ -158,6 +159,13 @@ def test_files_faults_and_the_trace_cross_separate_disks(site):
     trace = (site.disk / "files/trace.pcapng").read_bytes()
     assert all(trace.count(bytes([192, 0, 2, number])) > 1000 for number in (2, 3))
     site.await_tidy()
+
+
+def test_a_users_own_search_reaches_workers_that_lack_its_file(site):
+    (site.disk / "mine.py").write_text(MODULE)
+    search = "--search=mine.py:STRATEGY", "--generations=5"
+    site.launch("run", "butterfly", *search, "--bytes=1K", "--out=own", *STEADY).finish()
+    assert site.read("own", "result.json")["optimize"]["generations"] == 5
 
 
 def test_a_folder_crosses_separate_disks(site):
