@@ -25,6 +25,8 @@ from ncnode.content.names import free_path, offered_name
 
 _SLACK_BYTES = 1 << 20
 """So much may wait to be unpacked before the store counts as having a backlog."""
+_SYNC_BYTES = 1 << 20
+"""A sync begins after so many bytes, unless one is running. Little is then left for the last."""
 
 
 class FolderContent(FixedContent):
@@ -77,7 +79,9 @@ class FolderStore:
         self._part = Path(tempfile.mkdtemp(PART_SUFFIX, ".", folder))
         self._unpacker = Unpacker(self._part)
         self._disk = ThreadPoolExecutor(1, "ncnode-disk")
-        self._given_bytes = self._unpacked_bytes = 0
+        self._syncer = ThreadPoolExecutor(1, "ncnode-sync")
+        self._syncing: Future[None] | None = None
+        self._given_bytes = self._unpacked_bytes = self._synced_bytes = 0
         self._failure: OSError | None = None
         self._is_discarded = False
         self._final: Future[Path] | None = None
@@ -134,12 +138,25 @@ class FolderStore:
         try:
             if not (self._failure or self._is_discarded):
                 self._unpacker.feed(data)
+                self._sync_along()
         except OSError as error:
             self._failure = error
         self._unpacked_bytes += len(data)
         had_backlog = self._given_bytes - self._unpacked_bytes + len(data) > _SLACK_BYTES
         if self._wake and had_backlog:
             self._wake()
+
+    def _sync_along(self) -> None:
+        is_due = self._unpacked_bytes >= self._synced_bytes + _SYNC_BYTES
+        if is_due and (not self._syncing or self._syncing.done()):
+            self._await_sync()
+            self._synced_bytes = self._unpacked_bytes
+            self._syncing = self._syncer.submit(system.sync_file_system, self._early.fileno())
+
+    def _await_sync(self) -> None:
+        """The kernel reports a failed write to one sync only, so each one's result counts."""
+        if self._syncing:
+            self._syncing.result()
 
     def _keep(self) -> Path:
         try:
@@ -148,6 +165,7 @@ class FolderStore:
             set_attributes(os.fsencode(self._part), self._mode, self._modified_ns)
             # One sync of the file system is far quicker than one for each of many small files.
             system.sync_file_system(self._early.fileno())
+            self._await_sync()
             final = self._take_a_name()
         finally:
             self._release()
@@ -166,5 +184,6 @@ class FolderStore:
 
     def _release(self) -> None:
         self._unpacker.close()
+        self._syncer.shutdown()
         self._early.close()
         shutil.rmtree(self._part, ignore_errors=True)
