@@ -17,9 +17,10 @@ _UNNAMED_LAST = re.compile(
 )
 """R's header, after someone moved its column of row numbers to the end."""
 _RULE = re.compile(
-    r"^(?=[^\n]*?(?:--|==|:-|-:|\|-\|))[-=+|:,; \t]++$",
+    r"^(?=[^\n]*?(?:--|==|:-|-:|^\|-\|))[-=+|:,; \t]++$",
     re.MULTILINE,
 )
+"""A line that is drawn across a table. A matrix's row of lone dashes is not one."""
 _EMPHASIS = re.compile(r"(?<![^|])\s*(\*\*|`)([^|]+?)\1\s*(?![^|])")
 _MARKED_ROW = re.compile(r"^([#%](?:[^\s#%,;|\"][^\n,;|\t\"]*+)?)([,;|\t])([^\n]*)", re.MULTILINE)
 _MARKED_SECOND = re.compile(r'^(?![#%]\s)[^\n,;|\t]++[,;|\t] ?"?([#%])[^\s#%]', re.MULTILINE)

@@ -111,6 +111,7 @@ def test_notes_are_warnings_from_the_callers_line_even_if_reading_fails(load):
         "0 1 Inf\nInf 0 2,5\nInf Inf 0",
         "0 1 -1\n-1 0 2.5\n-1 -1 0",
         "0 1 9999\n9999 0 2.5\n9999 9999 0",
+        "-|1|-\n-|-|2.5\n-|-|-",
         "A = [0 1 0; 0 0 2.5; 0 0 0];",
         "[[0.  1.  0. ]\n [0.  0.\n  2.5]\n [0.  0.  0. ]]",
         ",1,2,3\n1,0,1,0\n2,0,0,2.5\n3,0,0,0",
