@@ -10,6 +10,7 @@ from launcher.network import Link, Multicast, choose_multicast, link_ends, load_
 from launcher.network.generate import random_network
 from launcher.simulator.speeds import speeds
 from launcher.simulator.storm import STORM_S, churn, failure, storm, weather
+from launcher.simulator.turnover import turnover
 from launcher.simulator.world import World
 from ncnode.graph import choose_turns, max_flows
 from ncnode.graph.cables import pair_cables
@@ -60,6 +61,8 @@ def run_trial(seed: int) -> Outcome:
     if tuning.fill and not tuning.link_rate_bps:
         # A virtual link has no speed of its own, so a probe of it would only take long.
         faults.insert(0, f"start bottleneck * * {4 * paced_bps:.0f}bit")
+    if rng.random() < 0.3:
+        faults += turnover(rng, multicast, faults_s)
     world = World(multicast, tuning, faults, rng.choice((600, 1452, 1452, 9000)))
     try:
         world.optimize(**_pick_search(rng, spare))
@@ -131,12 +134,11 @@ def _judge(world: World, data: bytes, spare: int, fills: bool) -> Iterator[str]:
     # Loss and reordering stay until the transfer is over.
     if not world.run_until(lambda: world.ledger.transfers_ended > 0, _RECOVERY_S):
         yield "the transfer hung"
-    for sink, files in world.files.items():
-        if not files or any(file != data for file in files):
-            yield f"sink {sink} has {'a wrong file' if files else 'no file'}"
+    yield from _judge_files(world, data)
     world.command("clear * *")
     links = link_ends(multicast.network)
-    paths = choose_turns(links, multicast.source, multicast.sinks, multicast.rate + spare)[1]
+    sinks = _main_sinks(world)
+    paths = choose_turns(links, multicast.source, sorted(sinks), multicast.rate + spare)[1]
     rate = min(multicast.rate, paths)
 
     def is_healed() -> bool:
@@ -148,7 +150,6 @@ def _judge(world: World, data: bytes, spare: int, fills: bool) -> Iterator[str]:
     if not world.run_until(is_healed, _RECOVERY_S):
         yield f"the overlay did not return to rate {rate} and spare {paths - rate}"
         return
-    sinks = set(multicast.sinks)
     if fills:
         rate, paths = world.ledger.rate, world.ledger.rate + world.ledger.spare
         sinks -= {*world.result()["left_behind"]}
@@ -156,7 +157,7 @@ def _judge(world: World, data: bytes, spare: int, fills: bool) -> Iterator[str]:
     flows = max_flows(links, multicast.source, sinks, turns=world.ledger.code)
     if min(flows.values(), default=paths) < paths:
         yield f"the last code does not bring each sink {paths} paths"
-    if paths > rate and not fills and (cable := _uncovered_cable(world, rate)):
+    if paths > rate and not fills and (cable := _uncovered_cable(world, sinks, rate)):
         yield f"the spare of the last code does not cover the cable of link {cable[0]}"
     for event in world.events:
         if event["event"] == "message_refused":
@@ -165,13 +166,36 @@ def _judge(world: World, data: bytes, spare: int, fills: bool) -> Iterator[str]:
             yield f"the watchdog had to step in: {event['cause']}"
 
 
-def _uncovered_cable(world: World, rate: int) -> list[int]:
+def _judge_files(world: World, data: bytes) -> Iterator[str]:
+    """A sink that left before the transfer ended, or joined after that, is owed no file."""
+    owed = set(world.multicast.sinks)
+    for event in world.events:
+        if event["event"] == "transfer_ended":
+            owed = set(event["sinks"])
+    for sink, files in world.files.items():
+        if any(file != data for file in files):
+            yield f"sink {sink} has a wrong file"
+        elif sink in owed and not files:
+            yield f"sink {sink} has no file"
+
+
+def _main_sinks(world: World) -> set[str]:
+    """All the sinks, but for those that joined and have fewer paths than the others' rate."""
+    multicast = world.multicast
+    joined = {sink for event in world.events for sink in event.get("joined", ())}
+    links = link_ends(multicast.network)
+    flows = max_flows(links, multicast.source, multicast.sinks, limit=multicast.rate)
+    rate = min((flow for sink, flow in flows.items() if sink not in joined), default=0)
+    return {sink for sink, flow in flows.items() if flow >= rate}
+
+
+def _uncovered_cable(world: World, sinks: set[str], rate: int) -> list[int]:
     """The links of a cable whose cut would leave some sink with fewer paths than the rate."""
     multicast, code = world.multicast, world.ledger.code
     links = link_ends(multicast.network)
     cables = pair_cables(links)
     for cable in sorted({cables.get(link, link) for link in code}):
         left = {link: ends for link, ends in links.items() if cables.get(link, link) != cable}
-        if min(max_flows(left, multicast.source, multicast.sinks, turns=code).values()) < rate:
+        if min(max_flows(left, multicast.source, sinks, turns=code).values()) < rate:
             return sorted(links.keys() - left.keys())
     return []
