@@ -7,6 +7,7 @@ from typing import Any, Literal, TypedDict
 
 from launcher.control.tuning import Tuning
 from launcher.network import Multicast, link_ends
+from launcher.network.members import without_weak_newcomers
 from launcher.network.values import is_number, quote
 from launcher.planning.codes.code import SavedCode, read_result
 from launcher.planning.instance import SUBGRAPHS, require_choice
@@ -75,8 +76,15 @@ def make_plan(
     options: SearchOptions,
     rate_is_given: bool = False,
     tuning: Tuning | None = None,
+    first: Multicast | None = None,
 ) -> SearchPlan:
-    """Check `options`, and run whichever solvers they call for."""
+    """Check `options`, and run whichever solvers they call for.
+
+    `first` is the multicast as the overlay started, if its members may have changed since. That
+    one decides whether the spare fits, so that no change of members lowers the rate asked for.
+    """
+    first = first or multicast
+    multicast = without_weak_newcomers(first, multicast)
     check_options(options)
     rest: dict[str, Any] = {key: options.get(key) for key in options if key not in _SOLVED_HERE}
     saved = None if (code := options.get("code")) is None else read_result(code, multicast.network)
@@ -96,7 +104,7 @@ def make_plan(
     )
     if tuning and tuning.fill:
         return _filling(multicast, plan, options, saved, tuning.link_rate_bps)
-    roomy = make_room(multicast, settings.spare, rate_is_given)
+    roomy = replace(multicast, rate=make_room(first, settings.spare, rate_is_given).rate)
     if roomy.rate != multicast.rate:
         plan = replace(plan, order=Order(settings, roomy.rate))
     if saved:

@@ -45,7 +45,7 @@ class Wiring:
 
     def __init__(self, multicast: Multicast, tuning: Tuning, faults: Iterable[Fault] = ()) -> None:
         network = multicast.network
-        self.multicast = multicast
+        self.multicast = self.first_multicast = multicast
         self.tuning = tuning
         self.links_at: dict[str, list[Link]] = {node: [] for node in network.nodes}
         self._acyclic = not has_cycle(multicast)

@@ -109,6 +109,16 @@ def dismiss_sink(multicast: Multicast, node: str) -> MemberChange:
     return MemberChange(left=(node,))
 
 
+def without_weak_newcomers(first: Multicast, multicast: Multicast) -> Multicast:
+    """`multicast` without the sinks that joined since `first`, and have too few paths."""
+    if set(multicast.sinks) <= set(first.sinks):
+        return multicast
+    ends = link_ends(multicast.network)
+    flows = max_flows(ends, multicast.source, multicast.sinks, limit=multicast.rate)
+    rate = min((flow for sink, flow in flows.items() if sink in first.sinks), default=0)
+    return replace(multicast, sinks=tuple(sink for sink in flows if flows[sink] >= rate))
+
+
 def _unreached(multicast: Multicast) -> list[str]:
     flows = max_flows(link_ends(multicast.network), multicast.source, multicast.sinks, limit=1)
     return [sink for sink, flow in flows.items() if not flow]

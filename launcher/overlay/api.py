@@ -401,7 +401,8 @@ class Overlay:
 
     def _make_plan(self, options: SearchOptions) -> SearchPlan:
         options, tuning = self._usual | options, self._wiring.tuning
-        plan = make_plan(self.multicast, self.seed, options, self._rate_is_given, tuning)
+        first = self._wiring.first_multicast
+        plan = make_plan(self.multicast, self.seed, options, self._rate_is_given, tuning, first)
         if not self._cluster:
             check_machine(self.multicast, plan.order.settings.population, self.virtual)
         return plan

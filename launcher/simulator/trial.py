@@ -152,7 +152,7 @@ def _judge(world: World, data: bytes, spare: int, fills: bool) -> Iterator[str]:
         return
     if fills:
         rate, paths = world.ledger.rate, world.ledger.rate + world.ledger.spare
-        sinks -= {*world.result()["left_behind"]}
+    sinks -= {*world.result()["left_behind"]}
     links = {unit: links[link_of(unit)] for unit in world.ledger.code}
     flows = max_flows(links, multicast.source, sinks, turns=world.ledger.code)
     if min(flows.values(), default=paths) < paths:

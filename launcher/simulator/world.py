@@ -85,8 +85,9 @@ class World:
         self._obey(parse_command(text, self.multicast))
 
     def optimize(self, **options: Unpack[SearchOptions]) -> None:
-        tuning = self._wiring.tuning
-        self.ledger.plan = plan = make_plan(self.multicast, tuning.seed, options, False, tuning)
+        tuning, first = self._wiring.tuning, self._wiring.first_multicast
+        plan = make_plan(self.multicast, tuning.seed, options, False, tuning, first)
+        self.ledger.plan = plan
         self._fleet.tell_source({"do": "optimize", "order": asdict(plan.order)})
 
     def send(self, data: bytes) -> None:

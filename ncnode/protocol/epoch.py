@@ -74,7 +74,7 @@ class Epoch:
         self._calls: dict[int, RollCall] = {}
         """The first roll call, and the latest."""
         self._survey: RollCall | None = None
-        """The latest roll call that was a survey. Assign goes down its tree."""
+        """The epoch's first survey. Assign goes down its tree: a later one may be unfinished."""
         self.outputs: list[int] = []
         """The outgoing links that were live when the epoch opened."""
         self._is_sink = False
@@ -171,7 +171,8 @@ class Epoch:
             raise ProtocolError("a roll call in an epoch that was never opened")
         call = RollCall(opening, link, self._own_echo(opening), self.send, self._on_echoed)
         self._calls = {0: self._calls.get(0, call), opening.call: call}
-        self._survey = call if opening.survey else self._survey
+        if opening.survey and not self._survey:
+            self._survey = call
         if opening.gauging.is_asked:
             links = self._host.links
             self.gauge = Gauge(opening.gauging, self.outputs, links, self.send, call.add_readings)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 from ncnode.link.links import Links
 from ncnode.model import events
@@ -102,11 +102,15 @@ class Feed:
         """Put a code in force for the main tier."""
         self._use(self.main, relay, sinks, now)
 
-    def use_apart(self, codes: Collection[tuple[Relay, frozenset[str]]], now: float) -> None:
-        """Serve the sinks of each of these codes apart from now on, and no others."""
+    def use_apart(self, codes: Collection[tuple[Relay, frozenset[str], bool]], now: float) -> None:
+        """Serve the sinks of each of these codes apart from now on, and no others.
+
+        Each comes with whether it must leave its links to the main tier while that has data.
+        """
         known = {tier.sinks: tier for tier in self.apart}
-        self.apart = [known.get(sinks) or self._new_tier() for _, sinks in codes]
-        for tier, (relay, sinks) in zip(self.apart, codes, strict=True):
+        self.apart = [known.get(sinks) or self._new_tier() for _, sinks, _ in codes]
+        for tier, (relay, sinks, defers) in zip(self.apart, codes, strict=True):
+            tier.defers = defers
             self._use(tier, relay, sinks, now)
 
     def lose(self, losses: Iterable[Loss]) -> None:
@@ -144,7 +148,7 @@ class Feed:
         self._refresh(sending)
         try:
             sending.catch_up()
-            send_at = min(tier.pump(self._before_batch, now) for tier in self._tiers)
+            send_at = min(tier.pump(self._before_batch, now) for tier in self._turns())
         except ChangedError as error:
             self._end(sending, [], str(error))
             return math.inf
@@ -156,6 +160,12 @@ class Feed:
     def _tiers(self) -> list[Tier]:
         """The main tier comes last, because it would take all the room on the source's links."""
         return [*self.apart, self.main]
+
+    def _turns(self) -> Iterator[Tier]:
+        """The tiers that may send now, each once the one before it has."""
+        yield from (tier for tier in self._tiers if not tier.defers)
+        if not (self.main.relay and self.main.owes_data):
+            yield from (tier for tier in self.apart if tier.defers)
 
     def _new_tier(self) -> Tier:
         number, symbol_bytes = next(self._tier_numbers), self._config.symbol_bytes

@@ -48,6 +48,8 @@ class Tier:
         """The source's part of the code in force."""
         self.sinks: frozenset[str] = frozenset()
         """The sinks that the code in force serves."""
+        self.defers = False
+        """The tier sends only while the main one has nothing to send."""
         self.delivery: Delivery | None = None
         self.delivered_bytes = 0
         """How many bytes all the sinks have confirmed, over all transfers."""

@@ -158,7 +158,9 @@ def parse_result(result: Any, network: Network, may_grow: bool = True) -> SavedC
         network = with_unit(network, unit_bps)
     elif (routing_rate := result.get("routing_rate")) is not None:
         network = _with_shares(network, rate, routing_rate)
-    sinks = tuple(dict.fromkeys(sinks))
+    # The result's code is the main one, which owes nothing to a sink that was served apart.
+    apart = result["left_behind"] if _is_list_of(result.get("left_behind"), str) else ()
+    sinks = tuple(dict.fromkeys([sink for sink in sinks if sink not in apart] or sinks))
     links = _match_links(result["code"], network)
     code = _fit(result["code"], links, network)
     return SavedCode(network, code, rate, source, sinks, claimed, spare, links)

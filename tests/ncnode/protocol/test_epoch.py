@@ -7,7 +7,7 @@ import pytest
 from ncnode.model.config import LinkConfig, NodeConfig
 from ncnode.model.errors import ProtocolError
 from ncnode.protocol.epoch import Epoch
-from ncnode.wire.messages import Activity, Alarm, Assign, Echo, Open, Posting
+from ncnode.wire.messages import Activity, Alarm, Assign, Echo, Open, Posting, Sighting
 
 ALARM = Alarm(2, "r", "t", "down", 0.1)
 
@@ -81,3 +81,12 @@ def test_a_message_out_of_place_is_refused(epoch, story, reason):
         epoch.handle(link, message)
     with pytest.raises(ProtocolError, match=reason):
         epoch.handle(*story[-1])
+
+
+def test_turns_are_passed_on_although_a_later_survey_has_overtaken_them(epoch, sent):
+    epoch.handle(0, Open(True, assigned=True))
+    epoch.handle(2, Echo(True, sightings=(Sighting("t", (2,), ()),)))
+    epoch.handle(3, Echo(False))
+    epoch.handle(1, Open(True, call=1))
+    epoch.handle(0, turns := Assign((Posting("t", (2,), ()),)))
+    assert sent[-1] == (2, turns)
