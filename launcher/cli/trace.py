@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from launcher.trace import lines, pcapng, wireshark_command
-from launcher.trace.decoding import TYPES, Content, Decoder
+from launcher.trace.decoding import TYPES, Dissection, Dissector
 from launcher.trace.reader import FILE_NAME, Ending, Packet, TraceReader
 from launcher.trace.selection import KINDS, Selection
 from launcher.trace.totals import Totals
@@ -129,8 +129,8 @@ def command(
     return 0
 
 
-def _read(trace: TraceReader, selection: Selection) -> Iterator[tuple[Packet, Content, bool]]:
-    decoder = Decoder()
+def _read(trace: TraceReader, selection: Selection) -> Iterator[tuple[Packet, Dissection, bool]]:
+    decoder = Dissector()
     for packet in trace:
         content = decoder.decode(packet)
         time_s = (packet.time_ns - trace.start_ns) / 1e9
@@ -139,7 +139,7 @@ def _read(trace: TraceReader, selection: Selection) -> Iterator[tuple[Packet, Co
 
 def _chosen(
     trace: TraceReader, selection: Selection, events: TraceEvents | None
-) -> Iterator[tuple[Packet, Content] | dict[str, Any]]:
+) -> Iterator[tuple[Packet, Dissection] | dict[str, Any]]:
     """The selected packets, and the events between them."""
     for packet, content, selected in _read(trace, selection):
         if events:
@@ -155,7 +155,7 @@ def _event_line(event: dict[str, Any]) -> str:
 
 
 def _text(
-    packet: Packet, content: Content, start_ns: int, vectors: bool, focus: lines.Focus | None
+    packet: Packet, content: Dissection, start_ns: int, vectors: bool, focus: lines.Focus | None
 ) -> str:
     line = f"{packet.frame:>7} {lines.line(packet, content, start_ns, focus)}"
     return "\n          ".join([line, *lines.vector_lines(content)]) if vectors else line

@@ -9,7 +9,7 @@ from launcher.control.folder import append_line, replace_text
 
 MAX_SAMPLE_BYTES = 16 << 20
 
-Sample = dict[str, Any]
+SampleRecord = dict[str, Any]
 
 
 class SampleLog:
@@ -18,16 +18,16 @@ class SampleLog:
     def __init__(self, path: Path, limit_bytes: int = MAX_SAMPLE_BYTES) -> None:
         self._path = path
         self._limit_bytes = limit_bytes
-        self._progress: Sample = {}
+        self._progress: SampleRecord = {}
         self._moved_at = self._written_at = 0.0
-        self._held: Sample | None = None
+        self._held: SampleRecord | None = None
 
     @property
     def still_s(self) -> float:
         """For how long the progress has stood still, as of the latest sample."""
         return (self._held["time"] if self._held else self._written_at) - self._moved_at
 
-    def add(self, time: float, progress: Sample, links: list[dict[str, Any]]) -> None:
+    def add(self, time: float, progress: SampleRecord, links: list[dict[str, Any]]) -> None:
         """Take a sample. While `progress` stands still, the gaps between those written double."""
         sample = {"time": time} | progress
         sample["link_bytes"] = [link["sent_bytes"] for link in links]

@@ -12,7 +12,7 @@ import numpy as np
 from launcher.explain.letters import MOST_LETTERS, formula, plain_symbol, symbol_names
 from launcher.planning.codes.vectors import Vector
 from ncnode.field import gf
-from ncnode.graph import Links, disjoint_paths, max_flows
+from ncnode.graph import Topology, disjoint_paths, max_flows
 from ncnode.graph.units import link_of, unit_of
 from ncnode.model.errors import printable
 from ncnode.model.site import Code
@@ -55,7 +55,7 @@ class Decoding(NamedTuple):
 class Reading:
     """A code with its vectors. Where a result has none, the links lie in no tree."""
 
-    ends: Links
+    ends: Topology
     code: Code
     vectors: Mapping[int, Vector]
     rate: int

@@ -36,7 +36,7 @@ _LANES = 12
 """Lanes remembered for each link: its four, in the last three sessions."""
 
 
-class Content(NamedTuple):
+class Dissection(NamedTuple):
     """What a packet says."""
 
     header: TracedHeader | None
@@ -103,7 +103,7 @@ class _Lane:
         return self.open
 
 
-class Decoder:
+class Dissector:
     """Give it a trace's packets in order, since a fragment's meaning is in earlier ones."""
 
     def __init__(self, from_start: bool = True) -> None:
@@ -111,16 +111,16 @@ class Decoder:
         self._lanes: dict[int, dict[tuple[int, int, int], _Lane]] = defaultdict(dict)
         self._steps = StepCounter() if from_start else None
 
-    def decode(self, packet: Packet) -> Content:
+    def decode(self, packet: Packet) -> Dissection:
         """What `packet` claims to be. A trace holds no key, so its tag goes unchecked."""
         header = read_traced_header(packet.datagram)
         if header is None:
-            return Content(None, JUNK, {})
+            return Dissection(None, JUNK, {})
         if header.is_encrypted:
-            return Content(header, "encrypted", {}, epoch=header.epoch)
+            return Dissection(header, "encrypted", {}, epoch=header.epoch)
         segment = packet.datagram[header.segment_at : packet.length - TAG_BYTES]
         if segment == NO_SEGMENT:
-            return Content(
+            return Dissection(
                 header, "probe" if header.flags & PROMPT else "ack", {}, epoch=header.epoch
             )
         is_cut = len(segment) < packet.length - header.segment_at - TAG_BYTES
@@ -130,10 +130,10 @@ class Decoder:
             whole = read_message(header, segment, is_cut)
             return _content(header, whole, None, self._count(packet, whole))
         if not segment or segment[0] not in _BIN_HEADER_BYTES:
-            return Content(header, JUNK, {})
+            return Dissection(header, JUNK, {})
         lane.add(header, segment[_BIN_HEADER_BYTES[segment[0]] :], is_cut)
         if not (message := lane.find(header.sequence)):
-            return Content(header, "fragment", {}, epoch=header.epoch)
+            return Dissection(header, "fragment", {}, epoch=header.epoch)
         if (part := header.sequence - message.first + 1) == 1:
             message.steps = self._count(packet, message.leading)
         shown = message.leading
@@ -160,5 +160,7 @@ class Decoder:
 
 def _content(
     header: TracedHeader, message: TracedMessage, part: int | None, steps: Steps | None
-) -> Content:
-    return Content(header, message.type, message.fields, part, steps, message.epoch, message.unit)
+) -> Dissection:
+    return Dissection(
+        header, message.type, message.fields, part, steps, message.epoch, message.unit
+    )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from launcher.explain.letters import formula
 from launcher.trace import version1
-from launcher.trace.decoding import Content
+from launcher.trace.decoding import Dissection
 from launcher.trace.reader import Packet
 from ncnode.model.config import Address
 from ncnode.model.errors import printable
@@ -35,7 +35,7 @@ class Focus(NamedTuple):
     candidates: Collection[int] = ()
 
 
-def line(packet: Packet, content: Content, start_ns: int, focus: Focus | None = None) -> str:
+def line(packet: Packet, content: Dissection, start_ns: int, focus: Focus | None = None) -> str:
     """The time since `start_ns`, the verdict, the link, the size and the message."""
     told = _gist(content, focus) if focus else " ".join(_words(content))
     text = (
@@ -45,7 +45,7 @@ def line(packet: Packet, content: Content, start_ns: int, focus: Focus | None = 
     return text if text.isprintable() else printable(text)
 
 
-def brief_line(packet: Packet, content: Content, start_ns: int) -> str:
+def brief_line(packet: Packet, content: Dissection, start_ns: int) -> str:
     """For a narrow list of one link's packets. A wave shows its first candidate."""
     fields = content.fields
     if "vector" in fields:
@@ -76,7 +76,7 @@ def reals(encoded: bytes) -> list[float]:
     return list(struct.unpack_from(f"<{len(encoded) // 8}d", encoded))
 
 
-def vector_lines(content: Content) -> Iterator[str]:
+def vector_lines(content: Dissection) -> Iterator[str]:
     """A line for each candidate's pilot vector or fitness, and for what else a wave carries."""
     values = _message_values(content, vectors=True)
     for candidate, vector in enumerate(values.get("vectors", ())):
@@ -90,7 +90,7 @@ def vector_lines(content: Content) -> Iterator[str]:
 
 
 def record(
-    packet: Packet, content: Content, start_ns: int, vectors: bool, focus: Focus | None = None
+    packet: Packet, content: Dissection, start_ns: int, vectors: bool, focus: Focus | None = None
 ) -> dict[str, Any]:
     """The same as flat values for JSON, which has no infinity: that becomes null."""
     link, header = packet.link, content.header
@@ -125,13 +125,13 @@ def record(
     }
 
 
-def _route(packet: Packet, content: Content) -> str:
+def _route(packet: Packet, content: Dissection) -> str:
     if (link := packet.link) is None:
         return f"{_address(packet.sender)} -> {_address(packet.receiver)}"
     return f"link {link.id:<3} {link.tail} {_arrow(content)} {link.head}"
 
 
-def _arrow(content: Content) -> str:
+def _arrow(content: Dissection) -> str:
     return "<-" if content.header and content.header.flags & BACKWARD else "->"
 
 
@@ -147,7 +147,7 @@ def _chosen(fields: Mapping[str, Any], candidates: Collection[int]) -> dict[int,
     return {candidate: values[candidate] for candidate in candidates if candidate < len(values)}
 
 
-def _gist(content: Content, focus: Focus) -> str:
+def _gist(content: Dissection, focus: Focus) -> str:
     """What a message says of the steps or the candidates in `focus`."""
     fields, told = content.fields, []
     if steps := content.steps:
@@ -169,7 +169,7 @@ def _address(address: Address) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
-def _words(content: Content) -> Iterator[str]:
+def _words(content: Dissection) -> Iterator[str]:
     yield content.type
     header = content.header
     if header is None:
@@ -214,7 +214,7 @@ def _spell(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _message_values(content: Content, vectors: bool) -> dict[str, Any]:
+def _message_values(content: Dissection, vectors: bool) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, value in content.fields.items():
         if name == "kind":

@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Collection, Iterable, Sequence
 
 from launcher.network.model import Link
-from launcher.trace.decoding import TYPES, Content
+from launcher.trace.decoding import TYPES, Dissection
 from launcher.trace.lines import WAVES, Focus, count_candidates
 from launcher.trace.reader import DROPPED, Packet
 from ncnode.emulation.capture import RECEIVED, SENT
@@ -58,7 +58,7 @@ class Selection:
         self._link_ids = {link.id for link in all_links}
         self._addresses: set[Address] = set()
 
-    def admits(self, packet: Packet, content: Content, time_s: float) -> bool:
+    def admits(self, packet: Packet, content: Dissection, time_s: float) -> bool:
         """Give it every packet in order: it learns from them where the nodes listen."""
         if not self._admits_place(packet, content) or not self._admits_focus(packet, content):
             return False
@@ -73,7 +73,7 @@ class Selection:
         generation = content.fields.get("generation", -1)
         return not self._generations or any(generation in each for each in self._generations)
 
-    def _admits_focus(self, packet: Packet, content: Content) -> bool:
+    def _admits_focus(self, packet: Packet, content: Dissection) -> bool:
         steps, candidates = self.focus
         if steps:
             return any(step in content.steps.numbers for step in steps) if content.steps else False
@@ -86,7 +86,7 @@ class Selection:
         is_zeros = content.fields.get("costs") == b""
         return self._with_candidates.get(packet.link.id, False) if is_zeros else holds
 
-    def _admits_place(self, packet: Packet, content: Content) -> bool:
+    def _admits_place(self, packet: Packet, content: Dissection) -> bool:
         link = packet.link
         if link is None:
             at_node = not self._nodes or packet.receiver in self._addresses

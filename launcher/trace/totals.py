@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from launcher.network.model import Link
-from launcher.trace.decoding import Content
+from launcher.trace.decoding import Dissection
 from launcher.trace.reader import Packet
 from ncnode.emulation.capture import SENT
 from ncnode.model.errors import printable
@@ -37,7 +37,7 @@ class Totals:
         self._awaited: OrderedDict[_Identity, _Row] = OrderedDict()
         self._early: OrderedDict[_Identity, None] = OrderedDict()
 
-    def add(self, packet: Packet, content: Content, selected: bool) -> None:
+    def add(self, packet: Packet, content: Dissection, selected: bool) -> None:
         """Count `packet` if `selected`. If not, it may still show that one which was arrived."""
         row = self._count(packet) if selected else None
         header = content.header

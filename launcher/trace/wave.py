@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from launcher.network.model import Link
-from launcher.trace.decoding import Decoder
+from launcher.trace.decoding import Dissector
 from launcher.trace.lines import count_candidates, pilot_vectors, reals
 from launcher.trace.reader import TraceReader
 from ncnode.emulation.capture import SENT
@@ -59,7 +59,7 @@ def first_waves(path: Path) -> Iterator[TracedWave]:
     """The waves that judge candidates, from the start of a trace until its first transfer ends."""
     waves: dict[tuple[int | None, int, int], TracedWave] = {}
     with TraceReader(path) as trace:
-        decoder = Decoder(from_start=False)
+        decoder = Dissector(from_start=False)
         for packet in islice(trace, _MOST_PACKETS):
             if packet.verdict != SENT or packet.link is None:
                 continue

@@ -118,7 +118,7 @@ class TraceWriter:
 
         If `brief`, they are short, and tell of each message once, as it arrived or was dropped.
         """
-        from launcher.trace.decoding import Decoder
+        from launcher.trace.decoding import Dissector
         from launcher.trace.lines import brief_line, line
         from launcher.trace.reader import read_packet
 
@@ -130,7 +130,7 @@ class TraceWriter:
             offsets = sorted(offset for each in lists for offset in self._latest.offsets(each))
             blocks = [_read_block(self._file.fileno(), offset) for offset in offsets]
         # All of them are decoded, since a fragment's type is in an earlier one.
-        decoder, links = Decoder(from_start=False), {interface: self._links[link]}
+        decoder, links = Dissector(from_start=False), {interface: self._links[link]}
         packets = [read_packet(block, 0, links) for block in blocks]
         decoded = [(packet, decoder.decode(packet)) for packet in packets]
         if brief:

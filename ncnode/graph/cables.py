@@ -12,7 +12,7 @@ from itertools import combinations, permutations
 import numpy as np
 from numpy.typing import NDArray
 
-from ncnode.graph.links import Links
+from ncnode.graph.links import Topology
 from ncnode.graph.units import link_of, unit_id, unit_of
 from ncnode.model.config import NodeConfig
 
@@ -22,7 +22,7 @@ _MOST_CUTS = 16384
 """Where there are more cuts of one size than this, a sample stands for them."""
 
 
-def pair_cables(links: Links) -> Cables:
+def pair_cables(links: Topology) -> Cables:
     """The cables of `links`."""
     between: dict[tuple[str, str], set[int]] = defaultdict(set)
     for link, ends in links.items():
@@ -67,7 +67,7 @@ def list_cuts(strands: Collection[int], spare: int, rng: np.random.Generator) ->
     return np.array(cuts, np.uint64)
 
 
-def uncross(links: Links, paths: Sequence[Sequence[int]]) -> list[list[int]]:
+def uncross(links: Topology, paths: Sequence[Sequence[int]]) -> list[list[int]]:
     """As many disjoint paths, of which no two run between the same nodes in opposite directions.
 
     Two paths that do would be lost to one cut. They can swap their ends, and avoid both links.

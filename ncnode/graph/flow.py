@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 
-from ncnode.graph.links import Links, Vertex
+from ncnode.graph.links import Topology, Vertex
 from ncnode.model.site import Turns
 
 
@@ -119,7 +119,7 @@ def _push(path: list[int], amount: int, spare: list[int]) -> None:
         spare[arc ^ 1] += amount
 
 
-def _turn_arcs(links: Links, turns: Turns, source: str) -> Iterable[tuple[Hashable, Hashable]]:
+def _turn_arcs(links: Topology, turns: Turns, source: str) -> Iterable[tuple[Hashable, Hashable]]:
     """Each link as an arc from its own entry to its own exit, and each turn as an arc between."""
     for link, inputs in turns.items():
         if link in links:
@@ -132,7 +132,7 @@ def _turn_arcs(links: Links, turns: Turns, source: str) -> Iterable[tuple[Hashab
 
 
 def max_flows(
-    links: Links,
+    links: Topology,
     source: str,
     sinks: Iterable[str],
     *,
@@ -145,7 +145,7 @@ def max_flows(
 
 
 def disjoint_paths(
-    links: Links, turns: Turns, source: str, sinks: Iterable[str], limit: int
+    links: Topology, turns: Turns, source: str, sinks: Iterable[str], limit: int
 ) -> dict[str, list[list[int]]]:
     """For each sink, the links of up to `limit` link-disjoint paths that take only `turns`."""
     graph = FlowGraph(_turn_arcs(links, turns, source))
@@ -160,7 +160,7 @@ def disjoint_paths(
 
 
 def max_flow(
-    links: Links, source: str, sink: str, *, turns: Turns | None = None, limit: int | None = None
+    links: Topology, source: str, sink: str, *, turns: Turns | None = None, limit: int | None = None
 ) -> int:
     """`max_flows` for one sink."""
     return max_flows(links, source, [sink], turns=turns, limit=limit)[sink]

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from ncnode.model.site import Turns
 
-Links = Mapping[int, tuple[str, str]]
+Topology = Mapping[int, tuple[str, str]]
 """Each unit link's tail and head, by its id."""
 
 Vertex = TypeVar("Vertex", bound=Hashable)
@@ -28,7 +28,7 @@ def reachable(arcs: Iterable[tuple[Vertex, Vertex]], starts: Iterable[Vertex]) -
     return hops
 
 
-def reached_links(links: Links, source: str) -> dict[int, tuple[str, str]]:
+def reached_links(links: Topology, source: str) -> dict[int, tuple[str, str]]:
     """The links that `source` can feed, ascending, without self-loops or links into it."""
     reached = reachable(links.values(), [source])
     return {
@@ -38,7 +38,7 @@ def reached_links(links: Links, source: str) -> dict[int, tuple[str, str]]:
     }
 
 
-def has_node_cycle(links: Links) -> bool:
+def has_node_cycle(links: Topology) -> bool:
     """Whether some walk along `links` comes back to the node where it began."""
     tails = defaultdict(list)
     for tail, head in links.values():
@@ -59,7 +59,7 @@ def _has_cycle(feeders: Mapping[Vertex, Iterable[Vertex]]) -> bool:
     return False
 
 
-def components(links: Links, source: str) -> list[list[str]]:
+def components(links: Topology, source: str) -> list[list[str]]:
     """The strongly connected components that `source` reaches, upstream first (Kosaraju)."""
     heads, tails = defaultdict(list), defaultdict(list)
     for tail, head in links.values():

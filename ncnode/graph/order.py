@@ -17,7 +17,7 @@ from collections import OrderedDict, defaultdict
 from collections.abc import Sequence
 from graphlib import TopologicalSorter
 
-from ncnode.graph.links import Links, reachable
+from ncnode.graph.links import Topology, reachable
 from ncnode.model.site import Code
 
 _Flow = set[int]
@@ -25,7 +25,7 @@ _Flow = set[int]
 
 
 def order_links(
-    links: Links,
+    links: Topology,
     components: Sequence[Sequence[str]],
     source: str,
     sinks: Sequence[str],
@@ -48,7 +48,7 @@ def order_links(
 
 
 def order_around(
-    links: Links, components: Sequence[Sequence[str]], source: str, code: Code
+    links: Topology, components: Sequence[Sequence[str]], source: str, code: Code
 ) -> list[int]:
     """An order of `links` with which every turn of `code` agrees. Those must form no cycle."""
     hops = reachable(links.values(), [source])
@@ -58,7 +58,7 @@ def order_around(
 
 
 def _weave_in_idle_links(
-    links: Links, components: Sequence[Sequence[str]], placed: list[int], used: set[int]
+    links: Topology, components: Sequence[Sequence[str]], placed: list[int], used: set[int]
 ) -> list[int]:
     """Move each link that no flow uses up to just after the last used link into its tail.
 
@@ -85,7 +85,7 @@ def _weave_in_idle_links(
 class _Order:
     """The links placed so far, and the search for paths that agree with them."""
 
-    def __init__(self, links: Links, source: str, rng: random.Random) -> None:
+    def __init__(self, links: Topology, source: str, rng: random.Random) -> None:
         self.links, self.source = links, source
         self.placed: list[int] = []
         self.past: defaultdict[str, list[int]] = defaultdict(list)

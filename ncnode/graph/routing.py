@@ -13,7 +13,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from ncnode.graph.links import Links
+from ncnode.graph.links import Topology
 from ncnode.model.site import Code
 
 Paths = Sequence[Sequence[int]]
@@ -31,7 +31,7 @@ _MOST_RUINED = 5
 class Routing:
     """Each sink's paths. `links` holds no self-loop, and no link into the source."""
 
-    def __init__(self, links: Links, costs: Mapping[int, float], source: str, rate: int) -> None:
+    def __init__(self, links: Topology, costs: Mapping[int, float], source: str, rate: int) -> None:
         self.paths: dict[str, Paths] = {}
         self.work = 0
         """The arcs looked at so far. It measures effort without a clock."""

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from ncnode.graph.links import Links
+from ncnode.graph.links import Topology
 from ncnode.graph.routing import Routing
 from ncnode.graph.units import link_of, unit_id
 from ncnode.model.site import Code
@@ -33,7 +33,7 @@ class Packing(NamedTuple):
     def rate(self) -> float:
         return len(self.trees) / self.shares
 
-    def code(self, links: Links) -> Code:
+    def code(self, links: Topology) -> Code:
         """The trees as a code that only copies. Each takes the next free unit of its links."""
         code: dict[int, tuple[int, ...]] = {}
         taken = Counter[int]()
@@ -48,7 +48,7 @@ class Packing(NamedTuple):
 class TreeFinder:
     """Finds trees by heuristics alone. `links` holds no self-loop, and no link into the source."""
 
-    def __init__(self, links: Links, source: str, sinks: Sequence[str], seed: int = 0) -> None:
+    def __init__(self, links: Topology, source: str, sinks: Sequence[str], seed: int = 0) -> None:
         self.links = links
         self.met: dict[Tree, None] = {}
         """All the trees that negotiations have met, in order."""

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from ncnode.graph.flow import max_flows
-from ncnode.graph.links import Links, components, has_turn_cycle, reachable, reached_links
+from ncnode.graph.links import Topology, components, has_turn_cycle, reachable, reached_links
 from ncnode.graph.order import order_around, order_links
 from ncnode.graph.routing import Routing, Score
 from ncnode.graph.units import link_of, unit_of
@@ -25,7 +25,7 @@ _WORK_AGAINST_CODING = 35_000
 
 
 def choose_turns(
-    links: Links,
+    links: Topology,
     source: str,
     sinks: Sequence[str],
     rate: int,
@@ -59,7 +59,7 @@ def choose_turns(
     return prune_turns(links, _agreeing_turns(links, order), source, sinks), carried
 
 
-def _turns_among_units(links: Links, source: str, sinks: Sequence[str], code: Code) -> Turns:
+def _turns_among_units(links: Topology, source: str, sinks: Sequence[str], code: Code) -> Turns:
     """The turns that are worth searching around a good `code`, where links have several units.
 
     The units of a link are interchangeable, so most turns among them only lead to the same codes
@@ -75,7 +75,7 @@ def _turns_among_units(links: Links, source: str, sinks: Sequence[str], code: Co
 
 
 def _find_order(
-    links: Links, source: str, sinks: Sequence[str], rate: int, costs: Mapping[int, float] | None
+    links: Topology, source: str, sinks: Sequence[str], rate: int, costs: Mapping[int, float] | None
 ) -> list[int] | None:
     parts = components(links, source)
     if all(len(part) == 1 for part in parts):
@@ -93,7 +93,7 @@ def _find_order(
 
 
 def _good_code(
-    links: Links, source: str, sinks: Sequence[str], rate: int, costs: Mapping[int, float]
+    links: Topology, source: str, sinks: Sequence[str], rate: int, costs: Mapping[int, float]
 ) -> Code:
     """Paths for every sink, with few coding links and then a low cost. They may form a cycle."""
     routing = Routing(links, costs, source, rate)
@@ -112,7 +112,7 @@ def _good_code(
     return routing.code()
 
 
-def _agreeing_turns(links: Links, order: Sequence[int]) -> Turns:
+def _agreeing_turns(links: Topology, order: Sequence[int]) -> Turns:
     arrived: defaultdict[str, list[int]] = defaultdict(list)
     turns = {}
     for link in order:
@@ -122,7 +122,7 @@ def _agreeing_turns(links: Links, order: Sequence[int]) -> Turns:
     return turns
 
 
-def prune_turns(links: Links, turns: Turns, source: str, sinks: Sequence[str]) -> Turns:
+def prune_turns(links: Topology, turns: Turns, source: str, sinks: Sequence[str]) -> Turns:
     """`turns` with only those of `links` that are both fed from the source and feeding a sink."""
     live = {link: links[link] for link in turns if link in links and links[link][1] != source}
     arcs = [(feeder, link) for link in live for feeder in turns[link] if feeder in live]

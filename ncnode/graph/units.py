@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ncnode.graph.flow import FlowGraph
-from ncnode.graph.links import Links
+from ncnode.graph.links import Topology
 
 Speeds = Mapping[int, float]
 """Each link's speed, by its id. Any measure will do, and the unit is then in the same measure."""
@@ -68,7 +68,7 @@ def first_units(unit_links: Iterable[int]) -> list[int]:
     return list(firsts.values())
 
 
-def divide(links: Links, speeds: Speeds, division: Division) -> Links:
+def divide(links: Topology, speeds: Speeds, division: Division) -> Topology:
     """The unit links of `links`."""
     return {
         unit_id(link, unit): ends
@@ -78,7 +78,7 @@ def divide(links: Links, speeds: Speeds, division: Division) -> Links:
 
 
 def choose_division(
-    links: Links,
+    links: Topology,
     speeds: Speeds,
     source: str,
     sinks: Sequence[str],

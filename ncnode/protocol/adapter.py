@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
-from ncnode.graph import Links
+from ncnode.graph import Topology
 from ncnode.model import events
 from ncnode.protocol.lead import Home, Lead
 from ncnode.protocol.lookout import Lookout, Steps
@@ -50,7 +50,7 @@ class Adapter:
         self._feed = feed
         self._reopen = reopen
         self._lookout = Lookout(home, feed)
-        self._aside: Links = {}
+        self._aside: Topology = {}
         """The links that have been reported as slow, and not yet as fast."""
         self._regret_s = 0.0
         self._has_tried_unfilled = False
@@ -159,7 +159,7 @@ class Adapter:
         speeds = {} if is_plain else move.speeds
         self._reopen(replace(lead.outlook, speeds=speeds, fills=self._fills), cause, now)
 
-    def _set_aside(self, aside: Links, speeds: Beliefs) -> str:
+    def _set_aside(self, aside: Topology, speeds: Beliefs) -> str:
         """Report the links that join or leave those which are set aside, and return their names."""
         changes = {link: ("slow", aside[link]) for link in _sorted_out(aside, self._aside)}
         changes |= {link: ("fast", self._aside[link]) for link in _sorted_out(self._aside, aside)}

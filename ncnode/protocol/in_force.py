@@ -1,6 +1,6 @@
 """The source's record of the code in force: what it is, and how much of it still works."""
 
-from ncnode.graph import Links
+from ncnode.graph import Topology
 from ncnode.graph.cables import pair_cables, strand
 from ncnode.graph.units import link_of
 from ncnode.model import events
@@ -26,7 +26,7 @@ class InForce:
         """The speed of a unit in the terrain from which the next code comes."""
         self._home = home
         self._feed = feed
-        self._built_on: Links = {}
+        self._built_on: Topology = {}
         """The links from which a stopgap was built. For a searched code there are none."""
         self._first_spare = self._told_spare = 0
 

@@ -7,7 +7,7 @@ whole subtree. The parent links form a tree, which depends on timing. The sums d
 from collections.abc import Callable, Iterable
 
 from ncnode.model.errors import ProtocolError
-from ncnode.wire.messages import Activity, Echo, Open, Reading, Send
+from ncnode.wire.messages import Activity, Echo, LinkReading, Open, Send
 
 
 class RollCall:
@@ -31,7 +31,7 @@ class RollCall:
         # whether it leads to a sink. Around a cycle, such answers would wait for each other.
         self._is_patient = not (opening.call or opening.assigned)
 
-    def add_readings(self, readings: tuple[Reading, ...]) -> None:
+    def add_readings(self, readings: tuple[LinkReading, ...]) -> None:
         """Complete this node's sighting, in a survey that measures the links."""
         sightings = tuple(each._replace(readings=readings) for each in self._own.sightings)
         self._own, self._is_measuring = self._own._replace(sightings=sightings), False

@@ -13,7 +13,7 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from ncnode.field import Elements, gf, spreading
-from ncnode.graph import Links
+from ncnode.graph import Topology
 from ncnode.graph.cables import list_cuts, pair_cables, strand, uncross
 from ncnode.graph.routing import Paths
 from ncnode.graph.units import link_of
@@ -38,7 +38,7 @@ class WholeCode:
     sinks: frozenset[str]
     outputs: Mapping[int, Output]
     parts: Mapping[str, Part]
-    links: Links
+    links: Topology
     """The links from which the code was built, whether it uses them or not."""
 
     @property
@@ -54,7 +54,7 @@ class WholeCode:
         return Stopgap(number, self.rate, (*self.parts.values(),), self.spare)
 
 
-def build_stopgap(links: Links, paths: _Paths, rate: int) -> WholeCode | None:
+def build_stopgap(links: Topology, paths: _Paths, rate: int) -> WholeCode | None:
     """A code on each sink's `paths`, at up to `rate`. Further paths become its spare.
 
     A spare that cannot be made to hold is left out. None means that no sink has a path, or that no
@@ -73,7 +73,7 @@ def build_stopgap(links: Links, paths: _Paths, rate: int) -> WholeCode | None:
     return None
 
 
-def _parts(links: Links, paths: _Paths, outputs: _Outputs) -> dict[str, Part]:
+def _parts(links: Topology, paths: _Paths, outputs: _Outputs) -> dict[str, Part]:
     leaving = defaultdict(list)
     for link, output in sorted(outputs.items()):
         leaving[links[link][0]].append((link, output.inputs, output.coefficients))
@@ -84,7 +84,7 @@ def _parts(links: Links, paths: _Paths, outputs: _Outputs) -> dict[str, Part]:
 
 
 def _spread(
-    links: Links, paths: _Paths, outputs: _Outputs, rate: int, spare: int
+    links: Topology, paths: _Paths, outputs: _Outputs, rate: int, spare: int
 ) -> _Outputs | None:
     """`outputs` for data at `rate`, such that every sink can do without `spare` of its paths."""
     firsts = [link for link, output in outputs.items() if not output.inputs]
@@ -110,7 +110,7 @@ def _find_spread(remains: set[bytes], vectors: Elements, rate: int) -> Elements 
     return None
 
 
-def _remains(links: Links, paths: _Paths, outputs: _Outputs, spare: int) -> set[bytes]:
+def _remains(links: Topology, paths: _Paths, outputs: _Outputs, spare: int) -> set[bytes]:
     """The different matrices that reach the sinks, under every cut that `spare` should hide."""
     cables = pair_cables(links)
     strands = {link: strand(link, cables) for link in outputs}

@@ -5,13 +5,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from ncnode.graph import Links
+from ncnode.graph import Topology
 from ncnode.graph.units import link_of
 from ncnode.model.config import MAX_COST, NodeConfig
 from ncnode.protocol.order import Order
 from ncnode.speeds.beliefs import Beliefs, from_readings
 from ncnode.speeds.layout import Layout, Wish, lay_out
-from ncnode.wire.messages import Echo, LinkInputs, Reading
+from ncnode.wire.messages import Echo, LinkInputs, LinkReading
 
 
 @dataclass(frozen=True)
@@ -19,14 +19,14 @@ class Survey:
     """The part of the network that the source reached with one roll call."""
 
     sinks: tuple[str, ...]
-    links: Links
+    links: Topology
     """The live links. There are none if the roll call did not ask the nodes for them."""
     costs: Mapping[int, float]
     codes: Mapping[tuple[int, int], Mapping[str, LinkInputs]]
     """The nodes that hold each code, with their links in use if the code was searched."""
     rates: Mapping[int, float]
     """The bytes a second of the links that have a configured rate."""
-    readings: Mapping[int, Reading]
+    readings: Mapping[int, LinkReading]
     """What the links carried, if the roll call had them measured."""
 
     @property
@@ -86,7 +86,7 @@ class Terrain:
 
     source: str
     sinks: tuple[str, ...]
-    links: Links
+    links: Topology
     costs: Mapping[int, float]
     rate: int
     spare: int

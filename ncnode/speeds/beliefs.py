@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 
 from ncnode.speeds.layout import Speed
-from ncnode.wire.messages import Reading
+from ncnode.wire.messages import LinkReading
 
 Beliefs = Mapping[int, Speed]
 
@@ -24,7 +24,7 @@ _MEMORY_S = 300.0
 
 
 def from_readings(
-    configured: Mapping[int, float], readings: Mapping[int, Reading]
+    configured: Mapping[int, float], readings: Mapping[int, LinkReading]
 ) -> dict[int, Speed]:
     """The speed of each link that has a configured rate or a reading."""
     speeds = {link: Speed(rate) for link, rate in configured.items()}
@@ -42,7 +42,7 @@ def below_rate(configured: Mapping[int, float], speeds: Beliefs) -> set[int]:
     }
 
 
-def holds_back(reading: Reading) -> bool:
+def holds_back(reading: LinkReading) -> bool:
     """Whether a link could not have carried more than it did."""
     return reading.is_full or reading.loss >= _HEAVY_LOSS
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 
 from ncnode.link.links import LinkCounts, Links
 from ncnode.wire.envelope import ENVELOPE_BYTES
-from ncnode.wire.messages import Filler, Gauging, Reading
+from ncnode.wire.messages import Filler, Gauging, LinkReading
 
 _FULL_SHARE = 0.8
 """A link is full if data waits for this share of the time. Its bursts leave short gaps."""
@@ -38,12 +38,12 @@ class Gauge:
         outputs: Iterable[int],
         links: Links,
         send: Callable[[int, Filler], None],
-        end: Callable[[tuple[Reading, ...]], None],
+        end: Callable[[tuple[LinkReading, ...]], None],
     ) -> None:
         self._links = links
         self._end = end
-        self._readings: list[Reading] = []
-        self._meters = [_Meter(link, gauging, links, send) for link in outputs]
+        self._readings: list[LinkReading] = []
+        self._meters = [_LinkMeter(link, gauging, links, send) for link in outputs]
         self._tick_at = -math.inf
         self._is_disturbed = False
 
@@ -61,7 +61,7 @@ class Gauge:
         return self._tick_at
 
 
-class _Meter:
+class _LinkMeter:
     """The measurement of one link."""
 
     def __init__(
@@ -78,7 +78,7 @@ class _Meter:
         self._start: tuple[float, LinkCounts] | None = None
         """The time and the counts at the end of the warm-up."""
 
-    def tick(self, readings: list[Reading], now: float) -> bool:
+    def tick(self, readings: list[LinkReading], now: float) -> bool:
         """Returns whether the measurement is over. A silent link then has added no reading."""
         counts = self._links.counts(self.link, now)
         self._began_at = min(self._began_at, now)
@@ -116,10 +116,10 @@ class _Meter:
             self._send(link, Filler(bytes(size)))
 
 
-def _read(link: int, before: LinkCounts, after: LinkCounts, seconds: float) -> Reading:
+def _read(link: int, before: LinkCounts, after: LinkCounts, seconds: float) -> LinkReading:
     waited_s = after.congested_s + after.rate_limited_s - before.congested_s - before.rate_limited_s
     lost = after.lost - before.lost
-    return Reading(
+    return LinkReading(
         link,
         bytes_per_s=(after.acked_bytes - before.acked_bytes) / seconds,
         is_full=waited_s >= _FULL_SHARE * seconds,

@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ncnode.graph import Links, max_flows
+from ncnode.graph import Topology, max_flows
 from ncnode.graph.units import MOST_UNITS, Division, choose_division, divide, unit_id
 from ncnode.search.settings import MAX_SPARE
 
@@ -55,7 +55,7 @@ class Service:
     """The unit links on which some sinks are served, and what a code on them should bring."""
 
     sinks: tuple[str, ...]
-    links: Links
+    links: Topology
     rate: int
     spare: int
     division: Division | None = None
@@ -77,7 +77,7 @@ Layout = tuple[Service, ...]
 
 
 def lay_out(
-    links: Links,
+    links: Topology,
     speeds: Mapping[int, Speed],
     source: str,
     sinks: Sequence[str],
@@ -109,7 +109,7 @@ def lay_out(
 
 class _Planner:
     def __init__(
-        self, links: Links, speeds: Mapping[int, Speed], source: str, wish: Wish, rate: int
+        self, links: Topology, speeds: Mapping[int, Speed], source: str, wish: Wish, rate: int
     ) -> None:
         """`rate` is what all sinks could have if the links were equal."""
         self._links = links

@@ -37,7 +37,7 @@ class Gauging(NamedTuple):
     """A full link is read until the fate of this many datagrams is known."""
 
 
-class Reading(NamedTuple):
+class LinkReading(NamedTuple):
     """What one link carried while it was measured."""
 
     link: int
@@ -74,7 +74,7 @@ class Sighting(NamedTuple):
     """The costs of the outgoing links. Empty stands for 1 each."""
     rates: tuple[float, ...] = ()
     """Their configured rates in bytes a second, with 0 for none. Empty stands for 0 each."""
-    readings: tuple[Reading, ...] = ()
+    readings: tuple[LinkReading, ...] = ()
     codes: tuple[HeldCode, ...] = ()
 
 

@@ -12,7 +12,7 @@ from launcher.planning.codes.code import (
     load_result,
     parse_result,
 )
-from launcher.planning.codes.ranks import Transfers
+from launcher.planning.codes.ranks import TransferMatrices
 from ncnode.graph import has_turn_cycle, max_flows, prune_turns
 from ncnode.graph.units import link_of, unit_of
 from ncnode.model.errors import InputError
@@ -53,7 +53,7 @@ def _verdict(saved: SavedCode, source: str, sinks: Sequence[str]) -> dict[str, A
     links = link_ends(saved.network)
     rate, paths = saved.rate, saved.rate + saved.spare
     flows = max_flows(links, source, sinks, turns=saved.code, limit=paths)
-    transfers = Transfers(links, prune_turns(links, saved.code, source, sinks), sinks)
+    transfers = TransferMatrices(links, prune_turns(links, saved.code, source, sinks), sinks)
     ranks = transfers.ranks(paths)
     figures = {sink: {"max_flow": flows[sink], "rank": ranks[sink]} for sink in sinks}
     wanted = f"{paths} (rate {rate} and spare {saved.spare})" if saved.spare else rate

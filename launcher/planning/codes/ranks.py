@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ncnode.graph import Links, has_turn_cycle
+from ncnode.graph import Topology, has_turn_cycle
 from ncnode.model.site import Code
 
 _FIELD_ORDER = 2**16
@@ -19,10 +19,10 @@ _PRODUCTS_WORTH_COMPILING = 500_000
 """galois takes seconds to compile its arithmetic, which only a large code repays."""
 
 
-class Transfers:
+class TransferMatrices:
     """What reaches each sink through a code whose every link leads from the source to a sink."""
 
-    def __init__(self, links: Links, code: Code, sinks: Sequence[str]) -> None:
+    def __init__(self, links: Topology, code: Code, sinks: Sequence[str]) -> None:
         self._code, self._cyclic = code, has_turn_cycle(code)
         self._row = row = {link: index for index, link in enumerate(code)}
         self._arriving = {

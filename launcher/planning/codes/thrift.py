@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from launcher.network import Multicast, link_costs, link_ends
 from launcher.planning.codes.code import code_cost, coding_links, used_cost
 from launcher.planning.paths.flows import Flows
-from ncnode.graph import Links, has_turn_cycle, prune_turns, reached_links
+from ncnode.graph import Topology, has_turn_cycle, prune_turns, reached_links
 from ncnode.graph.routing import Routing, Score
 from ncnode.model.site import Code
 
@@ -70,7 +70,7 @@ def without_loops(multicast: Multicast, code: Code) -> Code:
     return code
 
 
-def _first_arrival(links: Links, code: Code, link: int) -> int:
+def _first_arrival(links: Topology, code: Code, link: int) -> int:
     """The earliest link that brought the same node the symbol that `link` is a copy of."""
     first = link
     while len(code[link]) == 1:

@@ -13,7 +13,7 @@ from ortools.sat.python.cp_model import IntVar, LinearExpr
 
 from launcher.network import Multicast, link_ends
 from launcher.planning.paths.flows import Flows, Turn
-from ncnode.graph import Links, prune_turns
+from ncnode.graph import Topology, prune_turns
 from ncnode.model.errors import RunError
 from ncnode.model.site import Code, Turns
 
@@ -135,7 +135,7 @@ def search(
 
 
 def disjoint_trees(
-    multicast: Multicast, arcs: Links, capacities: Mapping[int, int], count: int, deadline: float
+    multicast: Multicast, arcs: Topology, capacities: Mapping[int, int], count: int, deadline: float
 ) -> list[frozenset[int]] | None:
     """The arcs of `count` trees that fit together. Empty if none do, and None if time ran out."""
     sat, into = cp_model.CpModel(), defaultdict(list)

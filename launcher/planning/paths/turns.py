@@ -3,18 +3,18 @@
 from collections import defaultdict
 
 from launcher.network import Multicast, link_costs
-from ncnode.graph import Links, choose_turns, prune_turns
+from ncnode.graph import Topology, choose_turns, prune_turns
 from ncnode.model.errors import RunError
 from ncnode.model.site import Turns
 
 
-def best_turns(multicast: Multicast, links: Links) -> tuple[Turns, int]:
+def best_turns(multicast: Multicast, links: Topology) -> tuple[Turns, int]:
     """The cycle-free turns that the overlay would permit among `links`, and their rate."""
     costs = link_costs(multicast.network)
     return choose_turns(links, multicast.source, multicast.sinks, multicast.rate, costs)
 
 
-def permitted_turns(multicast: Multicast, links: Links, spare: int = 0) -> Turns:
+def permitted_turns(multicast: Multicast, links: Topology, spare: int = 0) -> Turns:
     """`best_turns`, if they carry the full rate.
 
     `spare` is the part of the multicast's rate that is not data.
@@ -28,7 +28,7 @@ def permitted_turns(multicast: Multicast, links: Links, spare: int = 0) -> Turns
     return turns
 
 
-def all_turns(multicast: Multicast, links: Links) -> Turns:
+def all_turns(multicast: Multicast, links: Topology) -> Turns:
     """Every turn among `links` that could help, whether or not they form cycles."""
     into = defaultdict(list)
     for link, (tail, head) in links.items():

@@ -11,7 +11,7 @@ from launcher.network import Multicast, link_ends
 from launcher.planning.optional import require_or_tools
 from launcher.planning.paths.turns import best_turns
 from launcher.planning.subgraph.purchase import MAX_FLOW_VARIABLES, Purchase
-from ncnode.graph import Links, prune_turns, reachable, reached_links
+from ncnode.graph import Topology, prune_turns, reachable, reached_links
 from ncnode.model.errors import InputError, RunError
 from ncnode.model.site import Turns
 
@@ -65,7 +65,7 @@ def min_cost_subgraph(multicast: Multicast) -> Subgraph:
     return Subgraph(turns, _cost(multicast, turns), caveat)
 
 
-def _loosen(links: Links, turns: Turns) -> Turns:
+def _loosen(links: Topology, turns: Turns) -> Turns:
     """`turns` without those straight back, and with every other that closes no cycle.
 
     A least-cost subgraph has no link to spare, so one forbidden turn can force a link to code.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from launcher.network import Multicast, link_costs, link_ends
 from launcher.planning.subgraph.least_cost import Subgraph
-from ncnode.graph import Links, reachable, reached_links
+from ncnode.graph import Topology, reachable, reached_links
 from ncnode.model.errors import RunError
 from ncnode.pricing import Place, Pricer, PricingLead
 from ncnode.pricing.messages import PricingMessage, Send
@@ -15,7 +15,7 @@ class NoSubgraphError(RunError):
     """The nodes found no subgraph that keeps the rate. The message is a note for the user."""
 
 
-def places(multicast: Multicast, links: Links) -> dict[str, Place]:
+def places(multicast: Multicast, links: Topology) -> dict[str, Place]:
     """What each node on `links` would know, once an epoch is open."""
     costs, hops = link_costs(multicast.network), reachable(links.values(), [multicast.source])
     peers: defaultdict[str, dict[int, str]] = defaultdict(dict)
@@ -38,7 +38,7 @@ def places(multicast: Multicast, links: Links) -> dict[str, Place]:
 
 
 def pricers(
-    multicast: Multicast, links: Links, post: Callable[[str, int, PricingMessage], None]
+    multicast: Multicast, links: Topology, post: Callable[[str, int, PricingMessage], None]
 ) -> tuple[PricingLead, dict[str, Pricer]]:
     """The source's pricer, and every node's. `post` gets each message with its receiver."""
 

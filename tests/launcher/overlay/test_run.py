@@ -13,6 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from launcher.hosts import capacity
+from ncnode.model.events import Received
+from ncnode.protocol.node import Node
 from tests.ncnode.protocol.test_healthy import ODD_SHAPES
 from tests.overlays import (
     CALM,
@@ -271,17 +273,14 @@ def test_a_launcher_that_was_suspended_does_not_blame_the_source(tmp_path):
 
 
 def test_what_a_node_reports_while_it_stops_is_in_the_result(tmp_path, monkeypatch):
-    receipt = {"transfer": 1, "file": None, "bytes": 9, "sha256": "ab", "complete": True}
-    with overlay(tmp_path, link_rate="1Mbit") as live:
+    def close(node):
+        if node.config.name == "t1":
+            node.report(Received(1, None, 9, "ab", complete=True))
+
+    monkeypatch.setattr(Node, "close", close)
+    with overlay(tmp_path, link_rate="1Mbit", virtual=True) as live:
         live.send(1 << 20, wait=False)
-        supervisor = live._run.supervisor
-        stop = supervisor.close
-
-        def report_and_stop():
-            supervisor._listener._inbox.put([("t1", {"event": "received"} | receipt)])
-            stop()
-
-        monkeypatch.setattr(supervisor, "close", report_and_stop)
+        assert not live.result()["transmit"]["sinks"]["t1"]["complete"]
     stored = json.loads((live.folder / "result.json").read_text())
     assert stored == live.result()
     assert stored["transmit"]["sinks"]["t1"]["complete"]

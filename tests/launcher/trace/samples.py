@@ -8,7 +8,7 @@ from typing import get_args, get_origin, get_type_hints
 
 from launcher.network import Link, Network
 from launcher.trace import DISSECTOR, TraceWriter
-from launcher.trace.decoding import Decoder
+from launcher.trace.decoding import Dissector
 from launcher.trace.reader import TraceReader
 from ncnode.emulation.capture import Capture
 from ncnode.link.lanes import Lane, Outbox
@@ -130,7 +130,7 @@ class Sample:
 
 def read(path):
     """Each packet of a trace, with what it says."""
-    decoder = Decoder()
+    decoder = Dissector()
     with TraceReader(path) as trace:
         return [(packet, decoder.decode(packet)) for packet in trace]
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from launcher import Overlay, RunError
 from ncnode.transfer import joins
 from tests.overlays import kinds, payload, world
 
@@ -198,15 +199,19 @@ def test_a_link_that_drops_only_long_datagrams_fails():
     sim.optimize(generations=5)
     sim.send(DATA)
     assert sim.wait(60)
+    assert repairs(sim)[0] == ("z -> w down", 1, 0)
     assert sim.files == WHOLE
 
 
-def test_a_sink_that_returns_too_late_is_told_to_throw_its_part_away():
-    sim = story("butterfly", "sent=20% down * t1", timeout_s=1)
-    receiving = sim.emulator("t1").node.sink.receiving
-    assert receiving.whole is None
-    sim.command("up * t1")
-    assert sim.run_until(lambda: receiving.whole is False, 5)
+def test_a_sink_that_returns_too_late_is_told_to_throw_its_part_away(tmp_path):
+    options = {"link_rate": "8Mbit", "faults": ["sent=20% down * t1"], "timeout_s": 1}
+    with Overlay("butterfly", seed=1, out=tmp_path / "out", virtual=True, **options) as live:
+        with pytest.raises(RunError, match="'t1' stayed cut off"):
+            live.send(DATA)
+        assert list(live.folder.glob("received/t1/.*"))
+        live.up("*", "t1")
+        live.sleep(5)
+        assert not list(live.folder.glob("received/t1/*"))
 
 
 def test_a_sink_that_is_back_in_time_is_waited_for_while_its_epoch_opens():
