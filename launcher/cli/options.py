@@ -1,12 +1,14 @@
 """The pieces that the commands' groups of options are made of."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import click
 
+from launcher.control.delays import DEFAULT_STREAM_S
 from ncnode.model.errors import InputError
-from ncnode.model.units import parse_bytes
+from ncnode.model.units import parse_bit_rate, parse_bytes, parse_wait
 
 Command = Callable[..., Any]
 
@@ -42,4 +44,22 @@ bytes_option = click.option(
     metavar="SIZE",
     callback=quantity(parse_bytes),
     help="Multicast so many seeded random bytes; 0 only optimizes.  [default: 1M]",
+)
+stream_options = partial(
+    add_options,
+    (
+        click.option(
+            "--stream",
+            metavar="RATE",
+            callback=quantity(parse_bit_rate),
+            help="Multicast a live stream of this rate, and measure each datagram's delay.",
+        ),
+        click.option(
+            "--for",
+            "for_s",
+            metavar="TIME",
+            callback=quantity(parse_wait),
+            help=f"How long that stream lasts.  [default: {DEFAULT_STREAM_S:g}s]",
+        ),
+    ),
 )

@@ -9,8 +9,9 @@ from typing import IO, Any
 
 import click
 
-from launcher.cli.options import bytes_option, quantity, was_given
+from launcher.cli.options import bytes_option, quantity, stream_options, was_given
 from launcher.cli.overlay_options import make_overlay, overlay_options, owns_terminal, running
+from launcher.control.delays import DEFAULT_STREAM_S, StreamOrder
 from launcher.control.folder import check_outside
 from launcher.control.wiring import DEFAULT_TIMEOUT_S
 from launcher.hosts.capacity import check_disk
@@ -47,6 +48,7 @@ def _read_ports(_context: click.Context, _option: click.Parameter, pairs: list[s
     help="A file or folder to multicast; - is standard input. Repeat.",
 )
 @bytes_option
+@stream_options
 @click.option("--stdout", metavar="SINK", help="Write that sink's bytes as they decode.")
 @click.option(
     "--gateway-in",
@@ -76,6 +78,8 @@ def command(
     multicast: Multicast,
     send: tuple[str, ...],
     size: int | None,
+    stream: float | None,
+    for_s: float | None,
     stdout: str | None,
     gateway_in: int | None,
     lag_s: float | None,
@@ -84,8 +88,15 @@ def command(
     **options: Any,
 ) -> int:
     """Start the overlay, optimize, transmit, verify and stop."""
-    if sum(choice is not None for choice in (send or None, size, gateway_in)) > 1:
-        raise InputError("give only one of --send, --bytes and --gateway-in")
+    if sum(choice is not None for choice in (send or None, size, stream, gateway_in)) > 1:
+        raise InputError("give only one of --send, --bytes, --stream and --gateway-in")
+    if for_s is not None and stream is None:
+        raise InputError("--for needs --stream")
+    for_s = DEFAULT_STREAM_S if for_s is None else for_s
+    if stream is not None:
+        StreamOrder.of(stream, for_s)
+        if stdout or options["cluster"]:
+            raise InputError("--stream cannot be combined with --stdout or --cluster")
     if options["gateway_out"] and gateway_in is None:
         raise InputError("--gateway-out needs --gateway-in")
     if stdout and (as_json or gateway_in is not None):
@@ -105,9 +116,9 @@ def command(
         raise InputError("only one of the files to send can be a pipe or standard input")
     sizes = [_size(Path(name), options["out"], stdout) for name in send if name not in pipes]
     check_disk(options["out"] or Path(), sum(sizes) if send else size, len(multicast.sinks))
-    stream = _open_pipe(pipes[0]) if pipes else None
+    pipe = _open_pipe(pipes[0]) if pipes else None
     pipe_out = {stdout: sys.stdout.buffer} if stdout else None
-    overlay = make_overlay(multicast, stream=stream, pipe_out=pipe_out, **options)
+    overlay = make_overlay(multicast, stream=pipe, pipe_out=pipe_out, **options)
     on_terminal = sys.stderr.isatty()
     quiet = {"search_improved"} if on_terminal else set()
     bars = progress_bars(overlay, options["generations"])
@@ -118,6 +129,8 @@ def command(
             overlay.wait(search_s=_HEAD_START_S if has_data else None)
             if gateway_in is not None:
                 _serve_gateway(overlay, gateway_in, lag_s)
+            elif stream:
+                overlay.send_stream(stream, for_s)
             elif send:
                 for name in send:
                     overlay.send("-" if name in pipes else Path(name), wait=False)

@@ -8,9 +8,10 @@ import click
 
 from launcher.cli.cluster_options import cluster_options
 from launcher.cli.network_options import choosing_options, network_name, reading_options
-from launcher.cli.options import bytes_option, was_given
+from launcher.cli.options import bytes_option, stream_options, was_given
 from launcher.cli.overlay_options import conduct_options
 from launcher.cli.progress import progress_bar
+from launcher.control.delays import PERCENTILES
 from launcher.control.wiring import DEFAULT_TIMEOUT_S
 from launcher.experiments.runner import Row
 from launcher.experiments.sweep import sweep
@@ -18,6 +19,9 @@ from launcher.experiments.sweep_summary import summarise
 from launcher.views.summary import table_lines
 from ncnode.content.files import safe_name
 from ncnode.model.errors import printable
+
+_OF_FILES = "An arrow leads from the code before the first fault to the code at the end."
+_OF_STREAMS = "Each delay is that of the latest sink."
 
 
 def _read_axes(_context: click.Context, _option: click.Parameter, texts: list[str]) -> Any:
@@ -55,6 +59,7 @@ def _read_axes(_context: click.Context, _option: click.Parameter, texts: list[st
 @choosing_options
 @click.option("--send", metavar="FILE", help="Multicast as many bytes as this file has.")
 @bytes_option
+@stream_options
 @conduct_options(timeout=f"{DEFAULT_TIMEOUT_S:g}s")
 @cluster_options
 @click.option(
@@ -95,7 +100,7 @@ def command(
     else:
         click.echo("\n".join(table_lines([_in_words(line, list(vary)) for line in summary])))
         click.echo("Means over the seeds, ± their 95% confidence intervals.")
-        click.echo("An arrow leads from the code before the first fault to the code at the end.")
+        click.echo(_OF_STREAMS if "delay_p50_s" in summary[0] else _OF_FILES)
         click.echo(printable(f"Wrote {', '.join(files)}"))
     return 0
 
@@ -112,7 +117,15 @@ def _in_words(line: Row, names: list[str]) -> Row:
         means = line[f"{column}_before"], line[column + "_reached" * (column in names)]
         return " -> ".join(dict.fromkeys(f"{round(m, 1):.10g}" for m in means if m is not None))
 
-    return {name: line[name] for name in names} | {
+    labels = {name: line[name] for name in names}
+    if "delay_p50_s" in line:
+        return labels | {
+            **{f"{name}, ms": mean(f"delay_{name}_s", 1e3, 0) for name in PERCENTILES},
+            "bytes a byte": mean("bytes_per_byte", 1, 2),
+            "lost": mean("lost", 1, 0),
+            "complete": f"{line['complete']} of {line['runs']}",
+        }
+    return labels | {
         "Mbit/s": mean("goodput_bps", 1e-6, 2),
         "available, %": mean("availability", 100, 2),
         "longest stall, ms": mean("stall_seconds", 1e3, 0),

@@ -19,6 +19,7 @@ RESULT = "result.json"
 EVENTS = "events.jsonl"
 SAMPLES = "samples.jsonl"
 TRACE = "trace.pcapng"
+DELAYS = "delays.csv"
 CONTROL = "control"
 RECEIVED = "received"
 

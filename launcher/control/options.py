@@ -12,7 +12,7 @@ from ncnode.search.settings import OPTIONS, SearchSettings
 SEARCH_KEYWORDS = tuple(SearchOptions.__annotations__)
 
 _KEYWORDS = {"method": "search", "sink": "sinks", "fault": "faults"} | {
-    name: f"{name}_s" for name in ("time_limit", "timeout", "silence")
+    name: f"{name}_s" for name in ("time_limit", "timeout", "silence", "for")
 }
 _SWITCHES = dict.fromkeys(("yes", "true", "on", "1"), True) | dict.fromkeys(
     ("no", "false", "off", "0"), False
@@ -35,9 +35,9 @@ def _switch(text: str) -> bool:
 
 _READERS: Mapping[str, Callable[[str], object]] = {
     **dict.fromkeys(("bytes", "symbol_bytes", "mtu"), parse_bytes),
-    **dict.fromkeys(("time_limit_s", "timeout_s", "silence_s"), parse_wait),
+    **dict.fromkeys(("time_limit_s", "timeout_s", "silence_s", "for_s"), parse_wait),
     **dict.fromkeys(("sweep", "delays", "speeds", "both_ways"), _switch),
-    **dict.fromkeys(("source", "scenario", "code", "send", "link_rate"), str),
+    **dict.fromkeys(("source", "scenario", "code", "send", "link_rate", "stream"), str),
     **dict.fromkeys(("sinks", "faults"), lambda text: [text]),
 }
 

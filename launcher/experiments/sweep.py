@@ -15,6 +15,7 @@ from typing import Any
 
 from launcher.control import arguments as check
 from launcher.control.commands import Fault, parse_faults, read_scenario
+from launcher.control.delays import DEFAULT_STREAM_S, StreamOrder
 from launcher.control.options import SEARCH_KEYWORDS, check_search_options, keyword_for, read_value
 from launcher.control.tuning import TUNING_OPTIONS
 from launcher.experiments.progress import notebook_progress
@@ -34,7 +35,8 @@ from ncnode.model.errors import InputError, note
 from ncnode.search import Strategy
 
 _CHOOSING = ("source", "sinks", "rate", "random_sinks")
-_KEYWORDS = ("both_ways", "bytes", "send", "scenario", *_CHOOSING, *RUNNING, *SEARCH_KEYWORDS)
+_CONTENT = ("bytes", "send", "stream", "for_s")
+_KEYWORDS = ("both_ways", "scenario", *_CONTENT, *_CHOOSING, *RUNNING, *SEARCH_KEYWORDS)
 _PLACEHOLDER = re.compile(r"\{([\w-]+)\}")
 _MOST_RUNS = 100_000
 
@@ -56,7 +58,7 @@ def sweep(
 
     A name in `vary` is an option of `ncnet run`, or stands as `{NAME}` in one of `faults`.
     Where it stands for two nodes, its value `all` means each link of the code in turn. The
-    `options` hold for every run: those of `Overlay` and `optimize`, and the `bytes` to send. With
+    `options` hold for every run: those of `Overlay` and `optimize`, and what is to be sent. With
     `out`, the rows are written and plotted there, and the runs that it holds are not repeated.
     """
     if cluster is not None:
@@ -166,9 +168,9 @@ def _runs(
         scenario = options.pop("scenario", None)
         scheduled = read_scenario(check.path(scenario, "scenario"), multicast) if scenario else []
         options["faults"] = [*scheduled, *options["faults"]]
+        if len(among(options, ("send", "bytes", "stream"))) > 1:
+            raise InputError("give only one of send and bytes, or else stream")
         if "send" in options:
-            if "bytes" in options:
-                raise InputError("give only one of send and bytes")
             # What a file holds changes no row, so its size stands in for it.
             options["bytes"] = size_to_send(check.path(options.pop("send"), "send"))
         if isinstance(options.get("code"), str | os.PathLike):
@@ -200,7 +202,11 @@ def _check(run: _Run) -> None:
     overlay = make_overlay(multicast, seed, options, None)
     if search.get("search") != "exact" and not search.get("subgraph"):
         overlay.plan(**search)
-    if check.count(options.get("bytes", DEFAULT_BYTES), "bytes") and overlay.unpaced:
+    if "stream" in options:
+        StreamOrder.of(options["stream"], options.get("for_s", DEFAULT_STREAM_S))
+    elif "for_s" in options:
+        raise InputError("for needs stream")
+    elif check.count(options.get("bytes", DEFAULT_BYTES), "bytes") and overlay.unpaced:
         note(UNPACED)
 
 

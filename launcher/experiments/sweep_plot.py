@@ -20,6 +20,14 @@ _PANELS = (
     ("used_cost_before", "Links' cost before the first fault", 1),
     ("used_cost", "Links' cost at the end", 1),
 )
+_STREAM_PANELS = (
+    ("delay_p50_s", "Median delay, ms", 1e3),
+    ("delay_p99_s", "99th percentile of the delay, ms", 1e3),
+    ("delay_p99.9_s", "99.9th percentile of the delay, ms", 1e3),
+    ("bytes_per_byte", "Bytes sent for each byte", 1),
+    ("stall_seconds", "Longest stall, ms", 1e3),
+    ("lost", "Datagrams lost", 1),
+)
 _SPREAD = 0.2
 """Lines stand side by side within this share of a step, so that equal values hide none."""
 _MOST_TICKS, _LEVEL_TICK_CHARS = 20, 30
@@ -32,9 +40,10 @@ def plot_sweep(rows: Sequence[Row], names: Sequence[str], path: Path) -> None:
         line = ", ".join(f"{name} = {row[name]}" for name in names[1:])
         lines[printable(line)][printable(str(row[names[0]])) if names else ""].append(row)
     ticks = list(dict.fromkeys(tick for groups in lines.values() for tick in groups))
+    panels = _STREAM_PANELS if any("delay_p50_s" in row for row in rows) else _PANELS
     with figure_at(path) as figure:
         figure.set_size_inches(12, 6.5)
-        for place, (column, title, scale) in enumerate(_PANELS, 1):
+        for place, (column, title, scale) in enumerate(panels, 1):
             axes = figure.add_subplot(
                 2, 3, place, ylabel=title, xlabel=printable("".join(names[:1]))
             )
@@ -79,6 +88,6 @@ def _finish(axes: Axes, ticks: list[str], column: str) -> None:
     if column != "availability":  # What matters there is the distance from 100%.
         axes.set_ylim(-0.04 * top, 1.08 * top)
     axes.ticklabel_format(axis="y", useOffset=False)
-    is_count = column == "coding_links"
+    is_count = column in ("coding_links", "lost")
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=is_count, steps=[1, 2, 5, 10]))
     axes.grid(axis="y")

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from launcher.control.commands import LINK_VERBS, NODE_VERBS
+from launcher.control.delays import DEFAULT_STREAM_S, PERCENTILES
 from launcher.control.journal import Event
 from launcher.control.options import SEARCH_KEYWORDS
 from launcher.control.tuning import TUNING_OPTIONS
@@ -19,6 +20,7 @@ from ncnode.model.errors import Note, RunError
 RUNNING = ("delays", "speeds", "speeds_scale", "faults", *TUNING_OPTIONS)
 """The options that go to `Overlay`."""
 _OF_A_CODE = ("rate", "coding_links", "used_cost")
+_DATA_KINDS = ("data", "resent", "repair")
 
 
 def run_virtually(multicast: Multicast, seed: int, options: dict[str, Any]) -> Row:
@@ -29,7 +31,9 @@ def run_virtually(multicast: Multicast, seed: int, options: dict[str, Any]) -> R
             try:
                 overlay.optimize(wait=False)
                 overlay.wait(search_s=math.inf if size else None)
-                if size:
+                if "stream" in options:
+                    overlay.send_stream(options["stream"], options.get("for_s", DEFAULT_STREAM_S))
+                elif size:
                     overlay.send(size)
                 else:
                     overlay.wait_for_sinks()
@@ -85,6 +89,19 @@ def _row(result: Mapping[str, Any], events: list[Event], failure: str) -> Row:
         "failure": failure,
         "availability": _availability(events) if transfer else float(not failure),
         **{f"{key}_before": value for key, value in _cost_of(before).items()},
+        **(_of_stream(result) if "stream" in result else {}),
+    }
+
+
+def _of_stream(result: Mapping[str, Any]) -> Row:
+    """The figures of the worst sink, and the bytes that a link in use sent for each of its own."""
+    sinks, totals = result["stream"].values(), result["link_totals"]
+    sent_bytes = sum(each[f"{kind}_bytes"] for each in totals for kind in _DATA_KINDS)
+    own_bytes = (result["transmit"]["bytes"] or 0) * len(result["code"]) / max(result["rate"], 1)
+    return {
+        **{f"delay_{p}_s": max(each["delay_s"][p] or 0.0 for each in sinks) for p in PERCENTILES},
+        "lost": max(each["lost"] for each in sinks),
+        "bytes_per_byte": round(sent_bytes / own_bytes, 4) if own_bytes else 0.0,
     }
 
 

@@ -5,12 +5,14 @@ import statistics
 from collections import defaultdict
 from collections.abc import Sequence
 
+from launcher.control.delays import PERCENTILES
 from launcher.experiments.runner import Row
 
 MEASURES = (
     "goodput_bps", "availability", "stall_seconds", "repairs",
     "rate_before", "rate", "coding_links_before", "coding_links", "used_cost_before", "used_cost",
 )  # fmt: skip
+STREAM_MEASURES = (*(f"delay_{name}_s" for name in PERCENTILES), "lost", "bytes_per_byte")
 _STUDENT_95 = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262)
 """The two-sided 95% quantiles of Student's t, for 1 to 9 degrees of freedom."""
 
@@ -32,10 +34,11 @@ def summarise(rows: Sequence[Row], names: Sequence[str]) -> list[Row]:
     for row in rows:
         groups[tuple(row[name] for name in names)].append(row)
     summary = []
+    measures = MEASURES + STREAM_MEASURES * any("delay_p50_s" in row for row in rows)
     for labels, group in groups.items():
         line: Row = dict(zip(names, labels, strict=True))
         line |= {"runs": len(group), "complete": sum(row["complete"] for row in group)}
-        for column in (each + "_reached" * (each in names) for each in MEASURES):
+        for column in (each + "_reached" * (each in names) for each in measures):
             # A journal of an older release lacks the newer measures.
             values = [row[column] for row in group if column in row]
             line[column], line[f"{column}_ci95"] = (

@@ -23,6 +23,7 @@ from launcher.control.commands import (
     parse_faults,
     read_scenario,
 )
+from launcher.control.delays import DEFAULT_STREAM_S, StreamOrder
 from launcher.control.journal import Event
 from launcher.control.options import amended
 from launcher.control.outages import Outages
@@ -264,6 +265,15 @@ class Overlay:
             self._stream_unread = False
         else:
             raise InputError("there is no stream to send: give `stream`, and send it once")
+        return self.wait() if wait else self.result()
+
+    def send_stream(
+        self, rate: str | float, for_s: float = DEFAULT_STREAM_S, *, wait: bool = True
+    ) -> Result:
+        """Multicast a live stream at `rate`, such as "2Mbit". The result gives its delays."""
+        if self._cluster:
+            raise InputError("a stream is timed by one clock, so it cannot run on a cluster")
+        self._orders.send_stream(StreamOrder.of(rate, for_s), self._first_plan())
         return self.wait() if wait else self.result()
 
     def open_gateway(self, port: int = 0, *, lag_s: float | None = None) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import partial
 
+from launcher.control.delays import StreamOrder
 from launcher.control.journal import Event
 from launcher.control.plan import SearchPlan
 from launcher.control.stopwatch import wait_until
@@ -50,11 +51,16 @@ class Orders:
             if run.sending:
                 raise InputError("a transfer is already running")
             order = None if run.orders else self._count(plan)
+            run.collect_stream()
             with run.changed:
                 run.transfers += 1
+                run.stream = content.get("paced")
                 run.send_answer, self._about_transfer = None, True
             self._give(content | {"do": "send", "order": order})
             self._check_accepted()
+
+    def send_stream(self, stream: StreamOrder, plan: SearchPlan) -> None:
+        self.transmit({"paced": stream}, plan)
 
     def open_gateway(self, address: tuple[str, int], lag_s: float | None, plan: SearchPlan) -> int:
         """Begin a transfer of datagrams. Returns the port that takes them."""

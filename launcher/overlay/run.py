@@ -17,6 +17,7 @@ from typing import Any
 from launcher.control import folder as files
 from launcher.control.clock import Chore, Clock
 from launcher.control.commands import Command
+from launcher.control.delays import StreamOrder, collect_delays
 from launcher.control.diagnosis import Diagnosis, Sample
 from launcher.control.journal import Event, Journal
 from launcher.control.ledger import Ledger
@@ -81,7 +82,10 @@ class Run:
         self.transfers = 0
         self.send_answer: Event | None = None
         """The source's refusal of the latest transfer, or its word that a gateway is open."""
+        self.stream: StreamOrder | None = None
+        """A paced stream whose delays have yet to be collected."""
         self.trace: TraceWriter | None = None
+        self._delays: Record = {}
         self._wiring = wiring
         self._setup = setup
         self._schedule = schedule
@@ -181,6 +185,7 @@ class Run:
                 result
                 | self._diagnosis.describe()
                 | more
+                | ({"stream": self._delays} if self._delays else {})
                 | ({"gateway": gateway} if gateway else {})
             )
 
@@ -195,7 +200,17 @@ class Run:
             for stall in self._diagnosis.sample(sample):
                 self.journal.write(stall)
 
+    def collect_stream(self) -> None:
+        """Work out the delays of a paced stream that has ended, or that the run has cut short."""
+        with self.changed:
+            if self.stream and (self._stopping or not self.sending):
+                received = self.folder / files.RECEIVED
+                sinks = {sink: received / self._file_names[sink] for sink in self.multicast.sinks}
+                order, self.stream = self.stream, None
+                self._delays = collect_delays(order, not self.sending, sinks, self.folder)
+
     def write_result(self) -> None:
+        self.collect_stream()
         with self.changed:
             files.write_json(self.folder / files.RESULT, self.result())
 

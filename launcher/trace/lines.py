@@ -21,7 +21,7 @@ WAVES = dict(enumerate(version1.WAVES)) | {kind.value: kind.name.lower() for kin
 """No version reuses the number of a kind that it has dropped."""
 _ACTIONS = {action.value: action.name.lower() for action in Action}
 _NO_SEQUENCE = ("ack", "probe", *(kind.__name__.lower() for kind in (GREETINGS | SIGNALS).values()))
-_VECTORS = ("coordination", "detail", "options", "padding", "zeros")
+_VECTORS = ("coordination", "detail", "options", "padding", "zeros", "symbol")
 """Like the pilot and fitness vectors, these are too long for a packet's line."""
 _QUIET = ("field_bits", "rate")
 """Every wave message repeats these, so its line leaves them out."""

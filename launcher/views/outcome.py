@@ -1,11 +1,12 @@
 """How a run ended: the same few facts for the terminal and the page. Results may be of any age."""
 
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from launcher.control.diagnosis.words import limit_sentence, stall_words
-from launcher.control.folder import EVENTS, TRACE
+from launcher.control.folder import DELAYS, EVENTS, TRACE
 from launcher.explain.lines import brief_lines, headline
 from launcher.explain.reading import Reading
 from launcher.network.values import count_of, some_of
@@ -49,7 +50,10 @@ def describe_outcome(result: Record) -> list[Fact]:
     facts = list(_facts(result))
     if result["code"]:
         facts.insert(0, ("Code", headline(Reading.of(result)).lower() + _proof(result)))
-    return [(heading, printable(with_arrows(text[:_LONGEST_TEXT]))) for heading, text in facts]
+    return [
+        (printable(heading), printable(with_arrows(text[:_LONGEST_TEXT])))
+        for heading, text in facts
+    ]
 
 
 def with_arrows(text: str) -> str:
@@ -92,6 +96,7 @@ def _facts(result: Record) -> Iterator[Fact]:
     transfers = result.get("transfers") or [result["transmit"]] * bool(result["transmit"])
     texts = [_transfer_text(each, timed="gateway" not in result) for each in transfers]
     yield from _latest("Transfer", texts, len(texts))
+    yield from _delay_facts(result.get("stream", {}))
     if limit := result.get("held_back_by"):
         yield "Held back by", limit_sentence(limit)
     yield from _speed_facts(result)
@@ -111,6 +116,17 @@ def _facts(result: Record) -> Iterator[Fact]:
         yield "Control traffic", f"{result['control_share']:.1%} of all bytes sent"
     if drops := drops_text(result["drops"]):
         yield "Dropped datagrams", drops
+
+
+def _delay_facts(stream: Record) -> Iterator[Fact]:
+    """The delays of a paced stream, at the latest sinks first."""
+    sinks = sorted(stream.items(), key=lambda item: -(item[1]["delay_s"]["p99.9"] or math.inf))
+    for name, sink in sinks[:_MOST_LISTED]:
+        delays = [f"{p} {format_seconds(s)}" for p, s in sink["delay_s"].items() if s is not None]
+        counts = f"{sink['delivered']:,} delivered, {sink['lost']:,} lost"
+        yield f"Delay at {name}", ", ".join([*delays, counts])
+    if others := sinks[_MOST_LISTED:]:
+        yield "Delay", f"{count_of(len(others), 'more sink')} in {DELAYS}, and none of them later"
 
 
 def _speed_facts(result: Record) -> Iterator[Fact]:

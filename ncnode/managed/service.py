@@ -14,6 +14,7 @@ from pathlib import Path
 import trio
 
 from ncnode import system
+from ncnode.content.paced import PacedStream
 from ncnode.content.pipes import PipeContent
 from ncnode.emulation.capture import Capture
 from ncnode.emulation.emulator import Emulator
@@ -130,6 +131,9 @@ class _ManagedNode:
         try:
             if "file" in request or "bytes" in request:
                 content = requests.fixed_content(request)
+            elif "paced" in request:
+                count, gap_s = request["paced"]
+                content = PacedStream(count, gap_s, time.monotonic())
             elif "gateway" in request:
                 content = gateway = open_gateway(request["gateway"], folder)
                 gateway.max_lag_s = request.get("lag_s") or math.inf

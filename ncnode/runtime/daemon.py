@@ -12,6 +12,7 @@ from typing import Any
 import trio
 
 from ncnode.content.gateway import DatagramStore, GatewayContent, GatewayOutlet
+from ncnode.content.paced import ArrivalLog, PacedStream
 from ncnode.content.paths import is_folder, open_store
 from ncnode.content.pipes import PipeContent, PipedStore, PipeOutlet
 from ncnode.model.config import Address, NodeConfig
@@ -122,7 +123,7 @@ class Daemon:
         self.station.node.transmit(content, time.monotonic())
         if isinstance(content, GatewayContent):
             self.gateway = content
-        if isinstance(content, GatewayContent | PipeContent):
+        if isinstance(content, GatewayContent | PipeContent | PacedStream):
             self._start_pump(content.fill)
 
     def status(self) -> dict[str, Any]:
@@ -185,6 +186,8 @@ class Daemon:
         self, name: str, datagrams: bool, mode: int | None = None, modified_ns: int | None = None
     ) -> Store:
         folder = self.destinations.folder
+        if datagrams and name == PacedStream.name:
+            return DatagramStore(folder, ArrivalLog(folder, time.monotonic))
         if datagrams:
             return DatagramStore(folder, self._gateway_outlet)
         wake = self._bell.ring

@@ -14,6 +14,8 @@ from launcher.hosts.local import LOOPBACK
 from launcher.hosts.virtual.clock import VirtualClock
 from launcher.hosts.virtual.machine import Machine
 from ncnode.content import paths
+from ncnode.content.gateway import DatagramStore
+from ncnode.content.paced import ArrivalLog, PacedStream
 from ncnode.emulation.capture import Capture
 from ncnode.managed import requests
 from ncnode.managed.records import Record, pack, unpack
@@ -102,7 +104,9 @@ class VirtualHost:
             self._start(node, request)
         emulator, now = self.machine.processes[node].emulator, self._clock.now
         requests.act(emulator, request, now)
-        if request["do"] == "send":
+        if "paced" in request:
+            self._stream(node, *request["paced"])
+        elif request["do"] == "send":
             try:
                 content = requests.fixed_content(request)
             except OSError as error:
@@ -116,9 +120,22 @@ class VirtualHost:
             status = emulator.status()
             self._tell(node, {"event": "status", "ticket": request["ticket"], "status": status})
 
+    def _stream(self, source: str, count: int, gap_s: float) -> None:
+        def tick() -> float:
+            wait_s = stream.tick(self._clock.now)
+            self.machine.poll(source)
+            return wait_s
+
+        stream = PacedStream(count, gap_s, self._clock.now)
+        self.machine.processes[source].emulator.node.transmit(stream, self._clock.now)
+        self._clock.repeat(tick, 0)
+
     def _start(self, node: str, request: Record) -> None:
-        def open_store(name: str, _datagrams: bool, *kept: Any) -> Store:
-            return paths.open_store(Path(request["folder"]), name, *kept)
+        def open_store(name: str, datagrams: bool, *kept: Any) -> Store:
+            folder = Path(request["folder"])
+            if datagrams:
+                return DatagramStore(folder, ArrivalLog(folder, lambda: self._clock.now))
+            return paths.open_store(folder, name, *kept)
 
         def hand_over(batch: bytes) -> None:
             self._tell(node, {"event": "packets", "batch": batch})

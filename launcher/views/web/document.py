@@ -11,8 +11,8 @@ _STYLES = ("base.css", "page.css", "panels.css", "drawing.css")
 # In order of dependence. They are joined into one module, so each sees those before it.
 _SCRIPTS = (
     "dom.js", "format.js", "run.js", "geometry.js", "camera.js", "symbols.js", "labels.js",
-    "code.js", "graph.js", "charts.js", "log.js", "summary.js", "table.js", "inspector.js",
-    "walks.js", "stepper.js", "controls.js", "timeline.js", "main.js",
+    "code.js", "graph.js", "charts.js", "delays.js", "log.js", "summary.js", "table.js",
+    "inspector.js", "walks.js", "stepper.js", "controls.js", "timeline.js", "main.js",
 )  # fmt: skip
 
 

@@ -24,7 +24,22 @@ def describe_findings(result: Record, network: Record) -> dict[str, Any]:
         if total["id"] in ids
     ]
     limit = result.get("held_back_by")
-    return {"totals": totals, "limit": limit and _describe_limit(limit, network)}
+    return {
+        "totals": totals,
+        "limit": limit and _describe_limit(limit, network),
+        "delays": _describe_delays(result.get("stream", {})),
+    }
+
+
+def _describe_delays(stream: Record) -> list[Record]:
+    """The distribution of a paced stream's delays at each sink, the latest sink first."""
+    curves = {
+        printable(name): [(float(share), float(seconds)) for share, seconds in sink["distribution"]]
+        for name, sink in stream.items()
+        if sink["distribution"]
+    }
+    latest_first = sorted(curves, key=lambda name: -curves[name][-1][1])
+    return [{"sink": name, "points": curves[name]} for name in latest_first]
 
 
 def _describe_limit(limit: Record, network: Record) -> Record:

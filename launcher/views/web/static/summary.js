@@ -46,6 +46,7 @@ function drawSummary(run, moment, onSelect) {
   drawSetAside(byId("set-aside"), run, moment, onSelect);
   const { limit } = moment;
   setText(set(byId("limit"), { hidden: !limit }), limit ? `Held back by ${limit.text}.` : "");
+  drawDelays(byId("delays"), run.findings.delays ?? []);
   describe(byId("outcome"), run.outcome);
   byId("outcome").parentElement.hidden = !run.outcome.length;
 }
