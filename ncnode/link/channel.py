@@ -115,7 +115,7 @@ class Channel:
         expected = receiver.numbers.largest + 1
         if isinstance(opened := receiver.open(datagram, flags, number, sequence), Drop):
             return opened
-        self.wake()
+        was_asking = sender.recovery.asked_at is not None or not self.pulse.alive
         if number != expected:
             sender.note_loss()
             self.state.tally.missed += max(number - expected, -1)
@@ -138,6 +138,9 @@ class Channel:
         if receiver.recovered:
             sender.signal(Recovered(tuple(receiver.recovered), number), now)
             receiver.recovered.clear()
+        # Otherwise the datagram can only have postponed the deadline, and an early one is harmless.
+        if was_asking or receiver.numbers.is_ack_owed or sender.has_work:
+            self.wake()
         return drop
 
     def wake(self) -> None:

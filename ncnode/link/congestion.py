@@ -47,6 +47,8 @@ _ALPHA = 3 * (1 - _BETA) / (1 + _BETA)
 """CUBIC's back-off, and the datagrams a round trip that make it as fair as Reno's (RFC 9438)."""
 _APP_LIMITED_SHARE = 0.1
 """A round is app-limited if the sender lacked data for longer than a late waking explains."""
+_SIZE_DECAY = 15 / 16
+"""The usual length of a datagram falls slowly, since short ones often lie between long ones."""
 _CATCH_UP_S = 0.004
 """A sender that is woken late may make up for this long, a tick of the kernel, in one burst."""
 
@@ -106,7 +108,7 @@ class CongestionController:
             self.bytes_in_flight += size
             self._peak_bytes = max(self._peak_bytes, self.bytes_in_flight)
             self._round.sent_bytes += size
-            self._datagram_bytes = max(size, self._datagram_bytes * 15 >> 4)
+            self._datagram_bytes = max(size, int(_SIZE_DECAY * self._datagram_bytes))
             self._pacer.on_sent(size, now)
         return release_at
 
@@ -141,7 +143,7 @@ class CongestionController:
         if not self.delay.has_queue:
             self._loss.note(size, sent_at, now)
         elif sent_at > self._backed_off_at and self._round.lost_bytes > self._excused_bytes:
-            self._back_off(True, now)
+            self._back_off(now, is_queue_seen=True)
         self.bytes_in_flight -= size
         assert self.bytes_in_flight >= 0
 
@@ -150,7 +152,7 @@ class CongestionController:
             self._round.app_limited_s += max(0.0, now - max(since, self._pacer.free_at))
             self._app_limited_since = now
 
-    def _back_off(self, is_queue_seen: bool, now: float) -> None:
+    def _back_off(self, now: float, is_queue_seen: bool) -> None:
         empty_s = self.delay.empty_s if is_queue_seen else self.delay.min_rtt_s
         flight_bytes, speed = min(self.bytes_in_flight, self.window_bytes), self.bandwidth
         if self.state is BbrState.STARTUP:
@@ -174,8 +176,10 @@ class CongestionController:
     def _end_round(self, sent_at: float, now: float) -> None:
         ended = self._round
         self._count_app_limited(now)
-        # Bursts can overflow a queue and pass for jitter. Then the loss itself gives them away.
-        lost_per_acked = ended.lost_bytes / max(ended.acked_bytes, 8 * self._datagram_bytes, 1)
+        # Bursts can overflow a queue and pass for jitter. Then the loss itself gives them away:
+        # a sender that loses a third is not app-limited, and one that loses half must back off.
+        least_bytes = max(INITIAL_DATAGRAMS * self._datagram_bytes, 1)
+        lost_per_acked = ended.lost_bytes / max(ended.acked_bytes, least_bytes)
         is_app_limited = (
             ended.app_limited_s > _APP_LIMITED_SHARE * (now - ended.began_at)
             and lost_per_acked < 0.5
@@ -186,7 +190,7 @@ class CongestionController:
         )
         self._loss.end_round(ended, self.state is BbrState.PROBE_DOWN, now)
         if lost_per_acked > 1 and sent_at > self._backed_off_at:
-            self._back_off(False, now)
+            self._back_off(now, is_queue_seen=False)
         else:
             self._raise_ceiling()
         self._rounds += 1
@@ -247,13 +251,14 @@ class CongestionController:
 
     @property
     def _excused_bytes(self) -> float:
-        """What a round may lose by chance, even while there is a queue."""
+        """What a round may lose by chance even behind a queue: about the mean and two deviations."""
         if not self._loss.is_common:
             return 0
         return 2 * self._loss.share * self.window_bytes + 4 * self._datagram_bytes
 
     @property
     def _lately(self) -> float:
+        """The moment from which a back-off still counts as recent."""
         return self._round.began_at - 2 * _CRUISE_ROUNDS * self._round_s
 
     def _doubts_min_rtt(self, now: float) -> bool:

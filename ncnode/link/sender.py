@@ -81,6 +81,11 @@ class Sender:
     def is_lossy(self) -> bool:
         return self._number < self._lossy_until
 
+    @property
+    def has_work(self) -> bool:
+        """Whether anything waits to be sent, or may have been lost."""
+        return bool(self._state.control.waiting_bytes or self._has_data or self.recovery.overtaken)
+
     def note_loss(self) -> None:
         """Learn that the link has lost or reordered something, in either direction."""
         self._lossy_until = self._number + _LOSSY_DATAGRAMS
@@ -89,8 +94,10 @@ class Sender:
         """Send all that may go now. Returns when more may, if no acknowledgement comes first."""
         state, burst = self._state, list[Segment]()
         release_at = self._take_control(burst, now)
-        if not state.control.waiting_bytes:
+        if self._has_data and not state.control.waiting_bytes:
             release_at = self._take_data(burst, now)
+        elif not state.control.waiting_bytes:
+            self._hold(Hold.APP_LIMITED, now)
         # A first window may take long to cross a narrow path, which must not seem silent meanwhile.
         is_first = not self.congestion.bandwidth.max_bytes_per_s
         for segment in burst:
@@ -171,6 +178,10 @@ class Sender:
             self._requeue(segment, now)
 
     @property
+    def _has_data(self) -> bool:
+        return self._state.data.waiting_bytes > 0 or self._encoder.due_at < math.inf
+
+    @property
     def _is_eager(self) -> bool:
         """Whether a late acknowledgement would hold up data, or the repair of a loss."""
         congestion = self.congestion
@@ -234,10 +245,13 @@ class Sender:
             burst.append(state.data.pop())
             if is_first_sending and self._peer_decodes:
                 self._encoder.add(segment, now)
-        state.tally.hold(hold, now)
+        self._hold(hold, now)
+        return min(release_at, repair_at)
+
+    def _hold(self, hold: Hold, now: float) -> None:
+        self._state.tally.hold(hold, now)
         if hold is not Hold.CONGESTION:
             self.congestion.on_app_limited(now)
-        return min(release_at, repair_at)
 
     def _admit(self, segment: Segment, now: float) -> tuple[Hold, float] | None:
         """Count a segment of data as sent, or else say what holds it back and until when."""

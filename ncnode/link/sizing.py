@@ -11,8 +11,8 @@ from ncnode.wire.datagram import OVERHEAD_BYTES
 
 _FIRST_ROOM_BYTES = DEFAULT_SYMBOL_BYTES + 512
 """A symbol of the default size fits, with its vector and the rest of its message."""
-_LONGEST_CROSSING_S = 0.025
-"""A datagram should hold its link for no more than a tenth of the default silence."""
+_LONGEST_CROSSING_S = 0.024
+"""A datagram should hold its link for less than a tenth of the default silence."""
 _SHORTEST_CROSSING_S = 0.003
 """A crossing that seems shorter than this is within the error of a busy machine's timing."""
 _CAUTION = 4
