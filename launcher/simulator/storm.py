@@ -8,6 +8,8 @@ from launcher.network import Link, Multicast
 
 STORM_S = 2.0
 _MAX_LOSS_PERCENT = 30
+_MAX_JITTER_MS = 100
+"""Each datagram draws its own delay, so this is also how far they are reordered."""
 _NODE_FAULTS = {
     "crash": ("kill", "restart"),
     "pause": ("pause", "resume"),
@@ -26,7 +28,8 @@ def weather(rng: random.Random, multicast: Multicast, paced_bps: float) -> Itera
         yield f"start loss * * {rng.randint(0, _MAX_LOSS_PERCENT // (3 if burst else 1))}%{burst}"
         yield f"start duplicate * * {rng.randint(0, 10)}%"
         yield f"start corrupt * * {rng.randint(0, 2)}%"
-        yield f"start delay * * {rng.randint(0, 5)}ms jitter={rng.randint(0, 8)}ms"
+        jitter_ms = rng.randint(0, rng.choice((8, 30, _MAX_JITTER_MS)))
+        yield f"start delay * * {rng.randint(0, 5)}ms jitter={jitter_ms}ms"
     elif rng.random() < 0.5:
         yield f"start delay * * {rng.randint(5, 40)}ms"
     if rng.random() < 0.3:
