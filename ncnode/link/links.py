@@ -15,7 +15,7 @@ from ncnode.link.fec import REPAIR_OVERHEAD_BYTES
 from ncnode.link.lanes import Lane
 from ncnode.link.liveness import Timers
 from ncnode.link.pacing import RateLimit
-from ncnode.model.config import Address, LinkConfig, NodeConfig
+from ncnode.model.config import DEFAULT_SYMBOL_BYTES, Address, LinkConfig, NodeConfig
 from ncnode.model.fec import fixed_share
 from ncnode.wire.datagram import Drop, read_fields, why_no_header
 from ncnode.wire.keys import Seal
@@ -151,7 +151,11 @@ class Links:
 
     def has_room(self, link: int) -> bool:
         """Whether so little data waits for `link` that it might run dry."""
-        backlog_bytes = max(2 * self.data_room_bytes(link), _BACKLOG_S * self.bytes_per_s(link))
+        message_bytes = self.data_room_bytes(link)
+        if self.is_limited(link):
+            # A configured rate keeps messages short, and two of loopback's datagrams take seconds.
+            message_bytes = min(message_bytes, DEFAULT_SYMBOL_BYTES)
+        backlog_bytes = max(2 * message_bytes, _BACKLOG_S * self.bytes_per_s(link))
         return self.channels[link].state.data.waiting_bytes < backlog_bytes
 
     def is_idle(self, link: int) -> bool:
