@@ -251,7 +251,7 @@ class CongestionController:
 
     @property
     def _excused_bytes(self) -> float:
-        """What a round may lose by chance even behind a queue: about the mean and two deviations."""
+        """What a round may lose by chance behind a queue: about the mean and two deviations."""
         if not self._loss.is_common:
             return 0
         return 2 * self._loss.share * self.window_bytes + 4 * self._datagram_bytes
