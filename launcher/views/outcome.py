@@ -134,7 +134,7 @@ def _speed_facts(result: Record) -> Iterator[Fact]:
     texts = list(map(slow_link_text, result.get("slow_links", ())))
     yield from _latest("Set aside", texts, len(texts))
     if sinks := result.get("left_behind"):
-        yield "Served apart", f"{some_of(sinks, _MOST_LISTED)}, for being much slower than the rest"
+        yield "Served apart", f"{some_of(sinks, _MOST_LISTED)}, for lack of speed or of paths"
     if fullness := fullness_text(result.get("link_totals", [])):
         yield "Links", fullness
 
