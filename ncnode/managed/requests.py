@@ -43,7 +43,10 @@ def act(emulator: Emulator, request: Record, now: float) -> None:
             emulator.marks.proceed()
         case "optimize" | "send" if order := request["order"]:
             settings = SearchSettings(**order["settings"])
-            emulator.node.optimize(replace(Order(**order), settings=settings), now)
+            order = replace(
+                Order(**order), settings=settings, precedes_data=request["do"] == "send"
+            )
+            emulator.node.optimize(order, now)
 
 
 def fixed_content(request: Record) -> Content:

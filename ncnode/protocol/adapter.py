@@ -148,6 +148,7 @@ class Adapter:
         lead, now = lookout.lead, lookout.now
         assert lead.measured
         links = lead.measured.links
+        self._has_tried_unfilled |= not (lead.terrain and lead.terrain.unit_bps)
         lookout.damping.note(move.risen, move.fallen, now)
         aside = {link: ends for link, ends in self._aside.items() if link not in move.risen}
         aside |= {link: links[link] for link in move.fallen if not main.units(link)}

@@ -154,14 +154,16 @@ class Lead:
         """How many the epoch has taken so far, its opening included."""
         return 1 + self.chosen.round_trips + self.leader.round_trips if self.leader else 0
 
-    def open(self, oldest: int, survey: bool) -> None:
-        """Hold the first roll call, as a `survey` if that is asked for or the turns need one."""
+    def open(self, oldest: int, survey: bool, may_probe: bool) -> None:
+        """Hold the first roll call, as a `survey` if that is asked for or the turns need one.
+
+        Links that are to be filled are probed in that call, if there is time for it.
+        """
         is_assigned = not isinstance(self._choice, turn_choice.AllTurns)
         survey |= (is_assigned or self.order.surveys) and not self.is_priced
         assert self._home.config.source
         opening = Open(survey, 0, is_assigned, oldest, sinks=self._home.config.source.sinks)
-        if self.outlook.fills and not (self.is_repair and self.outlook.speeds):
-            # No link can be filled before its speed is known.
+        if may_probe and self.outlook.fills and not (self.is_repair and self.outlook.speeds):
             opening, self._measuring_call = opening._replace(gauging=_FULL_PROBE), 0
         self._hold(opening)
 

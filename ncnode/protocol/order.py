@@ -21,3 +21,5 @@ class Order:
     """The nodes choose a cheap subgraph and its turns among themselves, with no survey."""
     surveys: bool = False
     """Learn the live links as each epoch opens, even where the search does not need them."""
+    precedes_data: bool = False
+    """Data follows this order at once, and should not wait for the links to be probed."""

@@ -157,7 +157,9 @@ class Source:
             events.EpochOpened(number, lead.is_repair, cause, detect_s, lead.is_same_repair)
         )
         self._watchdog.watch_epoch(now)
-        lead.open(oldest, self.cover.wants_survey(lead))
+        # Data starts on one unit a link, unless no adapter will fill the links later.
+        may_probe = not (self._config.adapt and (self.feed.sending or order.precedes_data))
+        lead.open(oldest, self.cover.wants_survey(lead), may_probe)
         return lead
 
     def _on_alarm(self, lead: Lead, alarm: Alarm, now: float) -> None:

@@ -62,14 +62,14 @@ class Dispatcher:
                 self._ended = event
         self._changed.unpark_all()
 
-    async def optimize(self) -> None:
+    async def optimize(self, precedes_data: bool = False) -> None:
         """Begin a search."""
         log.info("searching by %s with seed %d", self.settings.search, self.settings.seed)
         # The spare of the configuration was checked when that was written.
         needs_room = self.settings.spare > self.source.spare and not self.source.fill
         rate = await self._make_room() if needs_room else None
         self._is_ordered = True
-        self._order(Order(self.settings, rate, priced=self._priced))
+        self._order(Order(self.settings, rate, priced=self._priced, precedes_data=precedes_data))
 
     async def change_spare(self) -> None:
         """Search again, for the spare that the configuration has now."""

@@ -123,7 +123,7 @@ class BatchJob(Job):
 
     async def run(self) -> None:
         work, dispatcher = self.work, self.dispatcher
-        await dispatcher.optimize()
+        await dispatcher.optimize(precedes_data=bool(work.parcels) and not work.optimize)
         if not work.parcels:
             await dispatcher.reach_every_sink()
         elif work.optimize:

@@ -168,6 +168,16 @@ def test_filled_paths_add_up_and_follow_a_change_of_speed(two_paths, limit):
     assert story.goodput(2) > 0.8 * 2
 
 
+def test_data_that_waits_starts_before_the_links_are_probed_and_then_fills_them(two_paths):
+    limits = "start bottleneck * * 1500kbit", "start bottleneck s b 1Mbit"
+    sim = world(two_paths, limits, 1, 1452, silence_s=0.25, fill=True)
+    sim.send(payload(2 << 20))
+    sim.rest(0.1)
+    assert sim.emulator("t").status()["decoded_bytes"] > 0
+    assert sim.wait()
+    assert sim.result()["transmit"]["seconds"] < 8 * (2 << 20) / (0.8 * 2.5 * MBIT)
+
+
 def test_a_spare_covers_every_unit_of_a_filled_link(tmp_path):
     network = write_network(tmp_path, [*TWO_PATHS, ["s", "c"], ["c", "t"]], ["t"])
     story = Story(
