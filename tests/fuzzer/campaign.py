@@ -26,8 +26,8 @@ from ncnode.search.settings import OBJECTIVES
 from ncnode.wire.envelope import unwrap
 from tests.fuzzer.forger import Forger
 
-FORGERIES_A_KIND = 1000
-"""In one trial, at most this many stand in for each kind of message."""
+BURST = 300
+"""The most forgeries in a row. Three times as many may stand in for one kind of message."""
 ATTACK_S, AFTERMATH_S = 12, 8
 """Forgeries come for the first of these virtual times. The trial is cut off after the second."""
 MOST_MESSAGES = 100_000
@@ -55,18 +55,18 @@ class Tally:
     """The first trial that failed in each place, with its traceback."""
 
 
-def run_campaign(messages, first_seed=0, on_trial=lambda seed, tally: None):
+def run_campaign(messages, first_seed=0, burst=BURST, on_trial=lambda seed, tally: None):
     """Run trials, with one seed after another, until nodes have been given so many forgeries."""
     tally, seed = Tally(), first_seed
     while tally.forged < messages:
-        attack_trial(seed, tally)
+        attack_trial(seed, tally, burst)
         on_trial(seed, tally)
         seed += 1
     return tally
 
 
-def attack_trial(seed, tally):
-    attack = Attack(seed, tally)
+def attack_trial(seed, tally, burst=BURST):
+    attack = Attack(seed, tally, burst)
     try:
         with tempfile.TemporaryDirectory() as folder, attack.in_place(Path(folder)):
             run_trial(seed)
@@ -96,9 +96,9 @@ def is_in_a_node(frames):
 class Attack:
     """The forgeries of one trial. It aims at a few kinds of message, to reach late stages too."""
 
-    def __init__(self, seed, tally):
+    def __init__(self, seed, tally, burst):
         self.rng = rng = random.Random(f"forgeries {seed}")
-        self.forger, self.tally = Forger(rng), tally
+        self.forger, self.tally, self.burst = Forger(rng), tally, burst
         self.messages, self.idle_polls, self.spent = 0, 0, Counter()
         breadth = rng.choice((0.1, 0.2, 0.5))
         self.chance_for = functools.cache(
@@ -162,7 +162,8 @@ class Attack:
         kind = type(message).__name__, getattr(message, "kind", getattr(message, "action", None))
         if now > ATTACK_S or rng.random() >= self.chance_for(kind):
             return
-        for _ in range(min(FORGERIES_A_KIND - self.spent[kind], rng.choice((1, 3, 30, 300)))):
+        count = rng.choice((1, 3, self.burst // 10, self.burst))
+        for _ in range(min(count, 3 * self.burst - self.spent[kind])):
             arrival = rng.choice(node.config.links).id if rng.random() < 0.1 else link
             self.spent[kind] += 1
             self.messages = 0
