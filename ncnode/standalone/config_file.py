@@ -133,6 +133,8 @@ def _parse(text: str) -> Table:
         raise InputError("this is a network; make its nodes' configurations with: ncnet deploy")
     if "format" not in values:
         raise InputError(f"format is missing; a node's configuration starts with format = {FORMAT}")
+    if isinstance(values["format"], str):
+        raise InputError(f"format must be a number with no quotes, as in format = {FORMAT}")
     if values["format"] != FORMAT:
         theirs = reprlib.repr(values["format"])
         raise InputError(f"format {theirs} is unknown; this version reads only format = {FORMAT}")

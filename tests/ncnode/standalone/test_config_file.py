@@ -65,6 +65,7 @@ def test_files_saved_on_windows(tmp_path, encoding):
     [
         ("format = 1\n", "", "format is missing"),
         ("format = 1", "format = 2\nnovelty = 1", "format 2 is unknown; this version reads only"),
+        ("format = 1", 'format = "1"', "format must be a number with no quotes"),
         ("listen", "lisen", "unknown key 'lisen'; did you mean 'listen'"),
         ('"x"', "x", r"not valid TOML.*line 2"),
         ('"x"', "7", "name must be text in quotes, not 7"),
