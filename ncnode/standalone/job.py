@@ -4,6 +4,7 @@ import math
 import sys
 import tempfile
 import time
+from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,7 +15,7 @@ import trio
 
 from ncnode.content.files import FixedContent
 from ncnode.content.names import offered_name
-from ncnode.content.paths import cannot_send, open_resumable
+from ncnode.content.paths import cannot_send, open_resumable, sendable_path
 from ncnode.content.pipes import PipeContent
 from ncnode.model.addresses import format_address
 from ncnode.model.config import Address
@@ -44,10 +45,13 @@ class Parcel:
                 stream = PipeContent(sys.stdin.fileno(), Path(tempfile.gettempdir()))
                 stream.name = offered_name(self.name)
                 return stream
+            sendable_path(self.path)  # It may have been replaced while it was queued.
             # Listing a large folder takes seconds, in which the node must go on answering.
             return await trio.to_thread.run_sync(
                 open_resumable, self.path, self.name, abandon_on_cancel=True
             )
+        except InputError as error:
+            raise RunError(str(error)) from None
         except OSError as error:
             raise RunError(str(cannot_send(error))) from None
 
@@ -78,7 +82,7 @@ class Errand:
     done: trio.Event = field(default_factory=trio.Event)
 
 
-class Job:
+class Job(ABC):
     """Await `run`. The node stops when that returns, or else awaits `stop` first."""
 
     def __init__(self, work: Work, dispatcher: Dispatcher) -> None:
@@ -90,15 +94,17 @@ class Job:
         """How many parcels were `whole` and how many `failed`, and the `bytes` of the former."""
         self.last_failure: str | None = None
 
+    @abstractmethod
     async def run(self) -> None:
-        raise NotImplementedError
+        """Do the work. RunError if it falls short."""
 
+    @abstractmethod
     async def stop(self) -> None:
         """End the work early. RunError says what that leaves undone."""
 
+    @abstractmethod
     def enqueue(self, parcel: Parcel) -> Errand:
         """Send `parcel` after those before it. InputError if this job takes no orders."""
-        raise NotImplementedError
 
     async def await_rest(self) -> None:
         """Wait until nothing is queued and no search runs."""
