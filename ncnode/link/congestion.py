@@ -140,12 +140,21 @@ class CongestionController:
 
     def on_lost(self, size: int, sent_at: float, now: float) -> None:
         self._round.lost_bytes += size
-        if not self.delay.has_queue:
+        if not self.is_queue_to_blame(now):
             self._loss.note(size, sent_at, now)
         elif sent_at > self._backed_off_at and self._round.lost_bytes > self._excused_bytes:
             self._back_off(now, is_queue_seen=True)
         self.bytes_in_flight -= size
         assert self.bytes_in_flight >= 0
+
+    def is_queue_to_blame(self, now: float) -> bool:
+        """Whether a datagram that is found lost now has probably overflowed a queue.
+
+        A sender with little to send makes no queue itself, and those of other flows take longer
+        than a round trip to fill. A shorter delay only shows a node that was woken late.
+        """
+        is_brief = self._round.follows_app_limited and now < self.delay.min_rtt_at + self._round_s
+        return self.delay.has_queue and not is_brief
 
     def _count_app_limited(self, now: float) -> None:
         if (since := self._app_limited_since) is not None:
@@ -233,13 +242,15 @@ class CongestionController:
             case BbrState.PROBE_DOWN:
                 self._gain = _UP_GAIN
                 self._enter(BbrState.CRUISE)
+            case BbrState.CRUISE if is_app_limited:
+                self._enter(BbrState.PROBE_UP)
             case BbrState.CRUISE if self._doubts_min_rtt(now):
                 delay.forget(now)
                 self._enter(BbrState.PROBE_RTT)
             case BbrState.CRUISE if self._doubts_loss(now):
                 self._loss_tested_at, self._loss_tested_speed = now, self.bandwidth.max_bytes_per_s
                 self._enter(BbrState.PROBE_RTT)
-            case BbrState.CRUISE if is_app_limited or self._rounds >= _CRUISE_ROUNDS:
+            case BbrState.CRUISE if self._rounds >= _CRUISE_ROUNDS:
                 self._enter(BbrState.PROBE_UP)
             case BbrState.PROBE_RTT if self._rounds >= _PROBE_RTT_ROUNDS:
                 self._enter(BbrState.PROBE_UP)

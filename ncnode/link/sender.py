@@ -162,7 +162,7 @@ class Sender:
         state.sizing.on_lost(lost)
         self.note_loss()
         # More repairs would only add to a queue that is already full.
-        if not self.congestion.delay.has_queue:
+        if not self.congestion.is_queue_to_blame(now):
             state.redundancy.count(0, len(lost), sum(each.successor_arrived for each in lost))
         for segment in lost:
             if segment.is_paced:

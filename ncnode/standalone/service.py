@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import gc
 import os
 import secrets
 import signal
@@ -49,6 +50,8 @@ def serve(setup: Setup, destinations: Destinations, work: Work | None) -> None:
     if work:
         setup = setup.overridden(work.overrides)
     config = resolve(setup.node)
+    # A full collection would walk through all the libraries, and stall a live stream for 70 ms.
+    gc.freeze()
     # The control socket closes last, so that the port is free when `quit` is answered.
     with contextlib.ExitStack() as outer, _listen(config.address, setup.path) as sock:
         try:

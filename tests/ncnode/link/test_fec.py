@@ -3,6 +3,7 @@
 import random
 import struct
 import tracemalloc
+from functools import partial
 
 import msgpack
 import pytest
@@ -234,3 +235,16 @@ def test_a_setting_is_read_or_refused():
     for text in ("", "20", "on", "101%", "-5%", "nan%", "1e1%"):
         with pytest.raises(InputError, match="fec is auto, off or a share"):
             parse_fec(text)
+
+
+def test_a_neighbour_that_is_now_and_then_late_does_not_throttle_a_lossy_stream():
+    rig = streaming("auto", loss=0.02)
+    stream(rig, 500)
+    before_s = rig.tail.counts.congested_s
+    for step in range(30):
+        rig.clock.at(rig.clock.now + step / 5, partial(setattr, rig.backward, "delay_s", 0.055))
+        rig.clock.at(
+            rig.clock.now + step / 5 + 0.05, partial(setattr, rig.backward, "delay_s", 0.04)
+        )
+    assert stream(rig, 3000)[0][-1] < 0.075
+    assert rig.tail.counts.congested_s - before_s < 0.05

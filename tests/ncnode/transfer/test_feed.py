@@ -29,13 +29,13 @@ def test_a_cut_that_the_spare_should_have_hidden_and_did_not_is_mended_after_a_s
     assert (sim.files, len(kinds(sim.events, "epoch_opened"))) == ({"t": [stream.data]}, 2)
 
 
-def test_only_bytes_that_fill_no_step_are_held_back(sim, monkeypatch):
+def test_only_bytes_that_fill_less_than_half_a_step_are_held_back(sim, monkeypatch):
     monkeypatch.setattr(Window, "short_batch_at", sim.now + 1)
     seen = messages_of(sim)
     sim.stream(payload(9000), 300, 0.1)
     sim.rest(1.05)
     batches = [each for _, to, each in seen if to == "a" and type(each) is Symbols]
-    assert [each.length for each in batches] == [1000, 1000, 1000, 300]
+    assert [each.length for each in batches] == [600] * 5 + [300]
 
 
 def test_every_link_is_told_that_the_transfer_is_over_and_nobody_is_awaited(sim):
