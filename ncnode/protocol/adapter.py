@@ -123,8 +123,10 @@ class Adapter:
         """If filled links do not bring what they promised, see once how one unit each does."""
         lookout = self._lookout
         lead, outlook, terrain = lookout.lead, lookout.lead.outlook, lookout.lead.terrain
-        if not (outlook.fills and terrain and (promised := terrain.layout[0].goodput)):
+        # At rate 1 a filled code is a tree with one unit a link already.
+        if not (terrain and terrain.unit_bps and terrain.rate > 1):
             return
+        promised = terrain.layout[0].goodput
         # Large batches make a short period's goodput coarse, so a longer one must agree with it.
         for periods in (_JUDGED_PERIODS, 2 * _JUDGED_PERIODS):
             filled = yield from lookout.goodput(periods)

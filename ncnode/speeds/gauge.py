@@ -20,6 +20,8 @@ _LEAST_WARM_UP_S, _LEAST_READING_S = 0.05, 0.2
 """A shorter time would mostly show how the nodes were scheduled."""
 _LONGEST_WAIT_S, _WAIT_S_PER_DATAGRAM = 2.0, 0.03
 """The source waits for all readings, so that of a very slow link ends with too few datagrams."""
+_GROWTH, _MOST_CYCLES = 1.2, 5
+"""A link is read again while each cycle is this much faster than the last, for so many cycles."""
 _PROBE_BUDGET_BYTES = 2 << 20
 """A probe of a fast link ends early once it has sent this much."""
 _TICK_S = 0.005
@@ -62,7 +64,7 @@ class Gauge:
 
 
 class _LinkMeter:
-    """The measurement of one link."""
+    """The measurement of one link: a warm-up if it is probed, and then one reading or more."""
 
     def __init__(
         self, link: int, gauging: Gauging, links: Links, send: Callable[[int, Filler], None]
@@ -73,38 +75,56 @@ class _LinkMeter:
         self._least_datagrams = gauging.datagrams
         self._links = links
         self._send = send
-        self._began_at = math.inf
+        self._began_at = self._give_up_at = math.inf
         self._filler_bytes = 0
         self._start: tuple[float, LinkCounts] | None = None
-        """The time and the counts at the end of the warm-up."""
+        """The time and the counts at which the warm-up or the present reading began."""
+        self._is_warm = not self._probe_bytes_per_s
+        self._was_idle = False
+        self._last_bytes_per_s = 0.0
 
     def tick(self, readings: list[LinkReading], now: float) -> bool:
         """Returns whether the measurement is over. A silent link then has added no reading."""
         counts = self._links.counts(self.link, now)
-        self._began_at = min(self._began_at, now)
         if not self._probe_bytes_per_s and not counts.acked_bytes + counts.waiting_bytes:
             return True
+        started_at, before = self._start or self._begin(counts, now)
         self._fill(now)
-        cycle_s, spent = _ROUND_TRIPS * counts.min_rtt_s, self._filler_bytes / _PROBE_BUDGET_BYTES
-        if not self._start:
-            warm_up_s = max(cycle_s, _LEAST_WARM_UP_S) if self._probe_bytes_per_s else 0.0
-            if counts.min_rtt_s and (now >= self._began_at + warm_up_s or spent >= 1 / 2):
-                self._start = now, counts
-            return not counts.min_rtt_s and now >= self._began_at + _LONGEST_WAIT_S
-        started_at, before = self._start
-        due_at = started_at + max(cycle_s, _LEAST_READING_S * (spent < 1))
-        if now < due_at:
+        if now < started_at + self._span_s(counts):
             return False
         reading = _read(self.link, before, counts, now - started_at)
-        acked_bytes = counts.acked_bytes - before.acked_bytes
-        datagrams = counts.acked + counts.lost - before.acked - before.lost
-        is_rough = not acked_bytes or datagrams < self._least_datagrams
-        wait_s = _LONGEST_WAIT_S + _WAIT_S_PER_DATAGRAM * self._least_datagrams
-        if reading.is_full and is_rough and now < due_at + wait_s:
-            return False
-        if acked_bytes:
+        if now < self._give_up_at:
+            if self._is_warm and reading.is_full and self._is_rough(before, counts):
+                return False
+            if not self._is_warm or self._is_speeding_up(reading):
+                self._start, self._last_bytes_per_s = (now, counts), reading.bytes_per_s
+                self._is_warm = counts.min_rtt_s > 0
+                return False
+        if reading.bytes_per_s:
             readings.append(reading)
         return True
+
+    def _begin(self, counts: LinkCounts, now: float) -> tuple[float, LinkCounts]:
+        self._start, self._began_at, self._was_idle = (now, counts), now, not counts.waiting_bytes
+        wait_s = _LONGEST_WAIT_S + _WAIT_S_PER_DATAGRAM * self._least_datagrams
+        self._give_up_at = now + wait_s + _MOST_CYCLES * _ROUND_TRIPS * counts.min_rtt_s
+        return self._start
+
+    def _span_s(self, counts: LinkCounts) -> float:
+        """How long the warm-up or a reading lasts at least. Each has half of the budget."""
+        least_s = _LEAST_READING_S if self._is_warm else _LEAST_WARM_UP_S
+        is_spent = self._filler_bytes >= _PROBE_BUDGET_BYTES / (1 if self._is_warm else 2)
+        return max(_ROUND_TRIPS * counts.min_rtt_s, _TICK_S if is_spent else least_s)
+
+    def _is_rough(self, before: LinkCounts, after: LinkCounts) -> bool:
+        datagrams = after.acked + after.lost - before.acked - before.lost
+        return after.acked_bytes == before.acked_bytes or datagrams < self._least_datagrams
+
+    def _is_speeding_up(self, reading: LinkReading) -> bool:
+        """Whether congestion control is still finding out that an idle link has become faster."""
+        may_go_on = self._was_idle and 0 < self._filler_bytes < _PROBE_BUDGET_BYTES
+        is_faster = reading.bytes_per_s > _GROWTH * self._last_bytes_per_s
+        return may_go_on and reading.is_full and is_faster
 
     def _fill(self, now: float) -> None:
         """Add filler, unless data already keeps the link busy."""

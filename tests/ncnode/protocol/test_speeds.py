@@ -74,6 +74,15 @@ def test_a_sick_link_costs_no_more_than_its_cut_and_is_taken_back_with_no_stall(
     assert story.ends_whole()
 
 
+def test_the_first_probe_after_a_recovery_sees_it_although_the_link_remembers_being_slow():
+    story = Story("butterfly", link_rate_bps=4 * MBIT, size=6 << 20)
+    story.sim.rest(1)
+    story.sim.command("bottleneck z w 400kbit")
+    story.sim.rest(3)
+    story.sim.command("clear z w")
+    assert story.sim.run_until(lambda: len(story.judged()) == 2, 3)
+
+
 def test_nodes_that_were_told_no_speed_find_the_sick_link_by_probing():
     story = Story("butterfly", "start bottleneck * * 1Mbit", "start bottleneck z w 120kbit")
     story.sim.rest(5)
@@ -189,9 +198,9 @@ def test_a_spare_covers_every_unit_of_a_filled_link(tmp_path):
     assert story.ends_whole()
 
 
-@pytest.mark.parametrize("tuning", [{}, {"fill": True}, {"fill": True, "link_rate_bps": 4 * MBIT}])
+@pytest.mark.parametrize("tuning", [{}, {"fill": True}, {"fill": True, "link_rate_bps": 3 * MBIT}])
 @pytest.mark.parametrize("node", ["s", "x"])
 def test_links_that_share_an_uplink_do_no_worse_than_a_fixed_code(node, tuning):
-    limits = "start bottleneck * * 4Mbit", f"start uplink {node} 1Mbit"
+    limits = "start bottleneck * * 3Mbit", f"start uplink {node} 1Mbit"
     fixed = Story("butterfly", *limits, **tuning | {"adapt": False, "fill": False})
     assert Story("butterfly", *limits, **tuning).goodput(10) > 0.9 * fixed.goodput(10)
