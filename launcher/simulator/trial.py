@@ -167,11 +167,16 @@ def _judge(world: World, data: bytes, spare: int, fills: bool) -> Iterator[str]:
 
 
 def _judge_files(world: World, data: bytes) -> Iterator[str]:
-    """A sink that left before the transfer ended, or joined after that, is owed no file."""
+    """A sink that left before the transfer ended, or joined after that, is owed no file.
+
+    Nor is one that joined a live stream, and said how much of it had gone by.
+    """
     owed = set(world.multicast.sinks)
     for event in world.events:
         if event["event"] == "transfer_ended":
             owed = set(event["sinks"])
+    joined = {sink for event in world.events for sink in event.get("joined", ())}
+    owed -= joined & {event["node"] for event in world.events if event.get("missed_bytes")}
     for sink, files in world.files.items():
         if any(file != data for file in files):
             yield f"sink {sink} has a wrong file"

@@ -66,6 +66,7 @@ class Delivery:
     def serve(self, code: CodeId, sinks: frozenset[str]) -> None:
         """Go on under a new code, which reaches `sinks`."""
         assert code > self._code
+        self.sending.start(sinks)
         was_served, self._served = self._served, sinks
         self._code, self._unheard = code, set(sinks)
         self.needed_from = self.floor
@@ -137,7 +138,7 @@ class Delivery:
         sending, floor = self.sending, self.floor
         lacked = [(sending.reached, ENDLESS)]
         for sink in self._served - sending.verdicts.keys():
-            lacked += gaps(sending.held_by(sink), floor, ENDLESS)
+            lacked += gaps(sending.held_by(sink), max(floor, sending.starts.get(sink, 0)), ENDLESS)
         flying = [(batch.offset, batch.offset + batch.length) for batch in self.window.flight]
         needless = merged([*gaps(merged(lacked), floor, ENDLESS), *flying])
         turn_at = max(self.confirmed, floor)

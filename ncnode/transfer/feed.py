@@ -95,8 +95,8 @@ class Feed:
         for tier in self._tiers:
             tier.dismiss(left, now)
         self.apart = [tier for tier in self.apart if tier.sinks]
-        if (sending := self.sending) and (sending.content.floor or not sending.content.ended):
-            sending.skipped |= {*config.sinks} - old
+        if self.sending:
+            self.sending.admit(sorted({*config.sinks} - old))
 
     def use(self, relay: Relay, sinks: Iterable[str], now: float) -> None:
         """Put a code in force for the main tier."""

@@ -4,7 +4,7 @@ The account outlives codes, and all tiers of sinks share it.
 """
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from ncnode.transfer.receiving import CATCH_UP_BYTES
 from ncnode.transfer.spans import Span, merged
@@ -29,12 +29,15 @@ class Sending:
         """For each sink that could not store the transfer, its reason."""
         self.skipped: set[str] = set()
         """The sinks that were too slow for a live stream, and were sent only a part of it."""
+        self.starts: dict[str, int] = {}
+        """Where the stream begins for each sink that joined it while it was live."""
         self.taken = 0
         """Every byte before this offset has been read and hashed."""
         self.reached = 0
         """Every byte before this offset has been sent, perhaps in an earlier life of the source."""
         self.edge = 0
         """The latest offset at which a live stream is known to lie between two datagrams."""
+        self._unstarted: set[str] = set()
         self._hash = hashlib.sha256()
         self._reports: dict[str, tuple[CodeId, Holding]] = {}
 
@@ -81,6 +84,19 @@ class Sending:
             if self.content.version and holding.spans:
                 held_to = max(end for _, end in holding.spans)
                 self.reached = max(self.reached, min(held_to, self.content.available))
+
+    def admit(self, sinks: Collection[str]) -> None:
+        """Let sinks join. A stream's first bytes may be gone, and a live one's are of no use."""
+        content = self.content
+        if content.floor or not content.ended:
+            self.skipped.update(sinks)
+        if content.datagrams and not content.ended:
+            self._unstarted.update(sinks)
+
+    def start(self, sinks: Collection[str]) -> None:
+        """Learn that a code serves these sinks. For a newcomer, a live stream begins here."""
+        self.starts |= dict.fromkeys(sorted(self._unstarted.intersection(sinks)), self.edge)
+        self._unstarted.difference_update(sinks)
 
     def held_by(self, sink: str) -> list[Span]:
         """The bytes that `sink` last said that it holds."""

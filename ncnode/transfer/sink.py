@@ -127,7 +127,7 @@ class Sink:
             self._count = _Count(offer.tier)
         self._relay, self._owes_report = relay, True
         if self.receiving:
-            self.receiving.skip_to(offer.floor)
+            self.receiving.skip_to(max(offer.floor, dict(offer.starts).get(self._name, 0)))
 
     def _may_resume(self, receiving: Receiving, offer: Offer) -> bool:
         """Whether `offer` is of the same content as a transfer that was never closed."""

@@ -150,6 +150,7 @@ class Tier:
             finished=tuple(sending.verdicts),
             tier=self.number,
             version=content.version,
+            starts=tuple(sending.starts.items()),
         )
         self._carrier.announce(relay, None, offer, now)
 

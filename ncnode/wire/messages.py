@@ -211,6 +211,8 @@ class Offer(NamedTuple):
     """Which tier of sinks the code serves. Each numbers its own batches, and 0 is the main one."""
     version: bytes = b""
     """If not empty, a sink keeps what it holds of an unclosed transfer with the same version."""
+    starts: tuple[tuple[str, int], ...] = ()
+    """Each sink that joined a live stream, with the offset before which it is sent nothing."""
 
 
 class Symbols(NamedTuple):

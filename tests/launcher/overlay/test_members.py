@@ -9,7 +9,7 @@ import pytest
 import launcher
 from launcher import InputError, Overlay
 from launcher.trace.reader import TraceReader
-from tests.overlays import CALM, kinds, logged, overlay, payload, received, run, world
+from tests.overlays import CALM, Stream, kinds, logged, overlay, payload, received, run, world
 from tests.support import ncnet
 
 GROWTH = ["add x new", "add y new", "join new", "leave t1"]
@@ -64,6 +64,22 @@ def test_the_sink_that_stays_does_not_notice(delay):
     calm_gap_s, calm_end_s = arrivals()
     gap_s, end_s = arrivals(*(f"sent=40% {command}" for command in GROWTH))
     assert gap_s < calm_gap_s + 0.02 and end_s < calm_end_s + 0.05
+
+
+def test_a_sink_that_joins_a_live_stream_starts_at_its_edge_and_delays_nobody():
+    sim = world(faults=["start delay * * 25ms"], link_rate_bps=1e6)
+    sim.optimize(generations=3)
+    assert sim.wait()
+    stream = Stream(sim, 5, gap_s=0.01)
+    stream.delays["new"] = []
+    sim.rest(2)
+    for command in GROWTH:
+        sim.command(command)
+    assert sim.wait()
+    assert max(stream.delays["t2"][200:]) < max(stream.delays["t2"][:200]) + 0.01
+    (receipt,) = (each for each in kinds(sim.events, "received") if each["node"] == "new")
+    assert 200 <= receipt["missed_bytes"] / Stream.PIECE_BYTES < 260
+    assert sim.ledger.transfers.shortfall(15) is None
 
 
 def test_a_sink_that_joins_a_live_stream_late_does_not_fail_it(tmp_path):
