@@ -141,6 +141,15 @@ def test_two_workers_find_the_code_that_one_machine_does(site, tmp_path):
     site.await_tidy()
 
 
+def test_a_node_that_is_added_runs_beside_its_neighbour_and_its_file_comes_home(site):
+    run = ["run", "butterfly", "--link-rate=4Mbit", "--scenario=new-site", "--out=members"]
+    site.launch(*run, *STEADY).finish()
+    result = site.read("members", "result.json")
+    assert result["nodes"]["new"]["host"] == result["nodes"]["x"]["host"]
+    files = {path.parent.name: path.read_bytes() for path in site.disk.glob("members/received/*/*")}
+    assert files.keys() == {"t2", "new"} and files["new"] == files["t2"]
+
+
 def test_files_faults_and_the_trace_cross_separate_disks(site):
     data = random.Random(1).randbytes(2_500_000)
     sent = site.disk / "données 1.bin"
