@@ -4,19 +4,16 @@ import contextlib
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
+from launcher.control.arguments import read_switch
 from launcher.control.plan import SearchOptions, check_options
+from launcher.control.tuning import TUNING_OPTIONS
 from ncnode.model.errors import InputError, suggest
 from ncnode.model.units import parse_bytes, parse_wait
 from ncnode.search.settings import OPTIONS, SearchSettings
 
 SEARCH_KEYWORDS = tuple(SearchOptions.__annotations__)
 
-_KEYWORDS = {"method": "search", "sink": "sinks", "fault": "faults"} | {
-    name: f"{name}_s" for name in ("time_limit", "timeout", "silence", "for")
-}
-_SWITCHES = dict.fromkeys(("yes", "true", "on", "1"), True) | dict.fromkeys(
-    ("no", "false", "off", "0"), False
-)
+_KEYWORDS = {"method": "search", "sink": "sinks", "fault": "faults"}
 
 
 def _number(text: str) -> float | str:
@@ -27,17 +24,12 @@ def _number(text: str) -> float | str:
     return text
 
 
-def _switch(text: str) -> bool:
-    if text.lower() not in _SWITCHES:
-        raise InputError(f"{text!r} is not yes or no")
-    return _SWITCHES[text.lower()]
-
-
 _READERS: Mapping[str, Callable[[str], object]] = {
-    **dict.fromkeys(("bytes", "symbol_bytes", "mtu"), parse_bytes),
-    **dict.fromkeys(("time_limit_s", "timeout_s", "silence_s", "for_s"), parse_wait),
-    **dict.fromkeys(("sweep", "delays", "speeds", "both_ways"), _switch),
-    **dict.fromkeys(("source", "scenario", "code", "send", "link_rate", "stream"), str),
+    **{keyword: option.kind.read for keyword, option in TUNING_OPTIONS.items()},
+    "bytes": parse_bytes,
+    **dict.fromkeys(("time_limit_s", "for_s"), parse_wait),
+    **dict.fromkeys(("sweep", "delays", "speeds", "both_ways"), read_switch),
+    **dict.fromkeys(("source", "scenario", "code", "send", "stream"), str),
     **dict.fromkeys(("sinks", "faults"), lambda text: [text]),
 }
 
@@ -50,7 +42,8 @@ def flag_of(keyword: str) -> str:
 def keyword_for(name: str, known: Collection[str]) -> str:
     """The keyword of an option, given its name in either Python or `ncnet run`."""
     word = name.lstrip("-").replace("-", "_")
-    if (keyword := _KEYWORDS.get(word, word)) not in known:
+    keyword = f"{word}_s" if f"{word}_s" in known else _KEYWORDS.get(word, word)
+    if keyword not in known:
         raise InputError(f"no option {name!r}{suggest(word, map(flag_of, known))}")
     return keyword
 

@@ -17,7 +17,6 @@ from launcher.control import arguments as check
 from launcher.control.commands import Fault, parse_faults, read_scenario
 from launcher.control.delays import DEFAULT_STREAM_S, StreamOrder
 from launcher.control.options import SEARCH_KEYWORDS, check_search_options, keyword_for, read_value
-from launcher.control.tuning import TUNING_OPTIONS
 from launcher.experiments.progress import notebook_progress
 from launcher.experiments.runner import Progress, Row, Trial, local_pool, run_trials
 from launcher.experiments.sweep_runs import RUNNING, among, find_code, make_overlay, run_virtually
@@ -238,8 +237,6 @@ def _combine(
 
 def _read_option(name: str, value: object) -> tuple[str, Any]:
     keyword = keyword_for(name, _KEYWORDS)
-    if keyword in TUNING_OPTIONS and isinstance(value, str):
-        return keyword, TUNING_OPTIONS[keyword].kind.read(value)
     return keyword, read_value(keyword, value)
 
 
