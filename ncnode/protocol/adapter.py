@@ -16,6 +16,7 @@ from ncnode.protocol.lead import Home, Lead
 from ncnode.protocol.lookout import Lookout, Steps
 from ncnode.protocol.survey import Outlook
 from ncnode.speeds.beliefs import Beliefs
+from ncnode.speeds.layout import Speed
 from ncnode.speeds.moves import Move
 from ncnode.transfer.feed import Feed
 
@@ -52,6 +53,8 @@ class Adapter:
         self._lookout = Lookout(home, feed)
         self._aside: Topology = {}
         """The links that have been reported as slow, and not yet as fast."""
+        self._speeds: dict[int, Speed] = {}
+        """Each link's speed at the latest move that knew it."""
         self._regret_s = 0.0
         self._has_tried_unfilled = False
         self._programme = self._run()
@@ -114,7 +117,7 @@ class Adapter:
         if not _has_fallen(before, after):
             self._regret_s = 0.0
             return after
-        self._set_aside(aside, {**move.speeds, **outlook.speeds})
+        self._set_aside(aside, outlook.speeds)
         self._feed.give_up()
         self._reopen(outlook, "the last move lost goodput", lookout.now)
         return (yield from self._regret())
@@ -155,7 +158,8 @@ class Adapter:
         aside = {link: ends for link, ends in self._aside.items() if link not in move.risen}
         aside |= {link: links[link] for link in move.fallen if not main.units(link)}
         cause = self._set_aside(aside, move.speeds) or "the links' speeds changed"
-        is_plain = not self._fills and len(move.layout) == 1 and len(main.links) == len(links)
+        is_whole = len(move.layout) == 1 and len(main.links) == len(links)
+        is_plain = is_whole and not (self._fills or aside)
         if move.fallen:
             # What the old code has queued at a slow link would hold the new one up for seconds.
             self._feed.give_up()
@@ -167,8 +171,9 @@ class Adapter:
         changes = {link: ("slow", aside[link]) for link in _sorted_out(aside, self._aside)}
         changes |= {link: ("fast", self._aside[link]) for link in _sorted_out(self._aside, aside)}
         self._aside = aside
+        self._speeds.update(speeds)
         for link, (change, (tail, head)) in changes.items():
-            bytes_per_s, _, loss = speeds[link]
+            bytes_per_s, _, loss = self._speeds[link]
             judged = events.LinkJudged(link, head, change, 0.0, tail=tail)
             self._home.report(replace(judged, speed_bps=8 * bytes_per_s, loss=loss))
         return ", ".join(f"{tail} -> {head} {change}" for change, (tail, head) in changes.values())

@@ -129,11 +129,11 @@ class Source:
     def _move(self, outlook: Outlook, cause: str, now: float) -> None:
         assert self._lead
         measured, order = self._lead.measured, self._lead.order
+        outlook = replace(outlook, newcomers=self._newcomers)  # The adapter's may be older.
         lead = self._open(order, cause, now, outlook=outlook)
         if measured and not self.feed.relay:
-            self.cover.anticipate(
-                lead, terrain_of(measured, outlook, order, self._home.config), now
-            )
+            terrain = terrain_of(measured, outlook, order, self._home.config)
+            self.cover.anticipate(lead, terrain, now)
 
     def _open(
         self,
