@@ -23,9 +23,9 @@ class Action(IntEnum):
     SPLIT = 1
     """The movers give up their paths. Each link splits its cost into one price for each."""
     LEAN = 2
-    """The same, but a link is free if it is in use, and else cheaper the more SPLIT wanted it."""
+    """As MOVE, but a link that is not in use is cheaper the more that SPLIT wanted it."""
     MOVE = 3
-    """The same, but a link that is not in use asks its whole cost."""
+    """The movers give up their paths. A link in use is free, and any other asks its whole cost."""
     CLAIM = 4
     """Each mover takes the cheapest path that it has been quoted."""
     TALLY = 5
@@ -41,11 +41,11 @@ class Task(NamedTuple):
     movers: tuple[int, ...] = ()
     """The sinks that are choosing their paths."""
     serial: int = 0
-    """In CLAIM: that of the quotes to go by."""
+    """In CLAIM, the serial of the quotes that the movers must go by."""
     scale: _Scale = 0
     """After MEET: every link's cost is below 2 to this power."""
     sinks: tuple[str, ...] = ()
-    """In MEET: their names."""
+    """In MEET, the names of all the sinks."""
 
 
 class Quote(NamedTuple):
@@ -76,9 +76,9 @@ class Done(NamedTuple):
     faults: int = 0
     """After CLAIM, sinks that were quoted no path. After TALLY, links in use with no depth."""
     cost: Annotated[int, Between(0, MOST_PRICE)] = 0
-    """After TALLY, in units of 2^(scale - 40)."""
+    """After TALLY, the cost of the links in use, in units of 2^(scale - 40)."""
     scale: _Scale = _LEAST_SCALE
-    """After MEET, the greatest of the nodes' own."""
+    """After MEET, the greatest scale that the costs of any node need."""
 
 
 PricingMessage = Task | Quote | Claim | Depth | Done

@@ -43,7 +43,7 @@ class Pricer:
         self._paths = Paths(place.peers, self._tariffs)
         self._agreement: TurnAgreement | None = None
         self._number: int | None = None
-        """Among the sinks, if this node is one."""
+        """This node's place among the sinks, or None if it is no sink."""
         self._is_splitting = False
 
     def handle(self, link: int, message: PricingMessage) -> None:

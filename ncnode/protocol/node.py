@@ -40,6 +40,7 @@ from ncnode.wire.envelope import unwrap, wrap
 from ncnode.wire.messages import (
     Activity,
     Alarm,
+    Assign,
     Echo,
     EpochMessage,
     Filler,
@@ -56,6 +57,8 @@ from ncnode.wire.messages import (
 _WAVES = frozenset(WAVE_MESSAGES.values())
 _PRICING = frozenset(PRICING_MESSAGES.values())
 _TRANSFERS = frozenset(get_args(TransferMessage))
+_FORWARD = _TRANSFERS - {Progress} | {Open, Assign, Filler}
+"""These travel only from a link's tail to its head, so the source never takes one."""
 
 
 class Node:
@@ -264,13 +267,15 @@ class Node:
     def _dispatch(self, link: int, epoch: int, message: Any) -> bool:
         """False if the message belongs to an epoch or a code that is over."""
         kind = type(message)
+        if kind in _FORWARD and link_of(link) in self._heads:
+            raise ProtocolError(f"{kind.__name__} has come backward on link {link}")
         if kind is Filler:
             return True
         if kind in _TRANSFERS:
             self._data_messages += 1
             return self.carrier.handle(link, epoch, message, self._now)
         if epoch != self.epoch.number:
-            if kind is not Open or link in self._heads:
+            if kind is not Open:
                 return False
             if epoch < self.epoch.number:
                 self._send(epoch, link, Echo(False, call=message.call, latest=self.epoch.number))

@@ -101,31 +101,32 @@ class PricedTurns:
         return Chosen(terrain.paths if pricing.outcome else 0, round_trips=pricing.steps)
 
 
-@dataclass
 class PackedTrees:
     """Routing: the source packs trees into the surveyed links, and permits only their turns.
 
     That can take seconds, so each call does only a little of the work.
     """
 
-    _steps: Iterator[Packing] | None = None
+    def __init__(self) -> None:
+        self._pieces: Iterator[Chosen | None] | None = None
 
     def choose(self, terrain: Terrain) -> Chosen | None:
-        if not self._steps:
-            links = reached_links(terrain.links, terrain.source)
-            flows = max_flows(links, terrain.source, terrain.sinks, limit=terrain.rate)
-            rate, sinks = min(filter(None, flows.values())), [each for each in flows if flows[each]]
+        self._pieces = self._pieces or self._pack(terrain)
+        return next(self._pieces)
+
+    def _pack(self, terrain: Terrain) -> Iterator[Chosen | None]:
+        links, packing = reached_links(terrain.links, terrain.source), Packing(())
+        flows = max_flows(links, terrain.source, terrain.sinks, limit=terrain.rate)
+        if sinks := [sink for sink, flow in flows.items() if flow]:
+            rate = min(flows[sink] for sink in sinks)
             # Links that are filled have units already, and the trees share those.
             shares = 1 if terrain.unit_bps else min(MOST_SHARES, MOST_RATE // rate)
-            self._finder = TreeFinder(links, terrain.source, sinks)
-            self._steps = self._finder.pack(rate, shares, _PACKING_WORK)
-        most_work = self._finder.work + _WORK_AT_ONCE
-        for packing in self._steps:
-            self._packing = packing
-            if self._finder.work > most_work:
-                return None
-        trees, shares = self._packing
-        return Chosen(len(trees), self._packing.code(self._finder.links), shares=shares)
+            finder, pause_at = TreeFinder(links, terrain.source, sinks), _WORK_AT_ONCE
+            for packing in finder.pack(rate, shares, _PACKING_WORK):  # noqa: B007
+                if finder.work > pause_at:
+                    pause_at = finder.work + _WORK_AT_ONCE
+                    yield None
+        yield Chosen(len(packing.trees), packing.code(links), shares=packing.shares)
 
 
 def assignment(terrain: Terrain, turns: Turns) -> Assign:

@@ -71,7 +71,7 @@ class Follower:
         self._shape: tuple[object, ...] = ()
         """What all pilots of the wave in flight must have in common."""
         self._pilots: dict[int, Pilot] = {}
-        """In the order in which they came. Empty between waves."""
+        """The pilots of the wave in flight, in the order in which they came."""
         self._fitnesses: dict[int, Fitness] = {}
         self._partial: dict[int, dict[int, Fitness]] = {
             link: {} for link, fed in self._fed_by.items() if len(fed) > 1

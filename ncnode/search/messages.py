@@ -42,7 +42,7 @@ class Kind(IntEnum):
     DRAW = 6
     """Try coefficients in GF(2^8) for the best candidate."""
     INSTALL = 7
-    """Install one of those draws."""
+    """Install the coefficients that the DRAW waves have chosen."""
     LIST = 8
     """Gather the ids of the links that the source wants to name."""
     SILENCE = 9

@@ -127,6 +127,9 @@ class Attack:
 
         def optimize_in_more_ways(world, **options):
             priced = {"subgraph": "priced"} if rng.random() < 0.3 else {}
+            may_route = not (priced or options.get("spare") or options.get("subgraph"))
+            if may_route and rng.random() < 0.2:
+                options["search"] = "routing"
             optimize(world, **{"minimize": rng.choice(OBJECTIVES)} | priced | options)
 
         with (

@@ -40,7 +40,7 @@ class _Behind(NamedTuple):
     """What lies behind a link. The four counts add up on the way back as costs do."""
 
     rank: int
-    """The least among the sinks."""
+    """The least rank that any of those sinks has."""
     links: int
     blocks: int
     turns: int

@@ -8,7 +8,7 @@ from ncnode.protocol.node import Node
 from ncnode.search.messages import Fitness, Optimize, Pilot
 from ncnode.wire.codec import decode, encode
 from ncnode.wire.envelope import unwrap, wrap
-from ncnode.wire.messages import Alarm, Echo, Stopgap
+from ncnode.wire.messages import Alarm, Echo, Open, Stopgap
 from tests.fuzzer.campaign import run_campaign
 from tests.overlays import kinds, payload, world
 
@@ -56,6 +56,7 @@ def forge_once(sim, name, kind, change):
         ("z", Task, lambda task: task.movers and task._replace(movers=())),
         ("z", Task, lambda task: task._replace(action=9)),
         ("s", Echo, lambda echo: echo._replace(latest=2**32)),
+        ("s", Echo, lambda echo: Open(False, call=1, oldest=9)),
         ("s", Fitness, lambda fitness: fitness._replace(detail=b"\1")),
     ],
 )
@@ -75,4 +76,4 @@ def test_the_overlay_counts_a_refusal_and_then_delivers(name, kind, change):
 def test_forged_messages_crash_and_hang_no_node():
     tally = run_campaign(15_000)
     assert not tally.failures, "\n".join(tally.failures.values())
-    assert 0.3 < tally.refused / tally.forged < 0.9, "many are refused, and many reach a handler"
+    assert 500 < tally.refused < tally.forged - 500, "many are dropped, and many are acted on"
