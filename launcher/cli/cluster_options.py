@@ -12,11 +12,17 @@ from ncnode.model.errors import InputError
 
 _OPTIONS = (
     click.option(
-        "--cluster", metavar="ADDRESS", help="Use this Dask scheduler's workers: tcp://HOST:8786."
+        "--cluster",
+        metavar="ADDRESS",
+        help="Use the workers of this Dask scheduler, such as tcp://HOST:8786.",
     ),
     click.option("--tls-ca-file", metavar="FILE", help="The cluster's certificate authority."),
     click.option("--tls-cert", metavar="FILE", help="The certificate to show the cluster."),
-    click.option("--tls-key", metavar="FILE", help="Its private key, if in a file of its own."),
+    click.option(
+        "--tls-key",
+        metavar="FILE",
+        help="That certificate's private key, if it is in a file of its own.",
+    ),
 )
 
 

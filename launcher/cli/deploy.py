@@ -45,7 +45,7 @@ _FIELDS = {
     type=click.Path(path_type=Path),
     required=True,
     metavar="FILE",
-    help="A line for each node: its name, then HOST or HOST:PORT.",
+    help="A file with a line for each node: its name, and then HOST or HOST:PORT.",
 )
 @click.option(
     "--out",
@@ -53,7 +53,7 @@ _FIELDS = {
     default="deploy",
     show_default=True,
     metavar="DIR",
-    help="Where the files go. Only --update replaces any.",
+    help="Where the files go. Existing files are replaced only under --update.",
 )
 @click.option(
     "--update",
@@ -66,13 +66,14 @@ _FIELDS = {
     type=int,
     default=0,
     metavar="K",
-    help="Every sink keeps the rate with any K unit links gone.",
+    help="Give every sink K spare paths, so that it keeps the rate when any K cables are cut.",
 )
 @tuning_options("link_rate", "silence_s", "adapt", silence_s=f"{NodeConfig.silence_s * 1000:g}ms")
 @click.option(
     "--fill/--no-fill",
     default=None,
-    help="Use each link according to its speed, given or measured. Default: on without --rate.",
+    help="Use each link according to its speed, whether that is given or measured. This "
+    "is the default unless you give --rate.",
 )
 @click.option(
     "--mtu",

@@ -18,14 +18,33 @@ from ncnode.model.errors import InputError, printable
 @click.command("experiment")
 @click.argument("name", type=click.Choice(list(EXPERIMENTS)), metavar="NAME")
 @click.argument("networks", metavar="[NETWORK]...", nargs=-1, shell_complete=complete_network)
-@click.option("--method", "methods", metavar="M", multiple=True, help="Only this method. Repeat.")
-@click.option("--trials", type=int, metavar="N", help="Trials a row. Default: 30, or 3 for table2.")
 @click.option(
-    "--generations", type=int, metavar="N", help="Waves a search. Default: 1000, or 20 for table2."
+    "--method",
+    "methods",
+    metavar="M",
+    multiple=True,
+    help="Run only this method. Repeat it for several.",
+)
+@click.option(
+    "--trials",
+    type=int,
+    metavar="N",
+    help="The number of trials for each row. Default: 30, or 3 for table2.",
+)
+@click.option(
+    "--generations",
+    type=int,
+    metavar="N",
+    help="The most generations of each search. Default: 1000, or 20 for table2.",
 )
 @click.option("--sweep/--no-sweep", default=True, help="End searches with the greedy sweep.")
 @click.option("--seed", default=1, show_default=True, metavar="N", help="The first trial's seed.")
-@click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores.")
+@click.option(
+    "--jobs",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="How many trials to run at once. Default: one for each core.",
+)
 @reading_options
 @cluster_options
 @click.option(
@@ -44,10 +63,10 @@ def command(
 
     \b
     table1     Coding links by method: block-wise, bit-wise, minimal1, minimal2,
-               distributed-ga, anneal, exact, or your own FILE.py:FUNCTION.
+               distributed-ga, anneal, exact, or your own FILE.py:NAME.
     table2     Time per generation: algebraic, maxflow, overlay.
-    two-stage  The least-cost subgraph and then the GA, on Rocketfuel files; and
-               beside it priced, which runs both stages among the nodes.
+    two-stage  The least-cost subgraph and then the GA, on Rocketfuel files.
+               The method priced runs both stages among the nodes.
 
     Each writes a CSV and a plot. After an interruption, the same command resumes.
     """

@@ -9,7 +9,7 @@ from launcher.network.formats import toml
 
 @click.group()
 def command() -> None:
-    """Print a network: random, complete, cascade, combination or colouring.
+    """Print a network file of one of the kinds below.
 
     For example: ncnet generate random --nodes 50 --seed 1 > mine.toml
     """
@@ -22,8 +22,12 @@ def _print(network: Network, arguments: str) -> int:
 
 @command.command("random")
 @click.option("--nodes", default=50, show_default=True, help="Source, relays and sinks in all.")
-@click.option("--links", type=int, help="Default: 1.7 a relay, and R a sink.")
-@click.option("--sinks", type=int, help="Default: a fifth of the nodes.")
+@click.option(
+    "--links",
+    type=int,
+    help="The number of links. Default: 1.7 for each relay, and R for each sink.",
+)
+@click.option("--sinks", type=int, help="The number of sinks. Default: a fifth of the nodes.")
 @click.option("--rate", default=5, metavar="R", show_default=True, help="Each sink's max-flow.")
 @seed_option
 def random_command(nodes: int, links: int | None, sinks: int | None, rate: int, seed: int) -> int:
@@ -42,7 +46,11 @@ def random_command(nodes: int, links: int | None, sinks: int | None, rate: int, 
 
 @command.command("complete")
 @click.option("--nodes", default=15, show_default=True, help="Source, relays and sinks in all.")
-@click.option("--sinks", type=int, help="Default: 10, or two thirds of under 15 nodes.")
+@click.option(
+    "--sinks",
+    type=int,
+    help="The number of sinks. Default: 10, or two thirds of the nodes if those are under 15.",
+)
 def complete_command(nodes: int, sinks: int | None) -> int:
     """A link from each node to every later one."""
     network = generate.complete_network(nodes, sinks)
@@ -60,7 +68,9 @@ def cascade_command(copies: int, wide: bool) -> int:
 
 @command.command("combination")
 @click.option("--relays", default=6, show_default=True, help="Relays that the hub feeds.")
-@click.option("--rate", default=3, metavar="R", show_default=True, help="Relays to each sink.")
+@click.option(
+    "--rate", default=3, metavar="R", show_default=True, help="How many relays feed each sink."
+)
 def combination_command(relays: int, rate: int) -> int:
     """A sink for every choice of R relays."""
     network = generate.combination_network(relays, rate)
@@ -69,11 +79,16 @@ def combination_command(relays: int, rate: int) -> int:
 
 @command.command("colouring")
 @click.option("--relays", default=60, show_default=True, help="Relays that the hub feeds.")
-@click.option("--sinks", type=int, help="Each takes a random pair of relays. Default: 3 a relay.")
+@click.option(
+    "--sinks",
+    type=int,
+    help="The number of sinks, each of which is fed by a random pair of relays. Default: "
+    "3 for each relay.",
+)
 @click.option("--odd", type=int, metavar="K", help="Choose pairs so that K coding links suffice.")
 @seed_option
 def colouring_command(relays: int, sinks: int | None, odd: int | None, seed: int) -> int:
-    """A random graph at rate 2: the links that copy must two-colour it."""
+    """A sink for each of some random pairs of relays, at rate 2."""
     if sinks is None:
         sinks = max(1, min(3 * relays, relays**2 // 4))
     network = generate.colouring_network(relays, sinks, seed, odd)

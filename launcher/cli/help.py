@@ -17,12 +17,13 @@ def _flags(scope: Scope) -> str:
 
 _SECTIONS = {
     "The network and the multicast": "--source --sink --rate --random-sinks --both-ways --format",
-    "What to send": "--send --bytes --stdout --gateway-in --gateway-out --gateway-lag",
+    "What to send": "--send --bytes --stream --for --stdout "
+    "--gateway-in --gateway-out --gateway-lag",
     "The code": f"--search --method --code --subgraph {_flags('code')}",
     "The effort of the search": f"--time-limit {_flags('effort')}",
     "The GA": f"--evaluator {_flags('ga')}",
     "Links and faults": "--link-rate --symbol-bytes --mtu --delays --speeds --speeds-scale "
-    "--fault --scenario --timeout --silence",
+    "--fill --adapt --fec --fault --scenario --timeout --silence",
     "Output": "--out --json --web --trace --trace-limit",
     "A Dask cluster": "--cluster --tls-ca-file --tls-cert --tls-key",
 }

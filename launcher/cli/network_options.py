@@ -25,26 +25,32 @@ format_option = click.option(
 )
 source_option = click.option("--source", metavar="NODE", help="The source, in place of the file's.")
 sink_option = click.option(
-    "--sink", "sinks", metavar="NODE", multiple=True, help="A sink, in place of the file's. Repeat."
+    "--sink",
+    "sinks",
+    metavar="NODE",
+    multiple=True,
+    help="A sink, in place of the file's sinks. Repeat it for each sink.",
 )
 rate_option = click.option(
     "--rate",
     type=int,
     metavar="R",
-    help="Symbols a step. Default: the file's for its own sinks, or else the highest possible.",
+    help="How many symbols every sink gets in a step. The default is the file's rate if "
+    "the file's own sinks are used, and otherwise the highest possible.",
 )
 random_sinks_option = click.option(
     "--random-sinks",
     type=int,
     metavar="K",
-    help="Pick K sinks that can take the rate by the seed, and a source if none is named.",
+    help="Pick K sinks at random, among those that can take the rate. This also picks a "
+    "source if none is named.",
 )
 seed_option = click.option(
     "--seed",
     type=click.IntRange(0, 2**63 - 1),
     metavar="N",
     default=lambda: secrets.randbelow(2**32),
-    help="Fixes every random choice. Default: drawn, and reported.",
+    help="Fix every random choice. By default a seed is drawn and reported.",
 )
 
 
@@ -83,7 +89,8 @@ def fill_options(command: Command) -> Command:
     fill = click.option(
         "--fill",
         is_flag=True,
-        help="Use each link according to its bandwidth. The rate then counts units of one speed.",
+        help="Divide each link into units of one speed, as many as fit in its bandwidth. The "
+        "rate then counts such units.",
     )
     return add_options((fill, speeds_options), command)
 

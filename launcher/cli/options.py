@@ -43,7 +43,7 @@ bytes_option = click.option(
     "size",
     metavar="SIZE",
     callback=quantity(parse_bytes),
-    help="Multicast so many seeded random bytes; 0 only optimizes.  [default: 1M]",
+    help="Multicast this many seeded random bytes. With 0, only search for a code. [default: 1M]",
 )
 stream_options = partial(
     add_options,

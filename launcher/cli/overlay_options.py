@@ -44,8 +44,9 @@ def conduct_options(timeout: str) -> Callable[[Command], Command]:
             type=SearchName(OVERLAY_SEARCHES),
             default=OVERLAY_SEARCHES[0],
             show_default=True,
-            help="How to find a code. none codes everywhere, and routing nowhere. "
-            "FILE.py:NAME is a search of your own.",
+            help="How to find a code. anneal is the fast search, ga is the paper's, and exact "
+            "proves the optimum. With none, every link that can code does. With routing, no "
+            "link codes. FILE.py:NAME is a search of your own.",
         ),
         click.option("--code", metavar="RESULT", help="Install a saved code, and do not search."),
         search_options,
@@ -53,7 +54,8 @@ def conduct_options(timeout: str) -> Callable[[Command], Command]:
         click.option(
             "--delays",
             is_flag=True,
-            help="Delay each link by its latency, or by its length on a map.",
+            help="Give each link the delay that its map states, or else that of its length on "
+            "the globe.",
         ),
         speeds_options,
         click.option(
@@ -61,13 +63,14 @@ def conduct_options(timeout: str) -> Callable[[Command], Command]:
             "faults",
             metavar="'WHEN COMMAND'",
             multiple=True,
-            help="A console command at start, 2.5s, gen=20, sent=30% or got=30%. Repeat.",
+            help="Give a console command at a set moment, as in 'got=30% down z w'. WHEN is like "
+            "start, 2.5s, gen=20, sent=30% or got=30%. Repeat it for more faults.",
         ),
         click.option(
             "--scenario",
             metavar="FILE",
             shell_complete=names_or_files(bundled_scenarios),
-            help="Such faults, one a line; or a bundled scenario (see ncnet list).",
+            help="A file with one such fault on each line, or a bundled scenario (see ncnet list).",
         ),
     )
     return partial(add_options, options)
@@ -89,7 +92,8 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
             type=click.Choice(TRACE_LEVELS),
             default="headers",
             show_default=True,
-            help="What trace.pcapng holds. headers cuts data payloads short.",
+            help="How much of each packet trace.pcapng holds. With headers, data payloads are "
+            "cut short.",
         ),
         click.option(
             "--trace-limit",
@@ -98,7 +102,7 @@ def overlay_options(timeout: str) -> Callable[[Command], Command]:
             default=f"{DEFAULT_LIMIT_BYTES >> 20}M",
             show_default=True,
             callback=quantity(parse_bytes),
-            help="Capture stops at this size.",
+            help="Stop capturing packets when the trace reaches this size.",
         ),
         cluster_options,
         click.option("--web", is_flag=True, help="Serve a live page on loopback."),

@@ -45,11 +45,16 @@ def _read_ports(_context: click.Context, _option: click.Parameter, pairs: list[s
     "--send",
     metavar="FILE",
     multiple=True,
-    help="A file or folder to multicast; - is standard input. Repeat.",
+    help="A file or folder to multicast, or - for standard input. Repeat it to send "
+    "several in turn.",
 )
 @bytes_option
 @stream_options
-@click.option("--stdout", metavar="SINK", help="Write that sink's bytes as they decode.")
+@click.option(
+    "--stdout",
+    metavar="SINK",
+    help="Write that sink's bytes to standard output, as it decodes them.",
+)
 @click.option(
     "--gateway-in",
     type=click.IntRange(0, 65535),
@@ -61,17 +66,20 @@ def _read_ports(_context: click.Context, _option: click.Parameter, pairs: list[s
     metavar="SINK=PORT",
     multiple=True,
     callback=_read_ports,
-    help="Hand that sink's datagrams to this loopback port. Repeat.",
+    help="Hand that sink's datagrams to this loopback port. Repeat it for each sink.",
 )
 @click.option(
     "--gateway-lag",
     "lag_s",
     metavar="TIME",
     callback=quantity(parse_wait),
-    help="Drop a datagram that has waited so long at the gateway. Default: only when it is full.",
+    help="Drop a datagram that has waited this long at the gateway. By default datagrams "
+    "are dropped only when the gateway is full.",
 )
 @click.option(
-    "--virtual", is_flag=True, help="Run on virtual time, in one process: fast, and repeatable."
+    "--virtual",
+    is_flag=True,
+    help="Run all nodes in one process, on a simulated clock. A seed then repeats the run exactly.",
 )
 @overlay_options(timeout=f"{DEFAULT_TIMEOUT_S:g}s")
 def command(
@@ -87,7 +95,7 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> int:
-    """Start the overlay, optimize, transmit, verify and stop."""
+    """Start an overlay, find a code, send data, check it and stop."""
     if sum(choice is not None for choice in (send or None, size, stream, gateway_in)) > 1:
         raise InputError("give only one of --send, --bytes, --stream and --gateway-in")
     if for_s is not None and stream is None:

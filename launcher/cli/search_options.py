@@ -49,8 +49,8 @@ _OPTIONS = (
     click.option(
         "--subgraph",
         type=click.Choice(list(SUBGRAPHS)),
-        help="Search only cheap links, as in the paper's two-stage method: the cheapest, by a "
-        "solver, or those that the nodes find by prices.",
+        help="Search only among cheap links, as in the paper's two-stage method. A solver "
+        "picks them for min-cost, and the nodes do for priced.",
     ),
 )
 

@@ -32,7 +32,12 @@ _MOST_NAMES = 12
     metavar="RESULT",
     help="Explain and draw a code: a run's folder, or what ncnet solve --json printed.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object, with every name.")
+@click.option(
+    "--json",
+    "as_json",
+    is_flag=True,
+    help="Print one JSON object, which also lists every node's name.",
+)
 @click.option(
     "--picture",
     type=click.Path(dir_okay=False, path_type=Path),
@@ -50,10 +55,10 @@ def command(
     picture: Path | None,
     **filling: Any,
 ) -> int:
-    """Show what was read: counts, cycles, each sink's max-flow; or a code.
+    """Show what was read from a network, or explain a code on it.
 
-    NETWORK is a bundled name, or a file: TOML, GML, GraphML, DOT, node-link JSON, SNDlib,
-    Rocketfuel, SteinLib, REPETITA, a matrix or a list of links. It needs no source or sinks.
+    It prints the counts of nodes and links, whether there is a cycle, and each sink's max-flow. The
+    network need not name a source or sinks.
     """
     kind = picture_kind(picture) if picture else ""
     read, reading, rate_is_given = network, None, rate is not None

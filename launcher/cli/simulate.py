@@ -11,9 +11,9 @@ from launcher.views.terminal import event_line
 @click.option("--seed", type=click.IntRange(0, 2**62), default=0, help="The first seed.")
 @click.option("--count", type=click.IntRange(1), default=1, help="How many seeds to try.")
 def command(seed: int, count: int) -> int:
-    """Break and heal simulated overlays, and demand delivery.
+    """Check that simulated overlays deliver under random faults.
 
-    One trial prints its story. Several print only the seeds that fail.
+    A single trial prints its story. Several trials print only the seeds that fail.
     """
     failed = repairs = 0
     for outcome in map(run_trial, range(seed, seed + count)):

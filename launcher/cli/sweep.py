@@ -42,8 +42,9 @@ def _read_axes(_context: click.Context, _option: click.Parameter, texts: list[st
     metavar="NAME=A,B,C",
     multiple=True,
     callback=_read_axes,
-    help="An option below, or a {NAME} in a --fault, and its values. "
-    "Where NAME stands for two nodes, all is each link of the code. Repeat.",
+    help="What to vary, and its values. NAME is an option below, or stands as {NAME} in "
+    "a --fault. If it stands for a fault's two nodes, the value all takes each link "
+    "of the code in turn. Repeat it to vary several.",
 )
 @click.option(
     "--seeds",
@@ -51,10 +52,15 @@ def _read_axes(_context: click.Context, _option: click.Parameter, texts: list[st
     default=3,
     show_default=True,
     metavar="N",
-    help="Runs for each combination.",
+    help="How many seeds to run for each combination.",
 )
 @click.option("--seed", default=1, show_default=True, metavar="N", help="The first of those seeds.")
-@click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores.")
+@click.option(
+    "--jobs",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="How many runs to make at once. Default: one for each core.",
+)
 @reading_options
 @choosing_options
 @click.option("--send", metavar="FILE", help="Multicast as many bytes as this file has.")
@@ -66,7 +72,8 @@ def _read_axes(_context: click.Context, _option: click.Parameter, texts: list[st
     "--out",
     type=click.Path(path_type=Path),
     metavar="DIR",
-    help="Runs that are already there are not repeated. Default: runs/sweep-NETWORK.",
+    help="Where the results go. Runs that are already there are not repeated. Default: "
+    "runs/sweep-NETWORK.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the rows as one JSON object.")
 def command(
@@ -78,7 +85,7 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> int:
-    """Run on virtual time for each combination of values and each seed.
+    """Make a virtual run for each combination of values and seed.
 
     Writes sweep.csv, sweep-summary.csv and sweep.png. After an interruption, the same command
     resumes. For example:

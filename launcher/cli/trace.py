@@ -27,23 +27,44 @@ _NOTES = {
 
 @click.command("trace", epilog=f"Types: {', '.join(TYPES)}.\n\nKinds: {', '.join(KINDS)}.")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path, readable=False))
-@click.option("--node", "nodes", metavar="NODE", multiple=True, help="Packets to or from a node.")
 @click.option(
-    "--link", "links", metavar="LINK", multiple=True, help="A link: 3, 'z w' or 'z w link=2'."
+    "--node", "nodes", metavar="NODE", multiple=True, help="Keep the packets to or from this node."
 )
-@click.option("--type", "types", metavar="TYPE", multiple=True, help="A type, as listed below.")
+@click.option(
+    "--link",
+    "links",
+    metavar="LINK",
+    multiple=True,
+    help="Keep the packets of this link, such as 3, 'z w' or 'z w link=2'.",
+)
+@click.option(
+    "--type",
+    "types",
+    metavar="TYPE",
+    multiple=True,
+    help="Keep the messages of this type. The types are listed below.",
+)
 @click.option(
     "--verdict",
     "verdicts",
     metavar="V",
     multiple=True,
-    help="sent, received, dropped, or a reason such as loss.",
+    help="Keep the packets that were sent, received or dropped, or that were dropped for "
+    "a reason such as loss.",
 )
 @click.option(
-    "--generation", "generations", metavar="N", multiple=True, help="A generation: 20 or 20-25."
+    "--generation",
+    "generations",
+    metavar="N",
+    multiple=True,
+    help="Keep the waves of these generations, such as 20 or 20-25.",
 )
 @click.option(
-    "--kind", "kinds", metavar="KIND", multiple=True, help="A kind of wave, as listed below."
+    "--kind",
+    "kinds",
+    metavar="KIND",
+    multiple=True,
+    help="Keep the waves of this kind. The kinds are listed below.",
 )
 @click.option(
     "--symbol",
@@ -51,7 +72,7 @@ _NOTES = {
     metavar="N",
     type=click.IntRange(min=0),
     multiple=True,
-    help="Follow the symbols of step N of each transfer, from 0.",
+    help="Follow the symbols of step N of each transfer. Steps count from 0.",
 )
 @click.option(
     "--candidate",
@@ -59,17 +80,26 @@ _NOTES = {
     metavar="N",
     type=click.IntRange(min=0),
     multiple=True,
-    help="Follow the pilot vector and the fitness of candidate N of each wave, from 0.",
+    help="Follow the pilot vector and the fitness of candidate N of each wave. "
+    "Candidates count from 0.",
 )
-@click.option("--since", metavar="TIME", help="From this long after the first packet, as 2.5s.")
-@click.option("--until", metavar="TIME", help="Up to this long after the first packet.")
+@click.option(
+    "--since", metavar="TIME", help="Begin this long after the first packet, such as 2.5s."
+)
+@click.option("--until", metavar="TIME", help="End this long after the first packet.")
 @click.option("--vectors", is_flag=True, help="Add each candidate's pilot vector or fitness.")
 @click.option("--events", is_flag=True, help="Add the run's events between the packets.")
 @click.option("--totals", is_flag=True, help="Print each link's counts instead of packets.")
 @click.option("--follow", is_flag=True, help="Wait for more packets until the run ends.")
-@click.option("--jsonl", is_flag=True, help="Print one JSON object a line, as pandas reads.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object that lists them.")
-@click.option("--wireshark", is_flag=True, help="Print the command that opens it in Wireshark.")
+@click.option(
+    "--jsonl", is_flag=True, help="Print one JSON object on each line, which pandas can read."
+)
+@click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object that lists all the packets."
+)
+@click.option(
+    "--wireshark", is_flag=True, help="Print the command that opens the trace in Wireshark."
+)
 def command(
     folder: Path,
     vectors: bool,

@@ -63,14 +63,14 @@ class Tuning:
     silence_s: float = _option(
         TIME,
         NodeConfig.silence_s,
-        "Silence on a busy link that means failure.",
+        "How long a busy link may be silent before it counts as failed.",
         "grows with the network",
     )
     link_rate_bps: float | None = _option(
-        RATE, None, "Each unit link's payload rate, such as 8Mbit.", "unpaced"
+        RATE, None, "Limit each unit link to this rate of payload, such as 8Mbit.", "no limit"
     )
     symbol_bytes: int | None = _option(
-        SIZE, None, "Payload bytes in a symbol.", "suited to the links"
+        SIZE, None, "The size of one symbol's payload, in bytes.", "suited to the links"
     )
     timeout_s: float = _option(
         TIME, SourceConfig.timeout_s, "How long to wait for a sink that is cut off."

@@ -5,7 +5,10 @@ import re
 from ncnode.model.errors import InputError
 
 AUTO, OFF = "auto", "off"
-FEC_HELP = "Repair symbols on each link: auto, off, or a share of the data such as 20%."
+FEC_HELP = (
+    "How many repair symbols each link adds, to mend losses with no resend: auto, "
+    "off, or a share of the data such as 20%."
+)
 FEC_DEFAULT = "auto for live streams, and off for files"
 
 

@@ -61,40 +61,54 @@ class SearchSettings:
     to code nowhere."""
     seed: int = 0
     generations: int = _option(
-        1000, range(MAX_GENERATIONS + 1), "effort", "At most N waves of the search itself."
+        1000, range(MAX_GENERATIONS + 1), "effort", "Let the search itself take at most N waves."
     )
     population: int = _option(
-        _PAPER_POPULATION, range(2, MAX_POPULATION + 1), "effort", "Candidates in a wave."
+        _PAPER_POPULATION,
+        range(2, MAX_POPULATION + 1),
+        "effort",
+        "How many candidates each wave tests.",
     )
     patience: int | None = _option(
         None,
         range(MAX_GENERATIONS + 1),
         "effort",
-        "Stop after N generations without gain; 0 for never. Default: anneal stops by itself.",
+        "Stop after N generations with no gain. 0 means never. By default anneal stops by itself.",
     )
     field_bits: int = _option(
-        16, range(1, 17), "effort", "Pilots are in GF(2^N), for N from 1 to 16."
+        16, range(1, 17), "effort", "Test candidates in the field GF(2^N), for N from 1 to 16."
     )
     minimize: str = _option(
         "links",
         OBJECTIVES,
         "code",
-        "Coding links, coding nodes, or the coding links' total coding_cost.",
+        "What to have least of: coding links, coding nodes, or the coding links' total "
+        "coding_cost.",
     )
-    operators: str = _option("block", ("block", "bit"), "ga", "The GA's representation.")
+    operators: str = _option(
+        "block",
+        ("block", "bit"),
+        "ga",
+        "Whether the GA crosses and mutates whole blocks, or single bits.",
+    )
     crossover: float = _option(0.8, float, "ga", "The chance that the GA crosses a pair over.")
     mutation: float | None = _option(
-        None, float, "ga", "The GA's mutation rate. Default: 0.012 block, 0.006 bit."
+        None, float, "ga", "The GA's mutation rate. Default: 0.012 for blocks, and 0.006 for bits."
     )
     tournament: int | None = _option(
         None,
         range(1, MAX_POPULATION + 1),
         "ga",
-        "The GA's tournament size. Default: 100 block, 10 bit.",
+        "The GA's tournament size. Default: 100 for blocks, and 10 for bits.",
     )
-    sweep: bool = _option(True, bool, "effort", "End the search with the greedy sweep.")
+    sweep: bool = _option(
+        True, bool, "effort", "End with the greedy sweep, which removes coding that is not needed."
+    )
     spare: int = _option(
-        0, range(MAX_SPARE + 1), "code", "Every sink keeps the rate with any N unit links gone."
+        0,
+        range(MAX_SPARE + 1),
+        "code",
+        "Give every sink N spare paths, so that it keeps the rate when any N cables are cut.",
     )
 
     def __post_init__(self) -> None:

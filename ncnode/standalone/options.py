@@ -61,7 +61,8 @@ class _InOrder(argparse.Action):
 def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     parser = Parser(
         prog="ncnode",
-        description="Run one node with no launcher, until SIGTERM. ncnet deploy writes CONFIG.",
+        description="Run one node of a deployment, until it is told to stop. ncnet deploy writes "
+        "CONFIG.",
         epilog="To ask a running node or give it orders, see: ncnode ctl --help",
         allow_abbrev=False,
     )
@@ -75,8 +76,9 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     _add_sink_options(parser.add_argument_group("at a sink").add_argument)
     source = parser.add_argument_group(
         "at the source",
-        "With --optimize or --send it exits when done: with 0 if every sink was served, or else 1. "
-        "Without them it stays, and takes orders from ncnode ctl.",
+        "With --optimize or --send, the source exits when it is done. Its status is 0 "
+        "if every sink was served, and otherwise 1. Without them it stays, and takes "
+        "orders from ncnode ctl.",
     )
     _add_source_options(source.add_argument)
     return parser.parse_args(arguments)
@@ -106,8 +108,16 @@ def _add_source_options(add: Callable[..., object]) -> None:
         metavar="[HOST:]PORT",
         help="multicast the UDP datagrams that reach this address (HOST defaults to loopback)",
     )
-    add("--gateway-lag", metavar="TIME", help="drop a datagram that has waited so long there")
-    add("--timeout", metavar="TIME", help=f"wait so long for a sink (default: {_DEFAULT_TIMEOUT})")
+    add(
+        "--gateway-lag",
+        metavar="TIME",
+        help="drop a datagram that has waited this long at the gateway",
+    )
+    add(
+        "--timeout",
+        metavar="TIME",
+        help=f"how long to wait for a sink that is cut off (default: {_DEFAULT_TIMEOUT})",
+    )
     add(
         "--search",
         metavar="NAME",
