@@ -1,6 +1,7 @@
-"""One node of the overlay. Programs use the `launcher` package.
+"""One node of the overlay.
 
-Nothing here is public, but for what a search from another package needs of `ncnode.search`.
+Programs use the `launcher` package. The only public names here are those of `ncnode.search` that a
+user's own search needs.
 """
 
 __version__ = "0.1.0"

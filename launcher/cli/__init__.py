@@ -56,7 +56,7 @@ class _Commands(click.Group):
         return name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
-        """A reader that has seen enough, such as `head`, is no failure. Click would make it one."""
+        """Let a reader such as `head` close the pipe early, though Click counts that as failure."""
         status = 0
         try:
             status = super().invoke(ctx)
@@ -68,8 +68,8 @@ class _Commands(click.Group):
 
 
 def _note_repeats(command: click.Command, arguments: list[str]) -> None:
-    """Click keeps the last of a repeated option, and says nothing."""
-    with contextlib.suppress(click.UsageError):  # It comes again when the command is run.
+    """Note each repeated option, because Click silently keeps only its last value."""
+    with contextlib.suppress(click.UsageError):  # Running the command reports that error.
         _, _, given = command.make_parser(click.Context(command)).parse_args(list(arguments))
         for option, times in Counter(given).items():
             if times > 1 and not option.multiple:
@@ -77,7 +77,10 @@ def _note_repeats(command: click.Command, arguments: list[str]) -> None:
 
 
 def _spell(error: Any) -> tuple[str | bytes, int]:
-    """A path goes out as the bytes that it came in as, and any other odd character spelt out."""
+    """Handle a character that the terminal's encoding lacks.
+
+    A path's undecodable bytes go out as they came in. Any other character is written as an escape.
+    """
     try:
         return codecs.lookup_error("surrogateescape")(error)
     except UnicodeError:
@@ -116,7 +119,10 @@ def _fail(message: str, status: int) -> int:
 
 
 def main(arguments: list[str] | None = None) -> int:
-    """Run one command. Returns 0 done, 1 fell short, 2 bad input or 130 interrupted."""
+    """Run one command, and return its exit status.
+
+    That is 0 if it is done, 1 if it fell short, 2 for bad input, and 130 if it was interrupted.
+    """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     codecs.register_error("ncnet", _spell)
     for stream in (sys.stdout, sys.stderr):

@@ -35,14 +35,14 @@ def _comments(file: str) -> list[str]:
 
 
 def _describe_network(name: str) -> dict[str, Any]:
-    """Its file says what it is in its first comment."""
+    """Describe a bundled network, by the first comment in its file."""
     network = load_network(name)
     counts = {"nodes": len(network.nodes), "links": len(network.links), "sinks": len(network.sinks)}
     return counts | {"rate": network.rate, "about": next(iter(_comments(f"{name}.toml")), "")}
 
 
 def _describe_scenario(name: str) -> dict[str, str]:
-    """Its file's comments are a command that runs it, and then what it shows."""
+    """Describe a bundled scenario. Its comments give a command that runs it, and then its story."""
     example, *about = _comments(f"{name}.scenario")
     return {"network": example.split()[2], "about": " ".join(about), "example": example}
 

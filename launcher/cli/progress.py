@@ -9,9 +9,10 @@ _LOG_STEPS = 50
 
 @contextmanager
 def progress_bar(title: str, unit: str | None) -> Iterator[Callable[[int, int], None]]:
-    """A function to call with the work done and the total: a bar on a terminal, or else lines.
+    """Give a function that shows progress, when it is called with the work done and the total.
 
-    Work that cannot be counted has no `unit`.
+    On a terminal it draws a bar, and elsewhere it prints lines. Work that cannot be counted has no
+    `unit`.
     """
     if not sys.stderr.isatty():
         yield _logger(title, unit)
@@ -30,7 +31,7 @@ def progress_bar(title: str, unit: str | None) -> Iterator[Callable[[int, int], 
 
 
 def _logger(title: str, unit: str | None) -> Callable[[int, int], None]:
-    """Prints at the start, and then once for each step of the way."""
+    """Give a function that prints a line at the start, and after each further share of the work."""
     last_step = -1
 
     def log(done: int, total: int) -> None:

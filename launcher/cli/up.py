@@ -39,7 +39,7 @@ def command(multicast: Multicast, web: bool, as_json: bool, **options: Any) -> i
 
 
 def _obey_input(overlay: Overlay, replies: TextIO) -> None:
-    """Take commands from a pipe or file. Its end does not end the overlay."""
+    """Take commands from a pipe or a file. The overlay goes on when that input ends."""
     # Unbuffered, because Python aborts at exit if a thread still holds standard input's lock.
     # Under nohup it cannot be read at all.
     with contextlib.suppress(OSError), open(0, "rb", buffering=0, closefd=False) as lines:

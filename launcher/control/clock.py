@@ -1,4 +1,4 @@
-"""The time that a run lives on. The launcher waits, and does its own chores, only through this."""
+"""A run's clock, real or virtual. The launcher waits and does its chores only through this."""
 
 import math
 import threading
@@ -33,15 +33,15 @@ class Clock(Protocol):
         """A lock that may be held while calling a host."""
 
     def condition(self) -> threading.Condition:
-        """One for `wait_until`, to be notified of every change that a wait may depend on."""
+        """A condition for `wait_until`. Notify it of every change that a wait may depend on."""
 
     def wait_until(
         self, changed: threading.Condition, is_done: Callable[[], bool], limit_s: float = math.inf
     ) -> bool:
-        """Let at most `limit_s` pass. Returns whether `is_done` came true under `changed`."""
+        """Wait on `changed` for at most `limit_s`. Returns whether `is_done` came true."""
 
     def repeat(self, step: Step, first_s: float) -> Chore:
-        """Take the first step after `first_s`."""
+        """Do a chore again and again. Its first step comes after `first_s`."""
 
 
 class RealClock:

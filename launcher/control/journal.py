@@ -16,7 +16,7 @@ Wait = Callable[[threading.Condition, Callable[[], bool]], bool]
 
 
 class Journal:
-    """The file is the only copy, so that a long run's events cost no memory."""
+    """A run's events. They are kept only in the file, so that a long run costs no memory."""
 
     def __init__(self, path: Path, clock: Clock) -> None:
         self.started_at = clock.unix_time()
@@ -42,7 +42,10 @@ class Journal:
             self._grown.notify_all()
 
     def read(self, wait: Wait | None = None) -> Iterator[Event]:
-        """Every event so far. With `wait`, also each new one, until the run ends or that fails."""
+        """Yield every event so far.
+
+        With `wait`, also yield each new one, until the run ends or `wait` gives up.
+        """
         given = 0
 
         def has_news() -> bool:

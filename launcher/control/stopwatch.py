@@ -15,11 +15,11 @@ _LONGEST_STEP_S = 2 * STEP_S
 
 
 class Stopwatch:
-    """Counts seconds from 0. Of a long gap between two readings, it counts only the start."""
+    """Counts seconds from 0. A long gap between two readings counts as only a short one."""
 
     def __init__(self, monotonic: Callable[[], float] = time.monotonic) -> None:
         self.elapsed_s = 0.0
-        """As of the last reading."""
+        """The seconds that had been counted at the last reading."""
         self._monotonic = monotonic
         self._read_at = monotonic()
 
@@ -33,7 +33,7 @@ class Stopwatch:
 def wait_until(
     changed: threading.Condition, is_done: Callable[[], bool], limit_s: float = math.inf
 ) -> bool:
-    """`changed.wait_for`, on a stopwatch. Returns whether `is_done` came true."""
+    """Like `changed.wait_for`, but timed by a stopwatch. Returns whether `is_done` came true."""
     stopwatch = Stopwatch()
     with changed:
         while not is_done():

@@ -1,4 +1,7 @@
-"""The key under which a journal keeps a trial. It must outlast new fields in its arguments."""
+"""The key under which a journal keeps a trial.
+
+A key must stay the same when a later release adds fields to the trial's arguments.
+"""
 
 import hashlib
 from dataclasses import Field, fields, is_dataclass
@@ -14,11 +17,11 @@ _ALWAYS_WRITTEN = {
     "SearchSettings": "search seed generations population patience field_bits minimize operators "
     "crossover mutation tournament sweep",
 }
-"""The fields that journals of format 1 were keyed by. Any other counts only once it is set."""
+"""The fields that are always part of a key. A newer field is left out while it has its default."""
 
 
 def trial_key(function: str, arguments: tuple[Any, ...]) -> str:
-    """Changes with anything that could change the outcome, so stale rows are never reused."""
+    """A hash of all that could change a trial's outcome, so that a stale row is never reused."""
     return hashlib.sha256(_write((__version__, function, arguments)).encode()).hexdigest()[:24]
 
 

@@ -24,12 +24,12 @@ JOURNAL_FORMAT = 1
 
 Row = dict[str, Any]
 Progress = Callable[[int, int], None]
-"""Told how many trials are done, and how many there are."""
+"""A function that is told how many trials are done, and how many there are."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One call. It holds its network by value, so a worker needs none of this machine's files."""
+    """One call of a function. It holds its network by value, so a worker needs no file of ours."""
 
     labels: Mapping[str, Any]
     """The columns that say which trial a row is."""
@@ -66,7 +66,10 @@ def run_trials(
 
 
 def _join(labels: Mapping[str, Any], outcome: Row) -> Row:
-    """Where a label such as `rate` says what was asked for, the outcome's says what was reached."""
+    """Join a trial's labels and its outcome into one row.
+
+    If both have a key such as `rate`, the outcome's is renamed to `rate_reached`.
+    """
     return {**labels, **{key + "_reached" * (key in labels): outcome[key] for key in outcome}}
 
 
@@ -109,9 +112,10 @@ def _read_journal(journal: Path) -> dict[str, Row]:
 
 
 class _QuietPool(ProcessPoolExecutor):
-    """Its workers, which start in `submit`, never see Ctrl-C, even while they are importing.
+    """A pool whose workers never see Ctrl-C, even while they are starting.
 
-    Nor do they learn of the caller's script, which they would run again if it had no main guard.
+    The workers also never learn of the caller's script, which they would run again if it had no
+    main guard. Both things are arranged in `submit`, because that is where workers start.
     """
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
@@ -135,7 +139,7 @@ def local_pool(jobs: int | None = None) -> Iterator[Executor]:
 
 
 def _watch(lifeline: Connection) -> None:
-    """End this worker when the launcher lets go of the line, which it also does by dying."""
+    """End this worker when the launcher's end of `lifeline` closes, as it does at its death."""
 
     def wait() -> None:
         with suppress(EOFError, OSError):

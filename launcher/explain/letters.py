@@ -15,7 +15,10 @@ def symbol_names(rate: int) -> list[str]:
 
 
 def formula(vector: Sequence[int], names: Sequence[str] = ()) -> str:
-    """The sum that `vector` makes of the source's symbols, or of `names`. A long one is cut."""
+    """The sum that `vector` makes of the source's symbols, or of `names`.
+
+    A long sum is cut short.
+    """
     terms = [
         name if factor == 1 else f"{factor}{name}"
         for factor, name in zip(vector, names or symbol_names(len(vector)), strict=True)
@@ -27,7 +30,7 @@ def formula(vector: Sequence[int], names: Sequence[str] = ()) -> str:
 
 
 def plain_symbol(vector: Sequence[int]) -> int | None:
-    """Which of the source's symbols `vector` stands for, unless it is a mixture."""
+    """Which one of the source's symbols `vector` stands for, if it is no mixture of several."""
     return vector.index(1) if sum(vector) == 1 else None
 
 

@@ -29,7 +29,7 @@ def coding_line(reading: Reading, link: int) -> str:
 
 
 def why_it_codes(reading: Reading, link: int) -> str:
-    """Who would fall short if a coding link copied instead. Empty if that is not known."""
+    """Say which sinks would fall short if a coding link copied. Empty if that is not known."""
     starved = reading.starved_by_copying.get(link)
     if not starved:
         return ""
@@ -78,7 +78,7 @@ def brief_lines(reading: Reading) -> list[str]:
 
 
 def explanation(reading: Reading) -> Iterator[str]:
-    """All that there is to say of a code."""
+    """The full explanation of a code."""
     if not reading.code:
         yield "No code is installed."
         return

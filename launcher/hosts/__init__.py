@@ -1,1 +1,1 @@
-"""The machines that run nodes: this one, and Dask workers."""
+"""The places where nodes run: this machine, Dask workers, and virtual time."""

@@ -17,9 +17,10 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 def layout(network: Network, source: str | None = None) -> dict[str, Point]:
-    """Each node's own place in the unit square, with y downward. The same input gives the same.
+    """A distinct place for each node in the unit square, with y downward.
 
-    The file's coordinates are used if at least a third of the nodes have distinct ones.
+    The same network always gets the same places. The file's coordinates are used if at least a
+    third of the nodes have distinct ones.
     """
     pairs = list(dict.fromkeys((link.tail, link.head) for link in network.links))
     neighbours: dict[str, dict[str, None]] = {node: {} for node in network.nodes}
@@ -50,7 +51,7 @@ def _fit(places: Mapping[str, Point]) -> dict[str, Point]:
 def _fill_in(
     known: Mapping[str, Point], neighbours: Mapping[str, Iterable[str]]
 ) -> dict[str, Point]:
-    """Put each node without a place amid its placed neighbours, or with none, in a row below."""
+    """Put each node that has no place amid its placed neighbours, or else in a row below."""
     places = dict(known)
     arcs = ((node, other) for node, others in neighbours.items() for other in others)
     for node in reachable(arcs, known):
@@ -101,7 +102,8 @@ def _layered(
         layers[layer].append(node)
     across = _order_layers(layers, neighbours)
     if 2 < len(layers) == len(depth) <= len(pairs):
-        # One node a layer, as in a complete network: in a straight line the links would overlap.
+        # Each layer has one node, as in a complete network. In a straight line the links would
+        # overlap.
         turn = math.pi / (len(layers) - 1)
         return {
             node: ((-1) ** i * math.sin(i * turn), -math.cos(i * turn)) for node, i in depth.items()

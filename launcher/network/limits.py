@@ -3,9 +3,9 @@
 from ncnode.model.errors import InputError
 
 MAX_FILE_BYTES = 32 << 20
-"""Both before and after a compressed file is unpacked."""
+"""This limit holds both before and after a compressed file is unpacked."""
 MAX_LINE_CHARS = 1 << 20
-"""In a format that has a link or a node on each line."""
+"""This limit holds for the formats that have a link or a node on each line."""
 MAX_NESTING = 32
 """Brackets, braces or elements inside one another."""
 MAX_NODES = 100_000
@@ -19,7 +19,7 @@ MAX_NAME_CHARS = 200
 
 
 def check_size(nodes: int, links: int) -> None:
-    """Refuse a network of so many nodes and unit links."""
+    """Refuse a network that has too many nodes or unit links."""
     if nodes > MAX_NODES:
         raise InputError(f"the network has more than the limit of {MAX_NODES:,} nodes")
     if links > MAX_LINKS:
@@ -27,6 +27,6 @@ def check_size(nodes: int, links: int) -> None:
 
 
 def check_nesting(depth: int) -> None:
-    """Refuse a file that nests `depth` levels deep."""
+    """Refuse a file whose nesting, of `depth` levels, is too deep."""
     if depth > MAX_NESTING:
         raise InputError(f"nested more than the limit of {MAX_NESTING} levels deep")

@@ -1,4 +1,4 @@
-"""From a file as people save it to clean text. All input passes through here, untrusted."""
+"""Turning a file, however it was saved, into clean text. All untrusted input passes here."""
 
 import codecs
 import importlib
@@ -35,7 +35,7 @@ _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(0x80, 0x100)
 }
 _FENCE = re.compile(r"^```\w*$", re.MULTILINE)
-"""What stands round text that was copied from Markdown."""
+"""The fence that surrounds text which was copied from Markdown."""
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -76,7 +76,7 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _unpack(data: bytes, module: str) -> bytes:
-    """No more than a byte past the limit, however much `data` would give."""
+    """Decompress `data`, but stop one byte past the limit on a file's size."""
     try:
         with importlib.import_module(module).open(io.BytesIO(data)) as file:
             unpacked: bytes = file.read(MAX_FILE_BYTES + 1)

@@ -10,7 +10,7 @@ _Floats = NDArray[np.float32]
 _SPOTS = np.linspace(0, 1, 33, dtype=np.float32)
 _MOST_PASSES = 5
 _EFFORT = 400_000
-"""Passes times the square of the number of lines. Larger networks are left as they are."""
+"""A bound on the passes times the square of the number of lines. Larger networks stay tangled."""
 _THROUGH_NODE = 3.0
 """A line through a node misleads, so it counts as this many crossings."""
 

@@ -1,1 +1,1 @@
-"""Running an overlay: its processes, its console commands and its simulator."""
+"""Running an overlay: its processes, the orders to its source, and its console commands."""

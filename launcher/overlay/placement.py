@@ -20,7 +20,7 @@ def place_here(
 
 
 def _share(file: IO[bytes]) -> int:
-    """A descriptor for a node, that goes on from where the caller stands in `file`."""
+    """A descriptor of `file` for a node, which goes on from the caller's position in it."""
     file.flush()
     if file.seekable():
         os.lseek(file.fileno(), file.tell(), os.SEEK_SET)

@@ -17,7 +17,7 @@ class MemoryContent(FixedContent):
 
 
 class MemoryStream(MemoryContent):
-    """The same, as a live stream: its bytes come little by little."""
+    """Bytes for the source that come little by little, as those of a live stream do."""
 
     datagrams = True
 
@@ -37,7 +37,7 @@ class MemoryStore:
     backlog = 0
 
     def __init__(self, committed: list[bytes], on_bytes: Callable[[int], None]) -> None:
-        """`on_bytes` learns how many are there in order."""
+        """`on_bytes` is told how many bytes have arrived with no gap before them."""
         self._on_bytes = on_bytes
         self._committed = committed
         self._data = bytearray()

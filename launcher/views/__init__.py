@@ -1,1 +1,1 @@
-"""What people look at: the terminal, the trace reader, the live page and the report."""
+"""What people look at: the terminal's output, the live page and the report."""

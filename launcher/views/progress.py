@@ -24,7 +24,8 @@ _SLOW_HINT = (
 
 def _to_stderr(line: str) -> None:
     with contextlib.suppress(OSError):
-        # In one piece, so that another thread's line cannot come before its end.
+        # Write the line and its end in one call, so that another thread's line cannot come between
+        # them.
         print(f"{line}\n", end="", file=sys.stderr, flush=True)
 
 

@@ -28,9 +28,9 @@ class Original:
         self._last_block = (-1, b"")
         self._overwritten = self._closed = False
         self._stirred = threading.Event()
-        """The file has changed, or is closed."""
+        """Set once the file has changed or has been closed."""
         self._surveyed = threading.Event()
-        """The checksums are known to be of one version, or known not to be."""
+        """Set once it is known whether all the checksums are of one version of the file."""
         # The thread has a descriptor of its own, so that `close` need not wait for the disk.
         arguments = [os.dup(self._file.fileno())]
         threading.Thread(target=self._survey, args=arguments, daemon=True).start()
@@ -73,7 +73,7 @@ class Original:
         return self._last_block[1]
 
     def _checked_block(self, descriptor: int, index: int) -> bytes:
-        """Whichever thread reads a block first sets its checksum."""
+        """Read a block and check it. The first thread to read a block records its checksum."""
         start = index * _BLOCK_BYTES
         length = min(_BLOCK_BYTES, self.status.st_size - start)
         block = os.pread(descriptor, length, start)
@@ -102,5 +102,8 @@ class Original:
 
 
 def _stamp(status: os.stat_result) -> tuple[int, int, int]:
-    """A writer can set the time of modification back, but not the time of change."""
+    """What shows that a file has changed.
+
+    A writer can set the time of modification back, but not the time of change.
+    """
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -26,7 +26,7 @@ class Kernel(Protocol):
 
 
 def choose_kernel(wanted: str) -> tuple[str, Kernel]:
-    """The kernel numpy, portable, avx2, avx512 or gfni if it runs here, or else the fastest."""
+    """The kernel that is named, if it runs on this machine, and otherwise the fastest that does."""
     if wanted == "numpy":
         return "numpy", tables
     try:

@@ -59,7 +59,10 @@ class RecordReader:
         return values
 
     def _renew(self) -> None:
-        """An unpacker's buffer never shrinks, and a fork server has one for each node."""
+        """Start a new unpacker, to free the old one's buffer.
+
+        That buffer never shrinks, and a fork server has one for each node.
+        """
         self._unpacker = msgpack.Unpacker(
             read_size=1024, max_buffer_size=_MAX_RECORD_BYTES, **_UNPACKING
         )

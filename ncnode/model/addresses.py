@@ -9,7 +9,7 @@ from ncnode.model.errors import InputError
 
 _HOST_AND_PORT = re.compile(r"(?:\[([^][]*)\]|([^][:]*))(?::([^:]*))?")
 _HOST_NAME = re.compile(r"(?:\w[\w-]{0,62}\.)*(?!\d+\.?$|0[xX])\w[\w-]{0,62}\.?")
-"""The last label is no number, or the resolver would take 10.1 for 10.0.0.1."""
+"""A name's last label must not be a number, or the resolver would take 10.1 for 10.0.0.1."""
 _MAX_HOST_CHARS = 253
 
 

@@ -11,7 +11,7 @@ _KINDS = {str: "text in quotes", bool: "true or false", list: "a list", dict: "a
 
 
 class Table:
-    """Every error starts with `place`. A key with no `default` is required."""
+    """A table whose errors all start with `place`. A key with no `default` is required."""
 
     def __init__(self, values: object, place: str, known: Collection[str]) -> None:
         self._place = place

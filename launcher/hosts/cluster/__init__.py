@@ -3,8 +3,9 @@
 client.py   joins the scheduler, and checks its workers
 placing.py  deals the nodes out to the workers
 line.py     one Dask connection between the launcher and a worker
-host.py     the launcher's end of a worker's share, and staging.py its files
-share.py    the worker's end
+share.py    a worker's share of the nodes, at the worker
+host.py     the launcher's view of that share
+staging.py  the files that are copied to and from a worker
 """
 
 import importlib.util
@@ -39,7 +40,7 @@ class Cluster:
     tls_ca_file: str | os.PathLike[str] | None = None
     tls_cert: str | os.PathLike[str] | None = None
     tls_key: str | os.PathLike[str] | None = None
-    """Not needed if the certificate's file holds the key."""
+    """The private key. It is not needed if the certificate's file holds it."""
 
     def __post_init__(self) -> None:
         if any(self._tls_files) and not (self.tls_ca_file and self.tls_cert):
@@ -54,7 +55,7 @@ class Cluster:
 
     @property
     def url(self) -> str:
-        """The address in full. Given less, Dask might start a cluster of its own."""
+        """The address in full. If Dask were given less, it might start a cluster of its own."""
         scheme, _, place = self.address.strip().rpartition("://")
         scheme = scheme.lower() or ("tls" if self.tls_cert else "tcp")
         if scheme not in ("tcp", "tls"):
@@ -63,13 +64,13 @@ class Cluster:
         return f"{scheme}://{format_address((host, port or _SCHEDULER_PORT))}"
 
     def place(self, multicast: "Multicast", folder: Path) -> dict[str, "Host"]:
-        """Each node's host. The sinks' files are brought to the run's `folder`."""
+        """Give each node a host. Those hosts later bring the sinks' files to the run's `folder`."""
         from launcher.hosts.cluster.placing import place
 
         return place(self, multicast, folder)
 
     def executor(self) -> AbstractContextManager["Executor"]:
-        """Runs calls on the workers. Those that have not begun end with the block."""
+        """An executor for the workers. Calls not yet begun are cancelled as the block ends."""
         from launcher.hosts.cluster.client import executor
 
         return executor(self)

@@ -46,7 +46,11 @@ def joined(cluster: Cluster) -> Iterator[Client]:
 
 @contextlib.contextmanager
 def executor(cluster: Cluster) -> Iterator[Executor]:
-    """Dask itself moves a dead worker's calls to another. Closing the client cancels the rest."""
+    """An executor for the cluster's workers.
+
+    Dask itself moves a dead worker's calls to another worker. Closing the client cancels the calls
+    that are left.
+    """
     again = "run the same command again to resume"
     with joined(cluster) as client:
         try:
@@ -89,7 +93,7 @@ def _security(cluster: Cluster) -> Security:
     given = {key: os.fspath(file) for key, file in files.items() if file}
     if not cluster.url.startswith("tls:"):
         return Security()
-    # Required, so that a worker which offers plain TCP is never sent the run's key.
+    # Encryption is required, so that a worker which offers plain TCP is never sent the run's key.
     security = Security(require_encryption=True, **given)
     try:
         context = security.get_connection_args("client")["ssl_context"]
@@ -103,7 +107,10 @@ def _security(cluster: Cluster) -> Security:
 
 
 def check_pythons(versions: Mapping[str, str]) -> None:
-    """A function that travels by value is bytecode, which crashes another minor version."""
+    """Refuse workers that run another minor version of Python.
+
+    A function that is sent by value travels as bytecode, which would crash them.
+    """
     ours = "{}.{}".format(*sys.version_info)
     for worker, version in sorted(versions.items()):
         if (theirs := ".".join(version.split(".")[:2])) != ours:
@@ -119,7 +126,7 @@ def _ask_versions(client: Client) -> Any:
 
 
 def check_versions(versions: Mapping[str, str | Exception]) -> None:
-    """Each worker has answered with its version of ncnode, or with why it could not."""
+    """Refuse workers with another ncnode. Each has answered with its version, or with an error."""
     for worker, version in sorted(versions.items()):
         if isinstance(version, OSError):
             raise InputError(f"the scheduler cannot reach worker {worker}")
@@ -130,7 +137,7 @@ def check_versions(versions: Mapping[str, str | Exception]) -> None:
 
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
-    """Dask logs a traceback for each trouble that is also raised, and told in one line, here."""
+    """Silence Dask's log. It has a traceback for each error that we already report in one line."""
     with contextlib.ExitStack() as restore:
         warnings.filterwarnings("ignore", category=VersionMismatchWarning)
         for logger in map(logging.getLogger, ("distributed", "distributed.client")):

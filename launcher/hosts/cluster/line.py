@@ -31,7 +31,10 @@ class Line:
         self._comm = _await(_dial(worker, security, share))
 
     def call(self, method: str, *arguments: object) -> Any:
-        """From any thread. ConnectionError if the worker has gone, RunError if the call failed."""
+        """Call a method of the share, from any thread.
+
+        Raises ConnectionError if the worker has gone, and RunError if the call failed.
+        """
         try:
             failure, value = unpack(_await(self._exchange(pack((method, arguments)))))
         except OSError as error:
@@ -41,7 +44,7 @@ class Line:
         return value
 
     def close(self) -> None:
-        """A call that waits for its answer then fails."""
+        """Close the connection. A call that is still waiting for its answer fails."""
         _loop().call_soon_threadsafe(self._comm.abort)
 
     async def _exchange(self, request: bytes) -> bytes:
@@ -63,7 +66,10 @@ def _await(coroutine: Coroutine[Any, Any, _Result]) -> _Result:
 
 @functools.cache
 def _loop() -> asyncio.AbstractEventLoop:
-    """Lines have a loop of their own, since the Dask client is closed once the nodes are placed."""
+    """The event loop of all lines.
+
+    They cannot use the Dask client's loop, because the client is closed once the nodes are placed.
+    """
     loop = asyncio.new_event_loop()
     threading.Thread(target=loop.run_forever, name="ncnode-cluster", daemon=True).start()
     return loop

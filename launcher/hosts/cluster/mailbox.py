@@ -16,7 +16,7 @@ class Mailbox(Generic[_Item]):
         self._changed = threading.Condition()
 
     def put(self, item: _Item) -> None:
-        """Wait for room. Once closed, this drops the item."""
+        """Wait for room, and add the item. A mailbox that is closed drops it."""
         with self._changed:
             self._changed.wait_for(lambda: len(self._items) < self._limit or self._closed)
             if not self._closed:
@@ -24,7 +24,7 @@ class Mailbox(Generic[_Item]):
                 self._changed.notify_all()
 
     def take(self) -> list[_Item]:
-        """Wait for items, and take them all. Empty only when closed with none left."""
+        """Wait for items, and take them all. Only a closed mailbox can give none."""
         with self._changed:
             self._changed.wait_for(lambda: self._items or self._closed)
             items, self._items = self._items, []

@@ -35,7 +35,10 @@ def check_arrows(text: str, both_ways: bool) -> None:
 
 
 def _arrows_by_piece(text: str) -> Iterator[Counter[str]]:
-    """The arrows that join two plain names. Too many such names are refused on the way."""
+    """Count the arrows that join two plain names, one piece of the text at a time.
+
+    This also refuses the file as soon as it has too many names.
+    """
     nodes: set[str] = set()
     matches = _ARROW_LINK.finditer(text)
     while links := [match.groups() for match in islice(matches, _PIECE_LINKS)]:
@@ -115,20 +118,23 @@ def _check(text: str, nodes: int, edges: int, directed: bool) -> None:
     check_size(nodes, edges * (1 if directed else 2))
     extra, most = _extra_links(r"unit_links[\s\"=:]++(\d{1,4})\b", text)
     if not most:
-        # One capacity that is not a bare digit makes them all bit rates.
+        # If even one capacity is not a bare digit, all capacities are bit rates and add no links.
         extra, most = _extra_links(r"capacity[\s\"=:]++(\d)(?![\w.]| [kKMG])", text)
         extra *= text.count("capacity") == _count(r"capacity[\s\"=:]++\d(?![\w.]| [kKMG])", text)
     check_size(0, (edges + extra) * (1 if directed else 2))
 
 
 def _extra_links(pattern: str, text: str) -> tuple[int, int]:
-    """The unit links beyond one an edge that the counts in `pattern` add, and the highest count."""
+    """Sum up the edges' counts of unit links, which `pattern` finds.
+
+    Returns how many links they add to the one that each edge has anyway, and the highest count.
+    """
     counts = Counter(int(match[1]) for match in re.finditer(pattern, text))
     return sum((count - 1) * times for count, times in counts.items()), max(counts, default=0)
 
 
 def _count(pattern: str, text: str) -> int:
-    """How often `pattern` occurs, up to where no limit could allow it."""
+    """How often `pattern` occurs. The count stops once it is past every limit."""
     matches = zip(range(limits.MAX_LINKS + 1), re.finditer(pattern, text), strict=False)
     return sum(1 for _ in matches)
 

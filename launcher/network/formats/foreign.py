@@ -61,7 +61,7 @@ def refuse(extension: str, text: str) -> None:
 
 
 def _name_tgf(text: str) -> str | None:
-    """TGF has a row for each node, then `#` alone, and then edges between those nodes."""
+    """Recognise TGF, which has a row for each node, then a lone `#`, and then the edges."""
     if not (mark := re.search(r"\n#[ \t,;]*\n", text[: 200 * _SNIFFED_CHARS])):
         return None
     nodes, edges = (

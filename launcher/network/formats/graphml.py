@@ -40,7 +40,7 @@ class _Keys:
     """The attributes that a file declares for nodes, or for edges."""
 
     _MOST_DEFAULTS = 64
-    """Every element gets a copy of the defaults, so they too could expand."""
+    """Every element gets a copy of the defaults, so many defaults would blow a small file up."""
 
     def __init__(self, root: xml.Element, kind: str) -> None:
         self._names: dict[str, str] = {}

@@ -1,7 +1,7 @@
 """The live page and the report: the same views, fed by a stream or by data in the file.
 
-`tail` reads a run's folder, `recording` turns its lines into bounded tracks, and `document` puts
-the files of `static` into one page. The browser only draws.
+`folder_reader` reads a run's folder, `recording` turns its lines into bounded tracks, and
+`document` puts the files of `static` into one page. The browser only draws.
 """
 
 from launcher.views.web.report import write_report

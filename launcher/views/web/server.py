@@ -39,7 +39,8 @@ def serve(overlay: "Overlay", port: int = 0) -> Iterator[str]:
         server_header=False,
         proxy_headers=False,
         log_config=None,
-        # The terminal is the run's. A viewer that stalls or speaks nonsense is no news there.
+        # The terminal is for the run's events, so the server does not log viewers that stall or
+        # send nonsense.
         log_level="critical",
         timeout_graceful_shutdown=_FAREWELL_S,
     )

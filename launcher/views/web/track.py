@@ -1,4 +1,4 @@
-"""A value over time, in bounded room."""
+"""A value's history over time, kept in bounded memory."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ class Track:
         self._slice_s = 0.0
 
     def add(self, time: float, **values: object) -> None:
-        """Append an entry. Reports of different nodes pass each other, so time is kept in order."""
+        """Append an entry. Its time is kept in order, since nodes' reports may pass each other."""
         time = max(round(time, 4), self.entries[-1]["time"] if self.entries else 0.0)
         self.added += 1
         self._put({"time": time} | values)
