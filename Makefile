@@ -22,6 +22,7 @@ lint: $(READY)
 soak: $(READY)
 	$(BIN)/ncnet simulate --count 1000
 	$(BIN)/python -m tests.fuzzer --messages 1000000
+	$(BIN)/python -c 'from tests.ncnode.link.test_fec import fuzz; fuzz(seed=2, count=1_000_000)'
 
 bench: bytecode
 	$(BIN)/python -m tests.benchmarks

@@ -84,7 +84,7 @@ def _finish(axes: Axes, ticks: list[str], column: str) -> None:
     is_long = sum(map(len, ticks[::step])) > _LEVEL_TICK_CHARS
     slant = {"rotation": 30, "ha": "right"} if is_long else {}
     axes.set_xticks(range(0, len(ticks), step), ticks[::step], **slant)  # type: ignore[arg-type]
-    top = axes.dataLim.y1 or 1
+    top = axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1  # An old journal may lack the column.
     if column != "availability":  # What matters there is the distance from 100%.
         axes.set_ylim(-0.04 * top, 1.08 * top)
     axes.ticklabel_format(axis="y", useOffset=False)

@@ -42,6 +42,18 @@ def stall(network, command, *options):
     return {title: (repeated(3, distance.stall_ms, network, command, *options), "{:.0f} ms")}
 
 
+def beside_srt(*path):
+    figures = {"p99.9_ms": "{:.0f} ms", "bytes_per_byte": TIMES, "lost": "{:.0f}"}
+    return {
+        f"live stream, {' '.join(map(str, path))}, {carrier}: {figure}": (
+            repeated(1, distance.stream_figure, path, carrier, figure),
+            form,
+        )
+        for figure, form in figures.items()
+        for carrier in distance.STREAM_CARRIERS
+    }
+
+
 LONG_LINKS = "--fault", "start delay * * 25ms"
 SPARE = "down USED link=1", "--spare", 1, "--silence", "1s"
 
@@ -63,6 +75,12 @@ FIGURES = {
         distance.smaller_share_beside_cubic,
         *itertools.product((5, 50), (2, 25)),
     ),
+    **on_path("smaller share beside CUBIC", distance.smaller_share_beside_cubic, (7, 4), (8, 5)),
+    **beside_srt("--loss", 0.02),
+    **beside_srt("--loss", 0),
+    **beside_srt("--loss", 0.05),
+    **beside_srt("--burst", 4),
+    **beside_srt("--delay-ms", 100),
     **emulated("delay z w 0ms", 8, link_rate="8Mbit"),
     **emulated("loss * * 10%", 8, link_rate="8Mbit"),
     **emulated("delay z w 250ms", 8, link_rate="8Mbit"),

@@ -1,6 +1,9 @@
 """Measurements on links that are long, narrow or lossy. Each returns one sample."""
 
 import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 from tests.benchmarks.live import MIB, shared_file, started, tool
 from tests.support import NCNET, NCNODE
@@ -23,6 +26,27 @@ def lost_in_queue(mbit, delay_ms):
 def smaller_share_beside_cubic(mbit, delay_ms):
     shares = _long_path(mbit, delay_ms, "--share")
     return min(shares["ncnode_share_of_path"], shares["tcp_share_of_path"])
+
+
+STREAM_CARRIERS = {
+    "--fec auto": (NCNODE,),
+    "--fec off": (NCNODE, "--", "--fec", "off"),
+    "SRT": ("srt", "--fec", "--latency-ms", 40),
+}
+
+
+@cache
+def live_streams(*path):
+    """What a live stream meets on a path, through each of its carriers at the same time."""
+    if not shutil.which("srt-live-transmit"):
+        raise FileNotFoundError("srt-live-transmit is absent; install srt-tools")
+    with ThreadPoolExecutor() as pool:
+        seen = pool.map(lambda words: tool("live.py", *path, *words), STREAM_CARRIERS.values())
+        return dict(zip(STREAM_CARRIERS, seen, strict=True))
+
+
+def stream_figure(path, carrier, figure):
+    return live_streams(*path)[carrier][figure]
 
 
 def goodput_over(bits_per_s, fault, options):

@@ -78,6 +78,30 @@ def test_a_path_that_grows_longer_is_filled_again(delay_s, within_s):
     assert rig.use(2)[0] > 0.85
 
 
+def test_a_path_that_grows_a_little_longer_is_filled_again_within_a_second():
+    rig = flooded(delay_s=0.002, queue_s=0.05, silence_s=1)
+    rig.set_delay(0.02)
+    rig.run(1)
+    assert rig.use(2)[0] > 0.85
+
+
+def test_a_return_path_that_is_200_times_thinner_carries_enough_acknowledgements():
+    rig = flooded(0, mbit=10, delay_s=0.02, queue_s=0.1)
+    rig.backward.bytes_per_s = rig.forward.bytes_per_s / 200
+    rig.run(2)
+    assert rig.use(2)[0] > 0.85
+    assert rig.tail.changes == rig.head.changes == []
+
+
+@pytest.mark.parametrize("jitter_s", [0.03, 0.1])
+def test_a_path_that_only_reorders_soon_causes_next_to_no_resends(jitter_s):
+    rig = flooded(4, mbit=4, delay_s=0.01, jitter_s=jitter_s, queue_s=5)
+    before = rig.tail.counts
+    rig.run(3)
+    after = rig.tail.counts
+    assert after.resent - before.resent < 0.02 * (after.acked - before.acked)
+
+
 def test_a_sender_that_had_little_to_send_is_not_held_to_that():
     rig = flooded(mbit=10)
     rig.tail.links.limit(LINK, 20_000)
