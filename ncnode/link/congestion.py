@@ -49,6 +49,9 @@ _APP_LIMITED_SHARE = 0.1
 """A round is app-limited if the sender lacked data for longer than a late waking explains."""
 _SIZE_DECAY = 15 / 16
 """The usual length of a datagram falls slowly, since short ones often lie between long ones."""
+_JUMBO_BYTES, _JUMBO_DATAGRAMS = 32 << 10, 24
+"""Only loopback carries longer datagrams than this, and its delays are waits for a core. On a busy
+machine, sending so many of them unpaced nearly doubles the goodput, since nodes wake less often."""
 _CATCH_UP_S = 0.004
 """A sender that is woken late may make up for this long, a tick of the kernel, in one burst."""
 
@@ -313,17 +316,13 @@ class CongestionController:
             return
         # The path also carries the bytes that it then loses.
         speed = self.bandwidth.max_bytes_per_s / (1 - self._loss.share)
-        window = _WINDOW_GAIN * speed * delay.empty_s + min(
-            speed * _QUEUE_ALLOWANCE_S, self._socket_bytes
-        )
+        allowance_bytes = min(speed * _QUEUE_ALLOWANCE_S, self._socket_bytes)
+        window = _WINDOW_GAIN * speed * delay.empty_s + allowance_bytes
         window = min(window, self._inflight_hi, MAX_WINDOW_BYTES)
-        gain = (
-            self._gain
-            if self.state is BbrState.PROBE_UP or self._is_contended
-            else _YIELDING_GAIN
-            if delay.has_queue
-            else 1.0
-        )
+        # Where the ceiling is what limits the window, it has already given way.
+        gain = _YIELDING_GAIN if delay.has_queue and window < self._inflight_hi else 1.0
+        if self.state is BbrState.PROBE_UP or self._is_contended:
+            gain = self._gain
         if self.state is BbrState.PROBE_RTT:
             window = min(window, self.window_bytes if self._rounds else self._peak_bytes / 2)
         elif self.state is BbrState.PROBE_DOWN:
@@ -334,3 +333,6 @@ class CongestionController:
         self.window_bytes = max(window, fewest_bytes)
         pacer.bytes_per_s = max(gain * speed, self._datagram_bytes / self._round_s, 1.0)
         pacer.catch_up_s = max(_CATCH_UP_S, delay.min_rtt_s / 8)
+        if self._datagram_bytes > _JUMBO_BYTES and self._backed_off_at == -math.inf:
+            roomy_bytes = min(_JUMBO_DATAGRAMS * self._datagram_bytes, self._socket_bytes)
+            self.window_bytes, pacer.bytes_per_s = max(self.window_bytes, roomy_bytes), math.inf

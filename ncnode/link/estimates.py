@@ -52,8 +52,8 @@ class DelayEstimate:
 
     @property
     def empty_s(self) -> float:
-        """A usual round trip when nothing is queued. Three swings cover most of even jitter."""
-        return self.min_rtt_s + 3 * self._jitter_s
+        """A usual round trip when nothing is queued. Even jitter is about five swings wide."""
+        return self.min_rtt_s + 2.5 * self._jitter_s
 
     @property
     def has_queue(self) -> bool:

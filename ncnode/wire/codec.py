@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
 import msgpack
 
 from ncnode.model.errors import ProtocolError
-from ncnode.model.schema import split_hint
+from ncnode.model.schema import Between, split_hint
 from ncnode.wire.messages import MESSAGES, Message
 
 _Message = TypeVar("_Message", bound=tuple[Any, ...])
@@ -43,7 +43,15 @@ def _reader(hint: Any, name: str, limited: bool) -> _Reader:
     if not (limited and limit):
         return read
     admits = limit.admits
-    return lambda value: found if admits(found := read(value)) else _refuse(name, "is out of range")
+
+    def checked(value: Any) -> Any:
+        return found if admits(found := read(value)) else _refuse(name, "is out of range")
+
+    if hint not in (int, float) or not isinstance(limit, Between):
+        return checked
+    # Most fields are such numbers, so one that is in range costs a single call.
+    least, most = limit.least, limit.most
+    return lambda value: value if type(value) is hint and least <= value <= most else checked(value)
 
 
 def _unlimited_reader(hint: Any, name: str, limited: bool) -> _Reader:
