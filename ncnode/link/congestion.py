@@ -42,6 +42,8 @@ _STARTUP_GAIN, _UP_GAIN, _DOWN_GAIN = 2.0, 1.25, 0.75
 """BBR's pacing gains. A probe that pays is followed by a bolder one, up to the first of them."""
 _YIELDING_GAIN = 0.95
 """A link that cruises behind a queue goes a little slower, so that a queue of its own drains."""
+_SHORT_PATH_S = 0.03
+"""At 5 Mbit/s, a path with this round trip holds about a dozen datagrams for all its flows."""
 _BETA = 0.7
 _ALPHA = 3 * (1 - _BETA) / (1 + _BETA)
 """CUBIC's back-off, and the datagrams a round trip that make it as fair as Reno's (RFC 9438)."""
@@ -261,7 +263,8 @@ class CongestionController:
     @property
     def _is_contended(self) -> bool:
         """Whether a queue has outlasted this link's draining. Then the window sets the speed."""
-        return self.delay.min_rtt_at < self._round.began_at - _CYCLE_ROUNDS * self._round_s
+        cycle_s = _CYCLE_ROUNDS * max(self._round_s, _SHORT_PATH_S)
+        return self.delay.min_rtt_at < self._round.began_at - cycle_s
 
     @property
     def _excused_bytes(self) -> float:
@@ -319,8 +322,10 @@ class CongestionController:
         allowance_bytes = min(speed * _QUEUE_ALLOWANCE_S, self._socket_bytes)
         window = _WINDOW_GAIN * speed * delay.empty_s + allowance_bytes
         window = min(window, self._inflight_hi, MAX_WINDOW_BYTES)
-        # Where the ceiling is what limits the window, it has already given way.
-        gain = _YIELDING_GAIN if delay.has_queue and window < self._inflight_hi else 1.0
+        # A ceiling has already given way to TCP. On a short path that is too little, because TCP's
+        # window is then so small that a loss costs it a timeout.
+        has_given_way = window >= self._inflight_hi and delay.min_rtt_s > _SHORT_PATH_S
+        gain = _YIELDING_GAIN if delay.has_queue and not has_given_way else 1.0
         if self.state is BbrState.PROBE_UP or self._is_contended:
             gain = self._gain
         if self.state is BbrState.PROBE_RTT:
