@@ -81,7 +81,7 @@ def test_the_report_says_which_sink_was_served_apart(visit, tmp_path):
     ) as run:
         run.send(500_000)
     page = visit(write_report(run.folder).as_uri())
-    expect(page.locator("#outcome")).to_contain_text("Served apartb, for being much slower")
+    expect(page.locator("#outcome")).to_contain_text("Served apartb, for lack of speed")
     page.fill("#time", "5")
     expect(page.locator("#set-aside")).to_have_text(
         "b is served apart, because its links carry only 200 kbit/s."
