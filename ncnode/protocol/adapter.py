@@ -139,12 +139,13 @@ class Adapter:
                 return
         self._has_tried_unfilled = True
         unfilled = replace(outlook, speeds={}, fills=False)
-        self._feed.give_up()
         self._reopen(unfilled, "the filled links seem to share a path", lookout.now)
-        if _has_fallen((yield from self._settled_goodput()), filled):
+        plain = yield from self._settled_goodput()
+        if _has_fallen(plain, filled):
             yield from self._regret()
         else:
-            self._feed.give_up()
+            if _has_changed(plain, filled):
+                self._feed.give_up()
             self._reopen(outlook, "the filled links were faster", lookout.now)
             yield from self._settled_goodput()
 

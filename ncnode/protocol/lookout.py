@@ -77,7 +77,7 @@ class Lookout:
         hope = dict.fromkeys(carried.links, Speed(probe, is_limit=False)) | limits
         if not (probe and self._weigh(situation, carried, hope)):
             return Finding(goodput)
-        doubted = below_rate(carried.rates, believed) | below_rate(carried.rates, limits)
+        doubted = {*aside, *below_rate(carried.rates, believed), *below_rate(carried.rates, limits)}
         gauging = Gauging(True, probe, tuple(sorted(doubted)), _BRIEF_DATAGRAMS)
         move = yield from self._probe(situation, gauging)
         if move and lead.measured and (carried.is_disturbed or lead.measured.is_disturbed):

@@ -70,7 +70,8 @@ class _LinkMeter:
         self, link: int, gauging: Gauging, links: Links, send: Callable[[int, Filler], None]
     ) -> None:
         self.link = link
-        is_probed = link in gauging.doubted or not links.is_limited(link)
+        self._is_doubted = link in gauging.doubted
+        is_probed = self._is_doubted or not links.is_limited(link)
         self._probe_bytes_per_s = gauging.probe_bytes_per_s if is_probed else 0.0
         self._least_datagrams = gauging.datagrams
         self._links = links
@@ -97,7 +98,10 @@ class _LinkMeter:
             if self._is_warm and reading.is_full and self._is_rough(before, counts):
                 return False
             if not self._is_warm or self._is_speeding_up(reading):
-                self._start, self._last_bytes_per_s = (now, counts), reading.bytes_per_s
+                # A burst can flatter the warm-up, so a doubted link is always read twice.
+                if self._is_warm or not self._is_doubted:
+                    self._last_bytes_per_s = reading.bytes_per_s
+                self._start = now, counts
                 self._is_warm = counts.min_rtt_s > 0
                 return False
         if reading.bytes_per_s:

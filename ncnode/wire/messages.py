@@ -32,7 +32,7 @@ class Gauging(NamedTuple):
     probe_bytes_per_s: float = 0.0
     """Meanwhile it sends this much filler on each link that has room and no configured rate."""
     doubted: tuple[int, ...] = ()
-    """These links get filler although they have a configured rate."""
+    """These links have seemed slow. They get filler even if they have a configured rate."""
     datagrams: Annotated[int, Between(0, 100)] = 0
     """A full link is read until the fate of this many datagrams is known."""
 

@@ -43,7 +43,8 @@ def test_a_bottleneck_is_never_exceeded_and_a_delay_never_short(tmp_path):
 
 def test_a_small_mtu_loses_just_the_longer_datagrams(tmp_path):
     network = write_network(tmp_path, [["s", "t"], ["s", "t"]], ["t"])
-    fault = "--fault", "sent=10% mtu s t 1200 link=2"
+    # The fault ends before the run does, so nothing is dropped after the nodes' last counts.
+    fault = "--fault", "sent=10% mtu s t 1200 link=2", "--fault", "sent=99% mtu s t off link=2"
     result = run(tmp_path, network, "--mtu", 1500, "--silence", "300ms", *fault)
     listed = ncnet("trace", tmp_path / "out", "--jsonl", "--verdict", "mtu").stdout.splitlines()
     assert {(each["link"], each["bytes"] > 1200) for each in map(json.loads, listed)} == {(1, True)}

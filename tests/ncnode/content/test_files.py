@@ -24,12 +24,10 @@ def half_read(tmp_path, monkeypatch):
     path = tmp_path / "log"
     path.write_bytes(FIRST)
     os.utime(path, ns=(LONG_AGO_NS, LONG_AGO_NS))
-    earlier = set(threading.enumerate())
     content = FileContent(path)
     assert content.read(0, 5000) == FIRST[:5000]
     # The content learns in the background what the file holds.
-    for thread in set(threading.enumerate()) - earlier:
-        thread.join(10)
+    assert content._original._surveyed.wait(60)
     yield path, content
     content.close()
 

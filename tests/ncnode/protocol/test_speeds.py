@@ -2,6 +2,7 @@
 
 import pytest
 
+from launcher import Overlay
 from ncnode.wire.messages import Filler
 from tests.overlays import kinds, messages_of, payload, world, write_network
 
@@ -74,13 +75,11 @@ def test_a_sick_link_costs_no_more_than_its_cut_and_is_taken_back_with_no_stall(
     assert story.ends_whole()
 
 
-def test_the_first_probe_after_a_recovery_sees_it_although_the_link_remembers_being_slow():
-    story = Story("butterfly", link_rate_bps=4 * MBIT, size=6 << 20)
-    story.sim.rest(1)
-    story.sim.command("bottleneck z w 400kbit")
-    story.sim.rest(3)
-    story.sim.command("clear z w")
-    assert story.sim.run_until(lambda: len(story.judged()) == 2, 3)
+def test_a_probe_sees_a_recovery_although_the_link_remembers_being_slow(tmp_path):
+    options = {"link_rate": "4Mbit", "mtu": 1500, "scenario": "sick-link", "trace": "off"}
+    with Overlay("butterfly", virtual=True, seed=1, out=tmp_path / "out", **options) as overlay:
+        overlay.optimize()
+        assert [each["returned"] for each in overlay.send(12 << 20)["slow_links"]] == [True]
 
 
 def test_nodes_that_were_told_no_speed_find_the_sick_link_by_probing():
