@@ -58,7 +58,7 @@ local MESSAGES_2 = {
 -- Version 3 has the messages of version 2, but for these. Any message may gain further fields.
 local MESSAGES_3 = {
   [1] = MESSAGES_2[1] .. " gauging:list sinks:list",
-  [7] = MESSAGES_2[7] .. " tier version:bytes starts:list",
+  [7] = MESSAGES_2[7] .. " tier version:bytes starts:list first_batches:list",
   [9] = MESSAGES_2[9] .. " revision",
   [14] = MESSAGES_2[14] .. " spare",
   [15] = "filler padding:bytes",

@@ -31,7 +31,7 @@ class Delivery:
         """Served sinks that have not reported under the present code, and may have restarted."""
         self._decoded: dict[str, tuple[CodeId, int]] = {}
         """The first batch that each sink needs, with the code under which the sink said so."""
-        self._newcomers: dict[str, int] = {}
+        self.newcomers: dict[str, int] = {}
         """For each sink that came while batches were in flight, the first batch that it is sent."""
         self._unsent: list[Span] = [(0, ENDLESS)]
         self._skipped_to = 0
@@ -71,7 +71,7 @@ class Delivery:
         self._code, self._unheard = code, set(sinks)
         self.needed_from = self.floor
         if sinks >= was_served and self.window.flight:
-            self._newcomers |= dict.fromkeys(sinks - was_served, self.window.next_number)
+            self.newcomers |= dict.fromkeys(sinks - was_served, self.window.next_number)
         else:
             self.rewind()
 
@@ -86,7 +86,7 @@ class Delivery:
     def rewind(self) -> None:
         """Count on no batch in flight any longer."""
         self.window.abandon()
-        self._newcomers.clear()
+        self.newcomers.clear()
         self._find_unsent()
 
     def skip_to(self, offset: int) -> None:
@@ -107,13 +107,13 @@ class Delivery:
         landed = self.window.acknowledge(min(map(self._needs, self._served), default=0), now)
         for batch in landed:
             self.confirmed = max(self.confirmed, batch.offset + batch.length)
-        if self._newcomers and self.window.settled >= max(self._newcomers.values()):
+        if self.newcomers and self.window.settled >= max(self.newcomers.values()):
             # The batches that passed the newcomers by have landed, so those bytes are owed again.
-            self._newcomers.clear()
+            self.newcomers.clear()
             self._find_unsent()
         if had_unheard and not self._unheard:
             self._find_unsent()
-        if not (self._unheard or self._newcomers):
+        if not (self._unheard or self.newcomers):
             offsets = (batch.offset for batch in self.window.flight)
             self.needed_from = min(*offsets, self.first_unsent, self.sending.taken)
         return sum(batch.length for batch in landed)
@@ -132,7 +132,7 @@ class Delivery:
     def _needs(self, sink: str) -> int:
         """The first batch that `sink` is still waiting for."""
         decoded = self._decoded[sink][1] if sink in self._decoded else 0
-        return max(decoded, self._newcomers.get(sink, 0))
+        return max(decoded, self.newcomers.get(sink, 0))
 
     def _find_unsent(self) -> None:
         sending, floor = self.sending, self.floor

@@ -30,8 +30,12 @@ class _Count:
     def add(self, symbols: Symbols, end: int) -> None:
         self._ahead[symbols.batch] = end, symbols.prompt
         if symbols.settled > self.decoded or symbols.batch < self.decoded:
-            self.decoded = max(self.decoded, symbols.settled)
-            self._ahead = {at: each for at, each in self._ahead.items() if at >= self.decoded}
+            self.skip_to(symbols.settled)
+
+    def skip_to(self, batch: int) -> None:
+        """Wait for no batch before this one."""
+        self.decoded = max(self.decoded, batch)
+        self._ahead = {at: each for at, each in self._ahead.items() if at >= self.decoded}
 
     def advance(self, limit: float) -> None:
         """Count the batches that are next in turn, as far as their bytes end within `limit`."""
@@ -125,6 +129,7 @@ class Sink:
             self._version = offer.version
         elif offer.tier != self._count.tier:
             self._count = _Count(offer.tier)
+        self._count.skip_to(dict(offer.first_batches).get(self._name, 0))
         self._relay, self._owes_report = relay, True
         if self.receiving:
             self.receiving.skip_to(max(offer.floor, dict(offer.starts).get(self._name, 0)))

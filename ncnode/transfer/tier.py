@@ -151,6 +151,7 @@ class Tier:
             tier=self.number,
             version=content.version,
             starts=tuple(sending.starts.items()),
+            first_batches=tuple(delivery.newcomers.items()),
         )
         self._carrier.announce(relay, None, offer, now)
 

@@ -213,6 +213,8 @@ class Offer(NamedTuple):
     """If not empty, a sink keeps what it holds of an unclosed transfer with the same version."""
     starts: tuple[tuple[str, int], ...] = ()
     """Each sink that joined a live stream, with the offset before which it is sent nothing."""
+    first_batches: tuple[tuple[str, int], ...] = ()
+    """Each sink that came while batches were in flight, with the first batch that it is sent."""
 
 
 class Symbols(NamedTuple):

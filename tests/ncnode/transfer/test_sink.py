@@ -152,3 +152,9 @@ def test_each_newer_report_goes_back_once_and_under_a_spare_on_every_link(spare,
         feedback.pass_on()
     feedback.add_upstream(8)
     assert [(link, each.holdings[0].serial) for link, each in sent] == [(link, 2) for link in links]
+
+
+def test_a_sink_that_came_while_batches_were_in_flight_does_not_wait_for_them():
+    bench = Bench(first_batches=(("t", 2),))
+    bench.gets(2, prompt=True)
+    assert bench.reports[-1].decoded == 3
