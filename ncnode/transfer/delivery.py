@@ -131,6 +131,9 @@ class Delivery:
 
     def _needs(self, sink: str) -> int:
         """The first batch that `sink` is still waiting for."""
+        if sink in self.sending.verdicts:
+            # It reports no more, although a batch that repeats its bytes may still be in flight.
+            return self.window.next_number
         decoded = self._decoded[sink][1] if sink in self._decoded else 0
         return max(decoded, self.newcomers.get(sink, 0))
 

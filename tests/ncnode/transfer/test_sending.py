@@ -108,3 +108,12 @@ def test_a_stream_keeps_what_is_in_flight_and_only_its_newest_bytes_wait_for_mor
     assert (account.sending.taken, account.needed_from) == (300, 100)
     stream.release(1000)
     assert not account.awaits_more(10_000)
+
+
+def test_sinks_that_have_finished_keep_no_batch_from_a_newcomer():
+    account = Account()
+    account.sends()
+    account.serve(NEW, frozenset("tuv"))
+    account.hears(NEW, "v", 10)
+    account.hears(NEW, "tu", 9, (0, 1000), verdict="whole")
+    assert account.sends() == [*range(0, 1000, 100)]
