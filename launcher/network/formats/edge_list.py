@@ -68,6 +68,8 @@ def read(
     excel = re.fullmatch(r"sep=([,;|\t])", sample[0][1].strip('"')) if sample else None
     sample = sample[bool(excel) :]
     stated = "|" if has_header else excel and excel[1]
+    if stated and not any(stated in re.sub('"[^"]*"', "", line) for _, line in sample):
+        stated = None  # Excel's line was put above rows that it does not describe.
     separator = stated or _choose_separator(sample, likely_separator)
     hints = {
         "has_quotes": all(line.lstrip().startswith('"') for _, line in sample[-2:]),

@@ -21,6 +21,12 @@ _RULE = re.compile(
     re.MULTILINE,
 )
 """A line that is drawn across a table. A matrix's row of lone dashes is not one."""
+_SAVED_RULE = re.compile(
+    r'^(?:"")?\|(?: *+"?(?::-++:?|-++:|--++)"? *+\|){2,}+[^\n]*+', re.MULTILINE
+)
+"""Markdown's rule, also after a spreadsheet has quoted its cells or added a column."""
+_WIDE_TUPLE = re.compile(r"\uff08([-\d ]++,[-\d, ]++)\uff09")
+"""A tuple of numbers in full-width brackets, as an East Asian keyboard types them."""
 _EMPHASIS = re.compile(r"(?<![^|])\s*(\*\*|`)([^|]+?)\1\s*(?![^|])")
 _MARKED_ROW = re.compile(r"^([#%](?:[^\s#%,;|\"][^\n,;|\t\"]*+)?)([,;|\t])([^\n]*)", re.MULTILINE)
 _MARKED_SECOND = re.compile(r'^(?![#%]\s)[^\n,;|\t]++[,;|\t] ?"?([#%])[^\s#%]', re.MULTILINE)
@@ -35,7 +41,8 @@ class PlainRows(NamedTuple):
 
 def tidy(text: str, notes: list[str]) -> PlainRows:
     text = _join_quoted_lines(python_text.without_numpy(text), notes)
-    text = python_text.with_tuples_quoted(text, notes)
+    text = python_text.with_tuples_quoted(_WIDE_TUPLE.sub(r"(\1)", text), notes)
+    text = _SAVED_RULE.sub("|--|--|", text)
     text = _UNNAMED_LAST.sub(r'\1"row"', text, count=1)
     if any("|" in rule[0] and "+" not in rule[0] for rule in _RULE.finditer(text)):
         return _markdown_table(text, notes)

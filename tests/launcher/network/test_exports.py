@@ -166,3 +166,16 @@ def test_sndlib_entries_may_wrap_anywhere(load):
     for space in " \n":
         network = load("n.txt", "?SNDlib native format\n" + text.replace(" ", space))
         assert arrows(network) == "a>b b>a b>a a>b"
+
+
+@pytest.mark.parametrize(
+    ("text", "links"),
+    [
+        ("| from | to ||Remarks\n|:--|--:||checked\n| a | b ||checked", "a>b"),
+        ('""|" from "|" to "|""\n""|":--"|"--:"|""\n""|" a "|" b "|""', "a>b"),
+        ("sep=,\n(0, 0) (1, 0)\n(1, 0) (1, 1)", "(0, 0)>(1, 0) (1, 0)>(1, 1)"),
+        ("\uff080, 0\uff09 (1, 0)\n(1, 0) (1, 1)", "(0, 0)>(1, 0) (1, 0)>(1, 1)"),
+    ],
+)
+def test_markdown_and_tuples_survive_a_spreadsheet_and_a_keyboard(load, text, links):
+    assert arrows(load("n.csv", text)) == links
