@@ -63,6 +63,7 @@ def weigh(now: Situation, layout: Layout, speeds: Beliefs, fills: bool) -> Move 
     back = risen.intersection(now.aside) if fills else risen
     slowest = min((speeds[link].bytes_per_s for link in back), default=0.0)
     kept = min(new.goodput, slowest * new.division.rate) if new.division else 0.0
-    if back and kept >= _HARMLESS * max(pace, old.goodput):
+    # The old promise is no measure, because the other links may have changed as well.
+    if back and kept >= _HARMLESS * max(pace, new.goodput):
         return Move(layout, speeds, fallen, risen)
     return None

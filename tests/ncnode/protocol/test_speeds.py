@@ -82,6 +82,13 @@ def test_a_probe_sees_a_recovery_although_the_link_remembers_being_slow(tmp_path
         assert [each["returned"] for each in overlay.send(12 << 20)["slow_links"]] == [True]
 
 
+def test_a_link_is_taken_back_when_the_others_have_become_slower_meanwhile():
+    story = Story("butterfly", "start bandwidth z w 100kbit", size=300_000, link_rate_bps=MBIT)
+    assert story.ends_whole()
+    story.sim.command("bandwidth * * 300kbit")
+    assert story.sim.run_until(lambda: story.sim.ledger.rate == 2, 30)
+
+
 def test_nodes_that_were_told_no_speed_find_the_sick_link_by_probing():
     story = Story("butterfly", "start bottleneck * * 1Mbit", "start bottleneck z w 120kbit")
     story.sim.rest(5)
