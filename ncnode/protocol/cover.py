@@ -21,6 +21,8 @@ from ncnode.search import Installed
 from ncnode.transfer.feed import Feed
 from ncnode.wire.messages import Alarm
 
+_PRICING_PATIENCE_S = 20.0
+"""Data waits this long for a first pricing. Under heavy loss, pricing can take minutes."""
 _TRY_GAP_S = 0.01
 """A try at less coding takes a few milliseconds. The source leaves this long between two."""
 
@@ -39,11 +41,11 @@ class Cover:
         """The routes whose coding is being lessened in that epoch."""
         self._next_try_at = 0.0
 
-    def wants_survey(self, lead: Lead) -> bool:
+    def wants_survey(self, lead: Lead, now: float) -> bool:
         """Whether the epoch of `lead` should show the source its links."""
         sending = self._feed.sending
         if lead.is_priced:
-            return self._is_needed(lead) and self._cannot_await_pricing(lead)
+            return self._is_needed(lead) and self._cannot_await_pricing(lead, now)
         # A live stream cannot wait for a survey after a fault, so it gets one beforehand.
         return self._is_needed(lead) or bool(sending and sending.content.datagrams)
 
@@ -68,7 +70,7 @@ class Cover:
 
     def poll(self, lead: Lead, now: float) -> float:
         """Do whatever has become possible. Returns when to be polled again at the latest."""
-        if self.wants_survey(lead):
+        if self.wants_survey(lead, now):
             lead.ask_for_survey()
         is_ready = lead.has_survey and not lead.is_opening and self._is_needed(lead)
         if is_ready and lead.terrain and self._judged != (lead.epoch, bool(self._feed.relay)):
@@ -99,15 +101,16 @@ class Cover:
         """Without data, a search is left to bring the next code, unless no search gets to end."""
         return lead.stage is not Stage.SETTLED and (bool(self._feed.sending) or lead.is_restless)
 
-    def _cannot_await_pricing(self, lead: Lead) -> bool:
-        """Pricing keeps the topology from the source, unless a change costs a sink its data.
+    def _cannot_await_pricing(self, lead: Lead, now: float) -> bool:
+        """Pricing keeps the topology from the source, unless a sink would go without data.
 
         A spare alone is left for pricing to restore, as long as pricing gets to end.
         """
         terrain = lead.terrain
         if terrain and not lead.is_restless:
             terrain = replace(terrain, spare=0)
-        return lead.is_repair and self.in_force.falls_short(terrain)
+        is_overdue = now >= lead.opened_at + _PRICING_PATIENCE_S
+        return (lead.is_repair or is_overdue) and self.in_force.falls_short(terrain)
 
     def _mend(self, lead: Lead, terrain: Terrain, now: float) -> None:
         """Build a stopgap from this epoch's survey, if that does more than the code in force."""

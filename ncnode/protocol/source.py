@@ -159,7 +159,7 @@ class Source:
         self._watchdog.watch_epoch(now)
         # Data starts on one unit a link, unless no adapter will fill the links later.
         may_probe = not (self._config.adapt and (self.feed.sending or order.precedes_data))
-        lead.open(oldest, self.cover.wants_survey(lead), may_probe)
+        lead.open(oldest, self.cover.wants_survey(lead, now), may_probe)
         return lead
 
     def _on_alarm(self, lead: Lead, alarm: Alarm, now: float) -> None:

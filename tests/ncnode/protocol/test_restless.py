@@ -109,3 +109,11 @@ def test_a_sink_that_returns_does_not_wait_for_pricing():
     sim.command("restart t1")
     assert sim.run_until(lambda: sim.emulator("t1").status().get("decoded_bytes"), 1.5)
     assert len(kinds(sim.events, "subgraph_priced")) == 1
+
+
+def test_data_does_not_wait_for_a_first_pricing_that_takes_minutes():
+    sim = world("butterfly", ["start delay * * 1s"], silence_s=1)
+    sim.optimize(subgraph="priced")
+    sim.send(b"bytes")
+    assert sim.run_until(lambda: sim.ledger.transfers_ended, 60)
+    assert not kinds(sim.events, "subgraph_priced")
