@@ -55,6 +55,8 @@ class Segment:
     datagram_bytes: int = 0
     successor_arrived: bool = False
     """Whether the datagram with the next number is known to have arrived."""
+    timeouts: int = 0
+    """How often the segment was sent again because its acknowledgement was overdue."""
     is_recovered: bool = False
     """Its datagram was lost, but the far end has solved for it."""
 

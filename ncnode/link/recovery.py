@@ -102,10 +102,18 @@ class LossRecovery:
         return lost
 
     def take_overdue(self, now: float) -> list[Segment]:
-        """Remove the unpaced segments whose acknowledgement is overdue."""
-        sent_by, kept, overdue = now - self.rtt.pto_s, deque[Segment](), list[Segment]()
+        """Remove the unpaced segments whose acknowledgement is overdue.
+
+        The wait doubles for a segment each time, as the probe timeout of RFC 9002 does. Otherwise
+        these resends could fill a thin path, whose queue would then make each of them overdue.
+        """
+        kept, overdue = deque[Segment](), list[Segment]()
         for segment in self.flight:
-            (kept if segment.is_paced or segment.sent_at > sent_by else overdue).append(segment)
+            if segment.is_paced or now < segment.sent_at + self.rtt.pto_s * 2**segment.timeouts:
+                kept.append(segment)
+            else:
+                segment.timeouts += 1
+                overdue.append(segment)
         self.flight = kept
         return overdue
 

@@ -17,8 +17,6 @@ from launcher import Overlay
 from tests.overlays import write_network
 from tests.support import SHARED
 
-LINK_BPS = 1e6
-
 
 def sent(network, size, fault=None, **options):
     """The result of a search and a transfer, and each sink's seconds.
@@ -40,6 +38,8 @@ def sent(network, size, fault=None, **options):
 
 def sick(**options):
     """Goodput of a 10 s transfer with one link of the code sick, over that with the link cut."""
+    # Slow links keep a virtual run short. Real nodes would take 120kbit for a failure at first.
+    link_bps = 1e6 if options["virtual"] else 8e6
     isp = SHARED / "formats/1755.weights.intra"
     networks = {"butterfly-wide": ("butterfly-wide", {}), "random-50-a": ("random-50-a", {})}
     if isp.exists():
@@ -54,16 +54,16 @@ def sick(**options):
 
     def ratios(network, chosen):
         def seconds(*fault):
-            given = options | chosen | {"link_rate": LINK_BPS, "mtu": 1500}
+            given = options | chosen | {"link_rate": link_bps, "mtu": 1500}
             result, _ = sent(network, ten_seconds, on_a_link(*fault), **given)
             return result["transmit"]["seconds"]
 
         cut_s = seconds("down")
-        slow_s, lossy_s = seconds("bottleneck", "120kbit"), seconds("loss", "65%")
+        slow_s, lossy_s = seconds("bottleneck", f"{0.12 * link_bps:.0f}bit"), seconds("loss", "65%")
         return f"{cut_s / slow_s:.2f} with a bottleneck of 12%, {cut_s / lossy_s:.2f} with 65% loss"
 
     def ten_seconds(searched):
-        return int(10 * LINK_BPS / 8 * max(searched["rate"] - 1, 1))
+        return int(10 * link_bps / 8 * max(searched["rate"] - 1, 1))
 
     return {name: partial(ratios, *each) for name, each in networks.items()}
 

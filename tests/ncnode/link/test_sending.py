@@ -194,3 +194,16 @@ def test_a_steady_stream_of_waves_seldom_wakes_a_node_by_its_timer():
             rig.run(0.005)
             due += deadline <= end.now
     assert due < 2 * 3 / 0.15 + 5
+
+
+def test_resent_control_does_not_choke_a_path_that_has_become_thin():
+    rig = Rig(delay_s=0.0002, queue_s=0.05, silence_s=5)
+    rig.clock.run(1)
+    rig.forward.bytes_per_s = rig.backward.bytes_per_s = 15_000
+    messages = [bytes([count]) * 1300 for count in range(4)]
+    for message in messages:
+        rig.head.send(message)
+    rig.tail.send(b"data", data=True)
+    rig.clock.run(5)
+    assert rig.tail.messages == messages
+    assert rig.head.counts.resent < 40
