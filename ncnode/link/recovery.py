@@ -24,6 +24,8 @@ _REORDERING_MARGIN = 1.25
 """The window is a little longer than the worst that was seen, since worse is likely to follow."""
 _REORDERING_DECAY = 15 / 16
 """Each real loss shortens the window. RACK resets its window after 16 recoveries."""
+_QUICK_TIMEOUTS = 4
+"""A segment's first resends do not back off, because a link that loses half needs that many."""
 _MAX_ASKED = 4096
 """Bounds the memory that a neighbour takes by never answering."""
 
@@ -104,12 +106,13 @@ class LossRecovery:
     def take_overdue(self, now: float) -> list[Segment]:
         """Remove the unpaced segments whose acknowledgement is overdue.
 
-        The wait doubles for a segment each time, as the probe timeout of RFC 9002 does. Otherwise
+        After a few tries a segment's wait doubles, as the probe timeout of RFC 9002 does. Otherwise
         these resends could fill a thin path, whose queue would then make each of them overdue.
         """
         kept, overdue = deque[Segment](), list[Segment]()
         for segment in self.flight:
-            if segment.is_paced or now < segment.sent_at + self.rtt.pto_s * 2**segment.timeouts:
+            wait_s = self.rtt.pto_s * 2 ** max(segment.timeouts - _QUICK_TIMEOUTS, 0)
+            if segment.is_paced or now < segment.sent_at + wait_s:
                 kept.append(segment)
             else:
                 segment.timeouts += 1
